@@ -1,0 +1,39 @@
+"""The building blocks of a case's tables."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+AXES = "xyz"
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def tidy(value: Any) -> Any:
+    """A choice in its usual spelling: `No_Slip` is `no-slip`."""
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, str):
+        raise ValueError(f"must be a number with a decimal point and no quotes, not {value!r}")
+    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+        raise ValueError(f"must be a number, not {value!r}")
+    if abs(float(min(abs(value), 1e300))) > 1e100 and value not in (np.inf, -np.inf):
+        raise ValueError("is too large: the limit is 1e100")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Tidy = BeforeValidator(tidy)
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1, le=1 << 20), BeforeValidator(_number)]
+Point = tuple[Number, ...]

@@ -1,0 +1,87 @@
+"""The `[[shape]]` tables of a case."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from .base import Number, Point, Positive, Table, Tidy, Whole, tidy
+
+AxisName = Annotated[Literal["x", "y", "z"], Tidy]
+_OTHER_NAMES = {"ellipsoid": "ellipse", "circle": "sphere"}
+
+
+class _Shape(Table):
+    subtract: bool = Field(False, description="remove this shape from the others")
+    velocity: Point | None = Field(None, description="the initial velocity of its fluid")
+
+
+class Ellipse(_Shape):
+    kind: Literal["ellipse"]
+    center: Point
+    semi_axes: tuple[Positive, ...]
+
+
+class Sphere(_Shape):
+    kind: Literal["sphere"]
+    center: Point
+    radius: Positive
+
+
+class Drop(_Shape):
+    """r = radius (1 + amplitude f), where f is cos(mode angle), or in space Legendre's P_mode."""
+
+    kind: Literal["drop"]
+    center: Point
+    radius: Positive
+    mode: Annotated[Whole, Field(le=100)] = 2
+    amplitude: Annotated[Number, Field(gt=-1, lt=1)]
+    axis: AxisName | None = None
+
+
+class Box(_Shape):
+    kind: Literal["box"]
+    lower: Point
+    upper: Point
+
+
+class HalfSpace(_Shape):
+    """The normal points out of the inside fluid."""
+
+    kind: Literal["half-space"]
+    point: Point
+    normal: Point
+
+
+class Cylinder(_Shape):
+    kind: Literal["cylinder"]
+    center: Point
+    radius: Positive
+    axis: AxisName
+    length: Positive | None = None
+
+
+class Wave(_Shape):
+    """Inside where `axis` < level + amplitude cos(2π s / wavelength + phase).
+
+    s is the first other coordinate.
+    """
+
+    kind: Literal["wave"]
+    axis: AxisName = "y"
+    level: Number = 0.0
+    amplitude: Number
+    wavelength: Positive
+    phase: Number = 0.0
+
+
+def _tidy_kind(table: Any) -> Any:
+    if isinstance(table, dict) and isinstance(table.get("kind"), str):
+        kind = tidy(table["kind"])
+        return {**table, "kind": _OTHER_NAMES.get(kind, kind)}
+    return table
+
+
+AnyShape = Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave
+Shape = Annotated[AnyShape, Field(discriminator="kind"), BeforeValidator(_tidy_kind)]

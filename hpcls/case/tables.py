@@ -1,0 +1,118 @@
+"""The tables of a case, other than its shapes. `hpcls init` prints the descriptions."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from ..physics.limiters import LIMITERS
+from .base import Count, NonNegative, Number, Point, Positive, Table, Tidy, Whole
+
+
+def _both(value: Any) -> Any:
+    """One value stands for a pair of equal ones."""
+    if isinstance(value, list | tuple) and len(value) != 2:
+        raise ValueError(f"needs one value or a pair, not {len(value)} values")
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _known_limiter(name: str) -> str:
+    if name not in LIMITERS:
+        raise ValueError(f"must be one of {', '.join(map(repr, LIMITERS))}, not {name!r}")
+    return name
+
+
+class Spacing(Table):
+    """A stretched axis: a zone of the finest cells, or every node."""
+
+    refine: tuple[Number, Number] | None = None
+    growth: Annotated[Number, Field(gt=1, le=2)] = 1.1
+    nodes: Point | None = None
+
+
+class MeshTable(Table):
+    cells: tuple[Count, ...] = Field(description="three entries make it 3D")
+    lower: Point = Field(description="the box's lowest corner")
+    upper: Point = Field(description="its highest corner")
+    axisymmetric: bool = Field(False, description="x is the radius, and y runs along the axis")
+    x: Spacing | None = Field(None, description="stretching", examples=[{"refine": [0.0, 0.5], "growth": 1.1}])
+    y: Spacing | None = None
+    z: Spacing | None = None
+
+
+class Side(Table):
+    kind: Annotated[Literal["periodic", "slip", "no-slip"], Tidy]
+    contact_angle: Annotated[Number, Field(gt=0, lt=180)] | None = None
+    velocity: Point | None = None
+
+
+_Side = Annotated[Side, BeforeValidator(lambda v: {"kind": v} if isinstance(v, str) else v)]
+Sides = Annotated[tuple[_Side, _Side], BeforeValidator(_both)]
+_SLIP = Side(kind="slip"), Side(kind="slip")
+
+
+class Boundary(Table):
+    x: Sides = Field(_SLIP, description='"periodic", "slip", "no-slip", or a [low, high] pair')
+    y: Sides = Field(_SLIP, description='or a table: {kind = "slip", contact_angle = 60}')
+    z: Sides | None = None
+
+
+class Fluids(Table):
+    density: Annotated[tuple[Positive, Positive], BeforeValidator(_both)] = Field(
+        (1.0, 1.0), description="[inside, outside]; inside is within the shapes"
+    )
+    viscosity: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_both)] = Field(
+        (0.0, 0.0), description="dynamic"
+    )
+    surface_tension: NonNegative = Field(0.0, description="energy per area")
+    gravity: Point | None = Field(None, description="acceleration", examples=[[0.0, -9.81]])
+
+
+class Velocity(Table):
+    kind: Annotated[Literal["uniform", "rotation", "taylor-green", "vortex"], Tidy] = Field(
+        "uniform", description='or "rotation", "taylor-green", "vortex"'
+    )
+    value: Point | None = Field(None, description="of a uniform flow", examples=[[1.0, 0.0]])
+    amplitude: Number = Field(1.0, description="the peak speed; for a rotation the angular one")
+    prescribed: bool = Field(False, description="keep this velocity, and only carry the marker")
+    reversal: Positive | None = Field(
+        None, description="multiply a prescribed velocity by cos(pi t / reversal)", examples=[2.0]
+    )
+
+
+class Scheme(Table):
+    limiter: Annotated[str, Tidy, AfterValidator(_known_limiter)] = Field(
+        "koren", description='or "superbee", "van-leer", "minmod", "upwind"'
+    )
+    curvature: Annotated[Literal["energy-preserving", "midpoint"], Tidy] = Field(
+        "energy-preserving", description='or "midpoint", which gains energy'
+    )
+    sharpening: Annotated[NonNegative, Field(le=4)] = Field(1.0, description="energy-neutral; 0 turns it off")
+    recompression_steps: Annotated[Whole, Field(le=1000)] = Field(0, description="Olsson and Kreiss's, per step")
+    thickness: Annotated[Number, Field(ge=0.2, le=10)] = Field(0.5, description="epsilon over the cell size")
+    integrator: Annotated[Literal["rk3", "ab2", "rk3-exact"], Tidy] = Field(
+        "rk3", description='or "ab2", "rk3-exact"'
+    )
+
+
+class Solver(Table):
+    pressure: Annotated[Literal["auto", "multigrid", "fft", "ksp"], Tidy] = Field(
+        "auto", description='or "multigrid", "fft", "ksp"'
+    )
+    tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = Field(
+        1e-10, description="on divergence times cell size, over speed"
+    )
+    max_iterations: Count = Field(500, description="a solve that needs more is an error")
+
+
+class Time(Table):
+    end: Positive = Field(description="simulated time")
+    dt: Positive | None = Field(None, description="from the stability limits if absent", examples=[1e-3])
+    max_steps: Whole | None = Field(None, description="reaching it counts as finished", examples=[100])
+
+
+class Output(Table):
+    fields_every: Positive | None = Field(None, description="simulated time between snapshots", examples=[0.1])
+    checkpoint_every: Positive | None = Field(None, description="and between checkpoints", examples=[1.0])
+    figures: bool = Field(True, description="draw the energy and the last fields at the end")

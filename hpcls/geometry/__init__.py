@@ -1,0 +1,1 @@
+"""Meshes, their operators, and distances to shapes."""

@@ -1,0 +1,132 @@
+"""A Cartesian or axisymmetric mesh, as the metrics of each of its axes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hpcls_kernels import Grid, Space
+from hpcls_kernels.spaces import Array, Region
+
+from ..case.base import AXES
+from ..case.schema import Case
+from ..case.tables import Spacing
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Volumes and areas are products of these factors over the axes. A radial axis has 2πr."""
+
+    nodes: Array
+    widths: Array
+    periodic: bool
+    radial: bool = False
+
+    @property
+    def length(self) -> float:
+        return float(self.nodes[-1] - self.nodes[0])
+
+    @property
+    def uniform(self) -> bool:
+        return bool((self.widths == self.widths[0]).all())
+
+    @cached_property
+    def centres(self) -> Array:
+        return (self.nodes[1:] + self.nodes[:-1]) / 2
+
+    @cached_property
+    def faces(self) -> Array:
+        return self.nodes[:-1] if self.periodic else self.nodes
+
+    @cached_property
+    def volumes(self) -> Array:
+        return self.widths * (2 * np.pi * self.centres if self.radial else 1)
+
+    @cached_property
+    def areas(self) -> Array:
+        return 2 * np.pi * self.faces if self.radial else np.ones(len(self.faces))
+
+    @cached_property
+    def face_volumes(self) -> Array:
+        return self.straddle(self.volumes)
+
+    @cached_property
+    def open(self) -> Array:
+        """1 at the faces that fluid can cross from one cell to another, and 0 at the rest."""
+        if self.periodic:
+            return np.full(len(self.widths), float(len(self.widths) > 1))
+        return np.pad(np.ones(len(self.widths) - 1), 1)
+
+    def straddle(self, amounts: Array) -> Array:
+        """For each face, half of the amount of each cell beside it."""
+        padded = np.pad(amounts, (1, 0), "wrap") if self.periodic else np.pad(amounts, 1)
+        return (padded[1:] + padded[:-1]) / 2
+
+    def measure(self, staggered: bool) -> Array:
+        return self.face_volumes if staggered else self.volumes
+
+
+def refined_nodes(lower: float, upper: float, cells: int, zone: tuple[float, float], growth: float) -> Array:
+    """Equal cells within `zone`, and outside it each `growth` times as wide as the one before."""
+    (start, stop), rate = zone, math.log(growth)
+
+    def counts(finest: float) -> tuple[float, float, float]:
+        below, above = (math.log1p(rate * gap / finest) / rate for gap in (start - lower, upper - stop))
+        return below, (stop - start) / finest, above
+
+    low, high = (stop - start) / cells, (upper - lower) / cells
+    for _ in range(200):
+        finest = math.sqrt(low * high)
+        low, high = (finest, high) if sum(counts(finest)) > cells else (low, finest)
+    below, within, _ = counts(finest)
+    index = np.arange(cells + 1) - below
+    outside = np.expm1(rate * (index - within).clip(0)) - np.expm1(rate * (-index).clip(0))
+    nodes = start + finest * (index.clip(0, within) + outside / rate)
+    nodes[[0, -1]] = lower, upper
+    return nodes
+
+
+class Mesh:
+    def __init__(self, case: Case) -> None:
+        self.axes = [_axis(case, index) for index in range(case.dimensions)]
+        self.grid = Grid(case.mesh.cells, tuple(axis.periodic for axis in self.axes))
+        self.cells = self.grid.space()
+        self.faces = [self.grid.space(index) for index in range(case.dimensions)]
+        self.axisymmetric = case.mesh.axisymmetric
+        self.uniform = all(axis.uniform for axis in self.axes)
+        #: The smallest width of any cell.
+        self.finest = min(float(axis.widths.min()) for axis in self.axes)
+        self.length = max(axis.length for axis in self.axes)
+
+    def coordinates(self, space: Space, region: Region) -> tuple[Array, ...]:
+        """The positions of a region's points, as arrays that broadcast against each other."""
+        axes = zip(self.axes, space.staggered, region, strict=True)
+        return np.ix_(*((axis.faces if face else axis.centres)[part] for axis, face, part in axes))
+
+    def cell_size(self, space: Space, region: Region) -> Array:
+        """The local h: the largest of a cell's widths."""
+        lines = []
+        for axis, face, part in zip(self.axes, space.staggered, region, strict=True):
+            spans = axis.straddle(axis.widths) / axis.straddle(np.ones(len(axis.widths)))
+            # Nothing varies along an axis of one cell, however wide.
+            lines.append((spans if face else axis.widths)[part] * (len(axis.widths) > 1))
+        return np.maximum.reduce(np.broadcast_arrays(*np.ix_(*lines))).clip(self.finest)
+
+
+def _axis(case: Case, index: int) -> Axis:
+    cells, lower, upper = (v[index] for v in (case.mesh.cells, case.mesh.lower, case.mesh.upper))
+    spacing = getattr(case.mesh, AXES[index]) or Spacing()
+    if spacing.nodes:
+        nodes = np.array(spacing.nodes)
+    elif spacing.refine:
+        nodes = refined_nodes(lower, upper, cells, spacing.refine, spacing.growth)
+    else:
+        nodes = np.linspace(lower, upper, cells + 1)
+    widths = np.diff(nodes)
+    if not (spacing.nodes or spacing.refine):
+        widths.fill((upper - lower) / cells)
+    periodic = case.sides[index][0].kind == "periodic"
+    return Axis(nodes, widths, periodic, case.mesh.axisymmetric and index == 0)

@@ -1,0 +1,71 @@
+"""The one-dimensional factors of the mesh operators.
+
+Fluid does not cross a wall, so the value that a band gives at a wall face matters only where
+its docstring says so.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcls_kernels import Band
+
+from .mesh import Axis
+
+
+def to_faces(axis: Axis, weights: Mapping[int, ArrayLike]) -> Band:
+    """Offset -1 is the cell below a face, and 0 the cell above."""
+    return Band((len(axis.faces), len(axis.widths)), weights, axis.periodic)
+
+
+def to_cells(axis: Axis, weights: Mapping[int, ArrayLike]) -> Band:
+    """Offset 0 is a cell's low face, and 1 its high face."""
+    return Band((len(axis.widths), len(axis.faces)), weights, axis.periodic)
+
+
+def gradient(axis: Axis, no_slip: tuple[bool, bool] = (False, False)) -> Band:
+    """Zero at a wall, or at a no-slip one the slope down to a value of zero on it."""
+    active = axis.open.copy()
+    active[[0, -1]] += no_slip
+    return to_faces(axis, {-1: -1, 0: 1}).scaled(active * axis.areas / axis.face_volumes)
+
+
+def divergence(axis: Axis) -> Band:
+    return to_cells(axis, {0: -1, 1: 1}).scaled(1 / axis.volumes, axis.areas)
+
+
+def mean(axis: Axis) -> Band:
+    return to_faces(axis, {-1: 0.5, 0: 0.5})
+
+
+def mean_to_walls(axis: Axis) -> Band:
+    """The mean, and at a wall the value of the cell beside it."""
+    return to_faces(axis, {-1: 1, 0: 1}).scaled(0.5 / axis.straddle(np.ones(len(axis.widths))))
+
+
+def share(axis: Axis) -> Band:
+    """The mean over a face's control volume."""
+    if axis.uniform and not axis.radial:
+        return mean(axis)
+    return mean(axis).scaled(1 / axis.face_volumes, axis.volumes)
+
+
+def jump(axis: Axis, shift: int) -> Band:
+    """The difference across the face that is `shift` faces further on; zero if that is a wall."""
+    band = to_faces(axis, {shift - 1: -1, shift: 1})
+    return band.scaled(np.roll(axis.open, -shift))
+
+
+def central(axis: Axis) -> Band:
+    """The derivative at cell centres: central, and one-sided beside a wall."""
+    count = len(axis.widths)
+    spans = axis.straddle(axis.widths) * axis.open
+    below, above = spans[:count], np.roll(spans, -1)[:count]
+    scale = np.divide(1, below + above, out=np.zeros(count), where=below + above > 0)
+    weights = {-1: -scale, 1: scale}
+    if not axis.periodic:
+        weights[0] = scale * (np.sign(below) - np.sign(above))
+    return Band((count, count), weights, axis.periodic)

@@ -1,0 +1,1 @@
+"""The equations, discrete in space, as plain functions of vectors and operators."""

@@ -1,0 +1,51 @@
+"""Energies of the marker. Each one's derivative drives the flow, which keeps the budget exact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from hpcls_kernels import Vector, add_parts, dot, sqrt, total
+
+from ..geometry.operators import Operators
+
+
+class EnergyTerm(Protocol):
+    """An energy that depends on the marker alone, written in the three kernels."""
+
+    def energy(self, ops: Operators, marker: Vector) -> float:
+        """E(θ)."""
+
+    def potential(self, ops: Operators, marker: Vector) -> Vector:
+        """M_C⁻¹ ∂E/∂θ: the energy of adding inside fluid to a cell, per volume."""
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """σ (A - cos(angle) × wetted area), with A = Σ w (sqrt(|∇θ|² + δ²) - δ) over the nodes."""
+
+    tension: float
+    #: δ, which keeps the normal defined where the marker is flat.
+    flatness: float
+    wetting: Vector | None
+
+    def _slope(self, ops: Operators, marker: Vector) -> tuple[Vector, Vector]:
+        gradient = ops.node_grad @ marker
+        return gradient, sqrt(add_parts(gradient * gradient) + self.flatness**2)
+
+    def area(self, ops: Operators, marker: Vector) -> float:
+        _, slope = self._slope(ops, marker)
+        return total(ops.node_volume @ (slope - self.flatness))
+
+    def curvature(self, ops: Operators, marker: Vector) -> Vector:
+        """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
+        gradient, slope = self._slope(ops, marker)
+        return ops.node_div @ (gradient * (-1 / slope))
+
+    def energy(self, ops: Operators, marker: Vector) -> float:
+        wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
+        return self.tension * (self.area(ops, marker) - wetted)
+
+    def potential(self, ops: Operators, marker: Vector) -> Vector:
+        curvature = self.curvature(ops, marker)
+        return self.tension * (curvature if self.wetting is None else curvature - self.wetting)

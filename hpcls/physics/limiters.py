@@ -1,0 +1,43 @@
+"""Flux limiters. Each gives the limited slope from the jumps upwind of a face and across it.
+
+Both jumps come in as magnitudes; the caller makes the slope zero where their signs differ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from hpcls_kernels import Vector, maximum, minimum
+
+Limiter = Callable[[Vector, Vector], Vector]
+
+
+def _koren(upwind: Vector, across: Vector) -> Vector:
+    return minimum(2 * minimum(upwind, across), (upwind + 2 * across) / 3)
+
+
+def _superbee(upwind: Vector, across: Vector) -> Vector:
+    return minimum(2 * minimum(upwind, across), maximum(upwind, across))
+
+
+def _van_leer(upwind: Vector, across: Vector) -> Vector:
+    return 2 * upwind * across / maximum(upwind + across, 1e-300)
+
+
+LIMITERS: dict[str, Limiter] = {
+    "koren": _koren,
+    "superbee": _superbee,
+    "van-leer": _van_leer,
+    "minmod": minimum,
+    "upwind": lambda upwind, across: 0 * across,
+}
+
+
+def register_limiter(name: str, limiter: Limiter) -> None:
+    """Make `scheme.limiter = name` available. The name is in lower case, with hyphens."""
+    if LIMITERS.setdefault(name, limiter) is not limiter and name in _BUILT_IN:
+        raise ValueError(f"{name!r} is a built-in limiter: choose another name")
+    LIMITERS[name] = limiter
+
+
+_BUILT_IN = frozenset(LIMITERS)

@@ -1,0 +1,1 @@
+"""Linear solvers, written in the three kernels."""

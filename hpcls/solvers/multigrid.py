@@ -1,0 +1,61 @@
+"""A multigrid V-cycle for Δᵀ c Δ x = b. As a preconditioner it needs only single precision."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hpcls_kernels import Vector, maximum, single
+
+from .coarsening import Level
+
+import os
+_SWEEPS = int(os.environ.get("SW", 3))
+_LOW = float(os.environ.get("LOW", 1))
+
+
+class Stage(NamedTuple):
+    """A level with its coefficients."""
+
+    level: Level
+    conductance: Vector
+    inverse_diagonal: Vector
+
+    def residual(self, source: Vector, x: Vector) -> Vector:
+        return source - laplacian(self.level, self.conductance, x)
+
+
+def laplacian(level: Level, conductance: Vector, x: Vector) -> Vector:
+    return level.outflow @ (conductance * (level.difference @ x))
+
+
+def stages(levels: Sequence[Level], conductance: Vector) -> tuple[Stage, ...]:
+    """The coefficients of every level, from conductances of order one on the finest."""
+    found, conductance = [], single(conductance)
+    for level in levels:
+        found.append(Stage(level, conductance, 1 / maximum(level.faces_sum @ conductance, 1e-30)))
+        if level.coarser:
+            conductance = level.coarser.conductance @ conductance
+    return tuple(found)
+
+
+def _damping(dimensions: int) -> list[float]:
+    """Jacobi weights that make a Chebyshev polynomial on the modes that coarser grids miss."""
+    low, high = _LOW / dimensions, 2.0
+    angles = (math.pi * (sweep + 0.5) / _SWEEPS for sweep in range(_SWEEPS))
+    return [2 / (high + low + (high - low) * math.cos(angle)) for angle in angles]
+
+
+def cycle(hierarchy: Sequence[Stage], source: Vector) -> Vector:
+    """Smooth, correct from the coarser grid, and smooth again: a symmetric operator."""
+    stage, transfer = hierarchy[0], hierarchy[0].level.coarser
+    weights = _damping(stage.level.dimensions)
+    x = weights[0] * stage.inverse_diagonal * source
+    for weight in weights[1:]:
+        x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
+    if transfer:
+        x = x + transfer.prolong @ cycle(hierarchy[1:], transfer.restrict @ stage.residual(source, x))
+    for weight in weights:
+        x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
+    return x

@@ -1,0 +1,47 @@
+"""One stage of the fractional step method: predict, solve for the pressure, correct."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from hpcls_kernels import Vector, fused, largest
+
+from ..physics.equations import Rates
+from ..physics.model import Model, State
+
+
+class Prediction(NamedTuple):
+    """A state whose velocity is not yet solenoidal."""
+
+    state: State
+    source: Vector  # of the pressure equation
+    speed: float
+
+
+@fused
+def prediction(model: Model, state: State, duration: float) -> Prediction:
+    """What the pressure needs in order to remove the divergence within `duration`."""
+    source = model.ops.volume @ (model.ops.div @ state.velocity) * (-1 / duration)
+    return Prediction(state, source, largest(abs(state.velocity)))
+
+
+def euler(model: Model, start: State, state: State, rates: Rates, dt: float, weight: float) -> State:
+    """Take an Euler step from `state`, then go `weight` of the way from `start` to there.
+
+    The conserved quantities are advanced: θ and ρ_f u.
+    """
+    marker = start.marker + weight * (state.marker - start.marker + dt * rates.marker)
+    before, now = (model.face_density(s.marker) * s.velocity for s in (start, state))
+    momentum = before + weight * (now - before + dt * rates.momentum)
+    return State(marker, momentum / model.face_density(marker))
+
+
+@fused
+def push(model: Model, state: State, force: Vector, duration: float) -> State:
+    return State(state.marker, state.velocity + duration * force / model.face_density(state.marker))
+
+
+@fused
+def correct(model: Model, state: State, pressure: Vector, duration: float) -> State:
+    """u = u* - dt G p / ρ_f."""
+    return push(model, state, model.ops.grad @ pressure, -duration)

@@ -1,0 +1,102 @@
+"""The state at time zero, built a slab at a time from this rank's part of the mesh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcls_kernels import Backend, Block, Space, Vector
+from hpcls_kernels.spaces import Array, Region, region_shape
+
+from ..case.schema import Case
+from ..case.shapes import AnyShape
+from ..errors import InputError
+from ..geometry.distances import combined
+from ..geometry.mesh import Mesh
+from ..physics.model import Model, State
+
+#: A function of x, y and perhaps z, or an array over the whole mesh.
+Field = Callable[..., ArrayLike] | ArrayLike
+
+_SLAB_POINTS = 1 << 17
+_REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
+
+
+def _by_slabs(values: Callable[[Region], ArrayLike], region: Region) -> Array:
+    result = np.empty(region_shape(region))
+    thickness, (first, *rest) = max(_SLAB_POINTS // math.prod(result.shape[1:]), 1), region
+    for start in range(first.start, first.stop, thickness):
+        stop = min(start + thickness, first.stop)
+        result[start - first.start : stop - first.start] = values((slice(start, stop), *rest))
+    return result
+
+
+def _sample(name: str, field: Field, mesh: Mesh, space: Space, region: Region) -> Array:
+    if callable(field):
+        values = np.asarray(field(*np.broadcast_arrays(*mesh.coordinates(space, region))), float)
+    elif np.shape(field) in (space.shape, ()):
+        values = np.broadcast_to(np.asarray(field, float), space.shape)[region]
+    else:
+        raise InputError(f"{name}: needs an array of shape {space.shape}, not {np.shape(field)}")
+    if not np.isfinite(values).all():
+        raise InputError(f"{name}: has values that are not finite")
+    return values
+
+
+def _marker(model: Model, shapes: Sequence[AnyShape], distance: Field | None, region: Region) -> Array:
+    """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
+    mesh = model.mesh
+    epsilon = model.scheme.thickness * mesh.cell_size(mesh.cells, region)
+    signed = np.full(epsilon.shape, np.inf)
+    if shapes:
+        signed = combined(shapes, mesh, mesh.coordinates(mesh.cells, region), _REACH * model.thickest)
+    if distance is not None:
+        signed = np.minimum(signed, _sample("distance", distance, mesh, mesh.cells, region))
+    scaled = signed / epsilon
+    return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
+
+
+def _flow(case: Case, axis: int, *points: Array) -> ArrayLike:
+    """A component of the `[velocity]` table's flow. Those that turn lie in the x-y plane."""
+    flow, lower, upper = case.velocity, case.mesh.lower, case.mesh.upper
+    if flow.kind == "uniform" or axis == 2:
+        return flow.value[axis] if flow.value else 0.0
+    sign, other = (1, 1) if axis == 0 else (-1, 0)
+    if flow.kind == "rotation":
+        return -sign * flow.amplitude * (points[other] - (lower[other] + upper[other]) / 2)
+    own, across = (np.pi * (points[a] - lower[a]) / (upper[a] - lower[a]) for a in (axis, other))
+    speed = sign * flow.amplitude * (upper[axis] - lower[axis]) / (upper[0] - lower[0])
+    if flow.kind == "taylor-green":
+        return speed * np.sin(2 * own) * np.cos(2 * across)
+    return -speed * np.sin(own) ** 2 * np.sin(2 * across)
+
+
+def initial_state(
+    case: Case, model: Model, backend: Backend, distance: Field | None, velocity: Sequence[Field] | None
+) -> State:
+    """The marker, and a velocity that does not cross walls but may still have divergence."""
+    mesh = model.mesh
+
+    def build(space: Space, values: Callable[[Region], ArrayLike]) -> Vector:
+        return backend.vector(space, partial(_by_slabs, values))
+
+    if velocity is None:
+        velocity = [partial(_flow, case, axis) for axis in range(case.dimensions)]
+    elif len(velocity) != case.dimensions:
+        raise InputError(f"velocity: needs {case.dimensions} components, not {len(velocity)}")
+    marker = build(mesh.cells, partial(_marker, model, case.shape, distance))
+    ambient = flow = Block(
+        build(faces, partial(_sample, "velocity", component, mesh, faces))
+        for faces, component in zip(mesh.faces, velocity, strict=True)
+    )
+    holes = [shape for shape in case.shape if shape.subtract]
+    for shape in case.shape:
+        if shape.velocity:  # only the shape's own fluid carries its momentum
+            own = build(mesh.cells, partial(_marker, model, [shape, *holes], None))
+            mass = model.density.inside * (model.ops.share @ own) / model.face_density(marker)
+            flow = flow + mass * (Block(shape.velocity) - ambient)  # type: ignore[assignment]
+    return State(marker, model.ops.open @ flow)

@@ -1,0 +1,47 @@
+"""Relaxation: scale a step by the number near 1 for which its energy comes out right."""
+
+from __future__ import annotations
+
+from hpcls_kernels import fused
+
+from ..physics.diagnostics import energies
+from ..physics.model import Model, State
+from .integrators import Advance
+
+#: Beyond this the marker could leave its bounds, and the step was a poor one anyway.
+_RANGE = 0.5, 1.5
+_ROUND_OFF = 4e-16
+
+
+@fused
+def part_way(start: State, end: State, factor: float) -> State:
+    return State(*(a + factor * (b - a) for a, b in zip(start, end, strict=True)))
+
+
+def relax(model: Model, start: State, step: Advance) -> tuple[Advance, float]:
+    """The scaled step, and its factor: 1 if there is no error to mend, or no factor mends it.
+
+    The energy error vanishes at factor 0 too, so the secant method works on error / factor.
+    """
+    before = energies(model, start)
+    noise = _ROUND_OFF * sum(map(abs, before))
+
+    def error(factor: float) -> float:
+        after = energies(model, part_way(start, step.state, factor))
+        change = sum(new - old for new, old in zip(after, before, strict=True))
+        return change + factor * (step.dissipated - step.wall_work)
+
+    errors = {1.0: error(1.0)}
+    factor, previous = 0.9, 1.0
+    while min(map(abs, errors.values())) > noise and factor not in errors and len(errors) < 12:
+        errors[factor] = error(factor)
+        new, old = errors[factor] / factor, errors[previous] / previous
+        if new == old:
+            break
+        root = factor - new * (factor - previous) / (new - old)
+        factor, previous = min(max(root, _RANGE[0]), _RANGE[1]), factor
+    best = min(errors, key=lambda factor: abs(errors[factor]))
+    if abs(errors[best]) > 16 * noise:
+        return step, 1.0
+    state = part_way(start, step.state, best)
+    return Advance(state, step.memory, best * step.dissipated, best * step.wall_work), best

@@ -1,0 +1,141 @@
+"""What a backend must offer (three kernels, and a way in and out) and what it may."""
+
+from __future__ import annotations
+
+import functools
+import time
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .operators import Matrix
+from .spaces import Array, Region, Space, region_shape
+from .team import Team
+from .vectors import Vector
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+#: Solves for a right-hand side.
+DirectSolver = Callable[[Vector], Vector]
+#: From (conductance, right-hand side, guess, bound on the residual) to (solution, iterations).
+KrylovSolver = Callable[[Vector, Vector, Vector, float], tuple[Vector, int]]
+
+
+class BackendError(RuntimeError):
+    """The backend cannot be used here. The message says why, and what to do."""
+
+
+class NoCompilerError(BackendError):
+    """There is no working C compiler."""
+
+
+class ConvergenceError(ArithmeticError):
+    """An iterative solver did not reach its tolerance."""
+
+
+class Backend(ABC):
+    """Holds vectors' data and runs the kernels on it. The kernels never change an operand."""
+
+    name = "custom"
+    fused = False
+    threads = 1
+    tracing = False
+
+    def __init__(self) -> None:
+        self.team = Team()
+        #: Messages, bytes, reductions, launches and synchronisations so far, where they apply.
+        self.counts: Counter[str] = Counter()
+        #: Time spent so far in each `fused` function, and in "compilation".
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self._inside_function = False
+
+    @abstractmethod
+    def spmv(self, matrix: Matrix, x: Any) -> Any:
+        """The product of a matrix and a vector's data."""
+
+    @abstractmethod
+    def axpy(self, name: str, *operands: Any) -> Any:
+        """The operation `POINTWISE[name]` on vectors' data and numbers."""
+
+    @abstractmethod
+    def dot(self, kind: str, *operands: Any) -> Any:
+        """For "sum" the inner product of two vectors' data, for "max" the largest entry of one."""
+
+    @abstractmethod
+    def upload(self, space: Space, values: Array) -> Any:
+        """A vector's data, copied from this rank's `region` of it."""
+
+    @abstractmethod
+    def download(self, data: Any) -> Array:
+        """This rank's `region` of a vector in C order, as a new numpy array of any shape."""
+
+    def region(self, space: Space) -> Region:
+        """The part of a space that this rank owns."""
+        return tuple(slice(0, count) for count in space.shape)
+
+    def vector(self, space: Space, values: ArrayLike | Callable[[Region], ArrayLike]) -> Vector:
+        """A vector from a number, a whole array, or a function that gives a region's values."""
+        region = self.region(space)
+        owned = values(region) if callable(values) else np.broadcast_to(values, space.shape)[region]
+        filled = np.broadcast_to(np.asarray(owned, float), region_shape(region))
+        return Vector(self, space, self.upload(space, filled))
+
+    def owned(self, x: Vector) -> Array:
+        """This rank's region of `x`: all of it, on one rank."""
+        return self.download(x.data).reshape(region_shape(self.region(x.space)))
+
+    def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        """Run a `fused` function."""
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    def synchronize(self) -> None:  # noqa: B027
+        """Wait for work that is under way."""
+
+    def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
+        """A shortcut for Σ Δᵀ c Δ x = b, with one constant c per axis and none through walls."""
+        return None
+
+    def krylov_poisson(self, cells: Space) -> KrylovSolver | None:
+        """A library's solver for Σ Δᵀ c Δ x = b, with c a vector on the faces."""
+        return None
+
+
+def fused(function: Callable[P, R]) -> Callable[P, R]:
+    """Let a fusing backend compile a pure function of vectors into a few loops.
+
+    Vectors and floats, also inside tuples, are the arguments of the compiled code, so the
+    function cannot branch on them. Any other argument is fixed, and must be hashable: a new
+    value is traced anew. Arguments are positional.
+    """
+    name = function.__name__
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any) -> Any:
+        backend = _backend_of(arguments)
+        if backend is None or backend.tracing or backend._inside_function:
+            return function(*arguments)  # type: ignore[call-arg]
+        seconds = backend.seconds
+        start = time.perf_counter() - seconds["compilation"]
+        backend._inside_function = True
+        try:
+            return backend.call(function, arguments)
+        finally:
+            backend._inside_function = False
+            seconds[name] += time.perf_counter() - seconds["compilation"] - start
+
+    return wrapper  # type: ignore[return-value]
+
+
+def _backend_of(arguments: tuple[Any, ...]) -> Backend | None:
+    for argument in arguments:
+        if isinstance(argument, Vector):
+            return argument.parts[0].backend
+        if isinstance(argument, tuple) and (backend := _backend_of(argument)):
+            return backend
+    return None

@@ -1,0 +1,65 @@
+"""The plain CPU backend: scipy's CSR matrices and numpy arrays. It is the reference."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..backend import Backend, DirectSolver
+from ..operators import Matrix
+from ..spaces import Array, Space
+from ..vectors import POINTWISE, Vector
+from .spectra import eigenvalues
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._csr = functools.cache(lambda matrix: matrix.csr())
+
+    def spmv(self, matrix: Matrix, x: Array) -> Array:
+        return self._csr(matrix) @ x
+
+    def axpy(self, name: str, *operands: Any) -> Array:
+        return POINTWISE[name](np, *operands)
+
+    def dot(self, kind: str, *operands: Array) -> float:
+        # einsum, as BLAS would start threads and make the sum depend on their number.
+        return np.einsum("i,i", *operands) if kind == "sum" else operands[0].max()
+
+    def upload(self, space: Space, values: Array) -> Array:
+        return values.flatten()
+
+    def download(self, data: Array) -> Array:
+        return data.copy()
+
+    def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver:
+        """Fourier transforms along periodic axes, cosine transforms between walls."""
+        from scipy import fft
+
+        periodic = [axis for axis, flag in enumerate(cells.grid.periodic) if flag]
+        walled = [axis for axis, flag in enumerate(cells.grid.periodic) if not flag]
+        spectrum = eigenvalues(cells.grid, conductance)
+        spectrum.flat[0] = np.inf
+        lengths = [cells.shape[axis] for axis in periodic]
+        if periodic:
+            spectrum = spectrum.take(range(lengths[-1] // 2 + 1), periodic[-1])
+
+        def solve(source: Vector) -> Vector:
+            modes = fft.dctn(source.data.reshape(cells.shape), axes=walled)
+            if periodic:
+                modes = fft.irfftn(fft.rfftn(modes, axes=periodic) / spectrum, lengths, periodic)
+            else:
+                modes = modes / spectrum
+            return Vector(self, cells, fft.idctn(modes, axes=walled).ravel())
+
+        return solve
+
+
+def plain() -> Backend:
+    return CpuBackend()

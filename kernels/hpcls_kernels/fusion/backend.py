@@ -1,0 +1,188 @@
+"""What the fusing backends share: tracing on first use, and a pool of memory."""
+
+from __future__ import annotations
+
+import functools
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..backend import Backend
+from ..operators import Matrix
+from ..partition import Partition
+from ..spaces import Array, Grid, Region, Space
+from ..vectors import Block, Vector, dot, largest, pointwise
+from .graph import Node, Tracer
+from .layout import Buffer, Layout
+from .program import Program
+
+R = TypeVar("R")
+
+#: Runs a program on its buffers, given its numbers, and leaves its reductions among those.
+Runner = Callable[[dict[Node, Buffer], np.ndarray], None]
+
+#: A program keeps temporaries of up to this many entries, and borrows larger ones per call.
+_KEEP = 1 << 16
+
+
+def _flatten(tree: Any, leaves: list[Any]) -> Hashable:
+    """Append a tree's vectors and floats to `leaves`. Return all else that describes it."""
+    kind = type(tree)
+    if kind is Vector:
+        leaves.append(tree.data)
+        return Vector, tree.space, tree.data.single
+    if isinstance(tree, float):
+        leaves.append(tree)
+        return (float,)
+    if kind is Block or isinstance(tree, tuple):
+        return kind, *[_flatten(item, leaves) for item in (tree.parts if kind is Block else tree)]
+    return None, tree
+
+
+def _unflatten(outline: Any, leaves: Iterator[Any]) -> Any:
+    kind = outline[0]
+    if kind is Vector or kind is float:
+        return next(leaves)
+    if kind is None:
+        return outline[1]
+    items = [_unflatten(item, leaves) for item in outline[1:]]
+    return kind(items) if kind is Block or kind is tuple else kind(*items)
+
+
+class FusedBackend(Backend):
+    """A target adds `_new_memory`, `_runner` and `_fill_ghosts`."""
+
+    fused = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._layouts: dict[Grid, Layout] = {}
+        self._compiled: dict[Hashable, Callable[[list[Any]], Any]] = {}
+
+    @abstractmethod
+    def _new_memory(self, size: int, dtype: type, origin: int) -> tuple[Any, int]:
+        """`size` zeros, and the address of entry `origin`."""
+
+    @abstractmethod
+    def _runner(self, program: Program) -> Runner:
+        """Compile a program."""
+
+    @abstractmethod
+    def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
+        """Bring each buffer's ghosts up to date, to the depth beside it."""
+
+    def _partition(self, grid: Grid) -> Partition:
+        return Partition.whole(grid)
+
+    def layout(self, grid: Grid) -> Layout:
+        if grid not in self._layouts:
+            self._layouts[grid] = Layout(grid, self._partition(grid))
+        return self._layouts[grid]
+
+    def region(self, space: Space) -> Region:
+        return self.layout(space.grid).partition.region(space)
+
+    def allocate(self, space: Space, single: bool = False) -> Buffer:
+        """A buffer with anything in the points of its box, and zeros beyond them at walls."""
+        layout = self.layout(space.grid)
+        if layout.free[single]:
+            return Buffer(layout, space, single, *layout.free[single].pop())
+        memory = self._new_memory(layout.size, np.float32 if single else np.float64, layout.origin)
+        return Buffer(layout, space, single, *memory)
+
+    def blank(self, space: Space) -> Buffer:
+        """A buffer of zeros."""
+        buffer = self.allocate(space)
+        buffer.memory.fill(0)
+        return buffer
+
+    def upload(self, space: Space, values: Array) -> Buffer:
+        buffer = self.blank(space)
+        buffer.owned[...] = values
+        return buffer
+
+    def download(self, data: Buffer) -> Array:
+        return np.array(data.owned, float)
+
+    def spmv(self, matrix: Matrix, x: Buffer) -> Buffer:
+        return self._eager(type(matrix).__matmul__, matrix, x).data
+
+    def axpy(self, name: str, *operands: Any) -> Buffer:
+        return self._eager(pointwise, name, *operands).data
+
+    def dot(self, kind: str, *operands: Any) -> float:
+        return self._eager(dot if kind == "sum" else largest, *operands)
+
+    def _eager(self, kernel: Callable[..., Any], *operands: Any) -> Any:
+        """A kernel outside any fused function is a program of its own."""
+
+        def argument(x: Any) -> Any:
+            if isinstance(x, Buffer):
+                return Vector(self, x.space, x)
+            return float(x) if isinstance(x, int | np.number) else x
+
+        return self.call(kernel, tuple(map(argument, operands)))
+
+    def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        leaves: list[Any] = []
+        outline = _flatten(arguments, leaves)
+        compiled = self._compiled.get((function, outline))
+        if compiled is None:
+            start = time.perf_counter() - self.seconds["compilation"]
+            compiled = self._compiled[function, outline] = self._compile(function, outline, leaves)
+            self.seconds["compilation"] = time.perf_counter() - start
+        return compiled(leaves)
+
+    def _compile(
+        self, function: Callable[..., Any], outline: Hashable, leaves: list[Any]
+    ) -> Callable[[list[Any]], Any]:
+        tracer = Tracer()
+        inputs = [
+            Node("input", None, (), x.space, x.single) if isinstance(x, Buffer) else Node("input", None)
+            for x in leaves
+        ]
+        results: list[Any] = []
+        result_outline = _flatten(function(*_unflatten(outline, map(tracer.wrap, inputs))), results)
+        program = Program(inputs, [tracer.lift(result) for result in results], self.layout)
+        return functools.partial(_Call(self, program, self._runner(program)), result_outline)
+
+
+class _Call:
+    """Finds memory and numbers for one run of a program, and wraps what it returns."""
+
+    def __init__(self, backend: FusedBackend, program: Program, runner: Runner) -> None:
+        self._backend, self._program, self._runner = backend, program, runner
+        self._numbers = program.initial_numbers()
+        self._fixed = {node: node.detail for node in program.captured}
+        self._borrowed = []
+        for node in program.written:
+            assert node.space is not None
+            if node in program.outputs or node.space.size > _KEEP:
+                self._borrowed.append((node, node.space))
+            else:
+                self._fixed[node] = backend.allocate(node.space, node.single)
+
+    def __call__(self, outline: Hashable, leaves: list[Any]) -> Any:
+        backend, program, numbers = self._backend, self._program, self._numbers
+        buffers = self._fixed.copy()
+        for node, leaf in zip(program.inputs, leaves, strict=True):
+            if node.space is None:
+                numbers[program.number(node)] = leaf
+            else:
+                buffers[node] = leaf
+        stale: dict[Buffer, int] = {}
+        for node, depth in program.entry_depths.items():
+            if (buffer := buffers[node]).depth < depth:
+                stale[buffer] = buffer.depth = depth
+        if stale:
+            backend._fill_ghosts(list(stale.items()))
+        for node, space in self._borrowed:
+            buffers[node] = buffer = backend.allocate(space, node.single)
+            buffer.depth = program.written[node]
+        self._runner(buffers, numbers)
+        results = program.results(numbers, buffers)
+        wrapped = (x if type(x) is float else Vector(backend, x.space, x) for x in results)
+        return _unflatten(outline, wrapped)

@@ -1,0 +1,112 @@
+"""Tracing: a backend whose three kernels record nodes instead of computing."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..backend import Backend
+from ..operators import Kronecker, Matrix
+from ..spaces import Array, Space
+from ..vectors import Vector
+from .layout import Buffer
+
+_serial = itertools.count()
+
+
+@dataclass(eq=False, repr=False)
+class Node:
+    """A vector, or a number if it has no space.
+
+    | kind | detail |
+    |---|---|
+    | input | None |
+    | captured | the `Buffer` of a vector that the function did not get as an argument |
+    | constant | a float, passed at run time |
+    | literal | an int, written into the source |
+    | axpy | the operation's name |
+    | spmv | the matrix |
+    | dot | "sum" or "max", over its one operand |
+    """
+
+    kind: str
+    detail: Any
+    operands: tuple[Node, ...] = ()
+    space: Space | None = None
+    single: bool = False
+    serial: int = field(default_factory=_serial.__next__)
+
+    @property
+    def vectors(self) -> list[Node]:
+        return [operand for operand in self.operands if operand.space is not None]
+
+    @property
+    def is_stencil(self) -> bool:
+        """Whether this is a structured product within one grid."""
+        return isinstance(self.detail, Kronecker) and not self.detail.transfers
+
+
+def ancestry(nodes: list[Node]) -> list[Node]:
+    """The nodes and all that they depend on, operands first."""
+    found, pending = set(nodes), list(nodes)
+    while pending:
+        new = set(pending.pop().operands) - found
+        found |= new
+        pending += new
+    return sorted(found, key=lambda node: node.serial)
+
+
+class Tracer(Backend):
+    """Builds the graph, with one node for each distinct computation."""
+
+    tracing = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._nodes: dict[tuple[Any, ...], Node] = {}
+
+    def spmv(self, matrix: Matrix, x: Node) -> Node:
+        single = x.single and isinstance(matrix, Kronecker)
+        operand = x if single == x.single else self.axpy("double", x)
+        return self._node("spmv", matrix, (operand,), matrix.rows, single)
+
+    def axpy(self, name: str, *operands: Any) -> Node:
+        nodes = tuple(map(self.lift, operands))
+        vectors = [node for node in nodes if node.space is not None]
+        space = vectors[0].space if vectors else None
+        single = bool(vectors) and all(node.single for node in vectors)
+        if name in ("single", "double"):
+            if single == (name == "single"):
+                return nodes[0]
+            single = not single
+        return self._node("axpy", name, () if name == "ones" else nodes, space, single)
+
+    def dot(self, kind: str, *operands: Any) -> Vector:
+        terms = self.axpy("multiply", *operands) if kind == "sum" else self.lift(operands[0])
+        return self.wrap(self._node("dot", kind, (terms,), None, False))
+
+    def lift(self, value: Any) -> Node:
+        """The node of an operand."""
+        if isinstance(value, Node):
+            return value
+        if isinstance(value, Buffer):
+            return self._node("captured", value, (), value.space, value.single)
+        if isinstance(value, int):
+            return self._node("literal", int(value), (), None, False)
+        # By identity, not value: numbers that happen to be equal must not change the source.
+        return self._nodes.setdefault(("constant", id(value)), Node("constant", value))
+
+    def wrap(self, node: Node) -> Vector:
+        return Vector(self, node.space, node)  # type: ignore[arg-type]
+
+    def _node(self, *description: Any) -> Node:
+        if description not in self._nodes:
+            self._nodes[description] = Node(*description)
+        return self._nodes[description]
+
+    def upload(self, space: Space, values: Array) -> Any:
+        raise TypeError("a fused function cannot make vectors from arrays")
+
+    def download(self, data: Any) -> Array:
+        raise TypeError("a fused function cannot read a vector's values")

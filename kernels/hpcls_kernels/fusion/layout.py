@@ -1,0 +1,118 @@
+"""How vectors lie in memory on the fused paths.
+
+All vectors of a grid share one box: the points that this rank owns, inside `GHOSTS` layers.
+Ghosts hold copies across periodic sides and from other ranks. Whatever is beyond a wall is zero.
+Generated code sees three axes (outer, middle, inner); a grid with fewer lacks the first ones
+of middle and outer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..partition import Partition
+from ..spaces import Grid, Indices, Region, Space, region_shape
+
+GHOSTS = 4
+#: Entries before and after the box, which whole vector instructions may read and then ignore.
+SLACK = 32
+LOOP_AXES = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}
+_UNBOUNDED = 1 << 30
+
+
+def loop_order(values: Sequence[Any], absent: Any) -> tuple[Any, ...]:
+    """One value per axis of a grid, spread over the three loop axes."""
+    given = dict(zip(LOOP_AXES[len(values)], values, strict=True))
+    return tuple(given.get(axis, absent) for axis in range(3))
+
+
+def _padded(counts: Sequence[Any]) -> list[Any]:
+    *outer, inner = (count + 2 * GHOSTS for count in counts)
+    return [*outer, (inner + 7) // 8 * 8]
+
+
+def _offset(places: Sequence[Any], counts: Sequence[Any]) -> Any:
+    """Where points lie in the memory of a box that owns `counts` points."""
+    offset = 0
+    for place, size in zip(places, _padded(counts), strict=True):
+        offset = offset * size + place + GHOSTS
+    return offset + SLACK
+
+
+class Layout:
+    """This rank's box of a grid, and the memory of that shape that is free for reuse."""
+
+    def __init__(self, grid: Grid, partition: Partition) -> None:
+        self.grid, self.partition = grid, partition
+        self._nodes = grid.space(*range(len(grid.cells)))
+        region = partition.region(self._nodes)
+        self.starts = [part.start for part in region]
+        self.counts = region_shape(region)
+        self.shape = tuple(_padded(self.counts))
+        self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        self.size = math.prod(self.shape) + 2 * SLACK
+        self.origin = _offset([0] * len(region), self.counts)
+        self.has_ghosts = partition.split or any(grid.periodic)
+        self.free: dict[bool, list[tuple[Any, int]]] = {False: [], True: []}
+
+    def geometry(self) -> list[int]:
+        """Per loop axis: the points owned, the first cell, the end of the cells, the stride."""
+        axes = list(zip(self.starts, self.grid.cells, self.grid.periodic, strict=True))
+        first = [-_UNBOUNDED if periodic else -start for start, _, periodic in axes]
+        end = [_UNBOUNDED if periodic else count - start for start, count, periodic in axes]
+        rows = (self.counts, 1), (first, 0), (end, 1), (self.strides, 0)
+        return [value for row in rows for value in loop_order(*row)]
+
+    def window(self, space: Space) -> Region:
+        """The owned points of a space within the box."""
+        return tuple(slice(GHOSTS, GHOSTS + n) for n in region_shape(self.partition.region(space)))
+
+    def offsets(self, places: Sequence[Indices]) -> Indices:
+        """Where owned points lie, counted from the first."""
+        return _offset(places, self.counts) - self.origin
+
+    def ghosts(self, depth: int) -> tuple[Indices, Indices, Indices]:
+        """The ghosts within `depth`: where each lies, its owner's rank, and where it lies there."""
+        lines = []
+        for axis, (start, count) in enumerate(zip(self.starts, self.counts, strict=True)):
+            line = np.arange(-depth, count + depth)
+            exists = (line + start >= 0) & (line + start < self._nodes.shape[axis])
+            lines.append(line[exists | self.grid.periodic[axis]])
+        shells = []
+        for axis, count in enumerate(self.counts):
+            owned = [np.arange(n) for n in self.counts[:axis]]
+            beyond = lines[axis][(lines[axis] < 0) | (lines[axis] >= count)]
+            shell = np.meshgrid(*owned, beyond, *lines[axis + 1 :], indexing="ij")
+            shells.append([index.ravel() for index in shell])
+        places = [np.concatenate(indices) for indices in zip(*shells, strict=True)]
+        axes = zip(places, self.starts, self._nodes.shape, strict=True)
+        points = [(place + start) % count for place, start, count in axes]
+        ranks, remote, counts = self.partition.locate(self._nodes, points)
+        return _offset(places, self.counts), ranks, _offset(remote, counts)
+
+
+class Buffer:
+    """A vector's memory. It returns to its layout's free list when the vector is dropped."""
+
+    __slots__ = ("address", "depth", "layout", "memory", "single", "space")
+
+    def __init__(self, layout: Layout, space: Space, single: bool, memory: Any, address: int):
+        self.layout, self.space, self.single = layout, space, single
+        self.memory = memory
+        #: The address of the first owned point.
+        self.address = address
+        #: How many layers of ghosts are up to date.
+        self.depth = 0
+
+    @property
+    def owned(self) -> Any:
+        """A view of the owned points."""
+        layout = self.layout
+        return self.memory[SLACK:-SLACK].reshape(layout.shape)[layout.window(self.space)]
+
+    def __del__(self) -> None:
+        self.layout.free[self.single].append((self.memory, self.address))

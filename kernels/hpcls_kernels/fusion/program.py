@@ -1,0 +1,176 @@
+"""A traced function as numbered slots and a list of steps, ready for a target to run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..spaces import Grid
+from ..vectors import POINTWISE
+from .graph import Node, ancestry
+from .layout import GHOSTS, Buffer, Layout
+from .loops import Schedule, schedule
+from .passes import Pass, is_general, restricts, split
+from .tables import MARGIN, Table
+
+
+@dataclass
+class Sweep:
+    """Run a generated pass."""
+
+    work: Pass
+    plan: Schedule
+
+
+@dataclass
+class Product:
+    """Multiply by a general sparse matrix."""
+
+    node: Node
+
+
+@dataclass
+class Exchange:
+    """Bring the ghosts of some vectors up to date, each to its depth."""
+
+    depths: dict[Node, int]
+
+
+@dataclass
+class Combine:
+    """Fold the ranks' shares of some reductions, and of vectors that every rank holds whole."""
+
+    nodes: list[Node]
+
+
+Step = Sweep | Product | Exchange | Combine
+
+
+class Program:
+    """What every target needs to know in order to run a graph."""
+
+    def __init__(
+        self, inputs: list[Node], outputs: list[Node], layout_of: Callable[[Grid], Layout]
+    ) -> None:
+        self.inputs, self.outputs, self._layout_of = inputs, outputs, layout_of
+        nodes = ancestry(outputs)
+        self.captured = [node for node in nodes if node.kind == "captured"]
+        #: The ghosts that inputs and captured vectors must have before the first step.
+        self.entry_depths: dict[Node, int] = {}
+        #: Vectors that the steps write, and the ghosts that they leave up to date.
+        self.written: dict[Node, int] = {}
+        self.steps: list[Step] = []
+        self._slots: dict[Any, int] = {}
+        self._numbers: dict[Any, int] = {}
+        for work in split(outputs):
+            self._add(work)
+        #: Every vector that the steps may read or write.
+        self.vectors = [node for node in [*inputs, *self.captured, *self.written] if node.space]
+        reported = self._reported()
+        self._late = [node for node in nodes if node.kind == "axpy" and node in reported]
+
+    def layout(self, node: Node) -> Layout:
+        assert node.space is not None
+        return self._layout_of(node.space.grid)
+
+    def slot(self, item: Node | Table) -> int:
+        """The place of a vector or table among the program's arrays."""
+        return self._slots.setdefault(item, len(self._slots))
+
+    def number(self, item: Node | Table) -> int:
+        """The place of a number among the program's numbers."""
+        return self._numbers.setdefault(item, len(self._numbers))
+
+    @property
+    def slot_count(self) -> int:
+        return len(self._slots)
+
+    def tables(self) -> dict[Table, tuple[np.ndarray, int]]:
+        """The values of each table that has a slot, and the byte offset of its point 0."""
+        tables = {}
+        for item in self._slots:
+            if isinstance(item, Table):
+                spaces = item.matrix.rows, item.matrix.columns
+                values = item.values(*(self._layout_of(space.grid) for space in spaces))
+                tables[item] = values, MARGIN * values.itemsize
+        return tables
+
+    def initial_numbers(self) -> np.ndarray:
+        """The numbers with the constants filled in. Call it once the steps have their slots."""
+        for node in [*self.inputs, *self._reported()]:
+            if node.space is None:
+                self.number(node)
+        numbers = np.zeros(len(self._numbers))
+        for item, index in self._numbers.items():
+            if isinstance(item, Table):
+                numbers[index] = item.matrix.bands[item.axis].weights[item.offset][0]
+            elif item.kind in ("constant", "literal"):
+                numbers[index] = item.detail
+        return numbers
+
+    def results(self, numbers: np.ndarray, buffers: dict[Node, Buffer]) -> list[Any]:
+        """The outputs after a run: buffers, and floats that may still need arithmetic."""
+        places = self._numbers
+        if self._late:
+            with np.errstate(all="ignore"):
+                for node in self._late:
+                    operands = [numbers[places[operand]] for operand in node.operands]
+                    numbers[places[node]] = POINTWISE[node.detail](np, *operands)
+        return [buffers[n] if n.space else float(numbers[places[n]]) for n in self.outputs]
+
+    def _reported(self) -> list[Node]:
+        """The numbers among the outputs, and the numbers that those are computed from."""
+        found = [node for node in self.outputs if node.space is None]
+        for node in found:
+            found += [x for x in node.operands if node.kind == "axpy" and x not in found]
+        return found
+
+    def _add(self, work: Pass) -> None:
+        if is_general(work.results[0]):
+            self.steps.append(Product(work.results[0]))
+        else:
+            plan = schedule(work)
+            self._exchange(self._depths(work, plan))
+            self.steps.append(Sweep(work, plan))
+        self.written.update({node: 0 for node in work.results if node.space})
+        shares = [node for node in work.results if self._is_share(node)]
+        if shares:
+            self.steps.append(Combine(shares))
+
+    def _is_share(self, node: Node) -> bool:
+        if not (node.kind == "dot" or restricts(node)):
+            return False
+        whole = node.kind == "dot" or not self.layout(node).partition.split
+        return whole and self.layout(node.operands[0]).partition.split
+
+    def _depths(self, work: Pass, plan: Schedule) -> dict[Node, int]:
+        """The ghosts that a pass reads. A transfer reads some only between split grids."""
+        depths = dict(plan.depths)
+        for node in plan.transfers:
+            (source,) = node.operands
+            rows, columns = self.layout(node), self.layout(source)
+            reach = plan.transfers[node] if rows.partition.split else 0
+            needed = 0
+            for axis, band in node.detail.bands.items() if columns.partition.split else ():
+                for offset in band.weights:
+                    places, _ = Table(node.detail, axis, offset, "int").places(rows, columns)
+                    read = places[MARGIN - reach : MARGIN + rows.counts[axis] + reach]
+                    needed = max(needed, -read.min(), read.max() + 1 - columns.counts[axis])
+            if needed > GHOSTS:
+                raise ValueError("a transfer reads too far into another rank: use a Sparse one")
+            depths[source] = max(depths.get(source, 0), int(needed))
+        return depths
+
+    def _exchange(self, depths: dict[Node, int]) -> None:
+        stale = {}
+        for node, depth in depths.items():
+            current = self.written if node in self.written else self.entry_depths
+            if self.layout(node).has_ghosts and depth > current.get(node, 0):
+                current[node] = depth
+                if node in self.written:
+                    stale[node] = depth
+        if stale:
+            self.steps.append(Exchange(stale))

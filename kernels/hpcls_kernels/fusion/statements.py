@@ -1,0 +1,176 @@
+"""The arithmetic of one loop at the point (i, j, k), in the C that CUDA shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..operators import Kronecker
+from .graph import Node
+from .layout import LOOP_AXES
+from .loops import Loop, Schedule, shifted
+from .passes import HERE, Pass, Shift
+from .tables import Table
+
+_FORMS = {
+    "add": "{0} + {1}",
+    "subtract": "{0} - {1}",
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "negative": "-{0}",
+    "absolute": "fabs{f}({0})",
+    "minimum": "{0} < {1} ? {0} : {1}",
+    "maximum": "{0} > {1} ? {0} : {1}",
+    "sqrt": "sqrt{f}({0})",
+    "log": "logarithm({0})",
+    "select": "{0} > 0 ? {1} : {2}",
+    "ones": "1",
+    "single": "{0}",
+    "double": "{0}",
+}
+
+
+def ctype(item: Node | Table) -> str:
+    if isinstance(item, Table):
+        return item.ctype
+    return "float" if item.single else "double"
+
+
+@dataclass
+class Symbols:
+    """What a pass gets at run time, numbered by first use so that equal passes read alike."""
+
+    arrays: dict[Node | Table, int] = field(default_factory=dict)
+    numbers: dict[Any, int] = field(default_factory=dict)  # nodes, and tables of one value
+
+    def array(self, item: Node | Table) -> int:
+        return self.arrays.setdefault(item, len(self.arrays))
+
+    def number(self, item: Node | Table) -> int:
+        return self.numbers.setdefault(item, len(self.numbers))
+
+
+class Statements:
+    """Collects `invariant` statements, which do not depend on k, and those `per_point`.
+
+    `scratch` gives the place of a value that an earlier loop kept, at some shift.
+    """
+
+    def __init__(
+        self,
+        sweep: Pass,
+        plan: Schedule,
+        loop: Loop,
+        symbols: Symbols,
+        scratch: Callable[[Node, Shift], str],
+    ) -> None:
+        self._sources, self._symbols, self._scratch = sweep.sources, symbols, scratch
+        self._earlier = plan.planes.keys() - set(loop.kept)
+        self._names: dict[tuple[str, str], str] = {}
+        self._values: dict[tuple[Node, Shift], str] = {}
+        self.arrays: dict[int, str] = {}  # the C type of each array that the loop touches
+        self.invariant: list[str] = []
+        self.per_point: list[str] = []
+        self.stores: list[tuple[str, str]] = []  # place and value
+        self.reductions: list[tuple[Node, str]] = []
+        for node in loop.kept:
+            self.stores.append((scratch(node, HERE), self._value(node, HERE)))
+        for node in loop.results:
+            if node.kind == "dot":
+                self.reductions.append((node, self._value(node.operands[0], HERE)))
+            else:
+                self.stores.append((self.stored(node, HERE), self._value(node, HERE)))
+
+    def stored(self, node: Node, shift: Shift) -> str:
+        steps = zip(shift, (" * sx", " * sy", ""), strict=True)
+        return f"{self._array(node)}[row + k{''.join(f' + {n}{s}' for n, s in steps if n)}]"
+
+    def _array(self, item: Node | Table) -> str:
+        index = self._symbols.array(item)
+        self.arrays[index] = ctype(item)
+        return f"a{index}"
+
+    def _let(self, kind: str, expression: str, invariant: bool = False) -> str:
+        if (kind, expression) not in self._names:
+            name = self._names[kind, expression] = f"v{len(self._names)}"
+            lines = self.invariant if invariant else self.per_point
+            lines.append(f"const {kind} {name} = {expression};")
+        return self._names[kind, expression]
+
+    def _value(self, node: Node, shift: Shift) -> str:
+        if (node, shift) not in self._values:
+            self._values[node, shift] = self._let(ctype(node), self._expression(node, shift))
+        return self._values[node, shift]
+
+    def _expression(self, node: Node, shift: Shift) -> str:
+        if node in self._sources:
+            return self.stored(node, shift)
+        if node in self._earlier:
+            return self._scratch(node, shift)
+        if node.kind == "spmv":
+            return self._product(node, shift, list(node.detail.bands), shift, [])
+        operands = [
+            self._value(x, shift) if x.space else self._number(x, ctype(node))
+            for x in node.operands
+        ]
+        return _FORMS[node.detail].format(*operands, f="f" * node.single)
+
+    def _number(self, node: Node, kind: str) -> str:
+        if node.kind == "literal":
+            expression = f"{node.detail}.0"
+        elif node.kind == "axpy":
+            operands = (self._number(operand, "double") for operand in node.operands)
+            expression = _FORMS[node.detail].format(*operands, f="")
+        else:
+            expression = f"NUMBER({self._symbols.number(node)})"
+        return self._let(kind, expression, invariant=True)
+
+    def _product(self, node: Node, row: Shift, axes: list[int], at: Shift, places: list[str]) -> str:
+        """Apply the bands of `axes`, reading around `at`, or in a transfer around `places`."""
+        matrix, (operand,), kind = node.detail, node.operands, ctype(node)
+        if not axes:
+            if matrix.transfers:
+                return self._let(kind, f"{self._array(operand)}[{' + '.join(places)}]")
+            return self._value(operand, at)
+        axis, *rest = axes
+        loop_axis = LOOP_AXES[len(matrix.rows.shape)][axis]
+        terms = {}
+        for offset in matrix.bands[axis].weights:
+            step = tuple(offset * (a == loop_axis) for a in range(3))
+            place = [self._entry(Table(matrix, axis, offset, "int"), row)] if matrix.transfers else []
+            terms[offset] = self._product(node, row, rest, shifted(at, step), places + place)
+
+        def weighted(offset: int, term: str) -> str:
+            weight = self._entry(Table(matrix, axis, offset, kind), row)
+            return term if weight == "1" else f"{weight} * {term}"
+
+        if (signs := _common_signs(matrix, axis)) is None:
+            return self._let(kind, " + ".join(weighted(*item) for item in terms.items()))
+        last = max(terms)
+        others = "".join(f" {signs[o]} {term}" for o, term in terms.items() if o != last)
+        return self._let(kind, weighted(last, f"({terms[last]}{others})"))
+
+    def _entry(self, table: Table, row: Shift) -> str:
+        """A table's entry for this row: a literal, a number or a load, whichever is enough."""
+        weights = table.matrix.bands[table.axis].weights[table.offset]
+        if not table.matrix.transfers and (weights == weights[0]).all():
+            if weights[0] == 1 and (len(table.matrix.bands[table.axis].weights) > 1 or table.offset):
+                return "1"
+            return self._let(table.ctype, f"NUMBER({self._symbols.number(table)})", invariant=True)
+        axis = LOOP_AXES[len(table.matrix.rows.shape)][table.axis]
+        load = f"{self._array(table)}[{'ijk'[axis]} + {row[axis]}]"
+        return self._let(table.ctype, load, invariant=axis < 2)
+
+
+def _common_signs(matrix: Kronecker, axis: int) -> dict[int, str] | None:
+    """If a band is its last diagonal times a pattern of ±1, that pattern."""
+    weights = matrix.bands[axis].weights
+    last = weights[max(weights)]
+    if matrix.transfers or not all(
+        np.array_equal(w, last) or np.array_equal(w, -last) for w in weights.values()
+    ):
+        return None
+    return {o: "+" if np.array_equal(w, last) else "-" for o, w in weights.items()}

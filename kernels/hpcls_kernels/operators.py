@@ -1,0 +1,133 @@
+"""Linear operators, with SpMV: `operator @ vector`."""
+
+from __future__ import annotations
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .bands import Band
+from .spaces import Region, Space, flat_space
+from .vectors import Block, Vector
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+class Matrix(ABC):
+    """An operator from the space `columns` to the space `rows`. It belongs to no backend."""
+
+    rows: Space
+    columns: Space
+
+    def __matmul__(self, x: Vector) -> Vector:
+        if isinstance(x, Block) or (x.space is not self.columns and x.space != self.columns):
+            found = "a block" if isinstance(x, Block) else x.space
+            raise ValueError(f"this operator takes a vector on {self.columns}, not {found}")
+        return Vector(x.backend, self.rows, x.backend.spmv(self, x.data))
+
+    @abstractmethod
+    def csr(self, region: Region | None = None) -> csr_array:
+        """The rows within `region` (all by default). Points are numbered in C order."""
+
+
+class Kronecker(Matrix):
+    """A structured operator: one banded matrix per axis, the identity where none is given."""
+
+    def __init__(self, rows: Space, columns: Space, bands: Mapping[int, Band]) -> None:
+        self.rows, self.columns, self.bands = rows, columns, dict(sorted(bands.items()))
+        for axis, shape in enumerate(zip(rows.shape, columns.shape, strict=True)):
+            band = bands.get(axis)
+            if shape != (band.shape if band else (shape[0], shape[0])):
+                raise ValueError(f"axis {axis} needs a band of shape {shape}")
+            if self.transfers != (band is not None and band.base is not None):
+                raise ValueError("bands have a base in a transfer between grids, and only there")
+            if band and set(band.weights) != {0} and band.periodic != columns.grid.periodic[axis]:
+                raise ValueError(f"the band of axis {axis} must be periodic just if the grid is")
+
+    @property
+    def transfers(self) -> bool:
+        return self.rows.grid is not self.columns.grid
+
+    @property
+    def T(self) -> Kronecker:
+        return Kronecker(self.columns, self.rows, {a: band.T for a, band in self.bands.items()})
+
+    def csr(self, region: Region | None = None) -> csr_array:
+        from scipy.sparse import csr_array, kron
+
+        factors = [
+            (self.bands.get(axis) or Band.diagonal(np.ones(count))).csr()
+            for axis, count in enumerate(self.rows.shape)
+        ]
+        if region is not None:
+            factors = [factor[part] for factor, part in zip(factors, region, strict=True)]
+        return csr_array(functools.reduce(lambda a, b: kron(a, b, format="csr"), factors))
+
+
+class Sparse(Matrix):
+    """A general sparse operator, from anything that scipy converts to CSR."""
+
+    def __init__(self, matrix: Any, rows: Space | None = None, columns: Space | None = None):
+        from scipy.sparse import csr_array
+
+        self._matrix = csr_array(matrix, dtype=float)
+        height, width = self._matrix.shape
+        self.columns = columns or flat_space(width)
+        self.rows = rows or (self.columns if height == width else flat_space(height))
+        if (self.rows.size, self.columns.size) != (height, width):
+            raise ValueError(f"a {height} x {width} matrix cannot map {columns} to {rows}")
+
+    def csr(self, region: Region | None = None) -> csr_array:
+        if region is None:
+            return self._matrix
+        return self._matrix[np.ravel_multi_index(np.mgrid[region], self.rows.shape).ravel()]
+
+
+class BlockOperator:
+    """A sparse matrix of operators, keyed by (row, column). One row gives a plain vector."""
+
+    def __init__(self, entries: Mapping[tuple[int, int], Matrix]) -> None:
+        self.entries = dict(entries)
+        self._height, self._width = (1 + max(index) for index in zip(*entries, strict=True))
+
+    def __matmul__(self, x: Vector) -> Vector:
+        if len(x.parts) != self._width:
+            raise ValueError(f"this operator takes {self._width} parts, not {len(x.parts)}")
+        rows: dict[int, Vector] = {}
+        for (row, column), matrix in self.entries.items():
+            term = matrix @ x.parts[column]
+            rows[row] = rows[row] + term if row in rows else term
+        return Block(rows[row] for row in range(self._height)) if self._height > 1 else rows[0]
+
+
+Operator = Matrix | BlockOperator
+
+
+def stack(matrices: Iterable[Matrix]) -> BlockOperator:
+    """A column of operators, like a gradient: from a vector to a block."""
+    return BlockOperator({(i, 0): matrix for i, matrix in enumerate(matrices)})
+
+
+def join(matrices: Iterable[Matrix]) -> BlockOperator:
+    """A row of operators, like a divergence: from a block to a vector."""
+    return BlockOperator({(0, i): matrix for i, matrix in enumerate(matrices)})
+
+
+def diagonal(matrices: Iterable[Matrix]) -> BlockOperator:
+    """One operator for each part of a block."""
+    return BlockOperator({(i, i): matrix for i, matrix in enumerate(matrices)})
+
+
+def differences(cells: Space) -> Sequence[Kronecker]:
+    """Per axis, the high cell less the low cell at each face. Beyond a wall counts as zero."""
+    grid = cells.grid
+    operators = []
+    for axis, periodic in enumerate(grid.periodic):
+        faces = grid.space(axis)
+        band = Band((faces.shape[axis], cells.shape[axis]), {-1: -1.0, 0: 1.0}, periodic)
+        operators.append(Kronecker(faces, cells, {axis: band}))
+    return operators

@@ -1,0 +1,66 @@
+"""Where the entries of a vector live."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Region = tuple[slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A box of cells in one to three dimensions. It holds topology only, no lengths.
+
+    A coarsened grid names its `parent` and, per axis, the first parent cell of each of its
+    own cells, so that a distributed backend keeps both on the same rank.
+    """
+
+    cells: tuple[int, ...]
+    periodic: tuple[bool, ...]
+    parent: Grid | None = None
+    firsts: tuple[Indices, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.cells) <= 3 or len(self.periodic) != len(self.cells):
+            raise ValueError("a grid has one to three axes, each with a count and a periodic flag")
+        if min(self.cells) < 1:
+            raise ValueError(f"a grid needs a cell or more along each axis, not {self.cells}")
+
+    def space(self, *staggered: int) -> Space:
+        """Points on the faces along the given axes, and at cell centres along the others."""
+        return Space(self, tuple(axis in staggered for axis in range(len(self.cells))))
+
+
+@dataclass(frozen=True)
+class Space:
+    """The cells, faces, edges or nodes of a grid. Face `i` is on the low side of cell `i`."""
+
+    grid: Grid
+    staggered: tuple[bool, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        axes = zip(self.grid.cells, self.staggered, self.grid.periodic, strict=True)
+        return tuple(count + (face and not periodic) for count, face, periodic in axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __repr__(self) -> str:
+        return f"Space(shape={self.shape}, staggered={self.staggered})"
+
+
+def flat_space(size: int) -> Space:
+    """A space with no structure, for general sparse matrices."""
+    return Grid((size,), (False,)).space()
+
+
+def region_shape(region: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region)

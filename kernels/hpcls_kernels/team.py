@@ -1,0 +1,64 @@
+"""The processes that share a computation, as seen by code that reads and writes files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_LAUNCHER_VARIABLES = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+
+
+def launched() -> tuple[int, int]:
+    """This process's rank and the number of ranks, according to mpirun or srun."""
+    for rank, size in _LAUNCHER_VARIABLES:
+        if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
+            return int(os.environ[rank]), int(os.environ[size])
+    return 0, 1
+
+
+class Team:
+    """One process on its own. The MPI team overrides every method but `lead`."""
+
+    rank = 0
+    size = 1
+    size_on_node = 1
+
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value, on every rank."""
+        return value
+
+    def maximum(self, value: float) -> float:
+        return value
+
+    def collect(self, value: T) -> Iterator[T]:
+        """On rank 0 every rank's value, one at a time; elsewhere nothing. Run it to its end."""
+        yield value
+
+    def all_arrive(self, seconds: float) -> bool:
+        """After an error: whether every other rank gets here too, within `seconds`."""
+        return True
+
+    def abort(self, status: int) -> None:
+        """End every rank at once."""
+        raise SystemExit(status)
+
+    def lead(self, action: Callable[[], T]) -> T:
+        """Do something on rank 0 alone. Every rank gets its result, or its exception."""
+        outcome: T | Exception | None = None
+        if self.rank == 0:
+            try:
+                outcome = action()
+            except Exception as error:
+                outcome = error
+        shared = self.broadcast(outcome)
+        if isinstance(shared, Exception):
+            raise outcome if isinstance(outcome, Exception) else shared
+        return shared  # type: ignore[return-value]
