@@ -10,50 +10,59 @@ from .model import Model
 #: while no cell loses more than 1 / STEEPEST of its volume in a step.
 STEEPEST = 3
 _PURE = 1e-12  # a marker this close to 0 or 1 tells no distance
-_FLAT = 1e-2  # keeps the normal defined on ridges of the distance, whose slope is otherwise 1
+#: Added in quadrature to |∇ψ|, which is 1 on a sound profile. It keeps the normal defined on
+#: ridges, and keeps sharpening from turning faint traces of marker into spray.
+_FLAT = 0.25
 
 
 def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) -> Vector:
-    """Ψθ: a limited upwind value, plus sharpening.
+    """Ψθ: a centred value, plus a correction that takes its sign from the flow.
 
-    Both depend on the direction of the flow, so below the speed `creep` they fade into a
-    centred value. Otherwise the sign of round-off would decide the force on a fluid at rest.
+    The correction fades below the speed `creep`. Otherwise the sign of round-off would decide
+    the force on a fluid at rest.
     """
     ops = model.ops
-    below, above = ops.below @ marker, ops.above @ marker
-    upwind = select(velocity, below, above)
-    jump = above - below
-    jump_upwind = select(velocity, ops.jump_before @ marker, ops.jump_after @ marker)
-    rising = select(jump, 1, -1)
-    onward = 0.5 * rising * model.limiter(maximum(rising * jump_upwind, 0), abs(jump))
     if model.scheme.sharpening:
-        centred, restoring = _sharpening(model, marker)
-        onward = onward + model.scheme.sharpening * restoring
+        centred, correction = _along_profile(model, marker, velocity)
     else:
-        centred = ops.mean @ marker
-    directed = upwind + select(velocity, onward, -onward)
+        centred, correction = ops.mean @ marker, _upwinding(model, marker, velocity)
     haste = velocity / creep
-    value = centred + minimum(haste * haste, 1) * (directed - centred)
-    most = STEEPEST * upwind
+    value = centred + clip(haste * abs(haste), -1, 1) * correction
+    most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
     return clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
 
 
-def _sharpening(model: Model, marker: Vector) -> tuple[Vector, Vector]:
-    """The marker on the faces of a tanh profile through the cells, and the flux r that
-    restores that profile's thickness: r = θ (1 - θ) (Gψ / |∇ψ| - Gψ), with ψ = ε logit θ."""
+def _upwinding(model: Model, field: Vector, velocity: Vector) -> Vector:
+    """sign(u) Λ field: how far the limited upwind value is from the mean."""
+    ops = model.ops
+    jump = ops.above @ field - ops.below @ field
+    upwind = select(velocity, ops.jump_before @ field, ops.jump_after @ field)
+    sign = select(jump, 1, -1)
+    return 0.5 * (sign * model.limiter(maximum(sign * upwind, 0), abs(jump)) - jump)
+
+
+def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vector, Vector]:
+    """The centred value and its correction, worked out on the distance ψ = ε logit θ.
+
+    ψ is linear across a tanh profile, so the limiter leaves a sound profile alone. Sharpening
+    adds θ (1 - θ) (Gψ / |∇ψ| - Gψ), which restores the profile's thickness.
+    """
     ops, mixed = model.ops, clip(marker, _PURE, 1 - _PURE)
     odds = mixed / (1 - mixed)
     logit, root = log(odds), sqrt(odds)
-    slope = model.epsilon * (ops.grad @ logit)
-    squared = slope * slope + _FLAT**2
-    gradient = ops.cell_grad @ logit
+    across, gradient = ops.grad @ logit, ops.cell_grad @ logit
+    squared = across * across
     for mean in ops.tangent_means:
-        tangent = model.epsilon * (mean @ gradient)
-        squared = squared + tangent * tangent
-    face_odds, steepness = (ops.below @ root) * (ops.above @ root), sqrt(squared)
+        squared = squared + (mean @ gradient) * (mean @ gradient)
+    scale = 1 / (1 + _FLAT**2)
+    steepness = sqrt(model.epsilon * model.epsilon * scale * squared + (1 - scale))
+    face_odds = (ops.below @ root) * (ops.above @ root)
     shared = 1 / ((1 + face_odds) * steepness)  # one division serves both factors
-    centred = face_odds * steepness * shared
-    return centred, centred * shared * slope * (1 - steepness)
+    midway = face_odds * steepness * shared  # θ where ψ has its mean
+    restoring = model.scheme.sharpening * model.epsilon * across * (1 - steepness)
+    correction = midway * shared * (steepness * _upwinding(model, logit, velocity) + restoring)
+    # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order.
+    return midway + (midway - ops.mean @ marker) / 3, correction
 
 
 @fused

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from typing import NamedTuple
 
 from ..case.schema import Case
@@ -26,7 +25,7 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(float(os.environ.get("CAP", 0.8)), 0.9 / STEEPEST, 1.0, 1.0)
+_RK3 = Margins(0.8, 0.9 / STEEPEST, 1.0, 1.0)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
 
 
@@ -84,4 +83,4 @@ class Limits:
 
     def creep(self, pace: Pace) -> float:
         """The speed below which a face counts as being at rest."""
-        return max(float(os.environ.get("CR", 1e-2)) * pace.speed, float(os.environ.get("FL", 1e-4)) * self.natural_speed, 1e-150)
+        return max(1e-2 * pace.speed, 1e-4 * self.natural_speed, 1e-150)

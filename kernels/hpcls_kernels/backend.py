@@ -97,6 +97,10 @@ class Backend(ABC):
     def synchronize(self) -> None:  # noqa: B027
         """Wait for work that is under way."""
 
+    def device_memory(self) -> int | None:
+        """The bytes that are free where the vectors live, if that is not the host."""
+        return None
+
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
         """A shortcut for Σ Δᵀ c Δ x = b, with one constant c per axis and none through walls."""
         return None

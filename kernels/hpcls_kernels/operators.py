@@ -24,7 +24,7 @@ class Matrix(ABC):
     columns: Space
 
     def __matmul__(self, x: Vector) -> Vector:
-        if isinstance(x, Block) or (x.space is not self.columns and x.space != self.columns):
+        if isinstance(x, Block) or x.space is not self.columns:
             found = "a block" if isinstance(x, Block) else x.space
             raise ValueError(f"this operator takes a vector on {self.columns}, not {found}")
         return Vector(x.backend, self.rows, x.backend.spmv(self, x.data))

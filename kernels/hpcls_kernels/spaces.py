@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ class Grid:
     periodic: tuple[bool, ...]
     parent: Grid | None = None
     firsts: tuple[Indices, ...] = ()
+    _spaces: dict[tuple[bool, ...], Space] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.cells) <= 3 or len(self.periodic) != len(self.cells):
@@ -34,17 +36,21 @@ class Grid:
 
     def space(self, *staggered: int) -> Space:
         """Points on the faces along the given axes, and at cell centres along the others."""
-        return Space(self, tuple(axis in staggered for axis in range(len(self.cells))))
+        flags = tuple(axis in staggered for axis in range(len(self.cells)))
+        return self._spaces.setdefault(flags, Space(self, flags))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Space:
-    """The cells, faces, edges or nodes of a grid. Face `i` is on the low side of cell `i`."""
+    """The cells, faces, edges or nodes of a grid, from `Grid.space`.
+
+    Face `i` is on the low side of cell `i`.
+    """
 
     grid: Grid
     staggered: tuple[bool, ...]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         axes = zip(self.grid.cells, self.staggered, self.grid.periodic, strict=True)
         return tuple(count + (face and not periodic) for count, face, periodic in axes)

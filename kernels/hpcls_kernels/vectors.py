@@ -125,7 +125,7 @@ def _common(action: str, vectors: Iterable[Vector]) -> tuple[Backend, Space]:
     for other in others:
         if space is None:
             space = other.space
-        elif other.space is not None and other.space is not space and other.space != space:
+        elif other.space is not None and other.space is not space:
             raise ValueError(f"cannot {action} vectors on {space} and {other.space}")
         if other.backend.tracing:
             backend = other.backend

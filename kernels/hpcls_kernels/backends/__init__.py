@@ -4,11 +4,31 @@ from __future__ import annotations
 
 import importlib
 import warnings
+from types import ModuleType
 
 from ..backend import Backend, BackendError, NoCompilerError
-from ..team import launched
+from ..team import Team, launched
 
 BACKENDS = ("cpu", "gpu", "petsc")
+REMEDIES = {
+    "gpu": "It needs an NVIDIA GPU, its driver, and: pip install 'cupy-cuda13x[ctk]'",
+    "petsc": "To get it, run `make petsc` in a checkout, or with MPI and PETSc installed: "
+    "pip install mpi4py petsc4py",
+}
+
+
+def _module(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(f".{name}", __package__)
+    except (ImportError, RuntimeError) as error:
+        family = "gpu" if name.startswith("gpu") else "petsc"
+        cause = str(error).strip().splitlines()[0]
+        raise BackendError(f"the {family} backend cannot load ({cause}). {REMEDIES[family]}") from None
+
+
+def world() -> Team:
+    """All the ranks that were launched together with this process."""
+    return _module("mpi").MpiTeam() if launched()[1] > 1 else Team()
 
 
 def get_backend(name: str | None = None, fuse: bool = True, threads: int | None = None) -> Backend:
@@ -19,11 +39,11 @@ def get_backend(name: str | None = None, fuse: bool = True, threads: int | None 
         raise BackendError(f"unknown backend {name!r}: choose from {', '.join(BACKENDS)}")
     if threads is not None and not 1 <= threads <= 4096:
         raise BackendError(f"the number of threads must be from 1 to 4096, not {threads}")
-    plain = importlib.import_module(f".{name}", __package__).plain()
+    plain = _module(name).plain()
     if not fuse:
         return plain
     try:
-        return importlib.import_module(f".{name}_fused", __package__).create(threads)
+        return _module(f"{name}_fused").create(threads)
     except NoCompilerError as error:
         if plain.team.rank == 0:
             warnings.warn(f"{error}; running the plain kernels, which are slower", stacklevel=2)

@@ -38,7 +38,7 @@ class CpuBackend(Backend):
     def download(self, data: Array) -> Array:
         return data.copy()
 
-    def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver:
+    def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
         """Fourier transforms along periodic axes, cosine transforms between walls."""
         from scipy import fft
 

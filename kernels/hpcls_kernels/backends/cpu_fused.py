@@ -6,7 +6,7 @@ import ctypes
 import functools
 import itertools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,10 @@ from ..fusion.build import Compiler, available_cores, c_file
 from ..fusion.graph import Node
 from ..fusion.layout import Buffer, Layout
 from ..fusion.program import Exchange, Product, Program, Step, Sweep
+from ..fusion.tables import Table
 from ..spaces import Space
 from .cpu_fft import FftPoisson
 
-#: A step that Python runs, on the program's buffers and numbers.
-HostStep = Callable[[dict[Node, Buffer], np.ndarray], None]
 #: A step in C: its function and its binding, of numbers and of arrays to pass by address.
 NativeStep = tuple[Any, list[Any]]
 
@@ -57,16 +56,15 @@ class FusedCpuBackend(FusedBackend):
         return block[skip : skip + size], block.ctypes.data + (skip + origin) * itemsize
 
     def _plan_ghost_copy(self, layout: Layout, depth: int) -> tuple[np.ndarray, list[int]]:
-        ghosts, _, sources = layout.ghosts(depth)
-        places = (np.array([ghosts, sources]) - layout.origin).astype(np.int32)
-        return places, [len(ghosts), places[0].ctypes.data, places[1].ctypes.data]
+        places = layout.wrapped(depth)
+        return places, [places.shape[1], places[0].ctypes.data, places[1].ctypes.data]
 
     def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
         for buffer, depth in requests:
             _, arguments = self._ghost_copy(buffer.layout, depth)
             self._runtime.copy_ghosts(buffer.address, buffer.single, *arguments)
 
-    def _host_step(self, program: Program, step: Step) -> HostStep | None:
+    def _host_step(self, program: Program, step: Step) -> Runner | None:
         """A step that cannot run in C, because it involves other ranks."""
         return None
 
@@ -79,7 +77,9 @@ class FusedCpuBackend(FusedBackend):
                 )
                 for node, depth in step.depths.items()
             ]
-        return [(self._runtime.csr_step, _csr_binding(program, step.node))]
+        starts, *entries = program.renumbered(step.node)
+        slots = program.slot(*step.node.operands), program.slot(step.node)
+        return [(self._runtime.csr_step, [*slots, len(starts) - 1, starts, *entries])]
 
     def _runner(self, program: Program) -> Runner:
         sweeps = [step for step in program.steps if isinstance(step, Sweep)]
@@ -87,7 +87,7 @@ class FusedCpuBackend(FusedBackend):
         libraries = self.compiler.load_all([c_file("pass.h") + source.text for source in sources])
         self._reserve_scratch(max((source.scratch_bytes for source in sources), default=0))
         compiled = zip(sources, libraries, strict=True)
-        steps: list[NativeStep | HostStep] = []
+        steps: list[NativeStep | Runner] = []
         for step in program.steps:
             if isinstance(step, Sweep):
                 source, library = next(compiled)
@@ -112,36 +112,21 @@ class FusedCpuBackend(FusedBackend):
         return FftPoisson(self, cells, conductance) if FftPoisson.suits(cells) else None
 
 
-def _csr_binding(program: Program, node: Node) -> list[Any]:
-    """A general matrix with its rows and columns renumbered to places in the boxes."""
-    matrix, (operand,) = node.detail.csr(), node.operands
-    rows, columns = (
-        program.layout(x).offsets(np.unravel_index(np.arange(space.size), space.shape))
-        for x, space in ((node, node.detail.rows), (operand, node.detail.columns))
-    )
-    # Every place up to the box's last gets a row, so that those outside the space become zero.
-    layout = program.layout(node)
-    starts = np.zeros(layout.offsets([np.array(n - 1) for n in layout.counts]) + 2, np.int64)
-    starts[rows + 1] = np.diff(matrix.indptr)
-    if max(matrix.nnz, layout.size, program.layout(operand).size) >= 2**31:
-        raise ValueError("a general matrix on one rank is limited to 2**31 entries")
-    arrays = starts.cumsum().astype(np.int32), columns[matrix.indices].astype(np.int32), matrix.data
-    return [program.slot(operand), program.slot(node), len(starts) - 1, *arrays]
-
-
 class _CpuRunner:
     """Runs each stretch of native steps with one call into C."""
 
     def __init__(
-        self, backend: FusedCpuBackend, program: Program, steps: list[NativeStep | HostStep]
+        self, backend: FusedCpuBackend, program: Program, steps: list[NativeStep | Runner]
     ) -> None:
         self._backend = backend
         self._slots = {node: program.slot(node) for node in program.vectors}
-        self._arrays = (ctypes.c_void_p * program.slot_count)()
+        self._arrays = (ctypes.c_void_p * len(program.slots))()
         self._alive: list[Any] = [steps]
-        for table, (values, origin) in program.tables().items():
-            self._arrays[program.slot(table)] = self._address(values) + origin
-        self._stretches: list[tuple[int, int] | HostStep] = []
+        for item, slot in program.slots.items():
+            if isinstance(item, Table):
+                values, origin = program.table(item)
+                self._arrays[slot] = self._address(values) + origin
+        self._stretches: list[tuple[int, int] | Runner] = []
         for native, group in itertools.groupby(steps, lambda step: isinstance(step, tuple)):
             stretch: list[Any] = list(group)
             if native:

@@ -11,7 +11,7 @@ void run(const Context *context, const Step *steps, long count) {
 }
 
 /* Fill the ghosts across periodic sides. */
-void copy_ghosts(void *array, long single, long count, const int *ghost, const int *source) {
+void copy_ghosts(void *array, long single, long count, const long *ghost, const long *source) {
   if (single)
     for (long n = 0; n < count; n++) ((float *)array)[ghost[n]] = ((float *)array)[source[n]];
   else
@@ -19,7 +19,7 @@ void copy_ghosts(void *array, long single, long count, const int *ghost, const i
 }
 
 void ghost_step(const Context *context, const long *b) {
-  copy_ghosts(context->arrays[b[0]], b[1], b[2], (const int *)b[3], (const int *)b[4]);
+  copy_ghosts(context->arrays[b[0]], b[1], b[2], (const long *)b[3], (const long *)b[4]);
 }
 
 /* y = A x for a CSR matrix whose rows and columns are places in the boxes of y and x. */

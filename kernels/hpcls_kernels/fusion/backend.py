@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..backend import Backend
 from ..operators import Matrix
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
-from ..vectors import Block, Vector, dot, largest, pointwise
+from ..trees import flatten, unflatten
+from ..vectors import Vector, dot, largest, pointwise
 from .graph import Node, Tracer
 from .layout import Buffer, Layout
 from .program import Program
@@ -26,30 +27,6 @@ Runner = Callable[[dict[Node, Buffer], np.ndarray], None]
 
 #: A program keeps temporaries of up to this many entries, and borrows larger ones per call.
 _KEEP = 1 << 16
-
-
-def _flatten(tree: Any, leaves: list[Any]) -> Hashable:
-    """Append a tree's vectors and floats to `leaves`. Return all else that describes it."""
-    kind = type(tree)
-    if kind is Vector:
-        leaves.append(tree.data)
-        return Vector, tree.space, tree.data.single
-    if isinstance(tree, float):
-        leaves.append(tree)
-        return (float,)
-    if kind is Block or isinstance(tree, tuple):
-        return kind, *[_flatten(item, leaves) for item in (tree.parts if kind is Block else tree)]
-    return None, tree
-
-
-def _unflatten(outline: Any, leaves: Iterator[Any]) -> Any:
-    kind = outline[0]
-    if kind is Vector or kind is float:
-        return next(leaves)
-    if kind is None:
-        return outline[1]
-    items = [_unflatten(item, leaves) for item in outline[1:]]
-    return kind(items) if kind is Block or kind is tuple else kind(*items)
 
 
 class FusedBackend(Backend):
@@ -128,7 +105,7 @@ class FusedBackend(Backend):
 
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         leaves: list[Any] = []
-        outline = _flatten(arguments, leaves)
+        outline = flatten(arguments, leaves)
         compiled = self._compiled.get((function, outline))
         if compiled is None:
             start = time.perf_counter() - self.seconds["compilation"]
@@ -141,12 +118,12 @@ class FusedBackend(Backend):
     ) -> Callable[[list[Any]], Any]:
         tracer = Tracer()
         inputs = [
-            Node("input", None, (), x.space, x.single) if isinstance(x, Buffer) else Node("input", None)
+            Node("input", None, (), x.space, x.data.single) if isinstance(x, Vector) else Node("input", None)
             for x in leaves
         ]
         results: list[Any] = []
-        result_outline = _flatten(function(*_unflatten(outline, map(tracer.wrap, inputs))), results)
-        program = Program(inputs, [tracer.lift(result) for result in results], self.layout)
+        result_outline = flatten(function(*unflatten(outline, map(tracer.wrap, inputs))), results)
+        program = Program(inputs, [tracer.lift(x.data if isinstance(x, Vector) else x) for x in results], self.layout, self.team)
         return functools.partial(_Call(self, program, self._runner(program)), result_outline)
 
 
@@ -172,7 +149,7 @@ class _Call:
             if node.space is None:
                 numbers[program.number(node)] = leaf
             else:
-                buffers[node] = leaf
+                buffers[node] = leaf.data
         stale: dict[Buffer, int] = {}
         for node, depth in program.entry_depths.items():
             if (buffer := buffers[node]).depth < depth:
@@ -185,4 +162,4 @@ class _Call:
         self._runner(buffers, numbers)
         results = program.results(numbers, buffers)
         wrapped = (x if type(x) is float else Vector(backend, x.space, x) for x in results)
-        return _unflatten(outline, wrapped)
+        return unflatten(outline, wrapped)

@@ -16,11 +16,12 @@ from .passes import Pass, Shift
 from .statements import Statements, Symbols, ctype
 
 #: What a tile's scratch memory should fit in: part of a core's own cache.
-_CACHE_BYTES = 256 * 1024
+import os
+_CACHE_BYTES = int(os.environ.get('CB',256)) * 1024
 _MARGIN = 16  # scratch entries on either side of a row
 
 _LOOP = """
-static void loop{index}(const Context *context, const Binding *binding, const Tile *tile, long i) {{
+OUTLINE void loop{index}(const Context *context, const Binding *binding, const Tile *tile, long i) {{
   const long sx = binding->stride[0], sy = binding->stride[1];
   const long low = tile->low[2] + {low[2]}, high = tile->high[2] + {high[2]};
   const int plane_exists = i >= binding->first[0] && i < binding->end[0] + {staggered[0]};
@@ -146,6 +147,7 @@ def _loop(index: int, loop: Loop, body: Statements, scratch: _Scratch, reduction
         epilogue.append(f"tile->partial[i * {len(reductions)} + {r}] = r{r};")
     # Scratch rows have room to finish on a whole vector instruction.
     lanes = 8 if any(node.single for node in loop.kept) else 4
+    if len(per_point) > int(os.environ.get('SL',1000)): lanes = 8; clauses.append('simdlen(8)')
     return _LOOP.format(
         index=index,
         low=loop.extent[0],

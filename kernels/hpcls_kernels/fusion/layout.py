@@ -94,6 +94,11 @@ class Layout:
         ranks, remote, counts = self.partition.locate(self._nodes, points)
         return _offset(places, self.counts), ranks, _offset(remote, counts)
 
+    def wrapped(self, depth: int) -> np.ndarray:
+        """On one rank: the ghosts, and the points that they copy, counted from the first point."""
+        ghosts, _, sources = self.ghosts(depth)
+        return np.array([ghosts, sources]) - self.origin
+
 
 class Buffer:
     """A vector's memory. It returns to its layout's free list when the vector is dropped."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..spaces import Grid
+from ..team import Team
 from ..vectors import POINTWISE
 from .graph import Node, ancestry
 from .layout import GHOSTS, Buffer, Layout
@@ -53,9 +54,10 @@ class Program:
     """What every target needs to know in order to run a graph."""
 
     def __init__(
-        self, inputs: list[Node], outputs: list[Node], layout_of: Callable[[Grid], Layout]
+        self, inputs: list[Node], outputs: list[Node], layout_of: Callable[[Grid], Layout], team: Team
     ) -> None:
         self.inputs, self.outputs, self._layout_of = inputs, outputs, layout_of
+        self._team = team
         nodes = ancestry(outputs)
         self.captured = [node for node in nodes if node.kind == "captured"]
         #: The ghosts that inputs and captured vectors must have before the first step.
@@ -63,7 +65,7 @@ class Program:
         #: Vectors that the steps write, and the ghosts that they leave up to date.
         self.written: dict[Node, int] = {}
         self.steps: list[Step] = []
-        self._slots: dict[Any, int] = {}
+        self.slots: dict[Any, int] = {}
         self._numbers: dict[Any, int] = {}
         for work in split(outputs):
             self._add(work)
@@ -78,25 +80,33 @@ class Program:
 
     def slot(self, item: Node | Table) -> int:
         """The place of a vector or table among the program's arrays."""
-        return self._slots.setdefault(item, len(self._slots))
+        return self.slots.setdefault(item, len(self.slots))
 
     def number(self, item: Node | Table) -> int:
         """The place of a number among the program's numbers."""
         return self._numbers.setdefault(item, len(self._numbers))
 
-    @property
-    def slot_count(self) -> int:
-        return len(self._slots)
+    def table(self, table: Table) -> tuple[np.ndarray, int]:
+        """A table's values on this rank, and the offset in bytes of the first point's entry."""
+        spaces = table.matrix.rows, table.matrix.columns
+        values = table.values(*(self._layout_of(space.grid) for space in spaces))
+        return values, MARGIN * values.itemsize
 
-    def tables(self) -> dict[Table, tuple[np.ndarray, int]]:
-        """The values of each table that has a slot, and the byte offset of its point 0."""
-        tables = {}
-        for item in self._slots:
-            if isinstance(item, Table):
-                spaces = item.matrix.rows, item.matrix.columns
-                values = item.values(*(self._layout_of(space.grid) for space in spaces))
-                tables[item] = values, MARGIN * values.itemsize
-        return tables
+    def renumbered(self, node: Node) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A general product's CSR arrays, with places in the boxes for rows and columns.
+
+        Every place up to the box's last has a row, so those outside the space become zero.
+        """
+        matrix, target, source = node.detail.csr(), self.layout(node), self.layout(*node.operands)
+        if max(matrix.nnz, target.size, source.size) >= 2**31:
+            raise ValueError("a general matrix on one rank is limited to 2**31 entries")
+        rows, columns = (
+            layout.offsets(np.unravel_index(np.arange(space.size), space.shape))
+            for layout, space in ((target, node.detail.rows), (source, node.detail.columns))
+        )
+        starts = np.zeros(target.offsets([np.array(n - 1) for n in target.counts]) + 2, np.int32)
+        starts[rows + 1] = np.diff(matrix.indptr)
+        return starts.cumsum(dtype=np.int32), columns[matrix.indices].astype(np.int32), matrix.data
 
     def initial_numbers(self) -> np.ndarray:
         """The numbers with the constants filled in. Call it once the steps have their slots."""
@@ -153,12 +163,14 @@ class Program:
             (source,) = node.operands
             rows, columns = self.layout(node), self.layout(source)
             reach = plan.transfers[node] if rows.partition.split else 0
-            needed = 0
+            needed = 0.0
             for axis, band in node.detail.bands.items() if columns.partition.split else ():
                 for offset in band.weights:
                     places, _ = Table(node.detail, axis, offset, "int").places(rows, columns)
                     read = places[MARGIN - reach : MARGIN + rows.counts[axis] + reach]
                     needed = max(needed, -read.min(), read.max() + 1 - columns.counts[axis])
+            if columns.partition.split:  # all ranks must make the same exchange
+                needed = self._team.maximum(needed)
             if needed > GHOSTS:
                 raise ValueError("a transfer reads too far into another rank: use a Sparse one")
             depths[source] = max(depths.get(source, 0), int(needed))

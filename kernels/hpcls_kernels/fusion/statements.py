@@ -56,7 +56,8 @@ class Symbols:
 class Statements:
     """Collects `invariant` statements, which do not depend on k, and those `per_point`.
 
-    `scratch` gives the place of a value that an earlier loop kept, at some shift.
+    `scratch` gives the place of a value that an earlier loop kept, at some shift. By default
+    that is an array like any other.
     """
 
     def __init__(
@@ -65,11 +66,13 @@ class Statements:
         plan: Schedule,
         loop: Loop,
         symbols: Symbols,
-        scratch: Callable[[Node, Shift], str],
+        scratch: Callable[[Node, Shift], str] | None = None,
     ) -> None:
+        scratch = scratch or self.stored
         self._sources, self._symbols, self._scratch = sweep.sources, symbols, scratch
         self._earlier = plan.planes.keys() - set(loop.kept)
         self._names: dict[tuple[str, str], str] = {}
+        self._kinds: dict[str, str] = {}
         self._values: dict[tuple[Node, Shift], str] = {}
         self.arrays: dict[int, str] = {}  # the C type of each array that the loop touches
         self.invariant: list[str] = []
@@ -94,8 +97,11 @@ class Statements:
         return f"a{index}"
 
     def _let(self, kind: str, expression: str, invariant: bool = False) -> str:
+        if self._kinds.get(expression.strip("()")) == kind:
+            return expression.strip("()")
         if (kind, expression) not in self._names:
             name = self._names[kind, expression] = f"v{len(self._names)}"
+            self._kinds[name] = kind
             lines = self.invariant if invariant else self.per_point
             lines.append(f"const {kind} {name} = {expression};")
         return self._names[kind, expression]
@@ -155,9 +161,12 @@ class Statements:
 
     def _entry(self, table: Table, row: Shift) -> str:
         """A table's entry for this row: a literal, a number or a load, whichever is enough."""
-        weights = table.matrix.bands[table.axis].weights[table.offset]
+        band = table.matrix.bands[table.axis]
+        weights = band.weights[table.offset]
         if not table.matrix.transfers and (weights == weights[0]).all():
-            if weights[0] == 1 and (len(table.matrix.bands[table.axis].weights) > 1 or table.offset):
+            # A diagonal is a metric: one that happens to be 1 must not change the source.
+            metric = table.matrix.rows == table.matrix.columns and list(band.weights) == [0]
+            if weights[0] == 1 and not metric:
                 return "1"
             return self._let(table.ctype, f"NUMBER({self._symbols.number(table)})", invariant=True)
         axis = LOOP_AXES[len(table.matrix.rows.shape)][table.axis]

@@ -1,0 +1,93 @@
+"""The plain GPU backend: CuPy's arrays and sparse matrices."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import cupy
+import cupyx.scipy.sparse
+import numpy as np
+
+from ..backend import Backend, BackendError
+from ..operators import Matrix
+from ..spaces import Array, Space
+from ..trees import flatten, unflatten
+from ..vectors import POINTWISE, Vector
+
+R = TypeVar("R")
+
+_LOCAL_RANKS = "OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"
+
+
+class OnDevice(Backend):
+    """Takes this process's GPU: the one that Slurm made visible, or one by its rank on the node."""
+
+    name = "gpu"
+
+    def __init__(self) -> None:
+        super().__init__()
+        try:
+            count = cupy.cuda.runtime.getDeviceCount()
+        except RuntimeError as error:
+            raise BackendError(f"no usable GPU: {error}. Try --backend cpu") from None
+        if not count:
+            raise BackendError("no GPU is visible to this process. Try --backend cpu")
+        rank = next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
+        self.device = cupy.cuda.Device(rank % count)
+        self.device.use()
+
+    def synchronize(self) -> None:
+        self.device.synchronize()
+
+    def device_memory(self) -> int:
+        return self.device.mem_info[0]
+
+    def _fetch(self, array: Any) -> np.ndarray:
+        self.counts["synchronisations"] += 1
+        return cupy.asnumpy(array)
+
+
+class GpuBackend(OnDevice):
+    """Inside a fused function numbers stay on the device, and come back together at its end."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._csr = functools.cache(lambda matrix: cupyx.scipy.sparse.csr_matrix(matrix.csr()))
+
+    def spmv(self, matrix: Matrix, x: Any) -> Any:
+        self.counts["launches"] += 1
+        return self._csr(matrix) @ x
+
+    def axpy(self, name: str, *operands: Any) -> Any:
+        self.counts["launches"] += 1
+        return POINTWISE[name](cupy, *(float(x) if isinstance(x, int) else x for x in operands))
+
+    def dot(self, kind: str, *operands: Any) -> Any:
+        self.counts["launches"] += 1
+        value = cupy.dot(*operands) if kind == "sum" else cupy.max(operands[0])
+        if self._inside_function:
+            return Vector(self, None, value)  # type: ignore[arg-type]
+        return float(self._fetch(value))
+
+    def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        leaves: list[Any] = []
+        outline = flatten(super().call(function, arguments), leaves)
+        pending = [n for n, x in enumerate(leaves) if isinstance(x, Vector) and x.space is None]
+        if pending:
+            values = self._fetch(cupy.stack([leaves[n].data for n in pending]))
+            for n, value in zip(pending, values, strict=True):
+                leaves[n] = float(value)
+        return unflatten(outline, iter(leaves))
+
+    def upload(self, space: Space, values: Array) -> Any:
+        return cupy.asarray(values.flatten())
+
+    def download(self, data: Any) -> Array:
+        return self._fetch(data)
+
+
+def plain() -> Backend:
+    return GpuBackend()

@@ -1,0 +1,60 @@
+"""The team of all MPI ranks."""
+
+from __future__ import annotations
+
+import functools
+import time
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from mpi4py import MPI
+
+from ..backend import BackendError
+from ..team import Team, launched
+
+T = TypeVar("T")
+
+
+@functools.cache
+def _communicators() -> tuple[Any, Any, int]:
+    """One for files, one for errors (which strike in the middle of anything), and this node's size."""
+    node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
+    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), node.size
+
+
+class MpiTeam(Team):
+    def __init__(self) -> None:
+        self.rank, self.size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
+        if (expected := launched()[1]) > self.size:
+            raise BackendError(
+                f"{expected} ranks were launched, but MPI's communicator has {self.size}: the "
+                "launcher does not match mpi4py's MPI library. Use that library's own mpirun, or "
+                "a matching `srun --mpi=...`"
+            )
+        self.comm, self._errors, self.size_on_node = _communicators()
+
+    def broadcast(self, value: T) -> T:
+        return self.comm.bcast(value)
+
+    def maximum(self, value: float) -> float:
+        return self.comm.allreduce(value, MPI.MAX)
+
+    def collect(self, value: T) -> Iterator[T]:
+        if self.rank:
+            self.comm.ssend(value, 0)
+            return
+        yield value
+        del value
+        for rank in range(1, self.size):
+            yield self.comm.recv(source=rank)
+
+    def all_arrive(self, seconds: float) -> bool:
+        arrival, deadline = self._errors.Ibarrier(), time.monotonic() + seconds
+        while not arrival.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.01)
+        return True
+
+    def abort(self, status: int) -> None:
+        MPI.COMM_WORLD.Abort(status)

@@ -1,0 +1,70 @@
+"""What both PETSc backends share: PETSc's decomposition, and its `Mat` for any operator."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..backend import BackendError
+from ..operators import Matrix
+from ..partition import Partition
+from ..spaces import Array, Grid, Indices, Space, region_shape
+
+
+def decompose(grid: Grid) -> Partition:
+    """The boxes that a DMDA gives the ranks. Its first axis is our last."""
+    comm = PETSc.COMM_WORLD
+    try:
+        array = PETSc.DMDA().create(len(grid.cells), sizes=grid.cells[::-1], stencil_width=0, comm=comm)
+    except PETSc.Error:
+        cells = " x ".join(map(str, grid.cells))
+        raise BackendError(f"PETSc cannot split {cells} cells over {comm.size} ranks") from None
+    cuts = tuple(np.append(0, np.cumsum(counts)) for counts in array.getOwnershipRanges()[::-1])
+    array.destroy()
+    return Partition(cuts, comm.rank)
+
+
+class Matrices:
+    """Distributed `Mat` and `Vec` objects, numbered rank by rank and in C order within each."""
+
+    def __init__(self, partition_of: Callable[[Grid], Partition]) -> None:
+        self._partition_of = partition_of
+        self.mat = functools.cache(self._assemble)
+        self._vecs = functools.cache(lambda matrix: self.mat(matrix).createVecs())
+
+    def _sizes(self, space: Space) -> tuple[int, int]:
+        return math.prod(region_shape(self._partition_of(space.grid).region(space))), space.size
+
+    def _numbers(self, space: Space, points: Indices) -> Indices:
+        """PETSc's numbers for points that are numbered in C order over the whole space."""
+        partition = self._partition_of(space.grid)
+        ranks, places, sizes = partition.locate(space, np.unravel_index(points, space.shape))
+        owned = functools.reduce(np.multiply.outer, map(np.diff, partition.edges(space))).ravel()
+        local = np.zeros_like(ranks)
+        for place, size in zip(places, sizes, strict=True):
+            local = local * size + place
+        return (np.cumsum(owned) - owned)[ranks] + local
+
+    def _assemble(self, matrix: Matrix) -> Any:
+        rows = matrix.csr(self._partition_of(matrix.rows.grid).region(matrix.rows))
+        numbers = self._numbers(matrix.columns, rows.indices.astype(np.int64))
+        rows = type(rows)((rows.data, numbers, rows.indptr), rows.shape).sorted_indices()
+        arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+        sizes = self._sizes(matrix.rows), self._sizes(matrix.columns)
+        return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=PETSc.COMM_WORLD)
+
+    def multiply(self, matrix: Matrix, owned: Array) -> Array:
+        """This rank's part of a product. The two `Vec` objects borrow the arrays' memory."""
+        x, y = self._vecs(matrix)
+        result = np.empty(y.getLocalSize())
+        x.placeArray(owned)
+        y.placeArray(result)
+        self.mat(matrix).mult(x, y)
+        x.resetArray()
+        y.resetArray()
+        return result
