@@ -1,1 +1,1 @@
-"""Cases: what they may hold, how they are read, and the built-in ones."""
+"""What a case may hold."""

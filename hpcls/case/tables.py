@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ..physics.limiters import LIMITERS
+from ..limiters import LIMITERS
 from .base import Count, NonNegative, Number, Point, Positive, Table, Tidy, Whole
 
 
@@ -36,7 +36,9 @@ class MeshTable(Table):
     lower: Point = Field(description="the box's lowest corner")
     upper: Point = Field(description="its highest corner")
     axisymmetric: bool = Field(False, description="x is the radius, and y runs along the axis")
-    x: Spacing | None = Field(None, description="stretching", examples=[{"refine": [0.0, 0.5], "growth": 1.1}])
+    x: Spacing | None = Field(
+        None, description="stretching", examples=[{"refine": [0.0, 0.5], "growth": 1.1}]
+    )
     y: Spacing | None = None
     z: Spacing | None = None
 
@@ -88,12 +90,26 @@ class Scheme(Table):
     curvature: Annotated[Literal["energy-preserving", "midpoint"], Tidy] = Field(
         "energy-preserving", description='or "midpoint", which gains energy'
     )
-    sharpening: Annotated[NonNegative, Field(le=4)] = Field(1.0, description="energy-neutral; 0 turns it off")
-    recompression_steps: Annotated[Whole, Field(le=1000)] = Field(0, description="Olsson and Kreiss's, per step")
-    thickness: Annotated[Number, Field(ge=0.2, le=10)] = Field(0.5, description="epsilon over the cell size")
+    sharpening: Annotated[NonNegative, Field(le=4)] = Field(
+        1.0, description="energy-neutral; 0 turns it off"
+    )
+    recompression_steps: Annotated[Whole, Field(le=1000)] = Field(
+        0, description="Olsson and Kreiss's, per step"
+    )
+    thickness: Annotated[Number, Field(ge=0.2, le=10)] = Field(
+        0.5, description="epsilon over the cell size; 1 by default if sharpening is off"
+    )
     integrator: Annotated[Literal["rk3", "ab2", "rk3-exact"], Tidy] = Field(
         "rk3", description='or "ab2", "rk3-exact"'
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _thicker_without_sharpening(cls, table: Any) -> Any:
+        """Only sharpening can keep a thin profile smooth."""
+        if isinstance(table, dict) and table.get("sharpening") == 0:
+            return {"thickness": 1.0} | table
+        return table
 
 
 class Solver(Table):
@@ -108,11 +124,19 @@ class Solver(Table):
 
 class Time(Table):
     end: Positive = Field(description="simulated time")
-    dt: Positive | None = Field(None, description="from the stability limits if absent", examples=[1e-3])
-    max_steps: Whole | None = Field(None, description="reaching it counts as finished", examples=[100])
+    dt: Positive | None = Field(
+        None, description="from the stability limits if absent", examples=[1e-3]
+    )
+    max_steps: Whole | None = Field(
+        None, description="reaching it counts as finished", examples=[100]
+    )
 
 
 class Output(Table):
-    fields_every: Positive | None = Field(None, description="simulated time between snapshots", examples=[0.1])
-    checkpoint_every: Positive | None = Field(None, description="and between checkpoints", examples=[1.0])
+    fields_every: Positive | None = Field(
+        None, description="simulated time between snapshots", examples=[0.1]
+    )
+    checkpoint_every: Positive | None = Field(
+        None, description="and between checkpoints", examples=[1.0]
+    )
     figures: bool = Field(True, description="draw the energy and the last fields at the end")

@@ -157,7 +157,10 @@ def distance(shape: AnyShape, mesh: Mesh, points: Points, reach: float) -> Array
     nearest = np.full(np.broadcast_shapes(*(x.shape for x in points)), reach)
     for shifts in itertools.product(*images):
         moved = [x + shift for x, shift in zip(points, shifts, strict=True)]
-        gaps = (max(low - x.max(), x.min() - high) for x, low, high in zip(moved, lower, upper, strict=True))
+        gaps = (
+            max(low - x.max(), x.min() - high)
+            for x, low, high in zip(moved, lower, upper, strict=True)
+        )
         if max(gaps) < reach:
             planar = len(points) == 2 and not mesh.axisymmetric
             nearest = np.minimum(nearest, _single(shape, moved, reach, planar))

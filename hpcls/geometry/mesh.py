@@ -69,12 +69,16 @@ class Axis:
         return self.face_volumes if staggered else self.volumes
 
 
-def refined_nodes(lower: float, upper: float, cells: int, zone: tuple[float, float], growth: float) -> Array:
+def refined_nodes(
+    lower: float, upper: float, cells: int, zone: tuple[float, float], growth: float
+) -> Array:
     """Equal cells within `zone`, and outside it each `growth` times as wide as the one before."""
     (start, stop), rate = zone, math.log(growth)
 
     def counts(finest: float) -> tuple[float, float, float]:
-        below, above = (math.log1p(rate * gap / finest) / rate for gap in (start - lower, upper - stop))
+        below, above = (
+            math.log1p(rate * gap / finest) / rate for gap in (start - lower, upper - stop)
+        )
         return below, (stop - start) / finest, above
 
     low, high = (stop - start) / cells, (upper - lower) / cells

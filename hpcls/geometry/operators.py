@@ -16,14 +16,18 @@ from .mesh import Axis, Mesh
 def measure(mesh: Mesh, space: Space) -> Kronecker:
     """M: the control volume of each point, which weights the inner product."""
     axes = enumerate(zip(mesh.axes, space.staggered, strict=True))
-    return Kronecker(space, space, {a: Band.diagonal(axis.measure(face)) for a, (axis, face) in axes})
+    return Kronecker(
+        space, space, {a: Band.diagonal(axis.measure(face)) for a, (axis, face) in axes}
+    )
 
 
 def adjoint(mesh: Mesh, operator: Kronecker) -> Kronecker:
     """M⁻¹ Bᵀ M: the transpose of B under the weighted inner products."""
     bands = {}
     for a, band in operator.bands.items():
-        rows, columns = (mesh.axes[a].measure(s.staggered[a]) for s in (operator.rows, operator.columns))
+        rows, columns = (
+            mesh.axes[a].measure(s.staggered[a]) for s in (operator.rows, operator.columns)
+        )
         bands[a] = band.T.scaled(1 / columns, rows)
     return Kronecker(operator.columns, operator.rows, bands)
 
@@ -54,17 +58,22 @@ class Operators:
         self.jump_after = to_faces(lambda axis: stencils.jump(axis, 1))
         #: Zeroes the faces on walls.
         self.open = diagonal(
-            Kronecker(mesh.faces[a], mesh.faces[a], {a: Band.diagonal(axis.open)}) for a, axis in axes
+            Kronecker(mesh.faces[a], mesh.faces[a], {a: Band.diagonal(axis.open)})
+            for a, axis in axes
         )
         #: From face speeds to half of what flows through a cell's faces, over its volume.
         self.turnover = join(
-            to_cells(lambda x: stencils.to_cells(x, {0: 0.5, 1: 0.5}).scaled(1 / x.volumes, x.areas))
+            to_cells(
+                lambda x: stencils.to_cells(x, {0: 0.5, 1: 0.5}).scaled(1 / x.volumes, x.areas)
+            )
         )
         #: A velocity's components at cell centres.
         self.centre = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {0: 0.5, 1: 0.5})))
         #: Per axis, volume times position.
         self.moments = stack(
-            Kronecker(cells, cells, self.volume.bands | {a: Band.diagonal(axis.volumes * axis.centres)})
+            Kronecker(
+                cells, cells, self.volume.bands | {a: Band.diagonal(axis.volumes * axis.centres)}
+            )
             for a, axis in axes
         )
         self._add_interface_operators()
@@ -109,7 +118,9 @@ class Operators:
                 bands = (
                     carried.scaled(columns=along.areas),
                     carried,
-                    stencils.to_faces(along, {-1: -1, 0: 1}).scaled(along.open / along.face_volumes),
+                    stencils.to_faces(along, {-1: -1, 0: 1}).scaled(
+                        along.open / along.face_volumes
+                    ),
                 )
             else:
                 place = mesh.grid.space(a, b)

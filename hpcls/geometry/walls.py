@@ -9,7 +9,17 @@ from functools import partial
 
 import numpy as np
 
-from hpcls_kernels import Backend, Band, Block, BlockOperator, Kronecker, Space, Vector, diagonal, stack
+from hpcls_kernels import (
+    Backend,
+    Band,
+    Block,
+    BlockOperator,
+    Kronecker,
+    Space,
+    Vector,
+    diagonal,
+    stack,
+)
 from hpcls_kernels.spaces import Array, Region, region_shape
 
 from ..case.tables import Side
@@ -33,7 +43,9 @@ class Strain:
         self.of = BlockOperator(entries)
         self.volume = diagonal(measure(mesh, space) for space in spaces)
         #: From a stress to minus its divergence.
-        self.adjoint = BlockOperator({(a, row): adjoint(mesh, op) for (row, a), op in entries.items()})
+        self.adjoint = BlockOperator(
+            {(a, row): adjoint(mesh, op) for (row, a), op in entries.items()}
+        )
         #: From the viscosity to the diagonal of `adjoint @ viscosity @ of`.
         self.stiffness = BlockOperator(
             {(a, row): adjoint(mesh, _squared(op)) for (row, a), op in entries.items()}
@@ -43,14 +55,20 @@ class Strain:
             Kronecker(
                 space,
                 mesh.cells,
-                {a: stencils.mean_to_walls(mesh.axes[a]) for a, face in enumerate(space.staggered) if face},
+                {
+                    a: stencils.mean_to_walls(mesh.axes[a])
+                    for a, face in enumerate(space.staggered)
+                    if face
+                },
             )
             for space in spaces
         )
         #: What moving walls add to the strain.
         self.walls: Vector | None = None
         if any(any(side.velocity or ()) for pair in sides for side in pair):
-            self.walls = Block(backend.vector(s, partial(_wall_shear, mesh, sides, s)) for s in spaces)
+            self.walls = Block(
+                backend.vector(s, partial(_wall_shear, mesh, sides, s)) for s in spaces
+            )
 
 
 def _strain_components(mesh: Mesh, sides: Sides) -> Iterator[dict[int, Kronecker]]:

@@ -77,7 +77,9 @@ def pace(model: Model, state: State) -> Pace:
         stiffness = ops.open @ (model.strain.stiffness @ viscosity(model, marker))
         friction = largest(stiffness / model.face_density(marker))
     speeds = abs(velocity)
-    return Pace(largest(speeds), largest(ops.turnover @ speeds), friction, largest(abs(ops.div @ velocity)))
+    return Pace(
+        largest(speeds), largest(ops.turnover @ speeds), friction, largest(abs(ops.div @ velocity))
+    )
 
 
 def describe(model: Model, sums: Census) -> dict[str, float]:

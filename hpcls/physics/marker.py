@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hpcls_kernels import Vector, add_parts, clip, fused, log, maximum, minimum, select, sqrt
+from hpcls_kernels import Vector, add_parts, clip, fused, log, maximum, select, sqrt
 
 from .model import Model
 
@@ -12,7 +12,7 @@ STEEPEST = 3
 _PURE = 1e-12  # a marker this close to 0 or 1 tells no distance
 #: Added in quadrature to |∇ψ|, which is 1 on a sound profile. It keeps the normal defined on
 #: ridges, and keeps sharpening from turning faint traces of marker into spray.
-_FLAT = 0.25
+_FLAT = 0.3
 
 
 def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) -> Vector:

@@ -13,11 +13,11 @@ from ..case.schema import Case
 from ..geometry.mesh import Mesh
 from ..geometry.operators import Operators
 from ..geometry.walls import Strain, wetting
+from ..limiters import LIMITERS
 from .energies import EnergyTerm, Surface
-from .limiters import LIMITERS
 
 #: δ times the size of the domain. Far smaller values let round-off steer the normal.
-_FLATNESS = 2e-3
+_FLATNESS = 3e-3
 
 
 class State(NamedTuple):
@@ -37,7 +37,9 @@ class Blend:
         return self.inside == self.outside
 
     def __call__(self, marker: Vector) -> Operand:
-        return self.outside if self.uniform else self.outside + (self.inside - self.outside) * marker
+        return (
+            self.outside if self.uniform else self.outside + (self.inside - self.outside) * marker
+        )
 
 
 class Model:
@@ -60,13 +62,18 @@ class Model:
         )
         self.custom_energies = tuple(energies)
         #: The terms whose potentials act on the fluid.
-        self.energies = (self.surface,) * (two_phase and fluids.surface_tension > 0) + tuple(energies)
+        self.energies = (self.surface,) * (two_phase and fluids.surface_tension > 0) + tuple(
+            energies
+        )
         viscous = max(self.viscosity.inside, self.viscosity.outside) > 0
         self.strain = Strain(mesh, case.sides, backend) if viscous else None
 
         def epsilon(space: Space) -> Operand:
             if mesh.uniform:
-                return case.scheme.thickness * mesh.cell_size(space, (slice(1),) * case.dimensions).item()
+                return (
+                    case.scheme.thickness
+                    * mesh.cell_size(space, (slice(1),) * case.dimensions).item()
+                )
             return backend.vector(space, lambda r: case.scheme.thickness * mesh.cell_size(space, r))
 
         widths = (axis.widths.max() for axis in mesh.axes if len(axis.widths) > 1)

@@ -30,7 +30,9 @@ def capillary_force(model: Model, marker: Vector, face_marker: Vector, potential
 
 def weight(model: Model, face_marker: Vector) -> Vector:
     """Gravity acts on the density that the flow carries, so its work is the lost height."""
-    return model.ops.open @ (model.density(face_marker) * ones_like(face_marker) * Block(model.gravity))
+    return model.ops.open @ (
+        model.density(face_marker) * ones_like(face_marker) * Block(model.gravity)
+    )
 
 
 class Friction(NamedTuple):

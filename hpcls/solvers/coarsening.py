@@ -34,7 +34,9 @@ class Level:
         self.difference = stack(across)
         self.outflow = join(operator.T for operator in across)
         self.faces_sum = join(
-            Kronecker(op.columns, op.rows, {a: Band(op.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])})
+            Kronecker(
+                op.columns, op.rows, {a: Band(op.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])}
+            )
             for a, op in enumerate(across)
         )
         self.coarser = coarser

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ from hpcls_kernels import Vector, maximum, single
 
 from .coarsening import Level
 
-import os
 _SWEEPS = int(os.environ.get("SW", 3))
 _LOW = float(os.environ.get("LOW", 1))
 
@@ -55,7 +55,9 @@ def cycle(hierarchy: Sequence[Stage], source: Vector) -> Vector:
     for weight in weights[1:]:
         x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
     if transfer:
-        x = x + transfer.prolong @ cycle(hierarchy[1:], transfer.restrict @ stage.residual(source, x))
+        x = x + transfer.prolong @ cycle(
+            hierarchy[1:], transfer.restrict @ stage.residual(source, x)
+        )
     for weight in weights:
         x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
     return x

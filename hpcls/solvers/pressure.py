@@ -51,18 +51,25 @@ class _Poisson(NamedTuple):
 @fused
 def poisson_system(solver: PressureSolver, marker: Vector) -> _Poisson:
     model = solver.model
-    conductance = solver.geometry @ (ones_like(model.ops.share @ marker) / model.face_density(marker))
+    conductance = solver.geometry @ (
+        ones_like(model.ops.share @ marker) / model.face_density(marker)
+    )
     lightest = min(model.density.inside, model.density.outside)
     stages = multigrid.stages(solver.levels, conductance * (lightest / solver.typical_geometry))
     return _Poisson(conductance, stages, solver.per_volume, solver.smallest_volume)
 
 
 @fused
+def without_mean(model: Model, pressure: Vector) -> Vector:
+    volume = math.prod(float(axis.volumes.sum()) for axis in model.mesh.axes)
+    return pressure - total(model.ops.volume @ pressure) / volume
+
+
+@fused
 def extrapolate(model: Model, weights: tuple[int, ...], pressures: tuple[Vector, ...]) -> Vector:
     """A combination of pressures, less its mean: nothing else would stop that from drifting."""
     first, *rest = (weight * pressure for weight, pressure in zip(weights, pressures, strict=True))
-    guess, volume = sum(rest, first), math.prod(axis.volumes.sum() for axis in model.mesh.axes)
-    return guess - total(model.ops.volume @ guess) / float(volume)
+    return without_mean(model, sum(rest, first))
 
 
 class PressureSolver:
@@ -73,12 +80,20 @@ class PressureSolver:
         self.iterations = self.solves = 0
         #: Per direction, the conductance of a face at unit density: area over distance.
         lines = [
-            [x.open * x.areas**2 / x.face_volumes if b == a else x.volumes for b, x in enumerate(mesh.axes)]
+            [
+                x.open * x.areas**2 / x.face_volumes if b == a else x.volumes
+                for b, x in enumerate(mesh.axes)
+            ]
             for a in range(len(mesh.axes))
         ]
         largest_values = [math.prod(map(np.max, factors)) for factors in lines]
         self._direct = self._krylov = self._system = None
-        if settings.pressure in ("auto", "fft") and mesh.uniform and model.density.uniform and not mesh.axisymmetric:
+        if (
+            settings.pressure in ("auto", "fft")
+            and mesh.uniform
+            and model.density.uniform
+            and not mesh.axisymmetric
+        ):
             conductance = [value / model.density.outside for value in largest_values]
             self._direct = backend.direct_poisson(mesh.cells, conductance)
         if settings.pressure == "ksp":

@@ -41,7 +41,9 @@ def viscous_system(
     """The system, its right-hand side, and the scale of the velocity that will come out."""
     assert model.strain is not None
     volume, density = model.ops.face_volume, model.face_density(marker)
-    inverse = 1 / (volume @ (density + duration * (model.strain.stiffness @ viscosity(model, marker))))
+    inverse = 1 / (
+        volume @ (density + duration * (model.strain.stiffness @ viscosity(model, marker)))
+    )
     if model.strain.walls is not None:
         momentum = momentum + duration * friction(model, marker, 0 * ones_like(momentum)).force
     source = volume @ momentum
@@ -49,7 +51,13 @@ def viscous_system(
 
 
 def diffuse(
-    model: Model, settings: Solver, marker: Vector, momentum: Vector, guess: Vector, duration: float, speed: float
+    model: Model,
+    settings: Solver,
+    marker: Vector,
+    momentum: Vector,
+    guess: Vector,
+    duration: float,
+    speed: float,
 ) -> Vector:
     """The velocity after `duration`. The tolerance is relative to `speed` at least."""
     system, source, scale = viscous_system(model, marker, momentum, duration)

@@ -12,7 +12,13 @@ from ..physics.model import Model, State
 
 @fused
 def advection_stage(
-    model: Model, start: Vector, state: State, strength: float, dt: float, weight: float, creep: float
+    model: Model,
+    start: Vector,
+    state: State,
+    strength: float,
+    dt: float,
+    weight: float,
+    creep: float,
 ) -> Vector:
     velocity = strength * state.velocity
     rate = -(model.ops.div @ (velocity * face_marker(model, state.marker, velocity, creep)))

@@ -25,7 +25,9 @@ def prediction(model: Model, state: State, duration: float) -> Prediction:
     return Prediction(state, source, largest(abs(state.velocity)))
 
 
-def euler(model: Model, start: State, state: State, rates: Rates, dt: float, weight: float) -> State:
+def euler(
+    model: Model, start: State, state: State, rates: Rates, dt: float, weight: float
+) -> State:
     """Take an Euler step from `state`, then go `weight` of the way from `start` to there.
 
     The conserved quantities are advanced: θ and ρ_f u.

@@ -47,13 +47,17 @@ def _sample(name: str, field: Field, mesh: Mesh, space: Space, region: Region) -
     return values
 
 
-def _marker(model: Model, shapes: Sequence[AnyShape], distance: Field | None, region: Region) -> Array:
+def _marker(
+    model: Model, shapes: Sequence[AnyShape], distance: Field | None, region: Region
+) -> Array:
     """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
     mesh = model.mesh
     epsilon = model.scheme.thickness * mesh.cell_size(mesh.cells, region)
     signed = np.full(epsilon.shape, np.inf)
     if shapes:
-        signed = combined(shapes, mesh, mesh.coordinates(mesh.cells, region), _REACH * model.thickest)
+        signed = combined(
+            shapes, mesh, mesh.coordinates(mesh.cells, region), _REACH * model.thickest
+        )
     if distance is not None:
         signed = np.minimum(signed, _sample("distance", distance, mesh, mesh.cells, region))
     scaled = signed / epsilon
@@ -76,7 +80,11 @@ def _flow(case: Case, axis: int, *points: Array) -> ArrayLike:
 
 
 def initial_state(
-    case: Case, model: Model, backend: Backend, distance: Field | None, velocity: Sequence[Field] | None
+    case: Case,
+    model: Model,
+    backend: Backend,
+    distance: Field | None,
+    velocity: Sequence[Field] | None,
 ) -> State:
     """The marker, and a velocity that does not cross walls but may still have divergence."""
     mesh = model.mesh

@@ -77,7 +77,13 @@ class Integrator:
         return correct(self._model, state, pressure, duration), pressure
 
     def rk3(
-        self, start: State, slopes: list[Rates], memory: Memory, dt: float, creep: float, implicit: bool
+        self,
+        start: State,
+        slopes: list[Rates],
+        memory: Memory,
+        dt: float,
+        creep: float,
+        implicit: bool,
     ) -> Advance:
         """`slopes` holds the rates at `start`; they are taken out to free their memory early."""
         model, pressures = self._model, list(memory.pressures)
@@ -106,7 +112,12 @@ class Integrator:
         return Advance(state, Memory(pressures[-2], kept), dissipated, wall_work)
 
     def _diffuse(
-        self, predicted: Prediction, guess: Vector, pressure: Vector, frictions: list[Vector], dt: float
+        self,
+        predicted: Prediction,
+        guess: Vector,
+        pressure: Vector,
+        frictions: list[Vector],
+        dt: float,
     ) -> Prediction:
         """Add a stage's friction, and append it to `frictions`.
 
@@ -119,7 +130,9 @@ class Integrator:
         for force, time in zip(frictions, earlier, strict=True):
             state = push(model, state, force, time)
         momentum = momentum_of(model, state)
-        velocity = diffuse(model, self._settings, state.marker, momentum, guess, own, predicted.speed)
+        velocity = diffuse(
+            model, self._settings, state.marker, momentum, guess, own, predicted.speed
+        )
         state = State(state.marker, velocity)
         frictions.append((momentum_of(model, state) - momentum) / own)
         return prediction(model, correct(model, state, pressure, -duration), duration)
@@ -130,17 +143,24 @@ class Integrator:
         earlier = dict(zip(memory.pressures, (-1, 2), strict=True)) if memory.pressures else {}
         state, pressure = self.project(first_stage(self._model, start, mean, dt), dt, earlier)
         kept = (memory.pressure, pressure) if self._solver.iterative else ()
-        return Advance(state, Memory(pressure, kept, slope, dt), dt * mean.dissipation, dt * mean.wall_work)
+        return Advance(
+            state, Memory(pressure, kept, slope, dt), dt * mean.dissipation, dt * mean.wall_work
+        )
 
 
 import os
+
 _KEPT = 6
+
+
 def _guess(pressures: list[Vector], stage: int) -> dict[Vector, int]:
     """A nearby pressure, changed by as much as it changed at this point of the last step."""
     mode = os.environ.get("GU", "a")
     if len(pressures) < _KEPT:
         return {pressures[-1]: 1} if pressures else {}
-    if mode == "b": return {pressures[-3]: 2, pressures[-6]: -1}
-    if mode == "c": return {pressures[-1]: 1}
+    if mode == "b":
+        return {pressures[-3]: 2, pressures[-6]: -1}
+    if mode == "c":
+        return {pressures[-1]: 1}
     back = 2 if stage == 0 and mode == "a" else 1
     return {pressures[-back]: 1, pressures[-3]: 1, pressures[-3 - back]: -1}

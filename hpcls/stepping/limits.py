@@ -15,6 +15,9 @@ _WORTH_IMPLICIT = 3.0
 #: ...and up to this many, which bounds both its error and its iterations.
 _MOST_IMPLICIT = 100.0
 
+#: The limits have a margin. A fixed step is refused if it is this many times a limit.
+_HOPELESS = 4.0
+
 
 class Margins(NamedTuple):
     """The share of each nominal limit that a time scheme uses."""
@@ -81,6 +84,14 @@ class Limits:
         implicit = self._fixed > self.all(pace).get("viscous", math.inf)
         return Step(self._fixed, "time.dt", implicit and self._can_be_implicit)
 
+    def unstable(self, dt: float, pace: Pace) -> tuple[str, float] | None:
+        """The tightest limit that a step of `dt` is too far beyond to run at all."""
+        limits = self.all(pace)
+        if self._can_be_implicit:
+            limits.pop("viscous", None)
+        beyond = [(name, limit) for name, limit in limits.items() if dt > _HOPELESS * limit]
+        return min(beyond, key=lambda item: item[1], default=None)
+
     def creep(self, pace: Pace) -> float:
         """The speed below which a face counts as being at rest."""
-        return max(1e-2 * pace.speed, 1e-4 * self.natural_speed, 1e-150)
+        return max(2e-2 * pace.speed, 1e-4 * self.natural_speed, 1e-150)

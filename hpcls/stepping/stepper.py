@@ -37,7 +37,9 @@ class Clock:
 
 
 @fused
-def survey(model: Model, state: State, creep: float, viscous: bool) -> tuple[Rates, Exchange, Census]:
+def survey(
+    model: Model, state: State, creep: float, viscous: bool
+) -> tuple[Rates, Exchange, Census]:
     """One sweep gives both a state's diagnostics and the first stage's rates."""
     return *rates(model, state, creep, viscous), census(model, state)
 
@@ -46,6 +48,8 @@ class Stepper:
     """Holds the current state. `start` or `restore` gives it one."""
 
     state: State
+    #: The same, but with a prescribed velocity at its present strength.
+    actual: State
     memory: Memory
     clock: Clock
     #: The history's row for the current state.
@@ -71,7 +75,9 @@ class Stepper:
         except ConvergenceError as error:
             raise DivergedError(f"the initial state could not be prepared: {error}") from None
 
-    def restore(self, state: State, memory: Memory, clock: Clock, speeds: Pace | None = None) -> None:
+    def restore(
+        self, state: State, memory: Memory, clock: Clock, speeds: Pace | None = None
+    ) -> None:
         """Make a state the current one, unless it is not finite."""
         model, speeds = self._model, speeds or pace(self._model, state)
         step, creep = self.limits.choose(speeds), self.limits.creep(speeds)
@@ -81,9 +87,11 @@ class Stepper:
         energies = sums.energies._asdict() | {"mechanical": sum(sums.energies)}
         if not all(map(math.isfinite, (energies["mechanical"], sums.volume, *speeds))):
             raise self._diverged("the solution is no longer finite")
+        if not -0.5 < sums.marker_min <= sums.marker_max < 1.5:
+            raise self._diverged("the marker has left its bounds, on the way to non-finite values")
         if not model.custom_energies:
             del energies["custom"]
-        self.state, self.memory, self.clock = state, memory, clock
+        self.state, self.actual, self.memory, self.clock = state, actual, memory, clock
         self.pace, self.next_step, self._creep, self._slopes = speeds, step, creep, [slope]
         self.row = {
             "step": clock.step,
@@ -157,13 +165,21 @@ class Stepper:
             if model.scheme.integrator == "rk3-exact":
                 step, factor = relax(model, state, step)
         for _ in range(model.scheme.recompression_steps):
-            step = step._replace(state=step.state._replace(marker=recompress(model, step.state.marker)))
+            step = step._replace(
+                state=step.state._replace(marker=recompress(model, step.state.marker))
+            )
         return step, factor
 
     def _diverged(self, what: str) -> DivergedError:
         if not hasattr(self, "row"):
-            return DivergedError(f"at the start {what}: the case's values overflow; use other units")
-        scheme, fixed, stable = self._model.scheme, self._case.time.dt, self.limits.stable(self.pace)
+            return DivergedError(
+                f"at the start {what}: the case's values overflow; use other units"
+            )
+        scheme, fixed, stable = (
+            self._model.scheme,
+            self._case.time.dt,
+            self.limits.stable(self.pace),
+        )
         if fixed is not None and fixed > stable.dt:
             cause = (
                 f"time.dt = {fixed:g} is above the {stable.limit} limit of {stable.dt:.3g}; "

@@ -22,7 +22,11 @@ def random_operator(rng, rows, columns):
         if shape[0] != shape[1] or rng.random() < 0.6:
             offsets = rng.choice(np.arange(-2, 3), rng.integers(1, 4), replace=False)
             scale = rng.normal(size=shape[0])
-            kinds = (rng.normal, lambda n=shape[0]: rng.normal(size=n), lambda s=scale: s * rng.choice([-1, 1]))
+            kinds = (
+                rng.normal,
+                lambda n=shape[0]: rng.normal(size=n),
+                lambda s=scale: s * rng.choice([-1, 1]),
+            )
             weight = kinds[rng.integers(3)]
             weights = {int(offset): weight() for offset in offsets}
             bands[axis] = hk.Band(shape, weights, rows.grid.periodic[axis])
@@ -46,7 +50,9 @@ def random_function(rng, grid):
         if choice < 0.5:
             rows = random_space(rng, grid)
             if choice < 0.04:
-                matrix = sparse.random(rows.size, space.size, min(1, 3 / space.size), random_state=1)
+                matrix = sparse.random(
+                    rows.size, space.size, min(1, 3 / space.size), random_state=1
+                )
                 operator = hk.Sparse(matrix, rows, space)
             else:
                 operator = random_operator(rng, rows, space)

@@ -23,7 +23,9 @@ def _module(name: str) -> ModuleType:
     except (ImportError, RuntimeError) as error:
         family = "gpu" if name.startswith("gpu") else "petsc"
         cause = str(error).strip().splitlines()[0]
-        raise BackendError(f"the {family} backend cannot load ({cause}). {REMEDIES[family]}") from None
+        raise BackendError(
+            f"the {family} backend cannot load ({cause}). {REMEDIES[family]}"
+        ) from None
 
 
 def world() -> Team:

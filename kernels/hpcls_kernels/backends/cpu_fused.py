@@ -73,7 +73,11 @@ class FusedCpuBackend(FusedBackend):
             return [
                 (
                     self._runtime.ghost_step,
-                    [program.slot(node), node.single, *self._ghost_copy(program.layout(node), depth)[1]],
+                    [
+                        program.slot(node),
+                        node.single,
+                        *self._ghost_copy(program.layout(node), depth)[1],
+                    ],
                 )
                 for node, depth in step.depths.items()
             ]

@@ -85,7 +85,9 @@ class FusedGpuBackend(OnDevice, FusedBackend):
     def _exchange(self, step: Exchange, buffers: dict[Node, Buffer], _: np.ndarray) -> None:
         self._fill_ghosts([(buffers[node], depth) for node, depth in step.depths.items()])
 
-    def _product(self, node: Node, arrays: list[Any], buffers: dict[Node, Buffer], _: np.ndarray) -> None:
+    def _product(
+        self, node: Node, arrays: list[Any], buffers: dict[Node, Buffer], _: np.ndarray
+    ) -> None:
         x, y, rows = buffers[node.operands[0]].address, buffers[node].address, arrays[0].size - 1
         self.launch(self.kernel(self._runtime, "csr"), _blocks(rows), x, y, rows, *arrays)
 
@@ -111,7 +113,9 @@ class _SweepLaunches:
             low, high = np.array(kernel.loop.extent)
             faces = loop_order(kernel.loop.space.staggered, False)
             geometry = np.concatenate([low, counts + high - low, first, end + faces, strides[:2]])
-            self._kernels.append((backend.kernel(self._text, kernel.name), geometry.tolist(), kernel.symbols))
+            self._kernels.append(
+                (backend.kernel(self._text, kernel.name), geometry.tolist(), kernel.symbols)
+            )
             for item in kernel.symbols.numbers:
                 program.number(item)
             for item in kernel.symbols.arrays:
@@ -122,7 +126,11 @@ class _SweepLaunches:
 
     def __call__(self, buffers: dict[Node, Buffer], numbers: np.ndarray) -> None:
         backend, partials = self._backend, self._partials
-        scratch = {x: backend.allocate(x.space, x.single) for x in self._scratch if x.space and x not in buffers}
+        scratch = {
+            x: backend.allocate(x.space, x.single)
+            for x in self._scratch
+            if x.space and x not in buffers
+        }
         addresses: dict[Any, int] = {table: address for table, (_, address) in self._tables.items()}
         addresses |= {node: buffer.address for node, buffer in (buffers | scratch).items()}
         for kernel, geometry, symbols in self._kernels:
@@ -134,7 +142,10 @@ class _SweepLaunches:
             backend.launch(kernel, self._blocks, *geometry, *arrays, *values, partials)
         if count := len(self._reductions):
             fold, threads = backend.kernel(self._text, "fold"), self._blocks * _BLOCK
-            lanes, totals = partials.data.ptr + 8 * count * threads, self._totals[self._reductions[0]]
+            lanes, totals = (
+                partials.data.ptr + 8 * count * threads,
+                self._totals[self._reductions[0]],
+            )
             backend.launch(fold, _blocks(count * _LANES), partials, threads, lanes, _LANES)
             backend.launch(fold, _blocks(count), lanes, _LANES, totals, 1)
 

@@ -58,12 +58,19 @@ class FusedPetscBackend(FusedCpuBackend):
         return forest, len(np.unique(remote)), len(remote)
 
     def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
-        super()._fill_ghosts([request for request in requests if not request[0].layout.partition.split])
+        super()._fill_ghosts(
+            [request for request in requests if not request[0].layout.partition.split]
+        )
         under_way = []
         for buffer, depth in requests:
             if buffer.layout.partition.split:
                 forest, messages, entries = self._forest(buffer.layout, depth)
-                arguments = MPI.FLOAT if buffer.single else MPI.DOUBLE, buffer.memory, buffer.memory, MPI.REPLACE
+                arguments = (
+                    MPI.FLOAT if buffer.single else MPI.DOUBLE,
+                    buffer.memory,
+                    buffer.memory,
+                    MPI.REPLACE,
+                )
                 forest.bcastBegin(*arguments)
                 under_way.append((forest, arguments))
                 self.counts["messages"] += messages
@@ -75,8 +82,12 @@ class FusedPetscBackend(FusedCpuBackend):
     def _host_step(self, program: Program, step: Step) -> Runner | None:
         if isinstance(step, Combine):
             return self._combination(program, step)
-        if isinstance(step, Exchange) and any(program.layout(x).partition.split for x in step.depths):
-            return lambda buffers, _: self._fill_ghosts([(buffers[x], d) for x, d in step.depths.items()])
+        if isinstance(step, Exchange) and any(
+            program.layout(x).partition.split for x in step.depths
+        ):
+            return lambda buffers, _: self._fill_ghosts(
+                [(buffers[x], d) for x, d in step.depths.items()]
+            )
         if isinstance(step, Product) and program.layout(step.node).partition.split:
             return lambda buffers, _: self._product(step.node, buffers)
         return None

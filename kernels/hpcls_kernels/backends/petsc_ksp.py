@@ -53,7 +53,9 @@ class KspPoisson:
         self._ksp.setInitialGuessNonzero(True)
         self._ksp.getPC().setType("hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg")
 
-    def __call__(self, conductance: Vector, source: Vector, guess: Vector, bound: float) -> tuple[Vector, int]:
+    def __call__(
+        self, conductance: Vector, source: Vector, guess: Vector, bound: float
+    ) -> tuple[Vector, int]:
         backend = self._backend
         if conductance is not self._conductance:
             self._prepare(conductance)
@@ -63,7 +65,15 @@ class KspPoisson:
         self._ksp.setFromOptions()
         self._ksp.solve(self._b, self._x)
         if (reason := self._ksp.getConvergedReason()) < 0:
-            names = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
-            raise ConvergenceError(f"PETSc's KSP did not converge on the pressure: {names.get(reason, reason)}")
-        solution = backend.vector(self._cells, lambda region: self._x.array.reshape(region_shape(region)))
+            names = {
+                value: name
+                for name, value in vars(PETSc.KSP.ConvergedReason).items()
+                if name.isupper()
+            }
+            raise ConvergenceError(
+                f"PETSc's KSP did not converge on the pressure: {names.get(reason, reason)}"
+            )
+        solution = backend.vector(
+            self._cells, lambda region: self._x.array.reshape(region_shape(region))
+        )
         return solution, self._ksp.getIterationNumber()

@@ -20,7 +20,9 @@ def decompose(grid: Grid) -> Partition:
     """The boxes that a DMDA gives the ranks. Its first axis is our last."""
     comm = PETSc.COMM_WORLD
     try:
-        array = PETSc.DMDA().create(len(grid.cells), sizes=grid.cells[::-1], stencil_width=0, comm=comm)
+        array = PETSc.DMDA().create(
+            len(grid.cells), sizes=grid.cells[::-1], stencil_width=0, comm=comm
+        )
     except PETSc.Error:
         cells = " x ".join(map(str, grid.cells))
         raise BackendError(f"PETSc cannot split {cells} cells over {comm.size} ranks") from None

@@ -118,12 +118,19 @@ class FusedBackend(Backend):
     ) -> Callable[[list[Any]], Any]:
         tracer = Tracer()
         inputs = [
-            Node("input", None, (), x.space, x.data.single) if isinstance(x, Vector) else Node("input", None)
+            Node("input", None, (), x.space, x.data.single)
+            if isinstance(x, Vector)
+            else Node("input", None)
             for x in leaves
         ]
         results: list[Any] = []
         result_outline = flatten(function(*unflatten(outline, map(tracer.wrap, inputs))), results)
-        program = Program(inputs, [tracer.lift(x.data if isinstance(x, Vector) else x) for x in results], self.layout, self.team)
+        program = Program(
+            inputs,
+            [tracer.lift(x.data if isinstance(x, Vector) else x) for x in results],
+            self.layout,
+            self.team,
+        )
         return functools.partial(_Call(self, program, self._runner(program)), result_outline)
 
 

@@ -25,7 +25,15 @@ from pathlib import Path
 
 from ..backend import BackendError, NoCompilerError
 
-_FLAGS = ("-O2", "-ftree-vectorize", "-fno-math-errno", "-fno-trapping-math", "-fno-thread-jumps", "-fPIC", "-shared")
+_FLAGS = (
+    "-O2",
+    "-ftree-vectorize",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-fno-thread-jumps",
+    "-fPIC",
+    "-shared",
+)
 #: Tried in this order; the first that the compiler accepts is used.
 _OPTIONAL_FLAGS = (
     ("-march=native", "-fopenmp"),
@@ -84,7 +92,7 @@ class Compiler:
         stamp = os.stat(found)
         self._identity = f"{stamp.st_size} {stamp.st_mtime_ns} {processor_identity()}"
         for flags in _OPTIONAL_FLAGS:
-            self._command = [found, *named[1:], *_FLAGS, *flags, *os.environ.get('XF','').split()]
+            self._command = [found, *named[1:], *_FLAGS, *flags, *os.environ.get("XF", "").split()]
             self.openmp = "-fopenmp" in flags
             try:
                 self.runtime = self.load(c_file("runtime.c"))

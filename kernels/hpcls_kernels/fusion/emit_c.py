@@ -6,6 +6,8 @@ plane, far enough ahead for the loops after it, so scratch memory is a few plane
 
 from __future__ import annotations
 
+#: What a tile's scratch memory should fit in: part of a core's own cache.
+import os
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -15,9 +17,7 @@ from .loops import Loop, Schedule
 from .passes import Pass, Shift
 from .statements import Statements, Symbols, ctype
 
-#: What a tile's scratch memory should fit in: part of a core's own cache.
-import os
-_CACHE_BYTES = int(os.environ.get('CB',256)) * 1024
+_CACHE_BYTES = int(os.environ.get("CB", 256)) * 1024
 _MARGIN = 16  # scratch entries on either side of a row
 
 _LOOP = """
@@ -91,7 +91,9 @@ class _Scratch:
         for node, planes in plan.planes.items():
             first = (ghost_rows * self.pitch + _MARGIN) * itemsize[node]
             self._offsets[node] = self._plane_bytes[planes] + first
-            self._plane_bytes[planes] += (self.height + 2 * ghost_rows) * self.pitch * itemsize[node]
+            self._plane_bytes[planes] += (
+                (self.height + 2 * ghost_rows) * self.pitch * itemsize[node]
+            )
         self._rings: dict[int, int] = {}
         self.bytes = 0
         for planes, size in self._plane_bytes.items():
@@ -102,7 +104,9 @@ class _Scratch:
     def place(self, node: Node, shift: Shift) -> str:
         planes = self._planes[node]
         ring = f"ring{planes}_{shift[0] % planes}"
-        start = f"{self._rings[planes]} + RING(i + {shift[0]}, {planes}) * {self._plane_bytes[planes]}"
+        start = (
+            f"{self._rings[planes]} + RING(i + {shift[0]}, {planes}) * {self._plane_bytes[planes]}"
+        )
         self.pointers.setdefault(ring, f"char *const {ring} = tile->scratch + {start};")
         offset = self._offsets[node] // (4 if node.single else 8) + shift[1] * self.pitch + shift[2]
         return f"(({ctype(node)} *){ring})[line + k + {offset}]"
@@ -134,7 +138,9 @@ def emit(sweep: Pass, plan: Schedule) -> Source:
     return Source(text, symbols, scratch.bytes)
 
 
-def _loop(index: int, loop: Loop, body: Statements, scratch: _Scratch, reductions: list[Node]) -> str:
+def _loop(
+    index: int, loop: Loop, body: Statements, scratch: _Scratch, reductions: list[Node]
+) -> str:
     declarations = [f"{kind} *const a{n} = ARRAY({n});" for n, kind in body.arrays.items()]
     declarations += scratch.pointers.values()
     per_point = body.per_point + [f"{place} = {value};" for place, value in body.stores]
@@ -147,7 +153,9 @@ def _loop(index: int, loop: Loop, body: Statements, scratch: _Scratch, reduction
         epilogue.append(f"tile->partial[i * {len(reductions)} + {r}] = r{r};")
     # Scratch rows have room to finish on a whole vector instruction.
     lanes = 8 if any(node.single for node in loop.kept) else 4
-    if len(per_point) > int(os.environ.get('SL',1000)): lanes = 8; clauses.append('simdlen(8)')
+    if len(per_point) > int(os.environ.get("SL", 1000)):
+        lanes = 8
+        clauses.append("simdlen(8)")
     return _LOOP.format(
         index=index,
         low=loop.extent[0],

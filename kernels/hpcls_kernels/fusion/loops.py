@@ -62,7 +62,9 @@ def _reach(uses: dict[Use, None]) -> int:
 
 def _looks_past_walls(node: Node) -> bool:
     """Whether a stencil reads points that do not exist, which must then be zeros in memory."""
-    rows, columns = (loop_order(s.staggered, False) for s in (node.detail.rows, node.detail.columns))
+    rows, columns = (
+        loop_order(s.staggered, False) for s in (node.detail.rows, node.detail.columns)
+    )
     for offsets, to_faces, from_faces in zip(
         stencil_offsets(node.detail), rows, columns, strict=True
     ):
@@ -97,13 +99,17 @@ def _costs(order: list[Node], in_memory: set[Node]) -> dict[Node, int]:
 
 
 import os
+
+
 def _chain_ends(order: list[Node], in_memory: set[Node]) -> set[Node]:
     """Where to cut long chains of dependent operations, which would leave a CPU's units idle."""
     ends: set[Node] = set()
     cycles: dict[Node, int] = {}
     for node in order:
         before = (cycles.get(x, 0) for x in node.vectors if x not in in_memory and x not in ends)
-        own = 6 if node.kind == "spmv" else {"divide": 13, "sqrt": 20, "log": 50}.get(node.detail, 3)
+        own = (
+            6 if node.kind == "spmv" else {"divide": 13, "sqrt": 20, "log": 50}.get(node.detail, 3)
+        )
         cycles[node] = max(before, default=0) + own
         if cycles[node] > int(os.environ.get("CH", 1000)):
             ends.add(node)
@@ -148,7 +154,9 @@ def schedule(sweep: Pass) -> Schedule:
         if node.kind == "spmv" and not node.is_stencil:
             transfers[node] = _reach(places)
             continue
-        reads = list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
+        reads = (
+            list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
+        )
         for operand, (loop, shift), by in itertools.product(node.vectors, places, reads):
             uses[operand][loop, shifted(shift, by)] = None
 

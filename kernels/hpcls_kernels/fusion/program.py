@@ -54,7 +54,11 @@ class Program:
     """What every target needs to know in order to run a graph."""
 
     def __init__(
-        self, inputs: list[Node], outputs: list[Node], layout_of: Callable[[Grid], Layout], team: Team
+        self,
+        inputs: list[Node],
+        outputs: list[Node],
+        layout_of: Callable[[Grid], Layout],
+        team: Team,
     ) -> None:
         self.inputs, self.outputs, self._layout_of = inputs, outputs, layout_of
         self._team = team

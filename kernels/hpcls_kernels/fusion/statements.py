@@ -134,7 +134,9 @@ class Statements:
             expression = f"NUMBER({self._symbols.number(node)})"
         return self._let(kind, expression, invariant=True)
 
-    def _product(self, node: Node, row: Shift, axes: list[int], at: Shift, places: list[str]) -> str:
+    def _product(
+        self, node: Node, row: Shift, axes: list[int], at: Shift, places: list[str]
+    ) -> str:
         """Apply the bands of `axes`, reading around `at`, or in a transfer around `places`."""
         matrix, (operand,), kind = node.detail, node.operands, ctype(node)
         if not axes:
@@ -146,7 +148,9 @@ class Statements:
         terms = {}
         for offset in matrix.bands[axis].weights:
             step = tuple(offset * (a == loop_axis) for a in range(3))
-            place = [self._entry(Table(matrix, axis, offset, "int"), row)] if matrix.transfers else []
+            place = (
+                [self._entry(Table(matrix, axis, offset, "int"), row)] if matrix.transfers else []
+            )
             terms[offset] = self._product(node, row, rest, shifted(at, step), places + place)
 
         def weighted(offset: int, term: str) -> str:

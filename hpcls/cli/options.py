@@ -1,0 +1,104 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from hpcls_kernels import BACKENDS, Backend, get_backend
+from hpcls_kernels.team import launched
+
+from ..case.base import tidy
+from ..case.schema import Case
+from ..errors import InputError
+from ..inputs.loading import load_with_settings
+
+Options = argparse.Namespace
+Parser = argparse.ArgumentParser
+
+
+def command(commands: Any, name: str, action: Callable[[Options], int | None]) -> Parser:
+    """Add a command, described by its function's docstring."""
+    parser = commands.add_parser(name, help=action.__doc__, description=action.__doc__)
+    parser.set_defaults(command=action)
+    return parser
+
+
+def count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)
+
+
+def duration(text: str) -> float:
+    """Seconds, from H:MM:SS or D-H:MM:SS."""
+    if not (parts := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", text)):
+        raise argparse.ArgumentTypeError(f"write it as H:MM:SS, like 1:30:00, not {text!r}")
+    return sum(
+        int(part or 0) * unit
+        for part, unit in zip(parts.groups(), (86400, 3600, 60, 1), strict=True)
+    )
+
+
+def add_case(parser: Parser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a TOML file, or a name from `hpcls cases`")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key, as in time.end=1 or 'mesh.cells=[64,64]'",
+    )
+
+
+def add_backend(parser: Parser) -> None:
+    parser.add_argument(
+        "--backend", type=tidy, choices=BACKENDS, help="cpu by default, and petsc on several ranks"
+    )
+    parser.add_argument("--no-fuse", action="store_true", help="use the plain kernels")
+    parser.add_argument(
+        "--threads",
+        type=count,
+        metavar="N",
+        help="all cores by default, and one per rank under MPI",
+    )
+
+
+def add_folder(parser: Parser) -> None:
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the run folder; runs/CASE by default"
+    )
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--resume", action="store_true", help="continue from the newest checkpoint, if any"
+    )
+    choice.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
+
+
+def case_of(options: Options) -> Case:
+    return load_with_settings(options.case, options.set, {})
+
+
+def folder_of(options: Options) -> Path:
+    return options.out or Path("runs", Path(options.case).stem)
+
+
+def require_petsc(name: str | None, ranks: int) -> None:
+    if ranks > 1 and name not in (None, "petsc"):
+        raise InputError(f"--backend {name} runs on one rank, not on {ranks}: use --backend petsc")
+
+
+def backend_of(options: Options) -> Backend:
+    require_petsc(options.backend, launched()[1])
+    return get_backend(options.backend, not options.no_fuse, options.threads)
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """Left-aligned columns that never wrap, so that logs and pipes get whole lines."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)

@@ -1,0 +1,55 @@
+"""hpcls run"""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import psutil
+
+from ..running.stopping import catching_signals
+from ..simulation import Simulation
+from . import options as shared
+
+STOPPED = 75
+
+
+def register(commands: Any) -> None:
+    parser = shared.command(commands, "run", run)
+    shared.add_case(parser)
+    shared.add_folder(parser)
+    shared.add_backend(parser)
+    parser.add_argument(
+        "--max-wall-time",
+        type=shared.duration,
+        metavar="H:MM:SS",
+        help="stop with a checkpoint before this",
+    )
+
+
+def run(options: shared.Options) -> int:
+    """run a case and write its folder"""
+    with catching_signals():
+        case, folder = shared.case_of(options), shared.folder_of(options)
+        simulation = Simulation(case, backend := shared.backend_of(options))
+        print(
+            f"{options.case}: {' x '.join(map(str, case.mesh.cells))} cells on {backend.name}, "
+            f"{'fused' if backend.fused else 'plain'}, {backend.team.size} rank(s) of {backend.threads} thread(s)",
+            flush=True,
+        )
+        allowed, spent = options.max_wall_time, time.time() - psutil.Process().create_time()
+        summary = simulation.run(
+            folder,
+            resume=options.resume,
+            overwrite=options.overwrite,
+            max_wall_time=None if allowed is None else allowed - max(spent, 0),
+            progress=True,
+        )
+    where = f"at step {summary['steps']}, t = {summary['time']:.6g}"
+    if summary["status"] == "stopped":
+        print(f"Stopped {where} ({summary['reason']}). Continue {folder} with --resume.")
+        return STOPPED
+    print(
+        f"Finished {where}, {1e3 * summary['seconds_per_step']:.3g} ms a step. Results are in {folder}"
+    )
+    return 0

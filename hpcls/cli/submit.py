@@ -1,0 +1,128 @@
+"""hpcls submit"""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..inputs.template import case_text
+from ..running.batch import LAUNCHERS, script
+from ..storage import folder as run_folder
+from ..storage.files import write_text
+from . import options as shared
+
+
+def register(commands: Any) -> None:
+    parser = shared.command(commands, "submit", submit)
+    shared.add_case(parser)
+    shared.add_folder(parser)
+    shared.add_backend(parser)
+    add = parser.add_argument
+    add("--ranks", "--ntasks", "-n", type=shared.count, default=1, metavar="N")
+    add("--nodes", type=shared.count, metavar="N")
+    add(
+        "--time",
+        type=shared.duration,
+        default=3600,
+        metavar="H:MM:SS",
+        help="of each stint; 1:00:00 by default",
+    )
+    add(
+        "--warning",
+        type=shared.count,
+        default=120,
+        metavar="SECONDS",
+        help="checkpoint this long before the limit",
+    )
+    add("--partition")
+    add("--account")
+    add("--name", "--job-name", help="the run folder's by default")
+    add("--launcher", choices=LAUNCHERS, default="srun")
+    add(
+        "--sbatch",
+        action="append",
+        default=[],
+        metavar="OPTION[=VALUE]",
+        help="any other option, as in mem=8G",
+    )
+    add("--dry-run", action="store_true", help="print the script, and write nothing")
+
+
+def _settings(options: shared.Options, folder: Path) -> dict[str, object]:
+    hours, seconds = divmod(int(options.time), 3600)
+    settings: dict[str, object] = {
+        "job-name": options.name or folder.name,
+        "chdir": folder,
+        "output": "slurm-%j.out",
+        "open-mode": "append",
+        "time": f"{hours}:{seconds // 60:02}:{seconds % 60:02}",
+        "nodes": options.nodes,
+        "ntasks": options.ranks,
+        "cpus-per-task": options.threads,
+        "gres": "gpu:1" if options.backend == "gpu" else None,
+        "partition": options.partition,
+        "account": options.account,
+        "signal": f"B:USR1@{min(options.warning, max(int(options.time) // 4, 1))}",
+        "requeue": True,
+    }
+    for extra in options.sbatch:
+        name, equals, value = extra.lstrip("-").partition("=")
+        if not re.fullmatch(r"[a-z][a-z-]*", name):
+            raise InputError(
+                f"--sbatch {extra!r}: write one of sbatch's long options, as in mem=8G"
+            )
+        settings[name] = value if equals else True
+    return settings
+
+
+def submit(options: shared.Options) -> None:
+    """write a Slurm script for a case, and submit it"""
+    case, folder = shared.case_of(options), shared.folder_of(options).absolute()
+    shared.require_petsc(options.backend, options.ranks)
+    # A job reads its own copy of the case, so that later edits cannot reach a requeued job.
+    frozen = folder / "submitted.toml"
+    source = [os.path.abspath(options.case) if os.path.isfile(options.case) else options.case]
+    source += [word for setting in options.set for word in ("--set", setting)]
+    command = [
+        sys.executable,
+        "-m",
+        "hpcls",
+        "run",
+        *(source if options.dry_run else [str(frozen)]),
+    ]
+    command += ["--out", str(folder), "--resume"] + ["--no-fuse"] * options.no_fuse
+    command += ["--backend", options.backend] if options.backend else []
+    text = script(_settings(options, folder), options.launcher, command)
+    if options.dry_run:
+        print(text, end="")
+        return
+    if not shutil.which("sbatch"):
+        raise InputError(
+            "there is no sbatch here: submit on a cluster, or print the script with --dry-run"
+        )
+    with run_folder.lock(folder):
+        if options.resume:
+            run_folder.resume_point(folder, case)
+        elif not options.overwrite:
+            run_folder.refuse_if_used(folder)
+        # Held, so that a refused job costs nothing, and an accepted one finds its folder ready.
+        job = _slurm(["sbatch", "--parsable", "--hold"], text).split(";")[0]
+        write_text(frozen, case_text(case, f"The case of Slurm job {job}.", resolved=True))
+        write_text(folder / "job.sbatch", text)
+        if options.overwrite:
+            run_folder.clear(folder)
+    _slurm(["scontrol", "release", job], "")
+    print(f"Submitted batch job {job}. Its script, log and results go to {folder}")
+
+
+def _slurm(command: list[str], given: str) -> str:
+    result = subprocess.run(command, input=given, capture_output=True, text=True)
+    if result.returncode:
+        raise InputError(f"{command[0]} refused: {result.stderr.strip()}")
+    return result.stdout.strip()

@@ -1,0 +1,256 @@
+"""Checks that involve several keys. The case may be partial: a broken table is None."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcls_kernels.spaces import Array
+
+from ..case.base import AXES
+from ..case.schema import Case
+from ..case.shapes import AnyShape, Box, Drop, HalfSpace, Wave
+from ..geometry.distances import bounds, distance
+from ..geometry.mesh import Mesh
+from ..physics.diagnostics import Pace
+from ..stepping.limits import Limits
+from .problems import Problem
+
+Problems = Iterator[Problem]
+
+#: With fewer cells across a shape, its curvature is off by tens of percent.
+FEWEST_CELLS_ACROSS = 8
+_POINT_KEYS = "center", "semi_axes", "lower", "upper", "point", "normal", "velocity"
+
+
+def problems(case: Case, broken: set[str]) -> list[Problem]:
+    """`broken` has the keys that were left out for being wrong. Nothing is judged by those."""
+    if case.mesh is None:
+        return []
+    if case.dimensions not in (2, 3):
+        return [Problem("mesh.cells", f"needs 2 or 3 entries, not {case.dimensions}")]
+    found = list(_lengths(case))
+    broken = broken | {problem.key for problem in found}
+
+    def sound(*prefixes: str) -> bool:
+        return not any(key.startswith(prefixes) for key in broken)
+
+    if not sound("mesh.lower", "mesh.upper"):
+        return found
+    if mesh_problems := list(_mesh(case)):
+        return found + mesh_problems
+    found += _boundary(case) if sound("boundary") else ()
+    found += _gravity(case) if sound("fluids.gravity") else ()
+    found += _velocity(case) if sound("velocity") else ()
+    mesh = Mesh(case)
+    for n, shape in enumerate(case.shape):
+        if shape is not None and sound(*(f"shape[{n}].{key}" for key in (*_POINT_KEYS, "axis"))):
+            found += itertools.islice(_shape(case, mesh, shape, f"shape[{n}]"), 1)
+    if case.shape and all(shape and shape.subtract for shape in case.shape):
+        found.append(Problem("shape[0].subtract", "there is no other shape to subtract it from"))
+    if sound("fluids.density", "fluids.gravity", "scheme.integrator"):
+        found += step_problems(
+            case, Limits(case, mesh, bool(case.shape)), estimated_pace(case, mesh)
+        )
+    return found
+
+
+def initial_speed(case: Case) -> float:
+    """About the largest speed at the start."""
+    flow, shapes = (
+        case.velocity,
+        [math.hypot(*shape.velocity or ()) for shape in case.shape if shape],
+    )
+    if flow.kind == "uniform":
+        return max([math.hypot(*flow.value or ()), *shapes])
+    arm = (case.mesh.upper[0] - case.mesh.lower[0]) / 2 if flow.kind == "rotation" else 1
+    return max([abs(flow.amplitude) * arm, *shapes])
+
+
+def estimated_pace(case: Case, mesh: Mesh) -> Pace:
+    """What the first measurement of the fields will roughly find."""
+    speed, fluids = initial_speed(case), slice(0 if case.shape else 1, 2)
+    diffusivity = np.divide(case.fluids.viscosity, case.fluids.density)[fluids].max()
+    friction = (2 * case.dimensions + 2) * float(diffusivity) / mesh.finest**2
+    return Pace(speed, speed / mesh.finest, friction, 0.0)
+
+
+def step_problems(case: Case, limits: Limits, pace: Pace) -> Problems:
+    if case.time.dt and (unstable := limits.unstable(case.time.dt, pace)):
+        name, limit = unstable
+        yield Problem(
+            "time.dt",
+            f"{case.time.dt:g} is unstable: the {name} limit is {limit:.3g}. "
+            "Lower it, or remove it to have it chosen",
+        )
+
+
+def _lengths(case: Case) -> Problems:
+    count = case.dimensions
+    points = {
+        "mesh.lower": case.mesh.lower,
+        "mesh.upper": case.mesh.upper,
+        "fluids.gravity": case.fluids.gravity,
+        "velocity.value": case.velocity.value,
+    }
+    for name, pair in zip(AXES, case.sides, strict=False):
+        points |= {
+            f"boundary.{name}[{end}].velocity": side.velocity for end, side in enumerate(pair)
+        }
+    for n, shape in enumerate(case.shape):
+        points |= {f"shape[{n}].{key}": getattr(shape, key, None) for key in _POINT_KEYS}
+        if count == 2 and isinstance(shape, Wave | Drop) and shape.axis == "z":
+            yield Problem(f"shape[{n}].axis", "a 2D mesh has no z")
+    for key, point in points.items():
+        if point is not None and len(point) != count:
+            yield Problem(key, f"needs {count} entries, as mesh.cells has, not {len(point)}")
+    for table in ("mesh", "boundary"):
+        if count == 2 and getattr(case, table).z is not None:
+            yield Problem(f"{table}.z", "a 2D mesh has no z")
+
+
+def _mesh(case: Case) -> Problems:
+    mesh = case.mesh
+    for name, cells, low, high in zip(AXES, mesh.cells, mesh.lower, mesh.upper, strict=False):
+        spacing = getattr(mesh, name)
+        if not high - low > max(1e-9 * max(abs(low), abs(high)), 1e-30):
+            yield Problem(
+                "mesh.upper",
+                f"must be above mesh.lower along {name}: {high:g} is not above {low:g}",
+            )
+        elif spacing and (spacing.nodes is None) == (spacing.refine is None):
+            yield Problem(f"mesh.{name}", "needs either refine or nodes")
+        elif spacing and spacing.refine:
+            if not low <= spacing.refine[0] < spacing.refine[1] <= high:
+                yield Problem(
+                    f"mesh.{name}.refine", f"must be a rising pair from {low:g} to {high:g}"
+                )
+        elif spacing:
+            key, nodes = f"mesh.{name}.nodes", np.array(spacing.nodes)
+            if len(late := np.flatnonzero(np.diff(nodes) <= 0)):
+                yield Problem(
+                    key, f"are out of order: {nodes[late[0] + 1]:g} follows {nodes[late[0]]:g}"
+                )
+            elif len(nodes) != cells + 1:
+                yield Problem(key, f"needs {cells + 1} entries for {cells} cells, not {len(nodes)}")
+            elif abs(nodes[[0, -1]] - (low, high)).max() > 1e-9 * (high - low):
+                yield Problem(key, f"must run from mesh.lower to mesh.upper: {low:g} to {high:g}")
+    if mesh.axisymmetric and case.dimensions == 3:
+        yield Problem("mesh.axisymmetric", "needs a 2D mesh, with x as the radius")
+    elif mesh.axisymmetric and mesh.lower[0] < 0:
+        yield Problem(
+            "mesh.lower", "x is the radius of an axisymmetric mesh, and cannot be negative"
+        )
+
+
+def _boundary(case: Case) -> Problems:
+    for axis, (low, high) in enumerate(case.sides):
+        key, radial = f"boundary.{AXES[axis]}", case.mesh.axisymmetric and axis == 0
+        if (low.kind == "periodic") != (high.kind == "periodic"):
+            yield Problem(key, "must be periodic on both sides or on neither")
+        elif radial and low.kind == "periodic":
+            yield Problem(key, "the radius of an axisymmetric mesh cannot be periodic")
+        elif radial and case.mesh.lower[0] == 0 and (low.kind != "slip" or low.contact_angle):
+            yield Problem(
+                key, 'the low side is the axis, not a wall: write ["slip", <the outer wall>]'
+            )
+        for side in dict.fromkeys((low, high)):
+            if side.contact_angle and side.kind == "periodic":
+                yield Problem(f"{key}.contact_angle", "a periodic side has no wall to wet")
+            if side.velocity and side.kind != "no-slip":
+                yield Problem(
+                    f"{key}.velocity", f"only a no-slip wall can move, not a {side.kind} side"
+                )
+            elif side.velocity and side.velocity[axis]:
+                yield Problem(
+                    f"{key}.velocity",
+                    f"a wall moves along itself: its {AXES[axis]} entry must be 0",
+                )
+
+
+def _gravity(case: Case) -> Problems:
+    if case.mesh.axisymmetric and case.gravity[0]:
+        yield Problem("fluids.gravity", "must lie along the axis (y) of an axisymmetric mesh")
+    for name, (side, _), pull in zip(AXES, case.sides, case.gravity, strict=False):
+        if pull and side.kind == "periodic":
+            yield Problem(
+                "fluids.gravity", f"nothing would hold the fluid up, as {name} is periodic"
+            )
+
+
+def _velocity(case: Case) -> Problems:
+    flow = case.velocity
+    if flow.value and flow.kind != "uniform":
+        yield Problem("velocity.value", f"is for a uniform flow; a {flow.kind} takes amplitude")
+    if flow.reversal and not flow.prescribed:
+        yield Problem("velocity.reversal", "needs velocity.prescribed = true")
+    for name, (side, _), speed in zip(AXES, case.sides, flow.value or (), strict=False):
+        if speed and side.kind != "periodic":
+            yield Problem(
+                "velocity.value", f"flows through the walls along {name}: make {name} periodic"
+            )
+
+
+def _shape(case: Case, mesh: Mesh, shape: AnyShape, key: str) -> Problems:
+    if isinstance(shape, Box) and any(np.greater_equal(shape.lower, shape.upper)):
+        yield Problem(f"{key}.upper", "must be above lower along every axis")
+    if isinstance(shape, HalfSpace) and not any(shape.normal):
+        yield Problem(f"{key}.normal", "must not be zero")
+    if isinstance(shape, Drop) and mesh.axisymmetric and shape.axis == "x":
+        yield Problem(f"{key}.axis", "must be y, the axis of an axisymmetric mesh")
+    low, high = np.array(case.mesh.lower), np.array(case.mesh.upper)
+    if isinstance(shape, Wave):
+        axis = AXES.index(shape.axis)
+        outside = (
+            shape.level + abs(shape.amplitude) <= low[axis]
+            or shape.level - abs(shape.amplitude) >= high[axis]
+        )
+    elif isinstance(shape, HalfSpace):
+        heights = distance(shape, mesh, np.ix_(*zip(low, high, strict=True)), np.inf)
+        outside = heights.min() >= 0 or heights.max() <= 0
+    else:
+        lower, upper = bounds(shape, case.dimensions)
+        outside = any(upper <= low) or any(lower >= high)
+    if outside:
+        key += ".center" if hasattr(shape, "center") else ""
+        yield Problem(key, f"the shape is outside the box from {low.tolist()} to {high.tolist()}")
+
+
+def cells_across(shape: AnyShape, mesh: Mesh) -> float | None:
+    """Along the shape's shortest extent or its wavelength, in the largest cells that it covers."""
+    lower, upper = bounds(shape, len(mesh.axes))
+    sizes = upper - lower
+    if isinstance(shape, HalfSpace) or (isinstance(shape, Wave) and not shape.amplitude):
+        return None
+    if isinstance(shape, Wave):
+        axis, sizes = AXES.index(shape.axis), np.array([shape.wavelength])
+        lower[axis], upper[axis] = (
+            shape.level - abs(shape.amplitude),
+            shape.level + abs(shape.amplitude),
+        )
+    covered: list[Array] = [
+        axis.widths[(axis.nodes[1:] >= low) & (axis.nodes[:-1] <= high)]
+        for axis, low, high in zip(mesh.axes, lower, upper, strict=True)
+        if len(axis.widths) > 1
+    ]
+    return float(sizes.min() / np.concatenate([*covered, [mesh.finest]]).max())
+
+
+def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
+    """What is allowed, but is unlikely to give what the user wants."""
+    for n, shape in enumerate(case.shape):
+        if (cells := cells_across(shape, mesh)) and cells < FEWEST_CELLS_ACROSS:
+            yield (
+                f"shape[{n}] is under-resolved: {cells:.2g} cells across, where "
+                f"{FEWEST_CELLS_ACROSS} is the least and 25 is good. Refine the mesh"
+            )
+    stable = Limits(case, mesh, bool(case.shape)).stable(estimated_pace(case, mesh))
+    if case.time.dt and case.time.dt > stable.dt and stable.limit != "viscous":
+        yield f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: the run may diverge"
+    if not any(case.fluids.viscosity):
+        for name, pair in zip(AXES, case.sides, strict=False):
+            if any(side.kind == "no-slip" for side in pair):
+                yield f"boundary.{name}: with no viscosity, a no-slip wall acts as a slip wall"

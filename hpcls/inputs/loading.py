@@ -1,0 +1,139 @@
+"""Cases from files, built-in names and dictionaries."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ..case.schema import Case
+from ..errors import InputError
+from . import checks, text
+from .problems import Problem, suggest, validate
+
+Source = Case | Mapping[str, Any] | str | os.PathLike[str]
+
+_MOST_SHOWN = 40
+
+
+def builtin_texts() -> dict[str, str]:
+    """Each built-in case's file, by name. Its first line is a comment that describes it."""
+    files = resources.files(__package__).joinpath("builtin").iterdir()
+    return {f.name.removesuffix(".toml"): f.read_text("utf-8") for f in sorted(files, key=str)}
+
+
+def load_case(base: Source | None = None, **tables: Any) -> Case:
+    """A checked case, from a file, a built-in name, a dictionary or another case.
+
+    Keyword arguments are tables whose keys replace those of `base`, and None removes a key:
+    `load_case("ellipse", mesh={"cells": [64, 64]}, time={"end": 1})`.
+    """
+    return load_with_settings(base, (), tables)
+
+
+def load_with_settings(
+    base: Source | None, settings: Iterable[str], changes: Mapping[str, Any]
+) -> Case:
+    """As `load_case`, also with the `section.key=value` settings of the command line."""
+    origin, content = "the case", ""
+    if isinstance(base, str | os.PathLike):
+        origin, content = os.fspath(base), _text_of(os.fspath(base))
+        base = text.parse(content, origin)
+    tables, lines = _plain(base or {}), text.key_lines(content)
+    for name, change in _plain(changes).items():
+        mergeable = isinstance(change, dict) and isinstance(tables.get(name), dict)
+        tables[name] = tables[name] | change if mergeable else change
+        lines = {key: line for key, line in lines.items() if not key.startswith(name)}
+    for setting in settings:
+        lines[_apply(tables, setting)] = 0, setting
+    sound, problems = validate(_without_none(tables))
+    for name, field in Case.model_fields.items():
+        if sound.get(name) is None and not field.is_required():
+            sound[name] = field.default
+    sound["time"] = sound["time"] or Case.model_fields["time"].annotation(end=1)  # type: ignore[misc]
+    case = Case.model_construct(**sound)
+    problems += checks.problems(case, {problem.key for problem in problems})
+    refuse(problems, origin, lines)
+    return case
+
+
+def refuse(
+    problems: list[Problem], origin: str = "the case", lines: Mapping[str, tuple[int, str]] = {}
+) -> None:
+    """Raise one error that lists all the problems, if there are any."""
+    if not problems:
+        return
+    report = [f"{origin} has {len(problems)} problem{'s' * (len(problems) > 1)}:"]
+    for key, message in problems[:_MOST_SHOWN]:
+        known = [name for name in lines if re.match(re.escape(name) + r"($|[.\[])", key)]
+        number, line = lines[max(known, key=len)] if known else (0, "")
+        report.append(
+            f"  {key}{f' (line {number})' * bool(number)}: {message}{text.hint(line) if ',' in line or not number else ''}"
+        )
+    raise InputError("\n".join(report))
+
+
+def _text_of(name: str) -> str:
+    path, builtins = Path(name), builtin_texts()
+    if not os.path.isfile(path) and name.lower().replace("_", "-") in builtins:
+        return builtins[name.lower().replace("_", "-")]
+    if not os.path.exists(path):
+        nearest = suggest(name, [*builtins, *(str(file) for file in path.parent.glob("*.toml"))])
+        raise InputError(
+            f"{name!r} is neither a file nor a built-in case (see `hpcls cases`){nearest}"
+        )
+    return text.read(path)
+
+
+def _plain(value: Any) -> Any:
+    """A copy made of dictionaries and lists. A case keeps only the keys that were given."""
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return (
+        [_plain(item) for item in value] if isinstance(value, list | tuple | np.ndarray) else value
+    )
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value
+
+
+def _apply(tables: dict[str, Any], setting: str) -> str:
+    """Carry out one `--set`, and return its key. Words need no quotes, as shells remove them."""
+    key, equals, written = (part.strip() for part in setting.partition("="))
+    if not (equals and re.fullmatch(r"[\w-]+(\.[\w-]+|\[\d+\])*", key)):
+        raise InputError(f"--set {setting!r}: write it as section.key=value, like time.end=1.5")
+    try:
+        value = text.parse(f"value = {written}", f"--set {key}")["value"]
+    except InputError:
+        if not re.fullmatch(r"[A-Za-z][\w-]*", written):
+            raise
+        value = written
+    *path, last = re.findall(r"[\w-]+", key)
+    try:
+        place: Any = tables
+        for part, following in zip(path, [*path, last][1:], strict=True):
+            place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
+            if (
+                part == "shape"
+                and isinstance(place, list)
+                and len(place) == 1
+                and not following.isdigit()
+            ):
+                place = place[0]
+        place[int(last) if isinstance(place, list) else last] = value
+    except (AttributeError, IndexError, TypeError, ValueError):
+        raise InputError(
+            f"--set {key}: the case has no such place; shapes are numbered, as in shape.0.radius"
+        ) from None
+    return re.sub(r"\.(\d+)", r"[\1]", key)

@@ -1,0 +1,89 @@
+"""How much memory a case needs, and how much there is."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from hpcls_kernels import Backend
+from hpcls_kernels.fusion.layout import GHOSTS
+
+from ..case.schema import Case
+from ..errors import InputError
+
+
+def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
+    """Bytes over all ranks, from the number of fields that are alive at a step's peak."""
+    dimensions, (inside, outside) = case.dimensions, case.fluids.density
+    simple = not case.mesh.axisymmetric and not (case.mesh.x or case.mesh.y or case.mesh.z)
+    direct = (
+        backend == "cpu" and inside == outside and simple and case.solver.pressure != "multigrid"
+    )
+    fields = 4 * (dimensions + 1) + 3 if direct else 4 * dimensions + 21
+    if any(case.fluids.viscosity):
+        fields += 7 * dimensions  # in case friction is implicit
+    if not fused:
+        fields += 32 * dimensions**2  # the matrices
+    elif backend == "gpu":
+        fields += 8 * dimensions  # scratch values
+    return 8 * fields * math.prod(count + 2 * GHOSTS + 1 for count in case.mesh.cells)
+
+
+def _group_limits() -> Iterator[int]:
+    """The limits of this process's control groups and of their parents."""
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers in ("", "memory"):
+            root, leaf = Path("/sys/fs/cgroup", controllers), Path(group.lstrip("/"))
+            for folder in (leaf, *leaf.parents):
+                with contextlib.suppress(OSError, ValueError):
+                    name = "memory.limit_in_bytes" if controllers else "memory.max"
+                    yield int((root / folder / name).read_text())
+
+
+def available(ranks_here: int = 1) -> tuple[int, str]:
+    """The bytes that this node's ranks may use together, and what sets that."""
+    limits = [(psutil.virtual_memory().available, "this machine has free")]
+    with contextlib.suppress(OSError):
+        limits += [(limit, "this job's control group allows") for limit in _group_limits()]
+    if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(
+            ((space - psutil.Process().memory_info().vms) * ranks_here, "`ulimit -v` leaves")
+        )
+
+    def slurm(name: str) -> int:
+        return int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0
+
+    if megabytes := slurm("MEM_PER_NODE") or slurm("MEM_PER_CPU") * (
+        slurm("CPUS_ON_NODE") or ranks_here
+    ):
+        limits.append((megabytes << 20, "this Slurm job was given"))
+    return min(limits)
+
+
+def in_units(size: float) -> str:
+    power = min(max(int(math.log2(max(size, 1))) // 10, 2), 5)
+    return f"{size / 1024**power:.3g} {'MGTP'[power - 2]}iB"
+
+
+def check_memory(case: Case, backend: Backend) -> None:
+    team = backend.team
+    need = needed(case, backend.name, backend.fused) * team.size_on_node // team.size
+    have, reason = available(team.size_on_node)
+    if (on_device := backend.device_memory()) is not None:
+        have, reason = on_device, "the GPU has free"
+    if team.maximum(float(need > have)):
+        raise too_large(case, need, have, reason)
+
+
+def too_large(case: Case, need: int, have: int, reason: str) -> InputError:
+    return InputError(
+        f"mesh.cells: {' x '.join(map(str, case.mesh.cells))} cells need about {in_units(need)} of "
+        f"memory here, but {reason} {in_units(have)}. Use fewer cells, or more nodes with MPI"
+    )

@@ -1,0 +1,73 @@
+"""Curves from the history."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from hpcls_kernels.spaces import Array
+
+from ..errors import InputError
+from ..inputs.problems import suggest
+from ..storage import history
+from .saving import grid, labels
+
+_MOST_POINTS = 5000
+_TERMS = "kinetic", "surface", "gravitational", "custom", "dissipated", "wall_work"
+
+
+def _read(folder: Path) -> dict[str, Array]:
+    if not (folder / history.NAME).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {history.NAME}")
+    if not (columns := history.read(folder, _MOST_POINTS)):
+        raise InputError(f"{folder} has no history yet")
+    return columns
+
+
+def imbalance(columns: dict[str, Array]) -> Array:
+    """The energy that the budget cannot account for."""
+    total = columns["mechanical"] + columns["dissipated"] - columns["wall_work"]
+    return total - total[0]
+
+
+def energy_figure(folders: Sequence[Path]) -> Figure:
+    """Each term's change since the start, and below it their sum. Runs differ by line style."""
+    figure, panels = grid(2, 1, 7.5, 2.8)
+    budget, error = panels[:, 0]
+    for number, (folder, label) in enumerate(zip(folders, labels(folders), strict=True)):
+        columns, style = _read(folder), ("-", "--", ":", "-.")[number % 4]
+        for colour, term in enumerate(_TERMS):
+            if term in columns and (change := columns[term] - columns[term][0]).any():
+                name = term.replace("_", " ") if number == 0 else None
+                budget.plot(columns["time"], change, style, color=f"C{colour}", label=name)
+        colour = 7 + number // 4
+        error.plot(
+            columns["time"],
+            imbalance(columns),
+            style,
+            color=f"C{colour}" if colour > 7 else "k",
+            label=label,
+        )
+    budget.set(ylabel="change of energy", title=", ".join(labels(folders)))
+    error.set(xlabel="time", ylabel="energy unaccounted for")
+    for panel in (budget, error):
+        panel.grid(alpha=0.3)
+        if panel.get_legend_handles_labels()[0]:
+            panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return figure
+
+
+def column_figure(folders: Sequence[Path], names: Sequence[str]) -> Figure:
+    """Some columns of the history, with the runs overlaid."""
+    figure, panels = grid(len(names), 1, 7, 3)
+    for folder, label in zip(folders, labels(folders), strict=True):
+        columns = _read(folder)
+        for panel, name in zip(panels[:, 0], names, strict=True):
+            if name not in columns:
+                raise InputError(f"{folder} has no column {name!r}{suggest(name, columns)}")
+            panel.plot(columns["time"], columns[name], label=label)
+            panel.set(xlabel="time", ylabel=name.replace("_", " "))
+    panels[0, 0].legend()
+    return figure

@@ -1,0 +1,177 @@
+"""Fields with the interface on them: a plane in 2D, and three slices in 3D."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from hpcls_kernels.spaces import Array
+
+from ..case.base import AXES
+from ..errors import InputError
+from ..inputs.loading import load_case
+from ..storage import snapshots
+from ..storage.files import replacing
+from ..storage.folder import CASE
+from ..storage.snapshots import Snapshot
+from .saving import grid, labels
+
+#: The colour map of each field, and the colour of the interface on it.
+FIELDS = {
+    "speed": ("viridis", "white"),
+    "pressure": ("coolwarm", "black"),
+    "marker": ("Blues", "black"),
+}
+_MOST_PIXELS = 1024  # per axis: a larger mesh is sampled
+_MOST_FRAMES = 200
+
+Ranges = dict[str, tuple[float, float]]
+
+
+class _Plane(NamedTuple):
+    names: tuple[str, ...]
+    nodes: list[Array]
+    fields: dict[str, Array]
+    where: str
+
+
+def stored(folder: Path) -> list[Path]:
+    if not (paths := snapshots.listed(folder)):
+        raise InputError(f"{folder} has no field snapshots")
+    return paths
+
+
+def nearest(folder: Path, time: float | None) -> Snapshot:
+    """The snapshot nearest to a time, or the last one."""
+    paths = stored(folder)
+    if time is None:
+        return snapshots.read(paths[-1])
+    return min(map(snapshots.read, paths), key=lambda snapshot: abs(snapshot.time - time))
+
+
+def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
+    index: list[Any] = [
+        slice(None, None, 1 + (n - 1) // _MOST_PIXELS) for n in snapshot.marker.shape
+    ]
+    shown, where = [axis for axis in range(len(index)) if axis != normal], ""
+    if normal is not None:  # through the layer with the most inside fluid, or else the middle
+        sample = snapshot.marker[
+            tuple(
+                slice(None, None, 1 if a == normal else 1 + n // 32)
+                for a, n in enumerate(snapshot.marker.shape)
+            )
+        ]
+        amounts = sample.sum(tuple(shown))
+        fullest = np.flatnonzero(amounts >= 0.99 * amounts.max())
+        index[normal] = layer = fullest[len(fullest) // 2] if len(fullest) else 0
+        where = f", {AXES[normal]} = {snapshot.nodes[normal][layer : layer + 2].mean():.3g}"
+    nodes = [np.append(snapshot.nodes[a][:-1][index[a]], snapshot.nodes[a][-1]) for a in shown]
+    fields = {
+        "speed": np.linalg.norm(snapshot.velocity[(slice(None), *index)], axis=0),
+        "pressure": snapshot.pressure[tuple(index)],
+        "marker": snapshot.marker[tuple(index)],
+    }
+    if mirrored:
+        nodes[0] = np.concatenate([-nodes[0][:0:-1], nodes[0]])
+        fields = {name: np.concatenate([values[::-1], values]) for name, values in fields.items()}
+    return _Plane(tuple(AXES[axis] for axis in shown), nodes, fields, where)
+
+
+def _planes(folder: Path, snapshot: Snapshot) -> list[_Plane]:
+    if snapshot.marker.ndim == 3:
+        return [_plane(snapshot, normal, False) for normal in (2, 1, 0)]
+    about_axis = (folder / CASE).exists() and load_case(
+        folder / CASE, scheme={"limiter": None}
+    ).mesh.axisymmetric
+    return [_plane(snapshot, None, about_axis and snapshot.nodes[0][0] == 0)]
+
+
+def _outline(panel: Any, plane: _Plane, colour: str, label: str | None = None) -> None:
+    marker = plane.fields["marker"]
+    if min(marker.shape) > 1 and marker.min() < 0.5 < marker.max():
+        centres = [(nodes[1:] + nodes[:-1]) / 2 for nodes in plane.nodes]
+        panel.contour(*centres, marker.T, [0.5], colors=colour, linewidths=1.2)
+    panel.plot([], [], color=colour, label=label)
+    x, y = plane.nodes
+    panel.set(
+        xlabel=plane.names[0],
+        ylabel=plane.names[1],
+        xlim=x[[0, -1]],
+        ylim=y[[0, -1]],
+        aspect="equal",
+    )
+    panel.locator_params(nbins=5)
+
+
+def _panel_size(planes: Sequence[_Plane]) -> tuple[float, float]:
+    ratio = float(np.clip(max(np.ptp(p.nodes[1]) / np.ptp(p.nodes[0]) for p in planes), 0.3, 3))
+    return 3.2 / ratio**0.5 + 1.7, 3.2 * ratio**0.5 + 0.8
+
+
+def _draw(planes: Sequence[_Plane], names: Sequence[str], time: float, ranges: Ranges) -> Figure:
+    flat = len(planes) == 1
+    figure, panels = grid(*((1, len(names)) if flat else (len(names), 3)), *_panel_size(planes))
+    for row, name in zip(panels.T if flat else panels, names, strict=True):
+        (colours, line), (low, high) = FIELDS[name], ranges.get(name) or _range(planes, name)
+        for panel, plane in zip(row, planes, strict=True):
+            image = panel.pcolormesh(
+                *plane.nodes,
+                plane.fields[name].T,
+                cmap=colours,
+                vmin=low,
+                vmax=high,
+                rasterized=True,
+            )
+            _outline(panel, plane, line)
+            panel.set_title(f"{name}, t = {time:.4g}{plane.where}", fontsize="medium")
+        figure.colorbar(image, ax=row, shrink=0.8)
+    return figure
+
+
+def _range(planes: Sequence[_Plane], name: str) -> tuple[float, float]:
+    return min(p.fields[name].min() for p in planes), max(p.fields[name].max() for p in planes)
+
+
+def field_figure(
+    folders: Sequence[Path], names: Sequence[str] = (), time: float | None = None
+) -> Figure:
+    """One run's fields, or the interfaces of several runs overlaid."""
+    chosen = [nearest(folder, time) for folder in folders]
+    runs = [_planes(folder, snapshot) for folder, snapshot in zip(folders, chosen, strict=True)]
+    if len(runs) == 1:
+        return _draw(runs[0], names or ("speed", "pressure"), chosen[0].time, {})
+    if len({len(planes) for planes in runs}) > 1:
+        raise InputError("cannot overlay the fields of 2D and 3D runs")
+    figure, panels = grid(1, len(runs[0]), *_panel_size(runs[0]))
+    for n, (planes, label, snapshot) in enumerate(zip(runs, labels(folders), chosen, strict=True)):
+        for panel, plane in zip(panels[0], planes, strict=True):
+            _outline(panel, plane, f"C{n}", f"{label}, t = {snapshot.time:.4g}")
+    panels[0, 0].legend(fontsize="small")
+    return figure
+
+
+def animate(folder: Path, names: Sequence[str], path: Path) -> None:
+    """A GIF of the snapshots, with one colour scale throughout."""
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"an animation is saved as .gif, not as {path.name!r}")
+    paths, names = stored(folder), names or ("speed",)
+    paths = paths[:: 1 + (len(paths) - 1) // _MOST_FRAMES]
+    ranges: Ranges = {}
+    for snapshot in map(snapshots.read, paths):
+        planes = _planes(folder, snapshot)
+        for name in names:
+            bounds = _range(planes, name) + ranges.get(name, ())
+            ranges[name] = min(bounds), max(bounds)
+    frames = []
+    for snapshot in map(snapshots.read, paths):
+        picture = io.BytesIO()
+        _draw(_planes(folder, snapshot), names, snapshot.time, ranges).savefig(picture, dpi=90)
+        frames.append(Image.open(picture))
+    with replacing(path) as file:
+        frames[0].save(file, "GIF", save_all=True, append_images=frames[1:], duration=100, loop=0)

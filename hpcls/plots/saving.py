@@ -1,0 +1,35 @@
+"""New figures, and their files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..storage.files import replacing
+
+DPI = 130
+
+
+def grid(rows: int, columns: int, width: float = 4.6, height: float = 3.3) -> tuple[Figure, Any]:
+    """A figure and its 2D array of panels, each of about this many inches."""
+    figure = Figure((width * columns, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def labels(folders: Sequence[Path]) -> list[str]:
+    """The folders' names, or their paths where the names would not tell them apart."""
+    names = [folder.resolve().name for folder in folders]
+    chosen = names if len(set(names)) == len(names) else map(str, folders)
+    return [name.replace("$", r"\$") for name in chosen]
+
+
+def save(figure: Figure, path: Path) -> None:
+    kind = path.suffix.removeprefix(".").lower()
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"cannot save a figure as {path.name!r}: use .png, .pdf or .svg")
+    with replacing(path) as file:
+        figure.savefig(file, format=kind, dpi=DPI)

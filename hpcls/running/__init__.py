@@ -1,0 +1,1 @@
+"""A run from start to finish: when to write, when to stop, and what to say."""

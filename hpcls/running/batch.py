@@ -1,0 +1,51 @@
+"""The Slurm script for a run that checkpoints before its time limit, requeues and carries on."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError
+
+_SCRIPT = """#!/bin/bash
+{directives}
+
+export OMP_NUM_THREADS="${{SLURM_CPUS_PER_TASK:-1}}"
+
+# USR1 warns of the time limit. Pass it on: hpcls then checkpoints and exits with 75.
+trap 'warned=1; kill -USR1 "$job" 2>/dev/null' USR1
+{launcher} {command} &
+job=$!
+while true; do
+    wait "$job"
+    status=$?
+    kill -0 "$job" 2>/dev/null || break
+done
+
+# Above 128, the signal came before hpcls could catch it, and nothing is lost.
+if [ -n "$warned" ] && (( status == 75 || status > 128 )); then
+    exec scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"
+"""
+LAUNCHERS = {"srun": "srun", "mpirun": 'mpirun -n "$SLURM_NTASKS"'}
+
+
+def _directive(name: str, value: object) -> str:
+    """sbatch reads these lines itself: it knows quotes and backslashes, and expands nothing."""
+    text = str(value)
+    if not text.isprintable():
+        raise InputError(
+            f"Slurm's --{name} cannot hold a line break or control character: {text!r}"
+        )
+    if shlex.quote(text) != text:
+        text = '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return f"#SBATCH --{name}" + (f"={text}" if value is not True else "")
+
+
+def script(settings: Mapping[str, object], launcher: str, command: Sequence[str]) -> str:
+    """`settings` are sbatch's long options. True is a flag, and None is left out."""
+    directives = [_directive(name, value) for name, value in settings.items() if value is not None]
+    return _SCRIPT.format(
+        directives="\n".join(directives), launcher=LAUNCHERS[launcher], command=shlex.join(command)
+    )

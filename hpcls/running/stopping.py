@@ -1,0 +1,56 @@
+"""Reasons to stop early: signals, and the wall clock."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Iterator
+
+_SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
+_caught: list[int] = []
+_depth = 0
+
+
+@contextlib.contextmanager
+def catching_signals() -> Iterator[None]:
+    """Note USR1, TERM and INT for `caught`, and carry on. A second Ctrl-C interrupts."""
+    global _depth
+
+    def note(number: int, frame: object) -> None:
+        if number == signal.SIGINT and number in _caught:
+            raise KeyboardInterrupt
+        _caught.append(number)
+
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, note) for number in numbers}
+    _depth += 1
+    try:
+        yield
+    finally:
+        _depth -= 1
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if not _depth:
+            _caught.clear()
+
+
+def caught() -> int:
+    """The number of the first signal noted, or 0."""
+    return _caught[0] if _caught else 0
+
+
+class Deadline:
+    """Tells when only the time for a few more steps and a checkpoint is left."""
+
+    #: Bytes per second, assumed until a checkpoint has been timed.
+    _SLOW_DISK = 50e6
+
+    def __init__(self, seconds: float | None, checkpoint_bytes: int) -> None:
+        self._end = None if seconds is None else time.monotonic() + seconds
+        self.checkpoint_seconds = checkpoint_bytes / self._SLOW_DISK
+
+    def near(self, step_seconds: float) -> bool:
+        margin = 2 * (step_seconds + self.checkpoint_seconds) + 0.5
+        return self._end is not None and time.monotonic() + margin > self._end

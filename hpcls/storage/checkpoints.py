@@ -1,0 +1,145 @@
+"""Checkpoints: HDF5 files that hold whole fields, whatever backend and ranks wrote them.
+
+The attribute `record` is JSON with the case and the numbers of the run. Every dataset has a
+`checksum`, the sum of its values' bit patterns, which does not depend on the order of writing.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from hpcls_kernels import Backend, Block, Space, Vector
+from hpcls_kernels.spaces import Array
+
+from ..case.base import AXES
+from ..errors import InputError
+from ..geometry.mesh import Mesh
+from ..physics.equations import Rates
+from ..physics.model import State
+from ..stepping.integrators import Memory
+from .files import Pieces, replacing, reserve, write_fields
+
+VERSION = 1
+_SLAB_POINTS = 1 << 18
+
+
+class Checkpoint(NamedTuple):
+    path: Path
+    record: dict[str, Any]
+
+
+def listed(folder: Path) -> list[Path]:
+    """The checkpoints in a run folder, the newest first."""
+    return sorted((folder / "checkpoints").glob("step-*.h5"), reverse=True)
+
+
+def _checksum(values: Array) -> int:
+    return int(np.ascontiguousarray(values).view(np.uint64).sum(dtype=np.uint64))
+
+
+def _components(name: str, block: Vector) -> dict[str, Vector]:
+    return {f"{name}_{axis}": part for axis, part in zip(AXES, block.parts, strict=False)}
+
+
+def save(folder: Path, step: int, state: State, memory: Memory, record: dict[str, Any]) -> None:
+    """Write a checkpoint, and keep only the one before it."""
+    fields = {
+        "marker": state.marker,
+        "pressure": memory.pressure,
+        **_components("velocity", state.velocity),
+    }
+    fields |= {f"memory/pressure_{n}": pressure for n, pressure in enumerate(memory.pressures)}
+    kept: dict[str, Any] = {"pressures": len(memory.pressures), "dt": memory.dt, "powers": None}
+    if rates := memory.rates:
+        fields |= {
+            "memory/marker_rate": rates.marker,
+            **_components("memory/momentum_rate", rates.momentum),
+        }
+        kept["powers"] = rates.dissipation, rates.wall_work
+    text = json.dumps(record | {"memory": kept})
+    path = folder / "checkpoints" / f"step-{step:012d}.h5"
+
+    def write(pieces: Pieces) -> None:
+        size = sum(8 * field.space.size for field in fields.values()) + 2 * len(text) + (1 << 16)
+        sums = dict.fromkeys(fields, 0)
+        with replacing(path) as file, h5py.File(file, "w", libver=("v108", "v110")) as store:
+            reserve(file, size)
+            store.attrs.update(format="hpcls checkpoint", version=VERSION, record=text)
+            store.attrs["checksum"] = zlib.crc32(text.encode())
+            for name, field in fields.items():
+                store.create_dataset(name, field.space.shape, float)
+            for name, region, values in pieces:
+                store[name][region] = values[..., 0]
+                sums[name] += _checksum(values)
+            for name, total in sums.items():
+                store[name].attrs["checksum"] = np.uint64(total % 2**64)
+        for old in listed(folder)[2:]:
+            old.unlink()
+
+    write_fields(state.marker.backend.team, fields, write)
+
+
+def _verified(path: Path) -> Checkpoint:
+    def check(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            planes = max(_SLAB_POINTS // math.prod(item.shape[1:]), 1)
+            total = sum(_checksum(item[i : i + planes]) for i in range(0, len(item), planes))
+            if total % 2**64 != int(item.attrs["checksum"]):
+                raise OSError(f"{name} does not match its checksum")
+
+    with h5py.File(path, "r", locking=False) as store:
+        if (version := store.attrs["version"]) > VERSION:
+            raise InputError(f"{path} has format version {version}; upgrade hpcls to read it")
+        text = store.attrs["record"]
+        if zlib.crc32(text.encode()) != store.attrs["checksum"]:
+            raise OSError("its record does not match its checksum")
+        store.visititems(check)
+    return Checkpoint(path, json.loads(text))
+
+
+def newest(folder: Path) -> Checkpoint | None:
+    """The newest sound checkpoint, or None if there is none at all."""
+    paths = listed(folder)
+    for path in paths:
+        try:
+            return _verified(path)
+        except InputError:
+            raise
+        except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            warnings.warn(
+                f"{path} is damaged ({error}); trying the checkpoint before it", stacklevel=1
+            )
+    if paths:
+        raise InputError(f"every checkpoint in {folder} is damaged; start again with --overwrite")
+    return None
+
+
+def restore(checkpoint: Checkpoint, mesh: Mesh, backend: Backend) -> tuple[State, Memory]:
+    """Each rank reads its own part."""
+    with h5py.File(checkpoint.path, "r", locking=False) as store:
+
+        def read(name: str, space: Space = mesh.cells) -> Vector:
+            return backend.vector(space, store[name].__getitem__)
+
+        def read_block(name: str) -> Vector:
+            return Block(
+                read(f"{name}_{axis}", faces) for axis, faces in zip(AXES, mesh.faces, strict=False)
+            )
+
+        kept, rates = checkpoint.record["memory"], None
+        if kept["powers"]:
+            rates = Rates(
+                read("memory/marker_rate"), read_block("memory/momentum_rate"), *kept["powers"]
+            )
+        pressures = tuple(read(f"memory/pressure_{n}") for n in range(kept["pressures"]))
+        return State(read("marker"), read_block("velocity")), Memory(
+            read("pressure"), pressures, rates, kept["dt"]
+        )

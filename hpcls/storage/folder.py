@@ -1,0 +1,123 @@
+"""A run folder: who may write it, and what a new or resumed run does with its contents."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import json
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from ..case.schema import Case
+from ..errors import InputError
+from ..inputs import text
+from ..inputs.loading import load_case
+from ..inputs.template import case_text
+from . import checkpoints, history, snapshots
+from .files import PARTIAL, write_text, writing
+
+VERSION = 1
+CASE, SUMMARY = "resolved.toml", "summary.json"
+#: All that a run writes. Nothing else in its folder is ever touched.
+_CONTENTS = (
+    CASE,
+    SUMMARY,
+    history.NAME,
+    snapshots.COLLECTION,
+    "fields/snapshot-*.vtr",
+    "checkpoints/step-*.h5*",
+)
+_FIGURES = ("energy.png", "fields.png", "surface.png", "animation.gif")
+#: The tables that a resumed run may change.
+_ADJUSTABLE = ("time", "output", "solver")
+
+
+def contents(folder: Path) -> list[Path]:
+    return [path for pattern in _CONTENTS for path in folder.glob(pattern)]
+
+
+def refuse_if_used(folder: Path) -> None:
+    if contents(folder):
+        raise InputError(
+            f"{folder} already holds a run: continue it with --resume, replace it with "
+            "--overwrite, or choose another --out"
+        )
+
+
+def lock(folder: Path) -> IO[str]:
+    """Make the folder and become its one writer, until the result is closed or the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / ".lock").open("a")
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as the run folder: {error.strerror}") from None
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            file.close()
+            raise InputError(
+                f"{folder} is in use: another process is writing a run there"
+            ) from None
+        warnings.warn(f"{folder} cannot be locked: start only one run in it", stacklevel=1)
+    return file
+
+
+def clear(folder: Path) -> None:
+    """Checkpoints go first, so that none is ever left without its history."""
+    if stored := contents(folder):
+        for path in [*reversed(stored), *(folder / name for name in _FIGURES)]:
+            path.unlink(missing_ok=True)
+
+
+def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _differences(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
+    elif key == "shape" and len(old) == len(new):
+        for n, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(f"shape[{n}]", *pair)
+    elif old != new and not key.startswith(_ADJUSTABLE):
+        yield f"  {key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
+
+
+def resume_point(folder: Path, case: Case) -> checkpoints.Checkpoint | None:
+    """Where to continue `case`. It changes nothing."""
+    found = checkpoints.newest(folder)
+    if found or (folder / CASE).exists():
+        stored = load_case(
+            found.record["case"] if found else text.parse(text.read(folder / CASE), CASE)
+        )
+        if changes := list(_differences("", stored.tables(), case.tables())):
+            raise InputError(
+                "\n".join([f"cannot resume {folder}, as the case has changed:", *changes])
+            )
+    if found and (time := found.record["clock"]["time"]) > case.time.end:
+        raise InputError(f"time.end: {folder} is already at t = {time:g}, past {case.time.end:g}")
+    return found
+
+
+def rewind(folder: Path, case: Case, to: checkpoints.Checkpoint | None) -> history.History:
+    """Drop whatever was written after a checkpoint, or everything if there is none."""
+    with writing(folder):
+        for name in ("fields", "checkpoints"):
+            (folder / name).mkdir(exist_ok=True)
+            for path in (folder / name).glob(f"*{PARTIAL}"):
+                path.unlink()
+        if to is None:
+            clear(folder)
+        for path in checkpoints.listed(folder):
+            if to and path > to.path:
+                path.replace(path.with_suffix(".h5.damaged"))
+        write_text(
+            folder / CASE,
+            case_text(case, "The case of this run, with its defaults.", resolved=True),
+        )
+        snapshots.keep(folder, to.record["snapshots"] if to else 0)
+        return history.History(folder, to.record["history_bytes"] if to else 0)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    write_text(folder / SUMMARY, json.dumps({"version": VERSION} | summary, indent=2) + "\n")

@@ -1,0 +1,73 @@
+"""Reading a run back."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcls_kernels.spaces import Array
+
+from ..case.base import AXES
+from ..case.schema import Case
+from ..errors import InputError
+from ..geometry.mesh import Mesh
+from ..inputs.loading import load_case
+from . import checkpoints, history
+from .folder import SUMMARY
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The last state of a run. Arrays are indexed [x, y, z]."""
+
+    folder: Path
+    time: float
+    steps: int
+    case: Case = field(repr=False)
+    marker: Array = field(repr=False)
+    #: With a mean of zero.
+    pressure: Array = field(repr=False)
+    #: Each component on its own faces: one more than the cells between walls, as many if periodic.
+    velocity: tuple[Array, ...] = field(repr=False)
+    #: Per axis, the positions of the cell centres and of the faces around them.
+    centers: tuple[Array, ...] = field(repr=False)
+    nodes: tuple[Array, ...] = field(repr=False)
+
+    @functools.cached_property
+    def history(self) -> dict[str, Array]:
+        """The columns of history.csv."""
+        return history.read(self.folder)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return json.loads((self.folder / SUMMARY).read_text("utf-8"))
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """The newest checkpoint of a run folder. A run that has finished ends with one."""
+    folder = Path(folder)
+    if (found := checkpoints.newest(folder)) is None:
+        raise InputError(
+            f"{folder} has no checkpoint to load"
+            if folder.is_dir()
+            else f"there is no folder {folder}"
+        )
+    case, clock = load_case(found.record["case"]), found.record["clock"]
+    axes = Mesh(case).axes
+    with h5py.File(found.path, "r", locking=False) as store:
+        marker, pressure = store["marker"][...], store["pressure"][...]
+        velocity = tuple(store[f"velocity_{name}"][...] for name in AXES[: len(axes)])
+    pressure -= np.average(
+        pressure, weights=functools.reduce(np.multiply.outer, [a.volumes for a in axes])
+    )
+    centres, nodes = tuple(a.centres for a in axes), tuple(a.nodes for a in axes)
+    return Result(
+        folder, clock["time"], clock["step"], case, marker, pressure, velocity, centres, nodes
+    )

@@ -1,0 +1,168 @@
+"""Field snapshots: VTK rectilinear grids with raw data, and the collection that lists them."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from hpcls_kernels import Vector
+from hpcls_kernels.spaces import Array, Region
+
+from ..case.base import AXES
+from ..geometry.mesh import Mesh
+from .files import Pieces, replacing, write_fields, write_text, writing
+
+COLLECTION = "fields.pvd"
+_OPENING = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
+_CLOSING = "</Collection>\n</VTKFile>\n"
+
+_HEADER = """<?xml version="1.0"?>
+<VTKFile type="RectilinearGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<RectilinearGrid WholeExtent="{extent}">
+<FieldData>
+<DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{time!r}</DataArray>
+</FieldData>
+<Piece Extent="{extent}">
+<CellData Scalars="marker" Vectors="velocity">
+{marker}
+{pressure}
+{velocity}
+</CellData>
+<Coordinates>
+{x}
+{y}
+{z}
+</Coordinates>
+</Piece>
+</RectilinearGrid>
+<AppendedData encoding="raw">
+_"""
+_ARRAY = (
+    '<DataArray type="Float64" Name="{}" NumberOfComponents="{}" format="appended" offset="{}"/>'
+)
+_FOOTER = b"\n</AppendedData>\n</VTKFile>\n"
+
+
+class Snapshot(NamedTuple):
+    """Cell values indexed [x, y, z]; the velocity has its component first."""
+
+    time: float
+    nodes: list[Array]
+    marker: Array
+    pressure: Array
+    velocity: Array
+
+
+def listed(folder: Path) -> list[Path]:
+    return sorted((folder / "fields").glob("snapshot-*.vtr"))
+
+
+def _sizes(cells: tuple[int, ...]) -> dict[str, int]:
+    """The number of values in each array, in the order of the file."""
+    count, counts = int(np.prod(cells)), (*cells, 0)[:3]
+    lines = {name: n + 1 for name, n in zip(AXES, counts, strict=True)}
+    return {"marker": count, "pressure": count, "velocity": 3 * count} | lines
+
+
+def _offsets(sizes: dict[str, int]) -> dict[str, int]:
+    starts = np.cumsum([0, *(8 + 8 * size for size in sizes.values())])
+    return dict(zip(sizes, starts.tolist(), strict=False))
+
+
+def _write_piece(
+    file: BinaryIO, start: int, cells: tuple[int, ...], region: Region, values: Array
+) -> None:
+    """VTK wants x to vary fastest. `values` has one or three components, along its last axis."""
+    width, corner = values.shape[-1], [part.start for part in region]
+    whole = 1 + (values.shape[0] == cells[0])  # leading axes that are one stretch of the file
+    for index in np.ndindex(*values.shape[whole:-1]):
+        point = np.add(corner, (0,) * whole + index)
+        file.seek(start + 8 * width * int(np.ravel_multi_index(point, cells, order="F")))
+        file.write(
+            np.moveaxis(values[(slice(None),) * whole + index], -1, 0).astype("<f8").tobytes("F")
+        )
+
+
+def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, Vector]) -> None:
+    """Write snapshot `number` and list it. `fields` has the marker, pressure and velocity in cells."""
+    cells, path = mesh.grid.cells, folder / "fields" / f"snapshot-{number:06d}.vtr"
+    sizes = _sizes(cells)
+    offsets = _offsets(sizes)
+    tags = {
+        name: _ARRAY.format(name, 3 if name == "velocity" else 1, offsets[name]) for name in sizes
+    }
+    extent = " ".join(f"0 {sizes[name] - 1}" for name in AXES)
+    header = _HEADER.format(extent=extent, time=time, **tags).encode()
+    lines = dict(zip(AXES, [*(axis.nodes for axis in mesh.axes), np.zeros(1)], strict=False))
+
+    def write(pieces: Pieces) -> None:
+        with replacing(path) as file:
+            file.write(header)
+            for name, size in sizes.items():
+                file.seek(len(header) + offsets[name])
+                file.write(
+                    (8 * size).to_bytes(8, "little")
+                    + lines.get(name, np.zeros(0)).astype("<f8").tobytes()
+                )
+            file.write(_FOOTER)
+            for name, region, values in pieces:
+                if name == "velocity":
+                    values = np.pad(values, [(0, 0)] * len(cells) + [(0, 3 - len(cells))])
+                _write_piece(file, len(header) + offsets[name] + 8, cells, region, values)
+        _append(folder, path)
+
+    write_fields(fields["marker"].backend.team, fields, write)
+
+
+def _header(path: Path) -> tuple[str, float]:
+    with path.open("rb") as file:
+        header = file.read(4096).partition(b'"raw">\n_')[0].decode("ascii", "replace")
+    if not (time := re.search(r'"ascii">(.*?)<', header)):
+        raise OSError(f"{path} is not a snapshot")
+    return header + '"raw">\n_', float(time[1])
+
+
+def _entry(path: Path) -> str:
+    return f'<DataSet timestep="{_header(path)[1]!r}" file="fields/{path.name}"/>\n'
+
+
+def _append(folder: Path, path: Path) -> None:
+    """One write, so that the collection is never half updated; a failed one is undone."""
+    with writing(folder / COLLECTION), (folder / COLLECTION).open("r+b", buffering=0) as file:
+        end = file.seek(-len(_CLOSING), os.SEEK_END)
+        addition = (_entry(path) + _CLOSING).encode()
+        if file.write(addition) < len(addition):
+            os.pwrite(file.fileno(), _CLOSING.encode(), end)
+            file.truncate(end + len(_CLOSING))
+            raise OSError("No space left on device")
+
+
+def keep(folder: Path, count: int) -> None:
+    """Drop the snapshots from number `count` on."""
+    paths = listed(folder)
+    kept = [path for path in paths if int(path.stem.partition("-")[2]) < count]
+    write_text(folder / COLLECTION, _OPENING + "".join(map(_entry, kept)) + _CLOSING)
+    for path in set(paths) - set(kept):
+        path.unlink()
+
+
+def read(path: Path) -> Snapshot:
+    """The arrays are mapped from the file, so slicing a large one reads only the slice."""
+    header, time = _header(path)
+    extent = re.findall(r'WholeExtent="(.*?)"', header)[0].split()
+    cells = tuple(int(count) for count in extent[1::2] if int(count))
+    sizes = _sizes(cells)
+    offsets = _offsets(sizes)
+    data = {
+        name: np.memmap(path, "<f8", "r", len(header) + offsets[name] + 8, size)
+        for name, size in sizes.items()
+    }
+    marker, pressure = (data[name].reshape(cells, order="F") for name in ("marker", "pressure"))
+    velocity = data["velocity"].reshape((3, *cells), order="F")[: len(cells)]
+    return Snapshot(
+        time, [np.array(data[name]) for name in AXES[: len(cells)]], marker, pressure, velocity
+    )

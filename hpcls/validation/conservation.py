@@ -1,0 +1,148 @@
+"""Energy, volume and equilibria under the default scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..simulation import Simulation
+from .lab import Finding, Lab, Run, at_least, at_most, near
+
+#: With an iterative pressure solve, the marker's bounds hold to its tolerance, step after step.
+ITERATIVE_BOUND = 1e-8
+
+
+def draw_budget(run: Run, panel: Any, title: str = "") -> None:
+    for column in ("kinetic", "surface", "gravitational", "dissipated"):
+        if (change := run[column] - run[column][0]).any():
+            panel.plot(run["time"], change, label=column)
+    panel.plot(run["time"], run.imbalance, "k", label="their sum")
+    panel.set(xlabel="time", ylabel="change of energy", title=title)
+
+
+def energy_gained(run: Run) -> Iterator[Finding]:
+    """Through a change of topology: mechanical energy must not rise, and the budget is reported."""
+    converted = max(np.ptp(run[term]) for term in ("kinetic", "surface", "gravitational"))
+    gain = (run["mechanical"] - run["mechanical"][0]).max()
+    yield at_most("mechanical energy gained, over that converted", gain / converted, 1e-6)
+    yield Finding(
+        "imbalance of the budget, over that converted", abs(run.imbalance).max() / converted
+    )
+
+
+def bodies(simulation: Simulation) -> int:
+    return ndimage.label(simulation.marker > 0.5)[1]
+
+
+def ellipse(lab: Lab) -> Iterator[Finding]:
+    """the oscillating ellipse keeps its energy, its amplitude and its thickness"""
+
+    def mixing(simulation: Simulation) -> float:
+        marker = simulation.marker
+        return float(np.sum(marker * (1 - marker))) / simulation.diagnostics["area"]
+
+    fine = lab.run("ellipse")
+    long = lab.run("ellipse", mixing, mesh={"cells": [64, 64]}, time={"end": 10})
+    for run, panel, title in zip((fine, long), lab.panels(1, 2), ("128²", "64²"), strict=True):
+        draw_budget(run, panel, title)
+    yield at_most("128²: change of energy", fine.energy_error, 1e-5)
+    kinetic = long["kinetic"]
+    peaks = kinetic[kinetic == ndimage.maximum_filter1d(kinetic, len(kinetic) // 30)]
+    peaks = peaks[:-1] if peaks[-1] == kinetic[-1] else peaks
+    yield near("64²: last peak of kinetic energy", peaks[-1], peaks[0], 0.05)
+    yield near(
+        "64²: greatest thickness over the first", long["probe"].max() / long["probe"][0], 1, 0.1
+    )
+    for run, cells in ((fine, 128), (long, 64)):
+        yield from run.soundness(prefix=f"{cells}²: ")
+        relative = run["max_divergence"].max() * (2 / cells) / run["max_velocity"].max()
+        yield at_most(f"{cells}²: divergence times h, over speed", relative, 1e-10)
+
+
+def exact(lab: Lab) -> Iterator[Finding]:
+    """rk3-exact holds the energy to round-off"""
+    panel = lab.panels(1, 1)
+    for name in ("column", "ellipse", "wave", "bubble-1"):
+        run = lab.run(name, scheme={"integrator": "rk3-exact"})
+        panel.plot(run["time"], run.imbalance / run["mechanical"][0], label=name)
+        yield at_most(f"{name}: imbalance over initial energy", run.energy_error, 1e-12)
+    panel.set(xlabel="time", ylabel="imbalance over initial energy")
+
+
+def ellipsoid(lab: Lab) -> Iterator[Finding]:
+    """a 3D ellipsoid keeps its energy over a period"""
+    run = lab.run("ellipsoid")
+    draw_budget(run, lab.panels(1, 1))
+    yield at_most("change of energy", run.energy_error, 1e-4)
+    yield from run.soundness()
+
+
+def laplace(lab: Lab) -> Iterator[Finding]:
+    """the pressure in a drop at rest is Laplace's"""
+    radius, panel = 0.5, lab.panels(1, 1)
+    for name, dimensions in (("column", 2), ("ellipsoid", 3)):
+        shape = {"kind": "sphere", "center": [0] * dimensions, "radius": radius}
+        drop = lab.run(name, shape=[shape], time={"max_steps": 20}).simulation
+        pressure, marker = drop.pressure, drop.marker
+        outside = pressure[marker < 1e-3].mean()
+        middle = (slice(None), *(n // 2 for n in marker.shape[1:]))
+        panel.plot(drop.centers[0], pressure[middle] - outside, label=f"{dimensions}D")
+        jump = pressure[marker > 1 - 1e-3].mean() - outside
+        yield near(f"{dimensions}D: pressure jump", jump, (dimensions - 1) / radius, 0.03)
+    panel.set(xlabel="x", ylabel="pressure")
+
+
+def still_water(lab: Lab) -> Iterator[Finding]:
+    """water under air stays at rest"""
+    run, panel = lab.run("still-water"), lab.panels(1, 1)
+    panel.plot(run["time"], run["max_velocity"])
+    panel.set(xlabel="time, s", ylabel="largest speed, m/s")
+    yield at_most("largest speed, m/s", run["max_velocity"].max(), 1e-8)
+
+
+def moving_drop(lab: Lab) -> Iterator[Finding]:
+    """a 1000:1 drop carried across a periodic box stays round"""
+    start, run = (
+        lab.run("moving-drop", time={"max_steps": 0}).simulation.marker,
+        lab.run("moving-drop"),
+    )
+    panel = lab.panels(1, 1)
+    run.outline(panel, start, colors="k", linestyles="dashed")
+    run.outline(panel)
+    yield near("final circularity", run["circularity"][-1], run["circularity"][0], 0.01)
+    yield at_most("Σ|θ - θ₀| / Σθ₀", abs(run.simulation.marker - start).sum() / start.sum(), 0.05)
+    yield Finding("change of momentum", run["momentum_x"][-1] / run["momentum_x"][0] - 1)
+    yield from run.soundness(ITERATIVE_BOUND)
+
+
+def _eventful(lab: Lab, name: str) -> tuple[Run, list[Finding]]:
+    run, (budget, shape) = lab.run(name), lab.panels(1, 2)
+    draw_budget(run, budget)
+    run.outline(shape)
+    return run, [*energy_gained(run), *run.soundness(ITERATIVE_BOUND)]
+
+
+def splash(lab: Lab) -> Iterator[Finding]:
+    """a water drop falls into a pool"""
+    run, findings = _eventful(lab, "splash")
+    yield from findings
+    yield at_least(
+        "area lost in merging, over the drop's",
+        (run["area"][0] - run["area"].min()) / (4 * np.pi * 0.0015**2),
+        0.25,
+    )
+
+
+def coalescence(lab: Lab) -> Iterator[Finding]:
+    """two drops merge into one"""
+    run, findings = _eventful(lab, "coalescence")
+    yield from findings
+    yield near("drops at the end", bodies(run.simulation), 1, 0)
+
+
+def rayleigh_taylor(lab: Lab) -> Iterator[Finding]:
+    """heavy fluid falls through light fluid"""
+    yield from _eventful(lab, "rayleigh-taylor")[1]

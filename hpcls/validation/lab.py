@@ -1,0 +1,140 @@
+"""What every validation uses: a way to run cases, to draw, and to state a finding."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcls_kernels import Backend
+from hpcls_kernels.spaces import Array
+
+from ..errors import DivergedError
+from ..inputs.loading import load_case
+from ..plots import saving
+from ..plots.curves import imbalance
+from ..simulation import Simulation
+from ..storage.files import write_text
+
+
+class Finding(NamedTuple):
+    quantity: str
+    measured: float
+    reference: str = ""
+    tolerance: str = ""
+    passed: bool | None = None  # None: reported, with no target
+
+    def row(self) -> tuple[str, ...]:
+        verdict = {True: "ok", False: "FAILED", None: ""}[self.passed]
+        return verdict, self.quantity, f"{self.measured:.5g}", self.reference, self.tolerance
+
+
+def near(quantity: str, measured: float, reference: float, share: float) -> Finding:
+    error = measured / reference - 1
+    return Finding(
+        quantity,
+        measured,
+        f"{reference:.5g} ({error:+.2%})",
+        f"{100 * share:g}%",
+        bool(abs(error) <= share),
+    )
+
+
+def at_most(quantity: str, measured: float, bound: float, reference: str = "0") -> Finding:
+    return Finding(quantity, measured, reference, f"at most {bound:g}", bool(measured <= bound))
+
+
+def at_least(quantity: str, measured: float, bound: float, reference: str = "") -> Finding:
+    return Finding(quantity, measured, reference, f"at least {bound:g}", bool(measured >= bound))
+
+
+@dataclass
+class Run:
+    """A finished simulation and its history. A probe's values are the column "probe"."""
+
+    simulation: Simulation
+    history: dict[str, Array]
+
+    def __getitem__(self, column: str) -> Array:
+        return self.history[column]
+
+    @property
+    def imbalance(self) -> Array:
+        return imbalance(self.history)
+
+    @property
+    def energy_error(self) -> float:
+        """The largest imbalance over the initial energy."""
+        return float(abs(self.imbalance).max() / abs(self["mechanical"][0]))
+
+    def soundness(self, bound: float = 1e-12, prefix: str = "") -> Iterator[Finding]:
+        """Volume and bounds. The bound on the marker is as tight as the pressure solve."""
+        yield at_most(
+            f"{prefix}change of volume", abs(self["volume"] / self["volume"][0] - 1).max(), 1e-12
+        )
+        excess = max(0, -self["marker_min"].min(), self["marker_max"].max() - 1)
+        yield at_most(f"{prefix}marker beyond [0, 1]", excess, bound)
+
+    def outline(self, panel: Any, marker: Array | None = None, **style: Any) -> None:
+        marker = self.simulation.marker if marker is None else marker
+        panel.contour(*self.simulation.centers, marker.T, [0.5], **({"colors": "C0"} | style))
+        panel.set(aspect="equal", xlabel="x", ylabel="y")
+
+
+Procedure = Callable[["Lab"], Iterator[Finding]]
+
+
+class Lab:
+    def __init__(self, new_backend: Callable[[], Backend], folder: Path) -> None:
+        self._new_backend, self._folder, self._team = new_backend, folder, new_backend().team
+        self._figures: dict[str, Any] = {}
+
+    def run(
+        self, name: str, probe: Callable[[Simulation], Any] | None = None, **tables: Any
+    ) -> Run:
+        """Run a built-in case, with changes to its tables."""
+        columns = defaultdict(list)
+
+        def record(simulation: Simulation) -> None:
+            for key, value in simulation.diagnostics.items():
+                columns[key].append(value)
+            if probe:
+                columns["probe"].append(probe(simulation))
+
+        simulation = Simulation(
+            load_case(name, output={"fields_every": None}, **tables), self._new_backend()
+        )
+        simulation.run(callback=record)
+        return Run(simulation, {key: np.array(values) for key, values in columns.items()})
+
+    def panels(self, rows: int, columns: int, suffix: str = "") -> Any:
+        """The panels of a figure that is saved when the validation ends."""
+        self._figures[suffix], panels = saving.grid(rows, columns)
+        return panels.squeeze()[()]
+
+    def conduct(self, name: str, procedure: Procedure) -> list[Finding]:
+        """Run a validation, and save its figures and findings under its name."""
+        findings: list[Finding] = []
+        try:
+            findings.extend(procedure(self))
+        except DivergedError as error:
+            findings.append(Finding(str(error), np.nan, passed=False))
+
+        def save() -> None:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            for suffix, figure in self._figures.items():
+                for panel in figure.axes:
+                    if panel.get_legend_handles_labels()[0]:
+                        panel.legend(fontsize="small")
+                saving.save(figure, self._folder / f"{name}{suffix}.png")
+            record = {"version": 1, "findings": [finding._asdict() for finding in findings]}
+            write_text(self._folder / f"{name}.json", json.dumps(record, indent=2, default=float))
+
+        self._team.lead(save)
+        self._figures = {}
+        return findings
