@@ -6,7 +6,6 @@ import contextlib
 import math
 import os
 import signal
-import time
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -126,10 +125,10 @@ class Simulation:
             self._step(end * (math.floor(self.time / end + 1e-12) + 1))
 
     def _step(self, end: float) -> float:
-        stepper, spent = self._stepper, self.backend.seconds
-        start = time.perf_counter() - spent["compilation"]
+        stepper = self._stepper
+        start = self.backend.clock()
         stepper.step(schedule.target(self.case, stepper.clock, stepper.next_step.dt, end))
-        seconds = time.perf_counter() - spent["compilation"] - start
+        seconds = self.backend.clock() - start
         self._seconds += seconds
         return seconds
 

@@ -1,0 +1,1 @@
+"""Timing the kernels, the pressure solve and the whole step."""

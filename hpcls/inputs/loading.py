@@ -116,9 +116,12 @@ def _apply(tables: dict[str, Any], setting: str) -> str:
     try:
         value = text.parse(f"value = {written}", f"--set {key}")["value"]
     except InputError:
-        if not re.fullmatch(r"[A-Za-z][\w-]*", written):
+        if re.fullmatch(r"[+-]?(\d+\.|\.\d+)([eE][+-]?\d+)?", written):
+            value = float(written)
+        elif re.fullmatch(r"[A-Za-z][\w-]*", written):
+            value = written
+        else:
             raise
-        value = written
     *path, last = re.findall(r"[\w-]+", key)
     try:
         place: Any = tables

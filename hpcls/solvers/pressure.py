@@ -119,7 +119,9 @@ class PressureSolver:
         starts from the sum of the `earlier` pressures, each times its weight."""
         self.solves += 1
         if self._direct:
-            return self._direct(source)
+            start, pressure = source.backend.clock(), self._direct(source)
+            source.backend.seconds["fft"] += source.backend.clock() - start
+            return pressure
         if rate == 0:
             return 0 * source
         system = self._system or poisson_system(self, marker)

@@ -94,6 +94,10 @@ class Backend(ABC):
         with np.errstate(all="ignore"):
             return function(*arguments)
 
+    def clock(self) -> float:
+        """Seconds, on a clock that stands still during compilation."""
+        return time.perf_counter() - self.seconds["compilation"]
+
     def synchronize(self) -> None:  # noqa: B027
         """Wait for work that is under way."""
 
@@ -124,14 +128,12 @@ def fused(function: Callable[P, R]) -> Callable[P, R]:
         backend = _backend_of(arguments)
         if backend is None or backend.tracing or backend._inside_function:
             return function(*arguments)  # type: ignore[call-arg]
-        seconds = backend.seconds
-        start = time.perf_counter() - seconds["compilation"]
-        backend._inside_function = True
+        start, backend._inside_function = backend.clock(), True
         try:
             return backend.call(function, arguments)
         finally:
             backend._inside_function = False
-            seconds[name] += time.perf_counter() - seconds["compilation"] - start
+            backend.seconds[name] += backend.clock() - start
 
     return wrapper  # type: ignore[return-value]
 

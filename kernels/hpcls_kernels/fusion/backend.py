@@ -108,7 +108,7 @@ class FusedBackend(Backend):
         outline = flatten(arguments, leaves)
         compiled = self._compiled.get((function, outline))
         if compiled is None:
-            start = time.perf_counter() - self.seconds["compilation"]
+            start = self.clock()
             compiled = self._compiled[function, outline] = self._compile(function, outline, leaves)
             self.seconds["compilation"] = time.perf_counter() - start
         return compiled(leaves)

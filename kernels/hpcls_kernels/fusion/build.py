@@ -101,6 +101,10 @@ class Compiler:
                 failure = error
         raise NoCompilerError(str(failure).strip())
 
+    def version(self) -> str:
+        result = subprocess.run([self._command[0], "--version"], capture_output=True, text=True)
+        return result.stdout.partition("\n")[0]
+
     def load_all(self, sources: Sequence[str]) -> list[ctypes.CDLL]:
         missing = {source for source in sources if source not in self._loaded}
         if len(missing) > 1:

@@ -1,0 +1,39 @@
+# Everything is installed into .venv, and only `make petsc` may install system packages.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet
+
+.PHONY: demo test lint install petsc test-tools validate
+
+demo: install  ## run the oscillating ellipse
+	$(BIN)/hpcls run ellipse --out runs/demo --overwrite
+
+test: $(VENV)/.has-test  ## run the tests that this machine allows, and name the rest
+	$(BIN)/python -m pytest --numprocesses 2
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy
+
+validate: install  ## the quick comparisons with theory and published results
+	$(BIN)/hpcls validate --quick
+
+install: $(VENV)/.installed
+
+petsc: install  ## add the PETSc backend
+	bash .ci/install-petsc $(BIN)/python
+
+test-tools: $(VENV)/.has-test-tools  ## add VTK, CuPy and NVRTC, which some tests need
+
+$(VENV)/.installed: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV) || \
+		{ echo "Python cannot make environments here. On Debian or Ubuntu: apt install python3-venv"; exit 1; }
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.has-%: $(VENV)/.installed
+	$(PIP) --editable '.[$*]'
+	touch $@

@@ -1,0 +1,71 @@
+"""Which backends, threads and ranks to measure."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from hpcls_kernels import BACKENDS, Backend, BackendError, get_backend
+from hpcls_kernels.fusion.build import available_cores
+from hpcls_kernels.team import launched
+
+from . import report
+from .suite import Record
+
+
+def doublings() -> list[int]:
+    """1, 2, 4 and so on, and the number of cores."""
+    cores = available_cores()
+    return sorted({cores, *(1 << n for n in range(cores.bit_length()))})
+
+
+def configurations(
+    names: Sequence[str], modes: Sequence[bool], threads: Sequence[int]
+) -> Iterator[Callable[[], Backend]]:
+    """A maker for each backend to measure. One that was not asked for by name may be missing."""
+    for name in names or (("petsc",) if launched()[1] > 1 else BACKENDS):
+        for fuse in modes:
+            try:
+                if get_backend(name, fuse).fused != fuse:
+                    continue
+            except BackendError as error:
+                if names:
+                    raise
+                print(f"Leaving out {name}: {error}")
+                break
+            counts = threads or (doublings() if name == "cpu" else [1])
+            for count in counts if fuse and name != "gpu" else [1]:
+                yield partial(get_backend, name, fuse, count)
+
+
+def on_ranks(ranks: int, arguments: Sequence[str]) -> list[Record]:
+    """The records of `hpcls bench` under mpirun, or none if it will not start."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [
+            "mpirun",
+            "-n",
+            str(ranks),
+            sys.executable,
+            "-m",
+            "hpcls",
+            "bench",
+            *arguments,
+            "--out",
+            folder,
+        ]
+        try:
+            # Python's copy of the environment lacks what MPI has since set, which would mislead mpirun.
+            subprocess.run(
+                command, check=True, capture_output=True, text=True, env=dict(os.environ)
+            )
+        except (OSError, subprocess.CalledProcessError) as error:
+            cause = (getattr(error, "stderr", "") or str(error)).strip("-\n").splitlines()[0]
+            warnings.warn(f"leaving out {ranks} ranks, as mpirun failed: {cause}", stacklevel=1)
+            return []
+        return report.load(Path(folder))

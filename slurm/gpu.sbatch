@@ -1,0 +1,16 @@
+#!/bin/bash
+# One case on one GPU. Near the time limit it checkpoints, requeues and carries on.
+#   sbatch --partition=gpu slurm/gpu.sbatch bubble-3d --out runs/bubble
+# The arguments are those of `hpcls run`. This script has not run on a GPU.
+#SBATCH --job-name=hpcls-gpu
+#SBATCH --ntasks=1
+#SBATCH --gres=gpu:1
+#SBATCH --time=4:00:00
+#SBATCH --signal=USR1@180
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+srun hpcls run "$@" --backend gpu --resume
+status=$?
+if [ "$status" -eq 75 ]; then exec scontrol requeue "$SLURM_JOB_ID"; fi
+exit "$status"

@@ -1,0 +1,145 @@
+"""Cases, commands and comparisons that many tests share."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hpcls
+
+ROOT = Path(__file__).parent.parent
+HPCLS = [sys.executable, "-m", "hpcls"]
+SMALL = ["ellipse", "--set", "mesh.cells=[32,28]", "--set", "output.figures=false"]
+#: The same with a density jump, which takes the iterative pressure solver.
+HEAVY = [*SMALL, "--set", "fluids.density=[10,1]"]
+
+_TOOLS = {
+    "cc": (lambda: shutil.which("cc"), "a C compiler: apt install gcc"),
+    "petsc": (
+        lambda: importlib.util.find_spec("petsc4py") and shutil.which("mpirun"),
+        "MPI and PETSc: make petsc",
+    ),
+    "slurm": (
+        lambda: os.geteuid() == 0 and all(map(shutil.which, ("slurmctld", "munged", "ip"))),
+        "root, and: apt install slurm-wlm munge iproute2",
+    ),
+    "cupy": (
+        lambda: importlib.util.find_spec("cupy") and shutil.which("g++"),
+        "CuPy, NVRTC and g++: make test-tools",
+    ),
+    "vtk": (lambda: importlib.util.find_spec("vtkmodules"), "VTK: make test-tools"),
+}
+
+
+def needs(*tools):
+    """Skip a test if a tool is missing. With HPCLS_TEST_EVERYTHING set it runs, and so fails."""
+    missing = [_TOOLS[tool][1] for tool in tools if not _TOOLS[tool][0]()]
+    skip = bool(missing) and not os.environ.get("HPCLS_TEST_EVERYTHING")
+    return pytest.mark.skipif(skip, reason=f"needs {'; '.join(missing)}")
+
+
+def mpirun(ranks):
+    return ["mpirun", "-n", str(ranks)] if ranks else []
+
+
+def execute(command, status=0, env=None, **options):
+    result = subprocess.run(
+        list(map(str, command)),
+        capture_output=True,
+        text=True,
+        timeout=400,
+        env=os.environ | (env or {}),
+        stdin=subprocess.DEVNULL,
+        **options,
+    )
+    assert result.returncode == status, result.stdout + result.stderr
+    return result
+
+
+def cli(*arguments, ranks=0, **options):
+    return execute([*mpirun(ranks), *HPCLS, *arguments], **options)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)
+
+
+def small(cells=(32, 28), steps=50, **tables):
+    """The ellipse on a coarse mesh."""
+    tables.setdefault("output", {"figures": False})
+    return hpcls.load_case("ellipse", mesh={"cells": cells}, time={"max_steps": steps}, **tables)
+
+
+def busy(dimensions=2, steps=50, **tables):
+    """Two densities, viscosity, gravity, a wetting wall, a moving one, a stretched axis, and a
+    drop across a periodic side, on cell counts that nothing divides."""
+    extra = dimensions - 2
+    case = {
+        "mesh": {
+            "cells": [[29, 23], [17, 13, 11]][extra],
+            "lower": [0] * dimensions,
+            "upper": [1.2, 1, 0.8][:dimensions],
+            "y": {"refine": [0, 0.6]},
+        },
+        "boundary": {
+            "x": "periodic",
+            "y": [
+                {"kind": "slip", "contact_angle": 70},
+                {"kind": "no-slip", "velocity": [0.5, 0, 0][:dimensions]},
+            ],
+        },
+        "fluids": {
+            "density": [20, 1],
+            "viscosity": [0.02, 0.002],
+            "surface_tension": 1,
+            "gravity": [0, -2, 0][:dimensions],
+        },
+        "shape": [
+            {
+                "kind": "ellipse",
+                "center": [0.1, 0.2, 0.4][:dimensions],
+                "semi_axes": [0.42, 0.36, 0.38][:dimensions],
+            }
+        ],
+        "time": {"end": 100, "max_steps": steps},
+        "output": {"figures": False},
+    }
+    return hpcls.load_case(case, **tables)
+
+
+def finished(case, *arguments, **options):
+    simulation = hpcls.Simulation(case, *arguments, **options)
+    simulation.run()
+    return simulation
+
+
+def assert_same_fields(found, expected, tolerance=0.0):
+    """For simulations and loaded results alike."""
+    assert found.steps == expected.steps
+    for a, b in zip(
+        (found.marker, *found.velocity), (expected.marker, *expected.velocity), strict=True
+    ):
+        np.testing.assert_allclose(a, b, rtol=0, atol=tolerance)
+    scale = abs(expected.pressure).max()
+    np.testing.assert_allclose(
+        found.pressure, expected.pressure, rtol=0, atol=100 * tolerance * scale
+    )
+
+
+def assert_same_run(found, expected):
+    """Two run folders hold the same history, snapshots and last state, bit for bit."""
+    found, expected = Path(found), Path(expected)
+    names = sorted(path.name for path in (expected / "fields").iterdir())
+    assert sorted(path.name for path in (found / "fields").iterdir()) == names
+    for name in ("history.csv", "fields.pvd", *(f"fields/{name}" for name in names)):
+        assert (found / name).read_bytes() == (expected / name).read_bytes(), name
+    assert_same_fields(hpcls.load(found), hpcls.load(expected))

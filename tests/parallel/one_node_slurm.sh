@@ -1,0 +1,38 @@
+#!/bin/bash
+# A one-node Slurm in the folder $1, for a network namespace of its own. TERM ends it.
+set -eu
+dir=$1 host=$(hostname -s)
+ip link set lo up
+ip address add 127.0.0.2/8 dev lo
+mkdir "$dir/state" "$dir/spool"
+head -c 128 /dev/urandom > "$dir/munge.key"
+chmod 400 "$dir/munge.key"
+cat > "$dir/slurm.conf" <<END
+ClusterName=test
+SlurmctldHost=$host(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=$dir/munge.sock
+StateSaveLocation=$dir/state
+SlurmdSpoolDir=$dir/spool
+SlurmctldPidFile=$dir/ctld.pid
+SlurmdPidFile=$dir/d.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=1,batch_sched_delay=0
+ReturnToService=2
+MpiDefault=pmix
+CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+SlurmdParameters=config_overrides
+NodeName=$host NodeAddr=127.0.0.1 CPUs=2
+PartitionName=debug Nodes=ALL Default=YES State=UP
+END
+export SLURM_CONF=$dir/slurm.conf
+trap 'kill $(jobs -p); wait' EXIT
+munged -F -f --key-file="$dir/munge.key" --socket="$dir/munge.sock" --pid-file="$dir/munge.pid" \
+    --seed-file="$dir/munge.seed" &
+until [ -S "$dir/munge.sock" ]; do sleep 0.1; done
+slurmctld -D &
+slurmd -D &
+wait

@@ -1,0 +1,37 @@
+"""Run under mpirun by test_petsc.py: the PETSc backends against the plain CPU backend."""
+
+import sys
+
+import numpy as np
+
+import hpcls
+import hpcls_kernels as hk
+from helpers import assert_same_fields, busy, finished, small
+from hpcls_kernels.backends.petsc_fused import FusedPetscBackend
+from random_graphs import check_against_reference, random_grid
+
+FusedPetscBackend.redundant_cells = 40  # so that these small meshes have split coarse grids
+stored = sys.argv[1]
+
+for fuse in (False, True):
+    backend = hk.get_backend("petsc", fuse)
+    for seed in range(3):
+        grid = random_grid(np.random.default_rng(seed))
+        check_against_reference(
+            backend, seed, hk.Grid(tuple(n + 4 for n in grid.cells), grid.periodic)
+        )
+
+for name, case, fuse in (
+    ("ellipse", small((31, 37)), True),
+    ("ellipse", small((31, 37), solver={"pressure": "ksp"}), True),
+    ("ellipse", small((31, 37)), False),
+    ("busy-2", busy(2), True),
+    ("busy-3", busy(3), True),
+    ("short-3", busy(3, 3), False),
+):
+    found, expected = finished(case, "petsc", fuse=fuse), hpcls.load(f"{stored}/{name}")
+    assert found.backend.fused == fuse
+    assert_same_fields(found, expected, 1e-8)
+    np.testing.assert_allclose(
+        found.diagnostics["mechanical"], expected.history["mechanical"][-1], rtol=1e-10
+    )

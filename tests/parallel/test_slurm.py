@@ -1,0 +1,118 @@
+"""Batch scripts, on a real one-node Slurm that listens on a private loopback."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import hpcls
+from helpers import HEAVY, HPCLS, ROOT, assert_same_run, cli, execute, needs, wait_for
+
+AWKWARD = "a b 'c' \"d\" $HOME $(touch ran) #e"
+CASE = [*HEAVY, "--set", "time.end=8", "--set", "output.fields_every=1"]
+pytestmark = pytest.mark.xdist_group("slurm")
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    """Runs a command where it can reach the cluster, and returns its output."""
+    with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w") as log:
+        script = Path(__file__).with_name("one_node_slurm.sh")
+        daemons = subprocess.Popen(
+            ["unshare", "-n", "bash", script, folder], stdout=log, stderr=log
+        )
+        path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+        env = {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": path}
+
+        def call(*command):
+            return execute(["nsenter", "-t", daemons.pid, "-n", *command], env=env).stdout
+
+        try:
+            wait_for(Path(folder, "d.pid").exists, 30)
+            wait_for(lambda: "idle" in call("sinfo"), 60)
+            yield call
+            call("scancel", "--user=root")
+        finally:
+            daemons.terminate()
+            daemons.wait()
+
+
+def until_done(slurm, job):
+    wait_for(lambda: not slurm("squeue", "-h", "-j", job), 240)
+    record = slurm("scontrol", "show", "job", job)
+    assert set(re.findall(r"JobState=(\w+)", record)) == {"COMPLETED"}, record
+    return record
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    cli("run", *CASE, "--out", folder, ranks=2)
+    return folder
+
+
+@needs("slurm", "petsc")
+@pytest.mark.parametrize("launcher", ["srun", "mpirun"])
+def test_a_signalled_job_requeues_and_finishes_like_an_unbroken_run(slurm, unbroken, launcher):
+    folder = Path(AWKWARD)
+    said = slurm(*HPCLS, "submit", *CASE, "--out", folder, "--ranks", 2, "--launcher", launcher)
+    job = re.search(r"job (\d+)", said)[1]
+    wait_for((folder / "fields/snapshot-000000.vtr").exists)
+    slurm("scancel", "--batch", "--signal=USR1", job)
+    wait_for(lambda: "PENDING" in slurm("squeue", "-h", "-j", job, "-o", "%T"))
+    assert hpcls.load(folder).summary["status"] == "stopped"
+    slurm("scontrol", "update", f"job={job}", "StartTime=now")
+    record = until_done(slurm, job)
+    assert "Restarts=1" in record and f"JobName={AWKWARD}\n" in record
+    assert_same_run(folder, unbroken)
+    assert not list(Path().rglob("ran"))
+
+
+@needs("slurm", "petsc")
+def test_the_example_scripts_run(slurm):
+    def submit(script, *arguments, options=()):
+        job = slurm(
+            "sbatch", "--parsable", "--nodes=1", *options, ROOT / "slurm" / script, *arguments
+        )
+        until_done(slurm, job.strip())
+
+    short = [*HEAVY, "--set", "time.max_steps=2"]
+    submit("cpu.sbatch", *short, "--out", AWKWARD, options=["--ntasks-per-node=2"])
+    assert hpcls.load(AWKWARD).summary["ranks"] == 2
+    submit(
+        "sweep.sbatch",
+        "fluids.surface_tension",
+        "0.5 2",
+        *short,
+        options=["--array=0-1", "--cpus-per-task=1"],
+    )
+    assert hpcls.load("runs/sweep/fluids.surface_tension=2").case.fluids.surface_tension == 2
+    submit(
+        "scaling.sbatch",
+        "--sizes",
+        "32",
+        "--only",
+        "step",
+        "--seconds",
+        "0.01",
+        options=["--ntasks-per-node=2"],
+    )
+    assert len(list(Path("runs").glob("scaling-*/ranks-*/bench.json"))) == 2
+
+
+def test_a_dry_run_prints_a_script_that_keeps_names_as_text():
+    script = cli("submit", "ellipse", "--out", AWKWARD, "--backend", "gpu", "--dry-run").stdout
+    assert "#SBATCH --gres=gpu:1" in script
+    assert not list(Path().iterdir())
+    Path("srun").write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    Path("srun").chmod(0o755)
+    words = execute(
+        ["bash", "-c", script], env={"PATH": f"{Path.cwd()}:{os.environ['PATH']}"}
+    ).stdout
+    assert str(Path(AWKWARD).absolute()) in words.splitlines()
+    assert not Path("ran").exists()
+    assert "line break" in cli("submit", "ellipse", "--name", "a\nb", "--dry-run", status=2).stderr

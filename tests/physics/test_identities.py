@@ -1,0 +1,182 @@
+"""The identities behind the energy budget, on random fields and random meshes."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hpcls
+import hpcls_kernels as hk
+from hpcls.limiters import LIMITERS
+from hpcls.physics.diagnostics import energies, pace
+from hpcls.physics.equations import rates
+from hpcls.physics.marker import STEEPEST, face_marker
+from hpcls.physics.model import Model, State
+from hpcls.physics.momentum import capillary_force, convection, friction
+from hpcls.solvers.pressure import PressureSolver
+from hpcls.stepping.fractional_step import correct, prediction
+
+
+def on_random_worlds(test):
+    return settings(max_examples=25, deadline=None, derandomize=True, database=None)(
+        given(st.integers(0, 10**6).map(World))(test)
+    )
+
+
+class World:
+    """A random case (2D, 3D or axisymmetric; stretched; any walls) with a random state."""
+
+    def __init__(self, seed):
+        self.seed, self.rng = seed, (rng := np.random.default_rng(seed))
+        dimensions, axisymmetric = [(2, False), (3, False), (2, True)][rng.integers(3)]
+        cells = rng.integers(3, 8, dimensions)
+        mesh = {
+            "cells": cells,
+            "lower": [0] * dimensions,
+            "upper": [],
+            "axisymmetric": axisymmetric,
+        }
+        boundary, gravity = {}, rng.normal(size=dimensions)
+        for axis, name in enumerate("xyz"[:dimensions]):
+            nodes = np.cumsum([0, *rng.uniform(0.1, 0.3, cells[axis])])
+            mesh["upper"].append(nodes[-1])
+            if rng.random() < 0.7:
+                mesh[name] = {"nodes": nodes}
+            boundary[name] = [self._wall(axis, dimensions) for _ in range(2)]
+            if axisymmetric and axis == 0:
+                boundary[name][0], gravity[axis] = "slip", 0
+            elif rng.random() < 0.3:
+                boundary[name], gravity[axis] = "periodic", 0
+        fluids = {
+            "density": 10 ** rng.uniform(-1, 1, 2),
+            "viscosity": rng.random(2),
+            "gravity": gravity,
+        }
+        scheme = {"limiter": str(rng.choice(sorted(LIMITERS))), "sharpening": rng.integers(2)}
+        case = hpcls.load_case(
+            mesh=mesh,
+            boundary=boundary,
+            fluids=fluids | {"surface_tension": 0.7},
+            scheme=scheme,
+            solver={"tolerance": 1e-15},
+            time={"end": 1},
+        )
+        self.backend = hk.get_backend("cpu", fuse=False)
+        self.model = model = Model(case, self.backend, two_phase=True)
+        self.ops, self.marker = model.ops, self.scalar(0.01, 0.99)
+        rough = prediction(model, State(self.marker, self.flow()), 1.0)
+        pressure = PressureSolver(model, self.backend, case.solver).solve(
+            self.marker, rough.source, 1.0, {}
+        )
+        self.state = correct(model, rough.state, pressure, 1.0)
+        self.velocity = self.state.velocity
+
+    def __repr__(self):
+        return f"World({self.seed})"
+
+    def _wall(self, axis, dimensions):
+        wall = {"kind": "slip", "contact_angle": self.rng.uniform(10, 170)}
+        if self.rng.random() < 0.5:
+            wall |= {
+                "kind": "no-slip",
+                "velocity": self.rng.normal(size=dimensions) * (np.arange(dimensions) != axis),
+            }
+        return wall
+
+    def scalar(self, low=-1, high=1):
+        cells = self.model.mesh.cells
+        return self.backend.vector(cells, self.rng.uniform(low, high, cells.shape))
+
+    def flow(self):
+        faces = self.model.mesh.faces
+        return self.ops.open @ hk.Block(
+            self.backend.vector(f, self.rng.normal(size=f.shape)) for f in faces
+        )
+
+    def in_cells(self, a, b):
+        return hk.dot(a, self.ops.volume @ b)
+
+    def on_faces(self, a, b):
+        return hk.dot(a, self.ops.face_volume @ b)
+
+
+def exactly(value):
+    return pytest.approx(value, rel=1e-11, abs=1e-11)
+
+
+@on_random_worlds
+def test_gradient_and_divergence_are_dual(w):
+    u, p = w.flow(), w.scalar()
+    assert w.on_faces(u, w.ops.grad @ p) == exactly(-w.in_cells(w.ops.div @ u, p))
+
+
+@on_random_worlds
+def test_convection_is_skew_symmetric(w):
+    a, b = w.flow(), w.flow()
+    there, back = (w.on_faces(x, convection(w.ops, w.velocity, y)) for x, y in ((a, b), (b, a)))
+    assert there == exactly(-back)
+    assert abs(there) > 1e-6
+
+
+@on_random_worlds
+def test_the_papers_final_condition(w):
+    """-(M C)ᵀ = M D U Υ, between θ and any κ."""
+    carried, kappa = face_marker(w.model, w.marker, w.velocity, 0.3), w.scalar()
+    force = capillary_force(w.model, w.marker, carried, kappa)
+    assert w.on_faces(w.velocity, force) == exactly(
+        w.in_cells(kappa, w.ops.div @ (w.velocity * carried))
+    )
+
+
+@on_random_worlds
+def test_the_potential_is_the_derivative_of_the_surface_energy(w):
+    surface, change, step = w.model.surface, w.scalar(), 1e-6
+    more, less = (surface.energy(w.ops, w.marker + s * change) for s in (step, -step))
+    expected = w.in_cells(surface.potential(w.ops, w.marker), change)
+    assert (more - less) / (2 * step) == pytest.approx(expected, rel=1e-6, abs=1e-7)
+
+
+@on_random_worlds
+def test_friction_works_as_much_as_it_dissipates(w):
+    force, dissipation, wall_work = friction(w.model, w.marker, w.velocity)
+    assert dissipation > 0
+    assert w.on_faces(w.velocity, force) == exactly(wall_work - dissipation)
+
+
+@on_random_worlds
+def test_the_energy_budget_is_exact_in_space(w):
+    """The energies' own derivative along the rates, taken with a complex step."""
+    model, (slope, exchange) = w.model, rates(w.model, w.state, 0.3, True)
+    step = 1e-30j
+    marker = w.marker + step * slope.marker
+    momentum = model.face_density(w.marker) * w.velocity + step * slope.momentum
+    change = (
+        sum(energies(model, State(marker, momentum / model.face_density(marker)))).imag / step.imag
+    )
+    assert change + slope.dissipation == exactly(slope.wall_work)
+    assert exchange.kinetic_rate == exactly(-exchange.surface_rate)
+
+
+@on_random_worlds
+def test_a_step_at_the_courant_limit_keeps_any_marker_in_bounds(w):
+    state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.velocity)
+    dt = 1 / (STEEPEST * pace(w.model, state).turnover)
+    marker = w.backend.owned(state.marker + dt * rates(w.model, state, 0.3, True)[0].marker)
+    assert marker.min() > -1e-13 and marker.max() < 1 + 1e-13
+
+
+@pytest.mark.parametrize(
+    "name, phi",
+    [
+        ("koren", lambda r: np.minimum(np.minimum(2 * r, (2 + r) / 3), 2)),
+        ("superbee", lambda r: np.maximum(np.minimum(2 * r, 1), np.minimum(r, 2))),
+        ("van-leer", lambda r: 2 * r / (1 + r)),
+        ("minmod", lambda r: np.minimum(r, 1)),
+        ("upwind", lambda r: 0 * r),
+    ],
+)
+def test_limiters_have_their_textbook_form(name, phi):
+    backend, ratio = hk.get_backend("cpu", fuse=False), np.linspace(0, 6, 61)
+    space = hk.Grid(ratio.shape, (False,)).space()
+    found = LIMITERS[name](backend.vector(space, 3 * ratio), backend.vector(space, 3))
+    np.testing.assert_allclose(backend.owned(found), 3 * phi(ratio), atol=1e-14)

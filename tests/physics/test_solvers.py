@@ -1,0 +1,72 @@
+"""The pressure solve, and implicit viscosity."""
+
+import numpy as np
+import pytest
+
+import hpcls
+from helpers import finished, small
+
+
+def iterations(cells, upper=(1, 1), **mesh):
+    """For a cold start on a 1000:1 bubble under gravity, where the pressure is far from zero."""
+    case = hpcls.load_case(
+        mesh={"cells": cells, "lower": [0, 0], "upper": upper, **mesh},
+        fluids={"density": [1, 1000], "surface_tension": 1, "gravity": [0, -1]},
+        shape=[{"kind": "sphere", "center": [0.5, 0.4], "radius": 0.25}],
+        time={"end": 1},
+    )
+    return hpcls.Simulation(case, fuse=False)._stepper.solver.iterations
+
+
+def test_iterations_do_not_grow_with_the_mesh():
+    coarse = iterations((64, 64))
+    assert coarse <= 14
+    for cells in ((512, 512), (251, 257)):
+        assert iterations(cells) <= coarse + 2
+    assert iterations((100, 300), (1, 3)) <= coarse + 2
+
+
+def test_flat_and_stretched_cells_cost_few_more_iterations():
+    zone = {"refine": [0.2, 0.8], "growth": 1.2}
+    most = 1.5 * iterations((128, 128))
+    assert iterations((32, 256)) <= most
+    assert iterations((128, 128), (8, 8), x=zone, y=zone) <= most
+    assert iterations((128, 128), axisymmetric=True) <= most
+
+
+def test_failure_to_converge_is_an_error():
+    with pytest.raises(hpcls.DivergedError, match="pressure solve did not converge in 2 iter"):
+        finished(small(solver={"pressure": "multigrid", "max_iterations": 2}), fuse=False)
+
+
+def test_implicit_viscosity_is_second_order_in_time():
+    """Taylor-Green's vortices decay at a rate that the discrete Laplacian gives exactly."""
+    rate, errors = 2 * (2 * 32 * np.sin(np.pi / 32)) ** 2, []
+    for dt in (4e-3, 2e-3, 1e-3):  # the explicit limit is 1.6e-4
+        case = hpcls.load_case(
+            "taylor-green",
+            mesh={"cells": [32, 32]},
+            fluids={"viscosity": 1},
+            time={"end": 0.02, "dt": dt},
+        )
+        flow = hpcls.Simulation(case, fuse=False)
+        start = flow.diagnostics["kinetic"]
+        flow.run()
+        errors.append(abs(flow.diagnostics["kinetic"] / start - np.exp(-2 * rate * 0.02)))
+    assert errors[0] < 2e-4
+    assert errors[0] > 3.5 * errors[1] > 3.5**2 * errors[2]
+
+
+def test_couette_flow_of_two_layers_has_one_stress_throughout():
+    case = hpcls.load_case(
+        mesh={"cells": [4, 64], "lower": [0, 0], "upper": [1 / 16, 1]},
+        boundary={"x": "periodic", "y": ["no-slip", {"kind": "no-slip", "velocity": [1, 0]}]},
+        fluids={"viscosity": [4, 1]},
+        shape=[{"kind": "half-space", "point": [0, 0.5], "normal": [0, 1]}],
+        time={"end": 1},
+    )
+    flow = finished(case, fuse=False)
+    slope, stress = np.diff(flow.velocity[0][0]) * 64, 1 / (0.5 / 4 + 0.5 / 1)
+    assert 4 * slope[0] == pytest.approx(slope[-1], rel=1e-4)
+    assert slope[-1] == pytest.approx(stress, rel=0.02)
+    assert flow.steps < 1000  # explicit friction would take 100000
