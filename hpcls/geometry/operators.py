@@ -99,13 +99,14 @@ class Operators:
             Kronecker(mesh.cells, mesh.cells, {a: stencils.central(axis)})
             for a, axis in enumerate(mesh.axes)
         )
-        means_of = [self.mean.entries[a, 0] for a in range(count)]
-        self.normal_mean = diagonal(means_of)
-        #: The means of the components that lie in each face: one in 2D, two in 3D.
-        self.tangent_means = [
-            BlockOperator({(a, (a + turn) % count): means_of[a] for a in range(count)})
-            for turn in range(1, count)
-        ]
+        self.normal_mean = diagonal(self.mean.entries[a, 0] for a in range(count))
+
+        def tangent(a: int, b: int) -> Kronecker:
+            bands = {a: stencils.mean(mesh.axes[a]), b: stencils.central(mesh.axes[b])}
+            return Kronecker(mesh.faces[a], mesh.cells, bands)
+
+        #: The derivatives that lie in each face: one in 2D, two in 3D.
+        self.tangents = [stack(tangent(a, (a + turn) % count) for a in range(count)) for turn in range(1, count)]
 
     def _add_convection_operators(self) -> None:
         """Momentum `a` leaves its control volume along `b`, through a cell centre or an edge."""

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from hpcls_kernels import Vector, add_parts, clip, fused, log, maximum, select, sqrt
+import math
+
+from hpcls_kernels import Vector, add_parts, clip, fused, log, maximum, seldom, select, sqrt
 
 from .model import Model
 
 #: Ψθ may be this many times the upwind θ, and likewise 1 - θ. The marker then stays in [0, 1]
 #: while no cell loses more than 1 / STEEPEST of its volume in a step.
 STEEPEST = 3
-_PURE = 1e-12  # a marker this close to 0 or 1 tells no distance
+#: A marker this close to 0 or 1 is one pure fluid: it tells no distance, and its trace stays put.
+_PURE = 1e-10
 #: Added in quadrature to |∇ψ|, which is 1 on a sound profile. It keeps the normal defined on
 #: ridges, and keeps sharpening from turning faint traces of marker into spray.
 _FLAT = 0.3
@@ -29,7 +32,13 @@ def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) ->
     haste = velocity / creep
     value = centred + clip(haste * abs(haste), -1, 1) * correction
     most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
-    return clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
+    bounded = clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
+    return _where_mixed(ops.mean @ marker, bounded, 1, 0)
+
+
+def _where_mixed(marker: Vector, mixed: Vector, inside: float, outside: float) -> Vector:
+    excess = marker - 0.5
+    return seldom(0.5 - _PURE - abs(excess), mixed, select(excess, inside, outside))
 
 
 def _upwinding(model: Model, field: Vector, velocity: Vector) -> Vector:
@@ -47,20 +56,21 @@ def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vect
     ψ is linear across a tanh profile, so the limiter leaves a sound profile alone. Sharpening
     adds θ (1 - θ) (Gψ / |∇ψ| - Gψ), which restores the profile's thickness.
     """
-    ops, mixed = model.ops, clip(marker, _PURE, 1 - _PURE)
-    odds = mixed / (1 - mixed)
-    logit, root = log(odds), sqrt(odds)
-    across, gradient = ops.grad @ logit, ops.cell_grad @ logit
+    ops, furthest = model.ops, math.log((1 - _PURE) / _PURE)
+    logit = _where_mixed(marker, log(marker / (1 - marker)), furthest, -furthest)
+    across = ops.grad @ logit
     squared = across * across
-    for mean in ops.tangent_means:
-        squared = squared + (mean @ gradient) * (mean @ gradient)
+    for tangent in ops.tangents:
+        squared = squared + (tangent @ logit) * (tangent @ logit)
     scale = 1 / (1 + _FLAT**2)
     steepness = sqrt(model.epsilon * model.epsilon * scale * squared + (1 - scale))
-    face_odds = (ops.below @ root) * (ops.above @ root)
-    shared = 1 / ((1 + face_odds) * steepness)  # one division serves both factors
-    midway = face_odds * steepness * shared  # θ where ψ has its mean
+    below, above = (clip(side @ marker, _PURE, 1 - _PURE) for side in (ops.below, ops.above))
+    inside = below * above
+    outside = sqrt(inside * (1 - below) * (1 - above))
+    shared = 1 / ((inside + outside) * steepness)  # one division serves both factors
+    midway = inside * steepness * shared  # θ where ψ has its mean
     restoring = model.scheme.sharpening * model.epsilon * across * (1 - steepness)
-    correction = midway * shared * (steepness * _upwinding(model, logit, velocity) + restoring)
+    correction = midway * outside * shared * (steepness * _upwinding(model, logit, velocity) + restoring)
     # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order.
     return midway + (midway - ops.mean @ marker) / 3, correction
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, Protocol
 
-from hpcls_kernels import ConvergenceError, Vector, dot, fused
+from hpcls_kernels import ConvergenceError, Vector, dot, double, fused
 
 
 class System(Protocol):
@@ -26,7 +26,7 @@ class System(Protocol):
 class _Search(NamedTuple):
     solution: Vector
     residual: Vector
-    direction: Vector
+    direction: Vector | None
     product: float  # of the last residual and its preconditioned self
     size: float
 
@@ -39,13 +39,15 @@ def residual_of(system: System, source: Vector, guess: Vector) -> tuple[Vector, 
 
 @fused
 def iterate(system: System, search: _Search) -> _Search:
-    correction = system.precondition(search.residual, search.size)
-    product = dot(search.residual, correction)
-    direction = correction + (product / search.product) * search.direction
-    image = system.apply(direction)
+    """A direction need not be exact, so it keeps the preconditioner's precision."""
+    direction = system.precondition(search.residual, search.size)
+    product = dot(search.residual, direction)
+    if search.direction is not None:
+        direction = direction + (product / search.product) * search.direction
+    image = system.apply(double(direction))
     step = product / dot(direction, image)
     residual = search.residual - step * image
-    solution = search.solution + step * direction
+    solution = search.solution + step * double(direction)
     return _Search(solution, residual, direction, product, system.size(residual))
 
 
@@ -54,7 +56,7 @@ def solve(
 ) -> tuple[Vector, int]:
     """The solution, and the iterations that it took to bring the residual within `tolerance`."""
     residual, size = residual_of(system, source, guess)
-    search = _Search(guess, residual, residual, math.inf, size)
+    search = _Search(guess, residual, None, 0.0, size)
     del residual, source, guess  # large meshes need the memory
     for iteration in range(limit + 1):
         if math.isnan(search.product) or not math.isfinite(search.size):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,8 +10,8 @@ from hpcls_kernels import Vector, maximum, single
 
 from .coarsening import Level
 
-_SWEEPS = int(os.environ.get("SW", 3))
-_LOW = float(os.environ.get("LOW", 1))
+#: As many as one fused pass can chain. Fewer cost more iterations than they save.
+_SWEEPS = 4
 
 
 class Stage(NamedTuple):
@@ -42,7 +41,7 @@ def stages(levels: Sequence[Level], conductance: Vector) -> tuple[Stage, ...]:
 
 def _damping(dimensions: int) -> list[float]:
     """Jacobi weights that make a Chebyshev polynomial on the modes that coarser grids miss."""
-    low, high = _LOW / dimensions, 2.0
+    low, high = 1 / dimensions, 2.0
     angles = (math.pi * (sweep + 0.5) / _SWEEPS for sweep in range(_SWEEPS))
     return [2 / (high + low + (high - low) * math.cos(angle)) for angle in angles]
 

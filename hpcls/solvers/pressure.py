@@ -12,7 +12,6 @@ from hpcls_kernels import (
     Kronecker,
     Vector,
     diagonal,
-    double,
     fused,
     largest,
     ones_like,
@@ -42,21 +41,23 @@ class _Poisson(NamedTuple):
         return multigrid.laplacian(self.stages[0].level, self.conductance, x)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
-        return double(multigrid.cycle(self.stages, single(residual / (size * self.typical_volume))))
+        return multigrid.cycle(self.stages, single(residual / (size * self.typical_volume)))
 
     def size(self, residual: Vector) -> float:
         return largest(abs(self.per_volume @ residual))
 
 
 @fused
-def poisson_system(solver: PressureSolver, marker: Vector) -> _Poisson:
+def conductances(solver: PressureSolver, marker: Vector) -> Vector:
     model = solver.model
-    conductance = solver.geometry @ (
-        ones_like(model.ops.share @ marker) / model.face_density(marker)
-    )
-    lightest = min(model.density.inside, model.density.outside)
-    stages = multigrid.stages(solver.levels, conductance * (lightest / solver.typical_geometry))
-    return _Poisson(conductance, stages, solver.per_volume, solver.smallest_volume)
+    return solver.geometry @ (ones_like(model.ops.share @ marker) / model.face_density(marker))
+
+
+@fused
+def preconditioner(solver: PressureSolver, marker: Vector) -> tuple[multigrid.Stage, ...]:
+    lightest = min(solver.model.density.inside, solver.model.density.outside)
+    scaled = conductances(solver, marker) * (lightest / solver.typical_geometry)
+    return multigrid.stages(solver.levels, scaled)
 
 
 @fused
@@ -87,7 +88,9 @@ class PressureSolver:
             for a in range(len(mesh.axes))
         ]
         largest_values = [math.prod(map(np.max, factors)) for factors in lines]
-        self._direct = self._krylov = self._system = None
+        self._direct = self._krylov = None
+        self._stages: tuple[multigrid.Stage, ...] = ()
+        self._constant: Vector | None = None
         if (
             settings.pressure in ("auto", "fft")
             and mesh.uniform
@@ -106,11 +109,17 @@ class PressureSolver:
             self.typical_geometry = float(max(largest_values)) or 1.0
             self.per_volume = scaling(mesh.cells, [1 / axis.volumes for axis in mesh.axes])
             self.smallest_volume = float(math.prod(axis.volumes.min() for axis in mesh.axes))
-            self.levels = hierarchy(mesh)[: 1 if self._krylov else None]
+            self.levels = hierarchy(mesh)
 
     @property
     def iterative(self) -> bool:
         return self._direct is None
+
+    def precondition_for(self, marker: Vector) -> None:
+        """Renew the preconditioner. It serves the nearby markers of a whole step."""
+        if self.method == "multigrid" and not (self._stages and self.model.density.uniform):
+            self._stages = ()  # frees its memory for the new one
+            self._stages = preconditioner(self, marker)
 
     def solve(
         self, marker: Vector, source: Vector, rate: float, earlier: dict[Vector, int]
@@ -124,9 +133,9 @@ class PressureSolver:
             return pressure
         if rate == 0:
             return 0 * source
-        system = self._system or poisson_system(self, marker)
+        conductance = conductances(self, marker) if self._constant is None else self._constant
         if self.model.density.uniform:
-            self._system = system
+            self._constant = conductance
         earlier = earlier or {source: 0}
         tolerance = self._settings.tolerance * rate / self.model.mesh.finest
 
@@ -135,8 +144,11 @@ class PressureSolver:
 
         if self._krylov:
             bound = tolerance * self.smallest_volume
-            pressure, iterations = self._krylov(system.conductance, source, guess(), bound)
+            pressure, iterations = self._krylov(conductance, source, guess(), bound)
         else:
+            if not self._stages:
+                self.precondition_for(marker)
+            system = _Poisson(conductance, self._stages, self.per_volume, self.smallest_volume)
             limit = self._settings.max_iterations
             pressure, iterations = cg.solve(system, source, guess(), tolerance, limit)
         self.iterations += iterations

@@ -20,6 +20,7 @@ _WEIGHTS, _QUADRATURE = (1.0, 1 / 4, 2 / 3), (1 / 6, 1 / 6, 2 / 3)
 #: midpoint rule: second order and L-stable.
 _IMPLICIT = ((1.0,), (-1 / 4, 1 / 2), (-1 / 6, 2 / 3, 1 / 6))
 _MIDPOINT = (0.0, 0.0, 1.0)
+_KEPT = 5  # stage pressures
 
 
 class Memory(NamedTuple):
@@ -87,6 +88,7 @@ class Integrator:
     ) -> Advance:
         """`slopes` holds the rates at `start`; they are taken out to free their memory early."""
         model, pressures = self._model, list(memory.pressures)
+        self._solver.precondition_for(start.marker)
         state, dissipated, wall_work = start, 0.0, 0.0
         frictions: list[Vector] = []
         for stage, share in enumerate(_MIDPOINT if implicit else _QUADRATURE):
@@ -139,6 +141,7 @@ class Integrator:
 
     def ab2(self, start: State, slope: Rates, memory: Memory, dt: float) -> Advance:
         """The paper's scheme, for steps of any length. The very first is an Euler step."""
+        self._solver.precondition_for(start.marker)
         mean = extrapolated(slope, memory.rates, dt / (2 * memory.dt)) if memory.rates else slope
         earlier = dict(zip(memory.pressures, (-1, 2), strict=True)) if memory.pressures else {}
         state, pressure = self.project(first_stage(self._model, start, mean, dt), dt, earlier)
@@ -148,19 +151,12 @@ class Integrator:
         )
 
 
-import os
 
-_KEPT = 6
 
 
 def _guess(pressures: list[Vector], stage: int) -> dict[Vector, int]:
-    """A nearby pressure, changed by as much as it changed at this point of the last step."""
-    mode = os.environ.get("GU", "a")
+    """The pressure nearest in time, changed by as much as at this point of the last step."""
     if len(pressures) < _KEPT:
         return {pressures[-1]: 1} if pressures else {}
-    if mode == "b":
-        return {pressures[-3]: 2, pressures[-6]: -1}
-    if mode == "c":
-        return {pressures[-1]: 1}
-    back = 2 if stage == 0 and mode == "a" else 1
+    back = 2 if stage == 0 else 1
     return {pressures[-back]: 1, pressures[-3]: 1, pressures[-3 - back]: -1}

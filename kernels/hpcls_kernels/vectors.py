@@ -26,6 +26,7 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "sqrt": lambda xp, a: xp.sqrt(a),
     "log": lambda xp, a: xp.log(a),
     "select": lambda xp, test, a, b: xp.where(test > 0, a, b),
+    "seldom": lambda xp, test, a, b: xp.where(test > 0, a, b),
     "ones": lambda xp, a: xp.ones_like(a),
     "single": lambda xp, a: a,
     "double": lambda xp, a: a,
@@ -158,6 +159,11 @@ def log(x: T) -> T:
 def select(test: T, positive: Operand, otherwise: Operand) -> T:
     """`positive` where `test > 0`, and `otherwise` elsewhere."""
     return pointwise("select", test, positive, otherwise)
+
+
+def seldom(test: Vector, positive: Operand, otherwise: Operand) -> Vector:
+    """`select`, with the hint that `positive` is costly and that whole regions do not need it."""
+    return pointwise("seldom", test, positive, otherwise)
 
 
 def ones_like(x: Vector) -> Vector:

@@ -31,7 +31,7 @@ def _factors(count: int) -> list[int]:
         while count % factor == 0:
             factors.append(factor)
             count //= factor
-    return factors
+    return sorted(factors, key=lambda factor: factor == 4)  # the fours last, for the innermost loops
 
 
 def _transformed_axes(cells: Space) -> list[int]:
@@ -49,8 +49,10 @@ def _transform(count: int, periodic: bool) -> list[np.ndarray]:
         order = np.concatenate([k[::2], k[1::2][::-1]])
         weights = np.exp(0.5j * np.pi * k / count) * np.sqrt((2 - (k == 0)) / count)
     roots = np.exp(-2j * np.pi * k / count)
-    reals = (weights.real, weights.imag, roots.real, roots.imag)
-    return [np.array([*_factors(count), 0]), order, *map(np.ascontiguousarray, reals)]
+    factors = _factors(count)
+    place = k.reshape(factors).T.ravel()  # digits reversed
+    reals = (weights.real / 2, weights.imag / 2, roots.real, roots.imag)
+    return [np.array([*factors, 0]), order, place, *map(np.ascontiguousarray, reals)]
 
 
 def _inverse_pivots(spectrum: Array, coupling: float) -> Array:
@@ -88,7 +90,7 @@ class FftPoisson:
             LOOP_AXES[len(grid.cells)][axis]: [array.ctypes.data for array in arrays]
             for axis, arrays in self._arrays.items()
         }
-        plan += [address for axis in range(3) for address in addresses.get(axis, [0] * 6)]
+        plan += [address for axis in range(3) for address in addresses.get(axis, [0] * 7)]
         self._plan = np.array(plan, np.int64)
 
     def __call__(self, source: Vector) -> Vector:

@@ -10,7 +10,7 @@ typedef struct {
 enum { LINES = 8 };
 
 typedef struct {
-  const long *factors, *order;
+  const long *factors, *order, *place;
   const double *real, *imaginary, *cosine, *sine;
 } Transform;
 
@@ -21,50 +21,55 @@ typedef struct {
 
 INLINE Complex add(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
 INLINE Complex subtract(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }
+INLINE Complex blend(double p, Complex a, double q, Complex b) {
+  return (Complex){p * a.re + q * b.re, p * a.im + q * b.im};
+}
 INLINE Complex turn(Complex a, const Transform *t, long root) {
   const double c = t->cosine[root], s = t->sine[root];
   return (Complex){a.re * c - a.im * s, a.re * s + a.im * c};
 }
 
-/* Stockham's FFT, which alternates between x and y. Returns the one that holds the result. */
-static Complex *fft(const Transform *t, long n, Complex *restrict x, Complex *restrict y) {
-  long run = 1;
-  for (const long *factor = t->factors; *factor; run *= *factor++) {
-    const long radix = *factor, part = n / radix;
-    for (long start = 0; start < part; start += run) {
-      const Complex *in = x + start;
-      Complex *out = y + start * radix;
-      if (radix == 4)
-        for (long q = 0; q < run; q++) {
-          const Complex a = in[q], b = in[q + part], c = in[q + 2 * part], d = in[q + 3 * part];
-          const Complex e = add(a, c), f = subtract(a, c), g = add(b, d);
-          const Complex h = {b.im - d.im, d.re - b.re};
-          out[q] = add(e, g);
-          out[q + run] = turn(add(f, h), t, start);
-          out[q + 2 * run] = turn(subtract(e, g), t, 2 * start);
-          out[q + 3 * run] = turn(subtract(f, h), t, 3 * start);
-        }
-      else if (radix == 2)
-        for (long q = 0; q < run; q++) {
-          const Complex a = in[q], b = in[q + part];
-          out[q] = add(a, b);
-          out[q + run] = turn(subtract(a, b), t, start);
-        }
-      else
-        for (long q = 0; q < run; q++)
-          for (long mode = 0; mode < radix; mode++) {
-            Complex sum = in[q];
-            for (long term = 1, root = 0; term < radix; term++) {
-              root += mode * part - (root + mode * part >= n ? n : 0);
-              sum = add(sum, turn(in[q + term * part], t, root));
-            }
-            out[q + mode * run] = turn(sum, t, mode * start);
-          }
+INLINE void butterfly(Complex *x, long part, const Transform *t, long root) {
+  const Complex a = x[0], b = x[part], c = x[2 * part], d = x[3 * part];
+  const Complex e = add(a, c), f = subtract(a, c), g = add(b, d), h = {b.im - d.im, d.re - b.re};
+  x[0] = add(e, g);
+  x[part] = root ? turn(add(f, h), t, root) : add(f, h);
+  x[2 * part] = root ? turn(subtract(e, g), t, 2 * root) : subtract(e, g);
+  x[3 * part] = root ? turn(subtract(f, h), t, 3 * root) : subtract(f, h);
+}
+
+/* The FFT of n points, which are a `stride`th of the line, in place by decimation in frequency.
+   Mode k ends up at t->place[k]. `spare` has room for the largest factor. */
+static void fft(const Transform *t, const long *factor, long n, long stride, Complex *x,
+                Complex *spare) {
+  const long radix = *factor, part = radix == 4 ? n / 4 : radix ? n / radix : 0;
+  if (radix == 4) {
+    butterfly(x, part, t, 0);
+    for (long q = 1; q < part; q++) butterfly(x + q, part, t, q * stride);
+  } else if (radix == 2) {
+    for (long q = 0; q < part; q++) {
+      const Complex a = x[q], b = x[q + part];
+      x[q] = add(a, b);
+      x[q + part] = turn(subtract(a, b), t, q * stride);
     }
-    Complex *const spent = x;
-    x = y, y = spent;
+  } else {
+    for (long q = 0; q < part; q++) {
+      for (long term = 0; term < radix; term++) spare[term] = x[q + term * part];
+      for (long mode = 0; mode < radix; mode++) {
+        Complex sum = spare[0];
+        for (long term = 1, root = 0; term < radix; term++) {
+          root += mode - (root + mode >= radix ? radix : 0);
+          sum = add(sum, turn(spare[term], t, root * part * stride));
+        }
+        x[q + mode * part] = turn(sum, t, mode * q * stride);
+      }
+    }
   }
-  return x;
+  for (long mode = 0; mode < radix && part > 1; mode++)
+    if (part == 4)
+      butterfly(x + 4 * mode, 1, t, 0);
+    else
+      fft(t, factor + 1, part, stride * radix, x + mode * part, spare);
 }
 
 /* Up to LINES lines, `gap` apart, whose points are `step` apart. Spare lanes repeat the last. */
@@ -87,6 +92,13 @@ INLINE void store(double *at, const long *lane, int adjacent, Complex value) {
   for (int l = 0; l < 4; l++) at[lane[l]] = value.re[l], at[lane[l + 4]] = value.im[l];
 }
 
+/* The k-th of n / 2 shares of the lines that come next. */
+INLINE void prefetch(const double *next, Lines lines, long k) {
+  const double *at = next + (lines.step == 1 ? k % 4 * 2 * lines.gap + k / 4 * 8 : 2 * k * lines.step);
+  __builtin_prefetch(at);
+  __builtin_prefetch(at + (lines.step == 1 ? lines.gap : lines.step));
+}
+
 static void transform_lines(const Transform *t, int inverse, Lines lines, const double *from,
                             double *to, Complex *work) {
   const long n = lines.n, step = lines.step;
@@ -95,25 +107,30 @@ static void transform_lines(const Transform *t, int inverse, Lines lines, const 
   for (long l = 0; l < LINES; l++) lane[l] = MIN(l, lines.count - 1) * lines.gap;
   if (!inverse) {
     for (long k = 0; k < n; k++) work[k] = load(from + t->order[k] * step, lane, adjacent);
-    const Complex *z = fft(t, n, work, work + n);
-    for (long k = 0; k < n; k++) { /* part the two real lines of each lane */
-      const Complex a = z[k], b = z[k ? n - k : 0];
-      const double p = t->real[k] / 2, q = t->imaginary[k] / 2;
-      store(to + k * step, lane, adjacent,
-            (Complex){p * (a.re + b.re) + q * (a.im - b.im), p * (a.im + b.im) + q * (b.re - a.re)});
+    fft(t, t->factors, n, 1, work, work + n);
+    for (long k = 0; 2 * k <= n; k++) { /* part the two real lines of each lane */
+      const long m = k ? n - k : 0;
+      const Complex a = work[t->place[k]], b = work[t->place[m]];
+      const Complex real = add(a, b), imaginary = {a.im - b.im, b.re - a.re};
+      store(to + k * step, lane, adjacent, blend(t->real[k], real, t->imaginary[k], imaginary));
+      store(to + m * step, lane, adjacent, blend(t->real[m], real, -t->imaginary[m], imaginary));
+      prefetch(from + LINES * lines.gap, lines, k);
     }
   } else { /* the transpose of the above */
-    for (long k = 0; k < n; k++) work[n + k] = load(from + k * step, lane, adjacent);
-    for (long k = 0; k < n; k++) {
+    for (long k = 0; 2 * k <= n; k++) {
       const long m = k ? n - k : 0;
-      const Complex a = work[n + k], b = work[n + m];
-      const double p = t->real[k] / 2, q = t->imaginary[k] / 2;
-      const double r = t->real[m] / 2, s = t->imaginary[m] / 2;
-      work[k] = (Complex){p * a.re + q * a.im + r * b.re - s * b.im,
-                          p * a.im - q * a.re + r * b.im + s * b.re};
+      const Complex a = load(from + k * step, lane, adjacent);
+      const Complex b = load(from + m * step, lane, adjacent);
+      const Complex real = blend(t->real[k], a, t->real[m], b);
+      const Complex imaginary = blend(t->imaginary[k], a, -t->imaginary[m], b);
+      work[k] = (Complex){real.re + imaginary.im, real.im - imaginary.re};
+      work[m] = (Complex){real.re - imaginary.im, real.im + imaginary.re};
     }
-    const Complex *z = fft(t, n, work, work + n);
-    for (long k = 0; k < n; k++) store(to + t->order[k] * step, lane, adjacent, z[k]);
+    fft(t, t->factors, n, 1, work, work + n);
+    for (long k = 0; k < n; k++) {
+      store(to + t->order[k] * step, lane, adjacent, work[t->place[k]]);
+      if (k % 2) prefetch(from + LINES * lines.gap, lines, k / 2);
+    }
   }
 }
 

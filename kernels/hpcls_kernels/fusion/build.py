@@ -92,7 +92,7 @@ class Compiler:
         stamp = os.stat(found)
         self._identity = f"{stamp.st_size} {stamp.st_mtime_ns} {processor_identity()}"
         for flags in _OPTIONAL_FLAGS:
-            self._command = [found, *named[1:], *_FLAGS, *flags, *os.environ.get("XF", "").split()]
+            self._command = [found, *named[1:], *_FLAGS, *flags]
             self.openmp = "-fopenmp" in flags
             try:
                 self.runtime = self.load(c_file("runtime.c"))

@@ -76,8 +76,8 @@ def emit(sweep: Pass, plan: Schedule) -> tuple[str, list[Kernel]]:
                 prologue.append(f"const double number{n} = *total{n};")
             else:
                 parameters.append(f"double number{n}")
-        lines = body.invariant + body.per_point + [f"{place} = {x};" for place, x in body.stores]
-        for node, value in body.reductions:
+        lines = body.invariant + body.full.text
+        for node, value in body.full.reductions:
             r, summed = reductions.index(node), node.detail == "sum"
             prologue.append(f"double r{r} = {'0' if summed else 'LOWEST'};")
             lines.append(f"r{r} += {value};" if summed else f"if ({value} > r{r}) r{r} = {value};")
@@ -88,7 +88,7 @@ def emit(sweep: Pass, plan: Schedule) -> tuple[str, list[Kernel]]:
                 parameters=", ".join([*parameters, "double *partials"]),
                 prologue="\n  ".join(prologue),
                 body="\n      ".join(lines),
-                zeros=" ".join(f"{place} = 0;" for place, _ in body.stores),
+                zeros=" ".join(f"{place} = 0;" for place, _ in body.full.stores),
                 epilogue="\n  ".join(epilogue),
             )
         )

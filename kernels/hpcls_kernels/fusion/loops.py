@@ -44,6 +44,8 @@ class Schedule:
     depths: dict[Node, int]
     #: How far beyond them it computes each transfer from another grid.
     transfers: dict[Node, int]
+    #: The furthest plane of each stored vector that it touches, counted from the one it finishes.
+    leads: dict[Node, int]
 
 
 def shifted(shift: Shift, by: Shift) -> Shift:
@@ -98,30 +100,11 @@ def _costs(order: list[Node], in_memory: set[Node]) -> dict[Node, int]:
     return costs
 
 
-import os
-
-
-def _chain_ends(order: list[Node], in_memory: set[Node]) -> set[Node]:
-    """Where to cut long chains of dependent operations, which would leave a CPU's units idle."""
-    ends: set[Node] = set()
-    cycles: dict[Node, int] = {}
-    for node in order:
-        before = (cycles.get(x, 0) for x in node.vectors if x not in in_memory and x not in ends)
-        own = (
-            6 if node.kind == "spmv" else {"divide": 13, "sqrt": 20, "log": 50}.get(node.detail, 3)
-        )
-        cycles[node] = max(before, default=0) + own
-        if cycles[node] > int(os.environ.get("CH", 1000)):
-            ends.add(node)
-    return ends
-
-
 def schedule(sweep: Pass) -> Schedule:
     """Work back from the results, placing each node once all of its uses are known."""
     order = _computed(sweep)
     inner = [node for node in order if node not in sweep.sources]
     padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
-    padded |= _chain_ends(inner, padded)
     costs = _costs(inner, padded | sweep.sources)
     loops: dict[tuple[Space, int, Extent], Loop] = {}
     uses: defaultdict[Node, dict[Use, None]] = defaultdict(dict)
@@ -162,4 +145,6 @@ def schedule(sweep: Pass) -> Schedule:
 
     depths = {node: _reach(uses[node]) for node in order if node in sweep.sources and uses[node]}
     ordered = sorted(loops.values(), key=lambda loop: -loop.rank)
-    return Schedule(ordered, planes, depths, transfers)
+    leads = {node: _hull(uses[node])[1][0] for node in depths}
+    leads |= {node: 0 for node in sweep.results if node.space}
+    return Schedule(ordered, planes, depths, transfers, leads)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ _FORMS = {
     "sqrt": "sqrt{f}({0})",
     "log": "logarithm({0})",
     "select": "{0} > 0 ? {1} : {2}",
+    "seldom": "{0} > 0 ? {1} : {2}",
     "ones": "1",
     "single": "{0}",
     "double": "{0}",
@@ -53,8 +54,20 @@ class Symbols:
         return self.numbers.setdefault(item, len(self.numbers))
 
 
+class Body(NamedTuple):
+    """What a loop does at one point."""
+
+    lines: list[str]
+    stores: list[tuple[str, str]]  # place and value
+    reductions: list[tuple[Node, str]]
+
+    @property
+    def text(self) -> list[str]:
+        return self.lines + [f"{place} = {value};" for place, value in self.stores]
+
+
 class Statements:
-    """Collects `invariant` statements, which do not depend on k, and those `per_point`.
+    """Writes the bodies of one loop, and collects the `invariant` lines, which do not depend on k.
 
     `scratch` gives the place of a value that an earlier loop kept, at some shift. By default
     that is an array like any other.
@@ -68,24 +81,38 @@ class Statements:
         symbols: Symbols,
         scratch: Callable[[Node, Shift], str] | None = None,
     ) -> None:
-        scratch = scratch or self.stored
-        self._sources, self._symbols, self._scratch = sweep.sources, symbols, scratch
+        self.loop, self._sources, self._symbols = loop, sweep.sources, symbols
+        self._scratch = scratch or self.stored
         self._earlier = plan.planes.keys() - set(loop.kept)
-        self._names: dict[tuple[str, str], str] = {}
         self._kinds: dict[str, str] = {}
-        self._values: dict[tuple[Node, Shift], str] = {}
+        self._invariants: dict[tuple[str, str], str] = {}
+        self._tests: dict[tuple[Node, Shift], None] = {}
         self.arrays: dict[int, str] = {}  # the C type of each array that the loop touches
         self.invariant: list[str] = []
-        self.per_point: list[str] = []
-        self.stores: list[tuple[str, str]] = []  # place and value
-        self.reductions: list[tuple[Node, str]] = []
-        for node in loop.kept:
-            self.stores.append((scratch(node, HERE), self._value(node, HERE)))
-        for node in loop.results:
+        self.full = self.body(quiet=False)
+
+    def _begin(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._lines: list[str] = []
+        self._names: dict[tuple[str, str], str] = {}
+        self._values: dict[tuple[Node, Shift], str] = {}
+
+    def body(self, quiet: bool) -> Body:
+        """If `quiet`, for points where no test of a `seldom` is positive."""
+        self._begin(quiet)
+        stores = [(self._scratch(node, HERE), self._value(node, HERE)) for node in self.loop.kept]
+        reductions = []
+        for node in self.loop.results:
             if node.kind == "dot":
-                self.reductions.append((node, self._value(node.operands[0], HERE)))
+                reductions.append((node, self._value(node.operands[0], HERE)))
             else:
-                self.stores.append((self.stored(node, HERE), self._value(node, HERE)))
+                stores.append((self.stored(node, HERE), self._value(node, HERE)))
+        return Body(self._lines, stores, reductions)
+
+    def tests(self) -> tuple[list[str], list[str]]:
+        """The lines that compute the tests of the loop's `seldom` nodes, and their names."""
+        self._begin(quiet=False)
+        return self._lines, [self._value(*test) for test in list(self._tests)]
 
     def stored(self, node: Node, shift: Shift) -> str:
         steps = zip(shift, (" * sx", " * sy", ""), strict=True)
@@ -99,12 +126,12 @@ class Statements:
     def _let(self, kind: str, expression: str, invariant: bool = False) -> str:
         if self._kinds.get(expression.strip("()")) == kind:
             return expression.strip("()")
-        if (kind, expression) not in self._names:
-            name = self._names[kind, expression] = f"v{len(self._names)}"
+        names, lines = (self._invariants, self.invariant) if invariant else (self._names, self._lines)
+        if (kind, expression) not in names:
+            name = names[kind, expression] = f"v{len(self._kinds)}"
             self._kinds[name] = kind
-            lines = self.invariant if invariant else self.per_point
             lines.append(f"const {kind} {name} = {expression};")
-        return self._names[kind, expression]
+        return names[kind, expression]
 
     def _value(self, node: Node, shift: Shift) -> str:
         if (node, shift) not in self._values:
@@ -118,11 +145,15 @@ class Statements:
             return self._scratch(node, shift)
         if node.kind == "spmv":
             return self._product(node, shift, list(node.detail.bands), shift, [])
-        operands = [
-            self._value(x, shift) if x.space else self._number(x, ctype(node))
-            for x in node.operands
-        ]
-        return _FORMS[node.detail].format(*operands, f="f" * node.single)
+
+        def operand(x: Node) -> str:
+            return self._value(x, shift) if x.space else self._number(x, ctype(node))
+
+        if node.detail == "seldom":
+            self._tests[node.operands[0], shift] = None
+            if self._quiet:
+                return operand(node.operands[2])
+        return _FORMS[node.detail].format(*map(operand, node.operands), f="f" * node.single)
 
     def _number(self, node: Node, kind: str) -> str:
         if node.kind == "literal":
