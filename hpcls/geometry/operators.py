@@ -106,7 +106,9 @@ class Operators:
             return Kronecker(mesh.faces[a], mesh.cells, bands)
 
         #: The derivatives that lie in each face: one in 2D, two in 3D.
-        self.tangents = [stack(tangent(a, (a + turn) % count) for a in range(count)) for turn in range(1, count)]
+        self.tangents = [
+            stack(tangent(a, (a + turn) % count) for a in range(count)) for turn in range(1, count)
+        ]
 
     def _add_convection_operators(self) -> None:
         """Momentum `a` leaves its control volume along `b`, through a cell centre or an edge."""

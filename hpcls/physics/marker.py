@@ -70,7 +70,9 @@ def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vect
     shared = 1 / ((inside + outside) * steepness)  # one division serves both factors
     midway = inside * steepness * shared  # θ where ψ has its mean
     restoring = model.scheme.sharpening * model.epsilon * across * (1 - steepness)
-    correction = midway * outside * shared * (steepness * _upwinding(model, logit, velocity) + restoring)
+    correction = (
+        midway * outside * shared * (steepness * _upwinding(model, logit, velocity) + restoring)
+    )
     # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order.
     return midway + (midway - ops.mean @ marker) / 3, correction
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hpcls_kernels import ConvergenceError, Vector, dot, double, fused
+from hpcls_kernels.trees import Packed
 
 
 class System(Protocol):
@@ -55,7 +56,8 @@ def solve(
     system: System, source: Vector, guess: Vector, tolerance: float, limit: int
 ) -> tuple[Vector, int]:
     """The solution, and the iterations that it took to bring the residual within `tolerance`."""
-    residual, size = residual_of(system, source, guess)
+    packed: Any = Packed(system)
+    residual, size = residual_of(packed, source, guess)
     search = _Search(guess, residual, None, 0.0, size)
     del residual, source, guess  # large meshes need the memory
     for iteration in range(limit + 1):
@@ -64,7 +66,7 @@ def solve(
         if search.size <= tolerance:
             return search.solution, iteration
         if iteration < limit:
-            search = iterate(system, search)
+            search = iterate(packed, search)
     raise ConvergenceError(
         f"the {system.name} solve did not converge in {limit} iterations: its residual is "
         f"{search.size:.3g}, and must reach {tolerance:.3g} (see solver.max_iterations)"

@@ -151,9 +151,6 @@ class Integrator:
         )
 
 
-
-
-
 def _guess(pressures: list[Vector], stage: int) -> dict[Vector, int]:
     """The pressure nearest in time, changed by as much as at this point of the last step."""
     if len(pressures) < _KEPT:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from .operators import Matrix
 from .spaces import Array, Region, Space, region_shape
 from .team import Team
+from .trees import Packed
 from .vectors import Vector
 
 P = ParamSpec("P")
@@ -92,7 +93,7 @@ class Backend(ABC):
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         """Run a `fused` function."""
         with np.errstate(all="ignore"):
-            return function(*arguments)
+            return function(*(x.tree if type(x) is Packed else x for x in arguments))
 
     def clock(self) -> float:
         """Seconds, on a clock that stands still during compilation."""

@@ -8,6 +8,15 @@ from typing import Any
 from .vectors import Block, Vector
 
 
+class Packed:
+    """An argument that many fused calls share, taken apart only once. They see the tree itself."""
+
+    def __init__(self, tree: Any) -> None:
+        self.tree = tree
+        self.leaves: list[Any] = []
+        self.outline = flatten(tree, self.leaves)
+
+
 def flatten(tree: Any, leaves: list[Any]) -> Hashable:
     """Append the floats and vectors to `leaves`. Return all else about the tree."""
     kind = type(tree)
@@ -17,6 +26,9 @@ def flatten(tree: Any, leaves: list[Any]) -> Hashable:
     if isinstance(tree, float):
         leaves.append(tree)
         return (float,)
+    if kind is Packed:
+        leaves += tree.leaves
+        return tree.outline
     if kind is Block or isinstance(tree, tuple):
         return kind, *[flatten(item, leaves) for item in (tree.parts if kind is Block else tree)]
     return None, tree

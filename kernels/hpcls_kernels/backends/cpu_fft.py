@@ -31,7 +31,9 @@ def _factors(count: int) -> list[int]:
         while count % factor == 0:
             factors.append(factor)
             count //= factor
-    return sorted(factors, key=lambda factor: factor == 4)  # the fours last, for the innermost loops
+    return sorted(
+        factors, key=lambda factor: factor == 4
+    )  # the fours last, for the innermost loops
 
 
 def _transformed_axes(cells: Space) -> list[int]:

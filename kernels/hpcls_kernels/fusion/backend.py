@@ -141,6 +141,9 @@ class _Call:
         self._backend, self._program, self._runner = backend, program, runner
         self._numbers = program.initial_numbers()
         self._fixed = {node: node.detail for node in program.captured}
+        inputs = list(enumerate(program.inputs))
+        self._vector_inputs = [(node, n) for n, node in inputs if node.space]
+        self._number_inputs = [(program.number(node), n) for n, node in inputs if not node.space]
         self._borrowed = []
         for node in program.written:
             assert node.space is not None
@@ -152,11 +155,10 @@ class _Call:
     def __call__(self, outline: Hashable, leaves: list[Any]) -> Any:
         backend, program, numbers = self._backend, self._program, self._numbers
         buffers = self._fixed.copy()
-        for node, leaf in zip(program.inputs, leaves, strict=True):
-            if node.space is None:
-                numbers[program.number(node)] = leaf
-            else:
-                buffers[node] = leaf.data
+        for node, index in self._vector_inputs:
+            buffers[node] = leaves[index].data
+        for place, index in self._number_inputs:
+            numbers[place] = leaves[index]
         stale: dict[Buffer, int] = {}
         for node, depth in program.entry_depths.items():
             if (buffer := buffers[node]).depth < depth:

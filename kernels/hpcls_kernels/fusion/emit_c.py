@@ -73,7 +73,9 @@ class Source:
 def emit(sweep: Pass, plan: Schedule) -> Source:
     symbols, scratch = Symbols(), Scratch(plan, len(sweep.grid.cells))
     reductions = [node for node in sweep.results if node.kind == "dot"]
-    writers = [Statements(sweep, plan, loop, symbols, partial(scratch.place, loop)) for loop in plan.loops]
+    writers = [
+        Statements(sweep, plan, loop, symbols, partial(scratch.place, loop)) for loop in plan.loops
+    ]
     prefetches = _share_prefetches(plan, writers)
     loops, calls = [], []
     for index, writer in enumerate(writers):
@@ -96,18 +98,25 @@ def emit(sweep: Pass, plan: Schedule) -> Source:
     return Source(text, symbols, scratch.bytes)
 
 
-def _share_prefetches(plan: Schedule, writers: list[Statements]) -> dict[Statements, list[tuple[Node, str]]]:
+def _share_prefetches(
+    plan: Schedule, writers: list[Statements]
+) -> dict[Statements, list[tuple[Node, str]]]:
     """Have the loops with much arithmetic fetch the next plane of every stored vector meanwhile."""
     shares: dict[Statements, list[tuple[Node, str]]] = {writer: [] for writer in writers}
     busy = [writer for writer in writers if writer.loop.kept and len(writer.full.lines) >= _BUSY]
     for node, lead in plan.leads.items() if busy else ():
         writer = max(busy, key=lambda writer: len(writer.full.lines) / (1 + len(shares[writer])))
-        shares[writer].append((node, writer.stored(node, (lead + 1 - writer.loop.extent[1][0], 0, 0))))
+        shares[writer].append(
+            (node, writer.stored(node, (lead + 1 - writer.loop.extent[1][0], 0, 0)))
+        )
     return shares
 
 
 def _simd(lines: list[str], clauses: list[str], start: str, stop: str) -> list[str]:
-    opening = [f"#pragma omp simd {' '.join(clauses)}", f"for (long k = {start}; k < {stop}; k++) {{"]
+    opening = [
+        f"#pragma omp simd {' '.join(clauses)}",
+        f"for (long k = {start}; k < {stop}; k++) {{",
+    ]
     return [*opening, *(f"  {line}" for line in lines), "}"]
 
 
@@ -120,7 +129,13 @@ def _strip(body: Body, reductions: list[Node], stop: str) -> list[str]:
     return _simd(lines, clauses, "start", stop)
 
 
-def _loop(index: int, writer: Statements, scratch: Scratch, reductions: list[Node], prefetches: list[tuple[Node, str]]) -> str:
+def _loop(
+    index: int,
+    writer: Statements,
+    scratch: Scratch,
+    reductions: list[Node],
+    prefetches: list[tuple[Node, str]],
+) -> str:
     loop, single = writer.loop, any(node.single for node in writer.loop.kept)
     # Scratch rows have room to start and finish on a whole vector instruction.
     lanes = 8 if single else 4
@@ -129,7 +144,12 @@ def _loop(index: int, writer: Statements, scratch: Scratch, reductions: list[Nod
     lines, tests = writer.tests()
     length = _TESTED_STRIP if tests else _STRIP
     if tests:
-        search = _simd([*lines, *(f"needed |= {test} > 0;" for test in tests)], ["reduction(| : needed)"], "MAX(start, begin)", "stop")
+        search = _simd(
+            [*lines, *(f"needed |= {test} > 0;" for test in tests)],
+            ["reduction(| : needed)"],
+            "MAX(start, begin)",
+            "stop",
+        )
         quiet = _strip(writer.body(quiet=True), reductions, stop)
         strip = ["long needed = 0;", *search, "if (needed) {", *strip, "} else {", *quiet, "}"]
     fetches = [

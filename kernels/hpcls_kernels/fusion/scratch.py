@@ -39,7 +39,9 @@ class Scratch:
         for node, planes in plan.planes.items():
             start = self._plane_bytes[planes] // _itemsize(node)
             self._offsets[node] = start + ghost_rows * self.pitch + _MARGIN
-            self._plane_bytes[planes] += (self.height + 2 * ghost_rows) * self.pitch * _itemsize(node)
+            self._plane_bytes[planes] += (
+                (self.height + 2 * ghost_rows) * self.pitch * _itemsize(node)
+            )
         self._rings: dict[int, int] = {}
         self.bytes = 0
         for planes, size in self._plane_bytes.items():
@@ -51,7 +53,9 @@ class Scratch:
     def place(self, loop: Loop, node: Node, shift: Shift) -> str:
         planes = self._planes[node]
         ring = f"ring{planes}_{shift[0] % planes}"
-        start = f"{self._rings[planes]} + RING(i + {shift[0]}, {planes}) * {self._plane_bytes[planes]}"
+        start = (
+            f"{self._rings[planes]} + RING(i + {shift[0]}, {planes}) * {self._plane_bytes[planes]}"
+        )
         self.pointers[loop].setdefault(ring, f"char *const {ring} = tile->scratch + {start};")
         offset = self._offsets[node] + shift[1] * self.pitch + shift[2]
         return f"(({ctype(node)} *){ring})[line + k + {offset}]"

@@ -126,7 +126,9 @@ class Statements:
     def _let(self, kind: str, expression: str, invariant: bool = False) -> str:
         if self._kinds.get(expression.strip("()")) == kind:
             return expression.strip("()")
-        names, lines = (self._invariants, self.invariant) if invariant else (self._names, self._lines)
+        names, lines = (
+            (self._invariants, self.invariant) if invariant else (self._names, self._lines)
+        )
         if (kind, expression) not in names:
             name = names[kind, expression] = f"v{len(self._kinds)}"
             self._kinds[name] = kind
