@@ -90,9 +90,10 @@ def write_case(folder: Path, case: hpcls.Case, dt: float, outputs: int, solver: 
     _write(folder / "system/fvSolution", _SOLUTION.replace("SOLVER", solver))
     _write(
         folder / "system/controlDict",
-        f"application interFoam; startFrom startTime; startTime 0; stopAt endTime; endTime {case.time.end};\n"
+        f"startFrom startTime; startTime 0; stopAt endTime; endTime {case.time.end};\n"
         f"deltaT {dt}; adjustTimeStep yes; maxDeltaT {dt}; maxCo 0.5; maxAlphaCo 0.5;\n"
-        f"writeControl adjustableRunTime; writeInterval {case.time.end / outputs}; writeFormat binary;",
+        f"writeControl adjustableRunTime; writeInterval {case.time.end / outputs};\n"
+        "writeFormat binary; application interFoam;",
     )
     phases = "".join(
         f"{name} {{ transportModel Newtonian; rho {density}; nu {viscosity / density}; }}\n"

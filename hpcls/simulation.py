@@ -175,13 +175,14 @@ class Simulation:
 
             try:
                 reason = self._loop(end, recorder, deadline, observe)
-            except DivergedError as error:
+                summary = self._summary("stopped" if reason else "finished", reason)
                 if recorder:
-                    recorder.summarise(self._summary("diverged", str(error)))
+                    self._finish(recorder, summary)
+            except BaseException as error:
+                if recorder:
+                    status = "diverged" if isinstance(error, DivergedError) else "failed"
+                    recorder.note_failure(self._summary(status, str(error) or type(error).__name__))
                 raise
-            summary = self._summary("stopped" if reason else "finished", reason)
-            if recorder:
-                self._finish(recorder, summary)
         return summary
 
     def _restore(self, checkpoint: checkpoints.Checkpoint) -> None:

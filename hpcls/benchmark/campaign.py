@@ -60,7 +60,7 @@ def on_ranks(ranks: int, arguments: Sequence[str]) -> list[Record]:
             folder,
         ]
         try:
-            # Python's copy of the environment lacks what MPI has since set, which would mislead mpirun.
+            # os.environ lacks the variables that MPI has set since, which would mislead mpirun.
             subprocess.run(
                 command, check=True, capture_output=True, text=True, env=dict(os.environ)
             )

@@ -26,7 +26,7 @@ from .._version import __version__
 Task = Callable[[], object]
 
 _TRIAD = """
-void triad(double *restrict a, const double *restrict b, const double *restrict c, long n, long threads) {
+void triad(double *a, const double *b, const double *c, long n, long threads) {
 #pragma omp parallel for simd num_threads(threads) schedule(static)
   for (long i = 0; i < n; i++) a[i] = b[i] + 3 * c[i];
 }
@@ -34,7 +34,7 @@ void triad(double *restrict a, const double *restrict b, const double *restrict 
 
 
 def median_seconds(task: Task, backend: Backend, budget: float) -> float:
-    """Of one call, on the slowest rank: after one to warm up, three or as many as `budget` allows."""
+    """Of one call on the slowest rank, after one to warm up. It takes three samples or more."""
 
     def timed(repeats: int) -> float:
         backend.team.maximum(0)

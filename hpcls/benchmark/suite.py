@@ -105,7 +105,9 @@ def measure(
         for cells in sizes or _sizes(kind, backend)
         if kind != "csr" or (len(cells) == 2 and team.size == 1)
     ]
-    for kind, cells in jobs + [("matrix", matrix.shape[:1])] if matrix is not None else jobs:
+    if matrix is not None:
+        jobs.append(("matrix", matrix.shape[:1]))
+    for kind, cells in jobs:
         backend, workload = new_backend(), None
         gc.collect()
         tracemalloc.start()

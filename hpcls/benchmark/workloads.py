@@ -104,7 +104,7 @@ def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:
 
 
 def step(ratio: float, backend: Backend, cells: Cells) -> Workload:
-    """A step of the default scheme with its diagnostics, once the pressure guesses have a history."""
+    """A default step with its diagnostics, once the pressure guesses have a history."""
     simulation = Simulation(ellipse(cells, ratio), backend)
     simulation.step(3)
     return Workload(simulation.step, simulation=simulation)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,9 +22,11 @@ def tidy(value: Any) -> Any:
 def _number(value: Any) -> Any:
     if isinstance(value, str):
         raise ValueError(f"must be a number with a decimal point and no quotes, not {value!r}")
-    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool | np.bool_) or not isinstance(
+        value, int | float | np.integer | np.floating
+    ):
         raise ValueError(f"must be a number, not {value!r}")
-    if abs(float(min(abs(value), 1e300))) > 1e100 and value not in (np.inf, -np.inf):
+    if 1e100 < abs(value) < np.inf:
         raise ValueError("is too large: the limit is 1e100")
     return value.item() if isinstance(value, np.generic) else value
 

@@ -20,7 +20,7 @@ class Case(Table):
     mesh: MeshTable
     boundary: Boundary = Boundary()
     fluids: Fluids = Fluids()
-    shape: tuple[Shape, ...] = Field((), max_length=MAX_SHAPES)
+    shape: tuple[Shape, ...] = Field(default=(), max_length=MAX_SHAPES)
     velocity: Velocity = Velocity()
     scheme: Scheme = Scheme()
     solver: Solver = Solver()

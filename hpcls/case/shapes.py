@@ -13,8 +13,8 @@ _OTHER_NAMES = {"ellipsoid": "ellipse", "circle": "sphere"}
 
 
 class _Shape(Table):
-    subtract: bool = Field(False, description="remove this shape from the others")
-    velocity: Point | None = Field(None, description="the initial velocity of its fluid")
+    subtract: bool = Field(default=False, description="remove this shape from the others")
+    velocity: Point | None = Field(default=None, description="the initial velocity of its fluid")
 
 
 class Ellipse(_Shape):

@@ -35,9 +35,11 @@ class MeshTable(Table):
     cells: tuple[Count, ...] = Field(description="three entries make it 3D")
     lower: Point = Field(description="the box's lowest corner")
     upper: Point = Field(description="its highest corner")
-    axisymmetric: bool = Field(False, description="x is the radius, and y runs along the axis")
+    axisymmetric: bool = Field(
+        default=False, description="x is the radius, and y runs along the axis"
+    )
     x: Spacing | None = Field(
-        None, description="stretching", examples=[{"refine": [0.0, 0.5], "growth": 1.1}]
+        default=None, description="stretching", examples=[{"refine": [0.0, 0.5], "growth": 1.1}]
     )
     y: Spacing | None = None
     z: Spacing | None = None
@@ -55,52 +57,62 @@ _SLIP = Side(kind="slip"), Side(kind="slip")
 
 
 class Boundary(Table):
-    x: Sides = Field(_SLIP, description='"periodic", "slip", "no-slip", or a [low, high] pair')
-    y: Sides = Field(_SLIP, description='or a table: {kind = "slip", contact_angle = 60}')
+    x: Sides = Field(
+        default=_SLIP, description='"periodic", "slip", "no-slip", or a [low, high] pair'
+    )
+    y: Sides = Field(default=_SLIP, description='or a table: {kind = "slip", contact_angle = 60}')
     z: Sides | None = None
 
 
 class Fluids(Table):
     density: Annotated[tuple[Positive, Positive], BeforeValidator(_both)] = Field(
-        (1.0, 1.0), description="[inside, outside]; inside is within the shapes"
+        default=(1.0, 1.0), description="[inside, outside]; inside is within the shapes"
     )
     viscosity: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_both)] = Field(
-        (0.0, 0.0), description="dynamic"
+        default=(0.0, 0.0), description="dynamic"
     )
-    surface_tension: NonNegative = Field(0.0, description="energy per area")
-    gravity: Point | None = Field(None, description="acceleration", examples=[[0.0, -9.81]])
+    surface_tension: NonNegative = Field(default=0.0, description="energy per area")
+    gravity: Point | None = Field(default=None, description="acceleration", examples=[[0.0, -9.81]])
 
 
 class Velocity(Table):
     kind: Annotated[Literal["uniform", "rotation", "taylor-green", "vortex"], Tidy] = Field(
-        "uniform", description='or "rotation", "taylor-green", "vortex"'
+        default="uniform", description='or "rotation", "taylor-green", "vortex"'
     )
-    value: Point | None = Field(None, description="of a uniform flow", examples=[[1.0, 0.0]])
-    amplitude: Number = Field(1.0, description="the peak speed; for a rotation the angular one")
-    prescribed: bool = Field(False, description="keep this velocity, and only carry the marker")
+    value: Point | None = Field(
+        default=None, description="of a uniform flow", examples=[[1.0, 0.0]]
+    )
+    amplitude: Number = Field(
+        default=1.0, description="the peak speed; for a rotation the angular one"
+    )
+    prescribed: bool = Field(
+        default=False, description="keep this velocity, and only carry the marker"
+    )
     reversal: Positive | None = Field(
-        None, description="multiply a prescribed velocity by cos(pi t / reversal)", examples=[2.0]
+        default=None,
+        description="multiply a prescribed velocity by cos(pi t / reversal)",
+        examples=[2.0],
     )
 
 
 class Scheme(Table):
     limiter: Annotated[str, Tidy, AfterValidator(_known_limiter)] = Field(
-        "koren", description='or "superbee", "van-leer", "minmod", "upwind"'
+        default="koren", description='or "superbee", "van-leer", "minmod", "upwind"'
     )
     curvature: Annotated[Literal["energy-preserving", "midpoint"], Tidy] = Field(
-        "energy-preserving", description='or "midpoint", which gains energy'
+        default="energy-preserving", description='or "midpoint", which gains energy'
     )
     sharpening: Annotated[NonNegative, Field(le=4)] = Field(
-        1.0, description="energy-neutral; 0 turns it off"
+        default=1.0, description="energy-neutral; 0 turns it off"
     )
     recompression_steps: Annotated[Whole, Field(le=1000)] = Field(
-        0, description="Olsson and Kreiss's, per step"
+        default=0, description="Olsson and Kreiss's, per step"
     )
     thickness: Annotated[Number, Field(ge=0.2, le=10)] = Field(
-        0.5, description="epsilon over the cell size; 1 by default if sharpening is off"
+        default=0.5, description="epsilon over the cell size; 1 by default if sharpening is off"
     )
     integrator: Annotated[Literal["rk3", "ab2", "rk3-exact"], Tidy] = Field(
-        "rk3", description='or "ab2", "rk3-exact"'
+        default="rk3", description='or "ab2", "rk3-exact"'
     )
 
     @model_validator(mode="before")
@@ -114,29 +126,31 @@ class Scheme(Table):
 
 class Solver(Table):
     pressure: Annotated[Literal["auto", "multigrid", "fft", "ksp"], Tidy] = Field(
-        "auto", description='or "multigrid", "fft", "ksp"'
+        default="auto", description='or "multigrid", "fft", "ksp"'
     )
-    tolerance: Annotated[Number, Field(ge=1e-15, le=1e-3)] = Field(
-        1e-10, description="on divergence times cell size, over speed"
+    tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = Field(
+        default=1e-10, description="on divergence times cell size, over speed"
     )
-    max_iterations: Count = Field(500, description="a solve that needs more is an error")
+    max_iterations: Count = Field(default=500, description="a solve that needs more is an error")
 
 
 class Time(Table):
     end: Positive = Field(description="simulated time")
     dt: Positive | None = Field(
-        None, description="from the stability limits if absent", examples=[1e-3]
+        default=None, description="from the stability limits if absent", examples=[1e-3]
     )
     max_steps: Whole | None = Field(
-        None, description="reaching it counts as finished", examples=[100]
+        default=None, description="reaching it counts as finished", examples=[100]
     )
 
 
 class Output(Table):
     fields_every: Positive | None = Field(
-        None, description="simulated time between snapshots", examples=[0.1]
+        default=None, description="simulated time between snapshots", examples=[0.1]
     )
     checkpoint_every: Positive | None = Field(
-        None, description="and between checkpoints", examples=[1.0]
+        default=None, description="and between checkpoints", examples=[1.0]
     )
-    figures: bool = Field(True, description="draw the energy and the last fields at the end")
+    figures: bool = Field(
+        default=True, description="draw the energy and the last fields at the end"
+    )

@@ -114,7 +114,8 @@ def bench(options: shared.Options) -> None:
         return
     if not 0 < options.seconds < 3600:
         raise InputError("--seconds must be above 0 and below 3600")
-    team, records = world(), []
+    team = world()
+    records: list[suite.Record] = []
     for name in options.backend:
         shared.require_petsc(name, team.size)
     matrix = suite.read_matrix(options.matrix) if options.matrix else None
@@ -146,6 +147,4 @@ def bench(options: shared.Options) -> None:
             options.out,
         )
     )
-    print(
-        f"The yardstick took {1e3 * yardstick:.3g} ms. Wrote bench.json and bench.png in {options.out}"
-    )
+    print(f"The yardstick took {1e3 * yardstick:.3g} ms. The JSON and plots are in {options.out}")

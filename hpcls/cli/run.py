@@ -34,7 +34,8 @@ def run(options: shared.Options) -> int:
         simulation = Simulation(case, backend := shared.backend_of(options))
         print(
             f"{options.case}: {' x '.join(map(str, case.mesh.cells))} cells on {backend.name}, "
-            f"{'fused' if backend.fused else 'plain'}, {backend.team.size} rank(s) of {backend.threads} thread(s)",
+            f"{'fused' if backend.fused else 'plain'}, "
+            f"{backend.team.size} rank(s) of {backend.threads} thread(s)",
             flush=True,
         )
         allowed, spent = options.max_wall_time, time.time() - psutil.Process().create_time()
@@ -49,7 +50,5 @@ def run(options: shared.Options) -> int:
     if summary["status"] == "stopped":
         print(f"Stopped {where} ({summary['reason']}). Continue {folder} with --resume.")
         return STOPPED
-    print(
-        f"Finished {where}, {1e3 * summary['seconds_per_step']:.3g} ms a step. Results are in {folder}"
-    )
+    print(f"Finished {where}, {1e3 * summary['seconds_per_step']:.3g} ms a step. See {folder}")
     return 0

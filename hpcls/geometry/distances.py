@@ -45,7 +45,7 @@ def _to_ellipsoid(semi_axes: Sequence[float], *points: Array) -> Array:
     root = functools.reduce(np.maximum, (s - gap for s, gap in zip(scaled, gaps, strict=True)))
     for _ in range(100):  # Newton's method on root = t + min a², which rises monotonically
         terms = [(s / (root + gap)) ** 2 for s, gap in zip(scaled, gaps, strict=True)]
-        size = sum(terms)
+        size = np.sum(terms, axis=0)
         slope = sum(term / (root + gap) for term, gap in zip(terms, gaps, strict=True))
         root = root + size * (np.sqrt(size) - 1) / slope
         if np.all(abs(size - 1) < 1e-14):
@@ -110,7 +110,9 @@ def _single(shape: AnyShape, points: Points, reach: float, planar: bool) -> Arra
         return _wave(shape, points, reach)
     if isinstance(shape, HalfSpace):
         normal = np.array(shape.normal) / np.linalg.norm(shape.normal)
-        return sum(n * (x - p) for n, x, p in zip(normal, points, shape.point, strict=True))
+        return np.asarray(
+            sum(n * (x - p) for n, x, p in zip(normal, points, shape.point, strict=True))
+        )
     if isinstance(shape, Box):
         axes = zip(points, shape.lower, shape.upper, strict=True)
         return _slabs([np.maximum(low - x, x - high) for x, low, high in axes])

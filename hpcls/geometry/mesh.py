@@ -121,7 +121,7 @@ class Mesh:
 
 
 def _axis(case: Case, index: int) -> Axis:
-    cells, lower, upper = (v[index] for v in (case.mesh.cells, case.mesh.lower, case.mesh.upper))
+    cells, lower, upper = case.mesh.cells[index], case.mesh.lower[index], case.mesh.upper[index]
     spacing = getattr(case.mesh, AXES[index]) or Spacing()
     if spacing.nodes:
         nodes = np.array(spacing.nodes)

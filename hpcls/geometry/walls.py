@@ -103,7 +103,7 @@ def _along(line: Array, axis: int, region: Region) -> Array:
 
 def _wall_shear(mesh: Mesh, sides: Sides, space: Space, region: Region) -> Array:
     shear = np.zeros(region_shape(region))
-    for a, b in itertools.permutations(np.flatnonzero(space.staggered), 2):
+    for a, b in itertools.permutations(np.flatnonzero(space.staggered).tolist(), 2):
         axis, slide = mesh.axes[b], np.zeros(len(mesh.axes[b].faces))
         for end, sign, side in zip((0, -1), (-1, 1), sides[b], strict=True):
             slide[end] += sign * side.velocity[a] if side.velocity else 0

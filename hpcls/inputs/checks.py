@@ -249,7 +249,10 @@ def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
             )
     stable = Limits(case, mesh, bool(case.shape)).stable(estimated_pace(case, mesh))
     if case.time.dt and case.time.dt > stable.dt and stable.limit != "viscous":
-        yield f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: the run may diverge"
+        yield (
+            f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: "
+            "the run may diverge"
+        )
     if not any(case.fluids.viscosity):
         for name, pair in zip(AXES, case.sides, strict=False):
             if any(side.kind == "no-slip" for side in pair):

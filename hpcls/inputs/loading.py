@@ -73,9 +73,9 @@ def refuse(
     for key, message in problems[:_MOST_SHOWN]:
         known = [name for name in lines if re.match(re.escape(name) + r"($|[.\[])", key)]
         number, line = lines[max(known, key=len)] if known else (0, "")
-        report.append(
-            f"  {key}{f' (line {number})' * bool(number)}: {message}{text.hint(line) if ',' in line or not number else ''}"
-        )
+        where = f" (line {number})" if number else ""
+        advice = text.hint(line) if "," in line else ""  # only a comma can mislead yet parse
+        report.append(f"  {key}{where}: {message}{advice}")
     raise InputError("\n".join(report))
 
 

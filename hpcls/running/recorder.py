@@ -119,3 +119,9 @@ class Recorder:
 
     def summarise(self, summary: dict[str, Any]) -> None:
         self._team.lead(lambda: folder.write_summary(self.path, summary))
+
+    def note_failure(self, summary: dict[str, Any]) -> None:
+        """The other ranks may be anywhere by now, and the disk full."""
+        if self._team.rank == 0:
+            with contextlib.suppress(OSError):
+                folder.write_summary(self.path, summary)

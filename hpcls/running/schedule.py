@@ -22,7 +22,7 @@ def due(every: float | None, clock: Clock) -> bool:
 
 
 def target(case: Case, clock: Clock, dt: float, end: float) -> float:
-    """The time to land on: the next snapshot's if that takes no step below half of `dt`, else `end`."""
+    """The time to land on: the next snapshot's if that needs no step below `dt` / 2, or `end`."""
     every = case.output.fields_every
     if every is None or case.time.dt is not None or every < dt / 2 or not math.isfinite(dt):
         return end

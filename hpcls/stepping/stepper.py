@@ -145,7 +145,7 @@ class Stepper:
         return remaining / 2 if steps < 1.5 else longest, False
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
-        """Whether the flow sped up so much within the step that the marker's bounds were at risk."""
+        """Whether the flow sped up so much in the step that the marker's bounds were at risk."""
         may_change = self._model.two_phase and self._case.time.dt is None
         return may_change and 1 / STEEPEST < speeds.turnover * dt < math.inf
 

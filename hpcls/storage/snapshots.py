@@ -88,7 +88,7 @@ def _write_piece(
 
 
 def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, Vector]) -> None:
-    """Write snapshot `number` and list it. `fields` has the marker, pressure and velocity in cells."""
+    """Write and list snapshot `number`. `fields` has the marker, pressure and velocity in cells."""
     cells, path = mesh.grid.cells, folder / "fields" / f"snapshot-{number:06d}.vtr"
     sizes = _sizes(cells)
     offsets = _offsets(sizes)

@@ -35,7 +35,7 @@ int launch(void (*kernel)(A...), unsigned blocks, unsigned threads, const char *
   return 0;
 }
 template <class... A> auto places(void (*)(A...)) { return std::index_sequence_for<A...>(); }
-#define LAUNCHER(name) extern "C" int launch_##name(unsigned b, unsigned t, const char *k, long *s) \\
+#define LAUNCHER(name) extern "C" int launch_##name(int b, int t, const char *k, long *s) \\
   { return launch(name, b, t, k, s, places(name)); }
 """
 
@@ -65,7 +65,7 @@ class DeviceArray:
         raise TypeError("implicit conversion to a numpy array")
 
     def __getattr__(self, name):
-        assert hasattr(real.ndarray, name), name
+        getattr(real.ndarray, name)
         if name == "data":
             assert hasattr(real.cuda.MemoryPointer, "ptr")
             return SimpleNamespace(ptr=self.host.ctypes.data)

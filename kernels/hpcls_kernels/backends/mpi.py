@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 @functools.cache
 def _communicators() -> tuple[Any, Any, int]:
-    """One for files, one for errors (which strike in the middle of anything), and this node's size."""
+    """One for work, one for errors (which strike in the middle of that), and this node's size."""
     node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
     return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), node.size
 

@@ -22,7 +22,8 @@ _STRIP, _TESTED_STRIP = 128, 32
 _BUSY = 12
 
 _LOOP = """
-OUTLINE void loop{index}(const Context *context, const Binding *binding, const Tile *tile, long i) {{
+OUTLINE void loop{index}(const Context *context, const Binding *binding, const Tile *tile,
+                   long i) {{
   const long sx = binding->stride[0], sy = binding->stride[1];
   const long low = tile->low[2] + {low[2]}, high = tile->high[2] + {high[2]};
   const int plane_exists = i >= binding->first[0] && i < binding->end[0] + {faces[0]};
@@ -153,7 +154,8 @@ def _loop(
         quiet = _strip(writer.body(quiet=True), reductions, stop)
         strip = ["long needed = 0;", *search, "if (needed) {", *strip, "} else {", *quiet, "}"]
     fetches = [
-        f"for (long k = start; k < stop; k += {16 if node.single else 8}) __builtin_prefetch(&{place});"
+        f"for (long k = start; k < stop; k += {16 if node.single else 8}) "
+        f"__builtin_prefetch(&{place});"
         for node, place in prefetches
     ]
     declarations = [f"{kind} *const a{n} = ARRAY({n});" for n, kind in writer.arrays.items()]

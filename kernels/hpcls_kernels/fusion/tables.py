@@ -44,7 +44,8 @@ class Table:
         band, axis = self.matrix.bands[self.axis], self.axis
         assert band.base is not None
         row, turns = self._rows(rows)
-        column, present = (values[row] for values in band.columns(self.offset))
+        column, present = band.columns(self.offset)
+        column, present = column[row], present[row]
         if not columns.partition.split:
             return column, present
         owned = columns.partition.region(self.matrix.columns)[axis]

@@ -1,0 +1,74 @@
+"""The manual's examples run, and its reference is complete."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+import hpcls
+import hpcls_kernels
+from helpers import ROOT, execute, needs
+from hpcls.case import shapes, tables
+from hpcls.validation import VALIDATIONS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    found = re.findall(
+        r"(?:<!-- (.*?) -->\n)?```(sh|python|toml)\n((?s:.*?))```", page.read_text("utf-8")
+    )
+    return [block for block in found if not block[0].startswith("not run: ")]
+
+
+def scenarios():
+    """A page's blocks build on each other, but those that need a tool stand apart."""
+    for page in PAGES:
+        for note in dict.fromkeys(note for note, *_ in blocks(page)):
+            marks = [needs(note.removeprefix("needs: "))] if note else []
+            yield pytest.param(
+                [b[1:] for b in blocks(page) if b[0] == note],
+                marks=marks,
+                id=f"{page.stem} {note}".strip(),
+            )
+
+
+@pytest.mark.parametrize("steps", list(scenarios()))
+def test_examples_run(steps):
+    env = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    for language, code in steps:
+        if language == "toml":
+            Path("example.toml").write_text(code)
+            code = "hpcls check example.toml"
+        execute(
+            [sys.executable, "-c", code] if language == "python" else ["bash", "-ec", code], env=env
+        )
+
+
+def mentions(*pages):
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+
+
+def test_the_reference_has_every_key():
+    models = [
+        m
+        for module in (tables, shapes)
+        for m in vars(module).values()
+        if isinstance(m, type) and issubclass(m, tables.Table)
+    ]
+    assert {key for model in models for key in model.model_fields} <= mentions("cases")
+
+
+def test_every_public_name_and_validation_is_described():
+    public = {*hpcls.__all__, *hpcls_kernels.__all__} - {"__version__"}
+    assert public <= mentions("python", "extending")
+    assert set(VALIDATIONS) <= mentions("validation")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / target).exists(), target
