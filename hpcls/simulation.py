@@ -146,6 +146,7 @@ class Simulation:
         """Run to `until`, by default `time.end`, and return what summary.json holds.
 
         With `out`, write a run folder, and stop with a checkpoint on USR1, TERM or INT.
+        The last two then take their usual course, such as a KeyboardInterrupt.
         `callback(simulation)` is called at the start and after every step.
         `max_wall_time` is in seconds from now. The status is "finished" or "stopped".
         """

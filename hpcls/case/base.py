@@ -26,9 +26,10 @@ def _number(value: Any) -> Any:
         value, int | float | np.integer | np.floating
     ):
         raise ValueError(f"must be a number, not {value!r}")
+    value = value.item() if isinstance(value, np.generic) else value
     if 1e100 < abs(value) < np.inf:
         raise ValueError("is too large: the limit is 1e100")
-    return value.item() if isinstance(value, np.generic) else value
+    return value
 
 
 Tidy = BeforeValidator(tidy)

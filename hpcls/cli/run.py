@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
 
 def run(options: shared.Options) -> int:
     """run a case and write its folder"""
-    with catching_signals():
+    with catching_signals(pass_on=False):
         case, folder = shared.case_of(options), shared.folder_of(options)
         simulation = Simulation(case, backend := shared.backend_of(options))
         print(

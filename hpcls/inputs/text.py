@@ -26,7 +26,7 @@ _MARKS = (
 _HINTS = (
     (r"\d[dD][+-]?\d", "write exponents with e, as in 1e-3, not with Fortran's d"),
     (
-        r"=\s*[+-]?\d+,\d|\d,\d+(, |;| *\].*, )|, [+-]?\d+,\d|\d,0\d",
+        r"=\s*[+-]?\d+,\d|\d,\d+(, |;| *\].*, )|, [+-]?\d+,\d|\d,0\d|\[(-?\d+,){3}",
         "write decimals with a point, as in 0.5, not a comma",
     ),
     (

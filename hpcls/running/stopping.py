@@ -14,8 +14,11 @@ _depth = 0
 
 
 @contextlib.contextmanager
-def catching_signals() -> Iterator[None]:
-    """Note USR1, TERM and INT for `caught`, and carry on. A second Ctrl-C interrupts."""
+def catching_signals(pass_on: bool = True) -> Iterator[None]:
+    """Note USR1, TERM and INT for `caught`, and carry on. A second Ctrl-C interrupts.
+
+    With `pass_on`, a TERM or INT takes its usual course at the end of the outermost block.
+    """
     global _depth
 
     def note(number: int, frame: object) -> None:
@@ -32,8 +35,9 @@ def catching_signals() -> Iterator[None]:
         _depth -= 1
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        if not _depth:
-            _caught.clear()
+        noted = [] if _depth else [_caught.pop() for _ in range(len(_caught))]
+    for number in {signal.SIGTERM, signal.SIGINT}.intersection(noted) if pass_on else ():
+        signal.raise_signal(number)
 
 
 def caught() -> int:

@@ -28,5 +28,5 @@ def vortex(lab: Lab) -> Iterator[Finding]:
 
 
 def zalesak(lab: Lab) -> Iterator[Finding]:
-    """Zalesak's slotted disc after one turn, on 128²"""
+    """Zalesak's slotted disc after one turn, on 200²"""
     return _round_trip(lab, "zalesak")

@@ -202,6 +202,6 @@ def test_check_reports_the_step_and_the_numbers(capsys):
         r"Reynolds +35\n",
         r"Bond +9\n",
         "32 cells across",
-        r"time step +0.004\d+ .* capillary",
+        r"capillary limit +0.004177",
     ):
         assert re.search(expected, report)

@@ -1,5 +1,5 @@
 #!/bin/bash
-# A one-node Slurm in the folder $1, for a network namespace of its own. TERM ends it.
+# A one-node Slurm in the folder $1, for network and process namespaces of its own.
 set -eu
 dir=$1 host=$(hostname -s)
 ip link set lo up
@@ -29,7 +29,6 @@ NodeName=$host NodeAddr=127.0.0.1 CPUs=2
 PartitionName=debug Nodes=ALL Default=YES State=UP
 END
 export SLURM_CONF=$dir/slurm.conf
-trap 'kill $(jobs -p); wait' EXIT
 munged -F -f --key-file="$dir/munge.key" --socket="$dir/munge.sock" --pid-file="$dir/munge.pid" \
     --seed-file="$dir/munge.seed" &
 until [ -S "$dir/munge.sock" ]; do sleep 0.1; done

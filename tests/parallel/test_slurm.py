@@ -14,6 +14,8 @@ from helpers import HEAVY, HPCLS, ROOT, assert_same_run, cli, execute, needs, wa
 
 AWKWARD = "a b 'c' \"d\" $HOME $(touch ran) #e"
 CASE = [*HEAVY, "--set", "time.end=8", "--set", "output.fields_every=1"]
+# A network and a process table of its own: the cluster hears nobody else, and dies as one.
+_ISOLATED = ["unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child"]
 pytestmark = pytest.mark.xdist_group("slurm")
 
 
@@ -22,9 +24,7 @@ def slurm():
     """Runs a command where it can reach the cluster, and returns its output."""
     with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w") as log:
         script = Path(__file__).with_name("one_node_slurm.sh")
-        daemons = subprocess.Popen(
-            ["unshare", "-n", "bash", script, folder], stdout=log, stderr=log
-        )
+        daemons = subprocess.Popen([*_ISOLATED, "bash", script, folder], stdout=log, stderr=log)
         path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
         env = {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": path}
 
@@ -35,14 +35,13 @@ def slurm():
             wait_for(Path(folder, "d.pid").exists, 30)
             wait_for(lambda: "idle" in call("sinfo"), 60)
             yield call
-            call("scancel", "--user=root")
         finally:
-            daemons.terminate()
+            daemons.kill()
             daemons.wait()
 
 
 def until_done(slurm, job):
-    wait_for(lambda: not slurm("squeue", "-h", "-j", job), 240)
+    wait_for(lambda: not slurm("squeue", "-h", "-j", job), 120)
     record = slurm("scontrol", "show", "job", job)
     assert set(re.findall(r"JobState=(\w+)", record)) == {"COMPLETED"}, record
     return record

@@ -15,6 +15,10 @@ from ..operators import Matrix
 from ..partition import Partition
 from ..spaces import Array, Grid, Indices, Space, region_shape
 
+# PETSc drops its own communicator with its last object, and making another is collective. Python
+# frees objects at different moments on different ranks, so without this the ranks could deadlock.
+_KEEP_COMMUNICATOR = PETSc.COMM_WORLD.duplicate()
+
 
 def decompose(grid: Grid) -> Partition:
     """The boxes that a DMDA gives the ranks. Its first axis is our last."""
@@ -35,6 +39,7 @@ class Matrices:
     """Distributed `Mat` and `Vec` objects, numbered rank by rank and in C order within each."""
 
     def __init__(self, partition_of: Callable[[Grid], Partition]) -> None:
+        PETSc.garbage_cleanup()  # of earlier backends' objects that every rank has let go
         self._partition_of = partition_of
         self.mat = functools.cache(self._assemble)
         self._vecs = functools.cache(lambda matrix: self.mat(matrix).createVecs())

@@ -1,0 +1,116 @@
+"""What a step sends on real ranks, and a model of its time on up to 1000 ranks.
+
+    python bench/scaling_model.py
+
+The counts and the time per cell are measured here, on 8 ranks and on one. The network is assumed,
+and the rest is arithmetic: a model, not a measurement.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from hpcls.benchmark import machine, workloads
+from hpcls.cli.options import print_table
+from hpcls_kernels import get_backend
+from hpcls_kernels.team import launched
+
+LATENCY, BANDWIDTH = 2e-6, 5e9  # per message, and bytes per second per rank
+CALL = 30e-6  # of an exchange or a reduction: the way through Python and PETSc
+EDGE, MEASURED_EDGE = 512, 64
+REDUNDANT = 16384
+
+
+def count(redundant_cells: int) -> None:
+    """On each rank: one step of the 1000:1 ellipsoid. Rank 0 prints its counts."""
+    backend = get_backend("petsc")
+    vars(backend)["redundant_cells"] = redundant_cells
+    task, _, simulation = workloads.step(1000, backend, (MEASURED_EDGE,) * 3)
+    assert simulation
+    backend.counts.clear()
+    task()
+    if backend.team.rank == 0:
+        iterations = simulation.diagnostics["pressure_iterations"]
+        print(json.dumps({"iterations": iterations, **backend.counts}))
+
+
+def counted(redundant_cells: int) -> dict[str, int]:
+    command = [
+        "mpirun",
+        "--oversubscribe",
+        "-n",
+        "8",
+        sys.executable,
+        __file__,
+        str(redundant_cells),
+    ]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def split_levels(edge: int, per_axis: int, redundant_cells: int) -> int:
+    """The multigrid levels that are spread over the ranks."""
+    edges = [edge >> level for level in range(1, edge.bit_length() - 1)]
+    return 1 + sum(n >= per_axis and n**3 > redundant_cells for n in edges)
+
+
+def model(per_cell: float, counts: dict[int, dict[str, int]]) -> Iterator[tuple[str, ...]]:
+    """Exchanges and messages are linear in the split levels, of which two settings were counted."""
+    few, many = counts[REDUNDANT], counts[0]
+    base, more = (split_levels(MEASURED_EDGE, 2, cells) for cells in (REDUNDANT, 0))
+    yield (
+        "ranks",
+        "repeated levels",
+        "compute",
+        "calls",
+        "latency",
+        "bytes",
+        "reductions",
+        "efficiency",
+    )
+    for per_axis in (2, 4, 8, 10):
+        for redundant in (0, REDUNDANT):
+            ranks, box = per_axis**3, EDGE / per_axis
+            levels = split_levels(EDGE, per_axis, redundant)
+            exchanges, messages = (
+                few[key] + (many[key] - few[key]) * (levels - base) / (more - base)
+                for key in ("exchanges", "messages")
+            )
+            # The counted ranks have 7 neighbours across 5 faces; a rank in the middle 26 and 6.
+            ideal = per_cell * box**3
+            times = (
+                ideal + per_cell * (EDGE >> levels) ** 3,
+                CALL * (exchanges + few["reductions"]),
+                LATENCY * messages * 26 / 7,
+                few["bytes"] * 6 / 5 * (2 * box / MEASURED_EDGE) ** 2 / BANDWIDTH,
+                2 * LATENCY * math.log2(ranks) * few["reductions"],
+            )
+            shown = (f"{1e3 * seconds:.1f} ms" for seconds in times)
+            yield str(ranks), "yes" if redundant else "no", *shown, f"{ideal / sum(times):.0%}"
+
+
+def main() -> None:
+    counts = {cells: counted(cells) for cells in (0, REDUNDANT)}
+    print(f"Counted on rank 0 of 8, in one step on {MEASURED_EDGE}³ cells at 1000:1:")
+    keys = "iterations", "exchanges", "messages", "bytes", "reductions"
+    rows = [
+        ("yes" if cells else "no", *(str(found[key]) for key in keys))
+        for cells, found in counts.items()
+    ]
+    print_table([("repeated levels", *keys), *rows])
+    backend = get_backend("cpu", threads=1)
+    seconds = machine.median_seconds(
+        workloads.step(1000, backend, (MEASURED_EDGE,) * 3).task, backend, 1
+    )
+    print(f"\nA model of one step on {EDGE}³ cells:")
+    print_table(model(seconds / MEASURED_EDGE**3, counts))
+
+
+if __name__ == "__main__":
+    if launched()[1] > 1:
+        count(int(sys.argv[1]))
+    else:
+        main()
