@@ -101,7 +101,8 @@ def parallel() -> Iterator[Line]:
         ratio(step((1024, 1024)), step((1024, 1024), threads=2)),
         "at least 1.6; aim 1.9",
     )
-    one, rounds = ([], ["--backend=petsc"]), []  # type: tuple[list[str], list[str]], list[list[float]]
+    one: tuple[list[str], list[str]] = [], ["--backend=petsc"]
+    rounds = []
     for _ in range(3):
         alone, ranks = _heavy_steps(one), _heavy_steps((["mpirun", "-n", "2"], []))
         rounds.append(

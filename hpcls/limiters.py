@@ -31,13 +31,11 @@ LIMITERS: dict[str, Limiter] = {
     "minmod": minimum,
     "upwind": lambda upwind, across: 0 * across,
 }
+_BUILT_IN = frozenset(LIMITERS)
 
 
 def register_limiter(name: str, limiter: Limiter) -> None:
     """Make `scheme.limiter = name` available. The name is in lower case, with hyphens."""
-    if LIMITERS.setdefault(name, limiter) is not limiter and name in _BUILT_IN:
+    if name in _BUILT_IN:
         raise ValueError(f"{name!r} is a built-in limiter: choose another name")
     LIMITERS[name] = limiter
-
-
-_BUILT_IN = frozenset(LIMITERS)

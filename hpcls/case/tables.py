@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
 from ..limiters import LIMITERS
 from .base import Count, NonNegative, Number, Point, Positive, Table, Tidy, Whole
@@ -17,8 +17,8 @@ def _both(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value, value)
 
 
-def _known_limiter(name: str) -> str:
-    if name not in LIMITERS:
+def _known_limiter(name: str, info: ValidationInfo) -> str:
+    if name not in LIMITERS and info.context != "stored":
         raise ValueError(f"must be one of {', '.join(map(repr, LIMITERS))}, not {name!r}")
     return name
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from ..case.schema import Case
 from ..errors import InputError
@@ -61,6 +61,14 @@ def load_with_settings(
     problems += checks.problems(case, {problem.key for problem in problems})
     refuse(problems, origin, lines)
     return case
+
+
+def stored_case(tables: Mapping[str, Any]) -> Case:
+    """The case of an earlier run. It may name a limiter that is not registered now."""
+    try:
+        return Case.model_validate(tables, context="stored")
+    except ValidationError as error:
+        raise InputError(f"the stored case cannot be read: {error}") from None
 
 
 def refuse(

@@ -81,7 +81,9 @@ def parse(text: str, origin: str) -> dict[str, Any]:
 
 def key_lines(text: str) -> dict[str, tuple[int, str]]:
     """The number and text of the line of each table and key, by names like `shape[0].center`."""
-    lines, table, repeats = {}, "", {}  # type: dict[str, tuple[int, str]], str, dict[str, int]
+    lines: dict[str, tuple[int, str]] = {}
+    repeats: dict[str, int] = {}
+    table = ""
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"\s*\[(\[?)\s*([A-Za-z][\w.-]*)\s*\]", line):
             table = header[2]

@@ -15,10 +15,9 @@ from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
 from ..errors import InputError
-from ..inputs.loading import load_case
 from ..storage import snapshots
 from ..storage.files import replacing
-from ..storage.folder import CASE
+from ..storage.folder import case_in
 from ..storage.snapshots import Snapshot
 from .saving import grid, labels
 
@@ -86,9 +85,7 @@ def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
 def _planes(folder: Path, snapshot: Snapshot) -> list[_Plane]:
     if snapshot.marker.ndim == 3:
         return [_plane(snapshot, normal, False) for normal in (2, 1, 0)]
-    about_axis = (folder / CASE).exists() and load_case(
-        folder / CASE, scheme={"limiter": None}
-    ).mesh.axisymmetric
+    about_axis = case_in(folder).mesh.axisymmetric
     return [_plane(snapshot, None, about_axis and snapshot.nodes[0][0] == 0)]
 
 

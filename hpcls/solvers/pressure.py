@@ -78,7 +78,7 @@ class PressureSolver:
 
     def __init__(self, model: Model, backend: Backend, settings: Solver) -> None:
         self.model, self._settings, mesh = model, settings, model.mesh
-        self.iterations = self.solves = 0
+        self.iterations = 0
         #: Per direction, the conductance of a face at unit density: area over distance.
         lines = [
             [
@@ -126,7 +126,6 @@ class PressureSolver:
     ) -> Vector:
         """`rate` is speed over time step, the scale of the tolerance. An iterative solver
         starts from the sum of the `earlier` pressures, each times its weight."""
-        self.solves += 1
         if self._direct:
             start, pressure = source.backend.clock(), self._direct(source)
             source.backend.seconds["fft"] += source.backend.clock() - start

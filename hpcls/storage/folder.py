@@ -13,7 +13,7 @@ from typing import IO, Any
 from ..case.schema import Case
 from ..errors import InputError
 from ..inputs import text
-from ..inputs.loading import load_case
+from ..inputs.loading import stored_case
 from ..inputs.template import case_text
 from . import checkpoints, history, snapshots
 from .files import PARTIAL, write_text, writing
@@ -36,6 +36,10 @@ _ADJUSTABLE = ("time", "output", "solver")
 
 def contents(folder: Path) -> list[Path]:
     return [path for pattern in _CONTENTS for path in folder.glob(pattern)]
+
+
+def case_in(folder: Path) -> Case:
+    return stored_case(text.parse(text.read(folder / CASE), CASE))
 
 
 def refuse_if_used(folder: Path) -> None:
@@ -87,9 +91,7 @@ def resume_point(folder: Path, case: Case) -> checkpoints.Checkpoint | None:
     """Where to continue `case`. It changes nothing."""
     found = checkpoints.newest(folder)
     if found or (folder / CASE).exists():
-        stored = load_case(
-            found.record["case"] if found else text.parse(text.read(folder / CASE), CASE)
-        )
+        stored = stored_case(found.record["case"]) if found else case_in(folder)
         if changes := list(_differences("", stored.tables(), case.tables())):
             raise InputError(
                 "\n".join([f"cannot resume {folder}, as the case has changed:", *changes])

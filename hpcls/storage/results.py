@@ -18,7 +18,7 @@ from ..case.base import AXES
 from ..case.schema import Case
 from ..errors import InputError
 from ..geometry.mesh import Mesh
-from ..inputs.loading import load_case
+from ..inputs.loading import stored_case
 from . import checkpoints, history
 from .folder import SUMMARY
 
@@ -59,7 +59,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
             if folder.is_dir()
             else f"there is no folder {folder}"
         )
-    case, clock = load_case(found.record["case"]), found.record["clock"]
+    case, clock = stored_case(found.record["case"]), found.record["clock"]
     axes = Mesh(case).axes
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .operators import Matrix
 from .spaces import Array, Region, Space, region_shape
 from .team import Team
-from .trees import Packed
+from .trees import Packed, flatten, unflatten
 from .vectors import Vector
 
 P = ParamSpec("P")
@@ -93,7 +93,14 @@ class Backend(ABC):
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         """Run a `fused` function."""
         with np.errstate(all="ignore"):
-            return function(*(x.tree if type(x) is Packed else x for x in arguments))
+            result = function(*(x.tree if type(x) is Packed else x for x in arguments))
+        leaves: list[Any] = []
+        outline = flatten(result, leaves)
+        return unflatten(outline, iter(self._with_floats(leaves)))
+
+    def _with_floats(self, leaves: list[Any]) -> list[Any]:
+        """A function's results, with its numbers as Python's own."""
+        return [x if isinstance(x, Vector) else float(x) for x in leaves]
 
     def clock(self) -> float:
         """Seconds, on a clock that stands still during compilation."""

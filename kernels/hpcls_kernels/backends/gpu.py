@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import cupy
 import cupyx.scipy.sparse
@@ -14,10 +13,7 @@ import numpy as np
 from ..backend import Backend, BackendError
 from ..operators import Matrix
 from ..spaces import Array, Space
-from ..trees import flatten, unflatten
 from ..vectors import POINTWISE, Vector
-
-R = TypeVar("R")
 
 _LOCAL_RANKS = "OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"
 
@@ -72,15 +68,13 @@ class GpuBackend(OnDevice):
             return Vector(self, None, value)  # type: ignore[arg-type]
         return float(self._fetch(value))
 
-    def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
-        leaves: list[Any] = []
-        outline = flatten(super().call(function, arguments), leaves)
+    def _with_floats(self, leaves: list[Any]) -> list[Any]:
         pending = [n for n, x in enumerate(leaves) if isinstance(x, Vector) and x.space is None]
         if pending:
             values = self._fetch(cupy.stack([leaves[n].data for n in pending]))
             for n, value in zip(pending, values, strict=True):
-                leaves[n] = float(value)
-        return unflatten(outline, iter(leaves))
+                leaves[n] = value
+        return super()._with_floats(leaves)
 
     def upload(self, space: Space, values: Array) -> Any:
         return cupy.asarray(values.flatten())
