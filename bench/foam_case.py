@@ -33,7 +33,7 @@ _SOLUTION = """
 solvers {
     "alpha.*" { nAlphaCorr 1; nAlphaSubCycles 1; cAlpha 1; }
     "pcorr.*" { solver PCG; preconditioner DIC; tolerance 1e-7; relTol 0; }
-    p_rgh { solver SOLVER; preconditioner DIC; smoother DIC; tolerance 1e-7; relTol 0.05; }
+    p_rgh { solver GAMG; smoother DIC; tolerance 1e-7; relTol 0.05; }
     p_rghFinal { $p_rgh; relTol 0; }
 }
 PIMPLE {
@@ -64,7 +64,7 @@ def _fractions(case: hpcls.Case, samples: int = 16) -> Array:
     return inside.reshape(mesh.cells[1], samples, mesh.cells[0], samples).mean((1, 3)).ravel()
 
 
-def write_case(folder: Path, case: hpcls.Case, dt: float, outputs: int, solver: str) -> None:
+def write_case(folder: Path, case: hpcls.Case, dt: float, outputs: int) -> None:
     mesh, fluids = case.mesh, case.fluids
     kinds = {
         f"{'xy'[a]}{end}": side.kind
@@ -87,7 +87,7 @@ def write_case(folder: Path, case: hpcls.Case, dt: float, outputs: int, solver: 
         f"vertices ({corners});\nblocks ({block});\nboundary ({patches});",
     )
     _write(folder / "system/fvSchemes", _SCHEMES)
-    _write(folder / "system/fvSolution", _SOLUTION.replace("SOLVER", solver))
+    _write(folder / "system/fvSolution", _SOLUTION)
     _write(
         folder / "system/controlDict",
         f"startFrom startTime; startTime 0; stopAt endTime; endTime {case.time.end};\n"

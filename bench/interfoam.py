@@ -4,8 +4,8 @@
 
 It needs Debian's `openfoam`, or any OpenFOAM from openfoam.com with its environment loaded.
 Times are of whole processes, with hpcls's kernels already compiled. interFoam has no capillary
-limit of its own, so its step is capped at hpcls's. It runs with two pressure solvers, and the
-faster counts.
+limit of its own, so its step is capped at hpcls's. It solves the pressure with GAMG, which is
+faster here than PCG.
 """
 
 from __future__ import annotations
@@ -71,16 +71,17 @@ def compare(name: str, folder: Path) -> list[tuple[str, ...]]:
     wall_time(*ours, "--set", "time.max_steps=5")
     seconds = wall_time(*ours)
     history = hpcls.load(folder / "hpcls").history
-    rows: list[tuple[str, ...]] = [(name, "hpcls", f"{seconds:.1f}", "1", accuracy(name, history))]
-    for solver in ("GAMG", "PCG"):
-        write_case(folder / solver, case, 1.001 * history["dt"].max(), _OUTPUTS, solver)
-        wall_time("blockMesh", "-case", folder / solver)
-        theirs = wall_time("interFoam", "-case", folder / solver)
-        quality = accuracy(name, read_history(folder / solver, case))
-        rows.append(
-            (name, f"interFoam, {solver}", f"{theirs:.1f}", f"{theirs / seconds:.1f}", quality)
-        )
-    return rows
+    foam = folder / "foam"
+    write_case(foam, case, 1.001 * history["dt"].max(), _OUTPUTS)
+    wall_time("blockMesh", "-case", foam)
+    theirs, quality = (
+        wall_time("interFoam", "-case", foam),
+        accuracy(name, read_history(foam, case)),
+    )
+    return [
+        (name, "hpcls", f"{seconds:.1f}", "1", accuracy(name, history)),
+        (name, "interFoam", f"{theirs:.1f}", f"{theirs / seconds:.1f}", quality),
+    ]
 
 
 if __name__ == "__main__":

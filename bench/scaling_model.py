@@ -57,10 +57,15 @@ def split_levels(edge: int, per_axis: int, redundant_cells: int) -> int:
     return 1 + sum(n >= per_axis and n**3 > redundant_cells for n in edges)
 
 
+def visits(levels: int) -> int:
+    """To so many of the finest levels, in one cycle: from the third on, each has two."""
+    return levels + max(levels - 2, 0)
+
+
 def model(per_cell: float, counts: dict[int, dict[str, int]]) -> Iterator[tuple[str, ...]]:
-    """Exchanges and messages are linear in the split levels, of which two settings were counted."""
+    """Exchanges and messages are linear in the visits to split levels, counted at two settings."""
     few, many = counts[REDUNDANT], counts[0]
-    base, more = (split_levels(MEASURED_EDGE, 2, cells) for cells in (REDUNDANT, 0))
+    base, more = (visits(split_levels(MEASURED_EDGE, 2, cells)) for cells in (REDUNDANT, 0))
     yield (
         "ranks",
         "repeated levels",
@@ -76,13 +81,13 @@ def model(per_cell: float, counts: dict[int, dict[str, int]]) -> Iterator[tuple[
             ranks, box = per_axis**3, EDGE / per_axis
             levels = split_levels(EDGE, per_axis, redundant)
             exchanges, messages = (
-                few[key] + (many[key] - few[key]) * (levels - base) / (more - base)
+                few[key] + (many[key] - few[key]) * (visits(levels) - base) / (more - base)
                 for key in ("exchanges", "messages")
             )
             # The counted ranks have 7 neighbours across 5 faces; a rank in the middle 26 and 6.
             ideal = per_cell * box**3
             times = (
-                ideal + per_cell * (EDGE >> levels) ** 3,
+                ideal + 2 * per_cell * (EDGE >> levels) ** 3,
                 CALL * (exchanges + few["reductions"]),
                 LATENCY * messages * 26 / 7,
                 few["bytes"] * 6 / 5 * (2 * box / MEASURED_EDGE) ** 2 / BANDWIDTH,

@@ -12,6 +12,9 @@ from .coarsening import Level
 
 #: As many as one fused pass can chain. Fewer cost more iterations than they save.
 _SWEEPS = 4
+#: A deep hierarchy visits this level twice. It has few cells, and that keeps the iterations from
+#: growing with the number of levels where the conductance jumps.
+_TWICE_AT, _TWICE_FROM_CELLS = 2, 4096
 
 
 class Stage(NamedTuple):
@@ -46,17 +49,20 @@ def _damping(dimensions: int) -> list[float]:
     return [2 / (high + low + (high - low) * math.cos(angle)) for angle in angles]
 
 
-def cycle(hierarchy: Sequence[Stage], source: Vector) -> Vector:
+def cycle(hierarchy: Sequence[Stage], source: Vector, depth: int = 0) -> Vector:
     """Smooth, correct from the coarser grid, and smooth again: a symmetric operator."""
-    stage, transfer = hierarchy[0], hierarchy[0].level.coarser
+    stage, transfer = hierarchy[depth], hierarchy[depth].level.coarser
     weights = _damping(stage.level.dimensions)
     x = weights[0] * stage.inverse_diagonal * source
     for weight in weights[1:]:
         x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
     if transfer:
-        x = x + transfer.prolong @ cycle(
-            hierarchy[1:], transfer.restrict @ stage.residual(source, x)
-        )
+        coarse_source = transfer.restrict @ stage.residual(source, x)
+        coarse = cycle(hierarchy, coarse_source, depth + 1)
+        if depth + 1 == _TWICE_AT and coarse.space.size >= _TWICE_FROM_CELLS:
+            left = hierarchy[depth + 1].residual(coarse_source, coarse)
+            coarse = coarse + cycle(hierarchy, left, depth + 1)
+        x = x + transfer.prolong @ coarse
     for weight in weights:
         x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
     return x

@@ -7,10 +7,12 @@ import numpy as np
 import hpcls
 import hpcls_kernels as hk
 from helpers import assert_same_fields, busy, finished, small
+from hpcls.solvers import multigrid
 from hpcls_kernels.backends.petsc_fused import FusedPetscBackend
 from random_graphs import check_against_reference, random_grid
 
 FusedPetscBackend.redundant_cells = 40  # so that these small meshes have split coarse grids
+multigrid._TWICE_FROM_CELLS = 10  # and visit one twice
 stored = sys.argv[1]
 
 for fuse in (False, True):

@@ -18,13 +18,12 @@ def iterations(cells, upper=(1, 1), **mesh):
     return hpcls.Simulation(case, fuse=False)._stepper.solver.iterations
 
 
-def test_iterations_barely_grow_with_the_mesh():
-    """With 64 times the cells. Jacobi alone would take eight times the iterations."""
+def test_iterations_do_not_grow_with_the_mesh():
     coarse = iterations((64, 64))
     assert coarse <= 14
-    for cells in ((512, 512), (251, 257)):
-        assert iterations(cells) <= coarse + 3
-    assert iterations((100, 300), (1, 3)) <= coarse + 3
+    for cells in ((512, 512), (257, 263)):
+        assert iterations(cells) <= coarse + 1
+    assert iterations((100, 300), (1, 3)) <= coarse + 2
 
 
 def test_flat_and_stretched_cells_cost_few_more_iterations():
