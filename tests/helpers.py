@@ -1,5 +1,6 @@
 """Cases, commands and comparisons that many tests share."""
 
+import contextlib
 import importlib.util
 import os
 import shutil
@@ -19,14 +20,21 @@ SMALL = ["ellipse", "--set", "mesh.cells=[32,28]", "--set", "output.figures=fals
 #: The same with a density jump, which takes the iterative pressure solver.
 HEAVY = [*SMALL, "--set", "fluids.density=[10,1]"]
 
+
+def _may_unshare():
+    command = ["unshare", "--mount", "--net", "true"]
+    return shutil.which("unshare") and not subprocess.run(command, capture_output=True).returncode
+
+
 _TOOLS = {
     "cc": (lambda: shutil.which("cc"), "a C compiler: apt install gcc"),
     "petsc": (
         lambda: importlib.util.find_spec("petsc4py") and shutil.which("mpirun"),
         "MPI and PETSc: make petsc",
     ),
+    "mounts": (_may_unshare, "root, to mount a small disk"),
     "slurm": (
-        lambda: os.geteuid() == 0 and all(map(shutil.which, ("slurmctld", "munged", "ip"))),
+        lambda: _may_unshare() and all(map(shutil.which, ("slurmctld", "munged", "ip"))),
         "root, and: apt install slurm-wlm munge iproute2",
     ),
     "cupy": (
@@ -64,6 +72,16 @@ def execute(command, status=0, env=None, **options):
 
 def cli(*arguments, ranks=0, **options):
     return execute([*mpirun(ranks), *HPCLS, *arguments], **options)
+
+
+@contextlib.contextmanager
+def running(command):
+    """A process that gets a kill -9 at the end of the block."""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def wait_for(condition, seconds=120):
@@ -120,6 +138,10 @@ def finished(case, *arguments, **options):
     simulation = hpcls.Simulation(case, *arguments, **options)
     simulation.run()
     return simulation
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
 
 def assert_same_fields(found, expected, tolerance=0.0):

@@ -1,0 +1,114 @@
+"""Continuing a stored run."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import hpcls
+from helpers import ROOT, assert_same_fields, assert_same_run, busy, contents, finished, small
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
+OFTEN = {"figures": False, "fields_every": 0.02, "checkpoint_every": 0.03}
+
+
+def resume(case, folder="run", **options):
+    return hpcls.Simulation(case, **options).run(folder, resume=True)
+
+
+def checkpoints(folder="run"):
+    return sorted(Path(folder, "checkpoints").glob("*.h5"))
+
+
+@pytest.mark.parametrize(
+    "make, tables",
+    [
+        (small, {}),
+        (busy, {}),
+        (busy, {"scheme": {"integrator": "ab2"}}),
+        (busy, {"scheme": {"integrator": "rk3-exact"}}),
+        (busy, {"fluids": {"viscosity": [20, 2]}}),
+    ],
+    ids=["fft", "rk3", "ab2", "rk3-exact", "implicit"],
+)
+def test_stop_and_resume_equals_an_unbroken_run(make, tables):
+    hpcls.Simulation(make(steps=20, output=OFTEN, **tables)).run("whole")
+    for steps in (1, 7, 20):  # the first finds no checkpoint, and starts from the beginning
+        resume(make(steps=steps, output=OFTEN, **tables), threads=1 + steps % 2)
+    assert_same_run("run", "whole")
+
+
+def test_a_later_end_extends_the_run_and_an_earlier_one_is_refused():
+    def until(end):
+        return hpcls.load_case(small(steps=None), time={"end": end})
+
+    resume(until(0.1))
+    first = Path("run/history.csv").read_text()
+    assert resume(until(0.2))["time"] == 0.2
+    assert Path("run/history.csv").read_text().startswith(first)
+    history = hpcls.load("run").history
+    assert list(history["step"]) == list(range(len(history["step"])))
+    with pytest.raises(hpcls.InputError, match=r"time\.end: run is already at t = 0\.2"):
+        resume(until(0.15))
+
+
+def test_a_changed_case_is_refused_by_name():
+    resume(small(steps=2))
+    before = contents("run")
+    with pytest.raises(hpcls.InputError) as error:
+        resume(small((32, 30), fluids={"surface_tension": 2}))
+    assert "mesh.cells was [32, 28], and is now [32, 30]" in str(error.value)
+    assert "fluids.surface_tension was 1.0, and is now 2.0" in str(error.value)
+    assert contents("run") == before
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:3000])
+
+
+def change_one_value(path):
+    with h5py.File(path, "r+") as store:
+        store["velocity_x"][5, 5] = np.nextafter(store["velocity_x"][5, 5], 1)
+
+
+@pytest.mark.parametrize("damage", [cut_short, change_one_value])
+def test_a_damaged_checkpoint_falls_back_to_the_one_before(damage):
+    hpcls.Simulation(small(steps=20, output=OFTEN)).run("whole")
+    resume(small(steps=12, output=OFTEN))
+    damage(checkpoints()[-1])
+    with pytest.warns(UserWarning, match="000012.h5 is damaged"):
+        resume(small(steps=20, output=OFTEN))
+    assert_same_run("run", "whole")
+
+
+@pytest.mark.filterwarnings("ignore:.*is damaged")
+def test_with_every_checkpoint_damaged_nothing_is_replaced():
+    resume(small(steps=12, output=OFTEN))
+    for path in checkpoints():
+        cut_short(path)
+    before = contents("run")
+    with pytest.raises(hpcls.InputError, match="every checkpoint in run is damaged"):
+        resume(small())
+    assert contents("run") == before
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
+def test_a_released_format_opens_and_resumes(stored):
+    shutil.copytree(stored, "run")
+    run = hpcls.load("run")
+    assert run.steps == run.summary["steps"] == run.history["step"][-1] > 0
+    assert run.marker.max() == run.history["marker_max"][-1]
+    case = hpcls.load_case("run/resolved.toml", time={"max_steps": run.steps + 2})
+    resume(case, fuse=False)
+    assert_same_fields(hpcls.load("run"), finished(case, fuse=False), 1e-8)
+    assert list(hpcls.load("run").history["step"]) == list(range(run.steps + 3))
+
+
+def test_a_newer_format_is_refused():
+    resume(small(steps=1))
+    with h5py.File(checkpoints()[-1], "r+") as store:
+        store.attrs["version"] = 99
+    with pytest.raises(hpcls.InputError, match="version 99; upgrade hpcls"):
+        hpcls.load("run")

@@ -1,0 +1,48 @@
+"""VTK's own reader on the snapshots."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import hpcls
+from helpers import busy, cli, needs
+from hpcls.inputs.template import case_text
+
+
+def read(path):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOXML import vtkXMLRectilinearGridReader
+
+    reader = vtkXMLRectilinearGridReader()
+    reader.SetFileName(str(path))
+    reader.Update()
+    grid = reader.GetOutput()
+    arrays = {n: grid.GetCellData().GetArray(n) for n in ("marker", "pressure", "velocity")}
+    arrays |= {axis: getattr(grid, f"Get{axis}Coordinates")() for axis in "XYZ"}
+    arrays["time"] = grid.GetFieldData().GetArray("TimeValue")
+    return {name: vtk_to_numpy(array).copy() for name, array in arrays.items()}
+
+
+@needs("vtk")
+@pytest.mark.parametrize("ranks", [0, pytest.param(4, marks=needs("petsc"))])
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_vtk_reads_the_values_axes_and_times(dimensions, ranks):
+    case = busy(dimensions, time={"end": 0.05}, output={"fields_every": 0.025})
+    Path("case.toml").write_text(case_text(case, "", resolved=True))
+    cli("run", "case.toml", "--out", "run", ranks=ranks)
+    run = hpcls.load("run")
+    listed = ElementTree.parse("run/fields.pvd").findall(".//DataSet")
+    snapshots = [read(Path("run", entry.get("file"))) for entry in listed]
+    assert [float(entry.get("timestep")) for entry in listed] == [0, 0.025, 0.05]
+    assert [snapshot["time"][0] for snapshot in snapshots] == [0, 0.025, 0.05]
+
+    last = snapshots[-1]
+    np.testing.assert_array_equal(last["marker"], run.marker.ravel("F"))
+    np.testing.assert_allclose(last["pressure"], run.pressure.ravel("F"), atol=1e-10)
+    for axis, (nodes, faces) in enumerate(zip(run.nodes, run.velocity, strict=True)):
+        np.testing.assert_array_equal(last["XYZ"[axis]], nodes)
+        cells = np.arange(len(nodes) - 1)
+        mean = (faces.take(cells, axis) + faces.take(cells + 1, axis, mode="wrap")) / 2
+        np.testing.assert_allclose(last["velocity"][:, axis], mean.ravel("F"), atol=1e-14)
