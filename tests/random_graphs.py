@@ -51,7 +51,7 @@ def random_function(rng, grid):
             rows = random_space(rng, grid)
             if choice < 0.04:
                 matrix = sparse.random(
-                    rows.size, space.size, min(1, 3 / space.size), random_state=1
+                    rows.size, space.size, min(1, 3 / space.size), random_state=rng
                 )
                 operator = hk.Sparse(matrix, rows, space)
             else:

@@ -157,6 +157,7 @@ def test_the_energy_budget_is_exact_in_space(w):
     assert exchange.kinetic_rate == exactly(-exchange.surface_rate)
 
 
+@pytest.mark.filterwarnings("ignore:divide by zero")  # in the branch for mixed cells
 @on_random_worlds
 def test_a_step_at_the_courant_limit_keeps_any_marker_in_bounds(w):
     state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.velocity)

@@ -74,7 +74,7 @@ def test_slices_and_the_surface_of_a_run_in_progress():
         (["nowhere"], "there is no run folder nowhere"),
         (["run", "--column", "kinetc"], "did you mean 'kinetic'"),
         (["run", "--out", "figure.doc"], "use .png, .pdf or .svg"),
-        (["run", "--kind", "surface"], "3D"),
+        (["run", "--kind", "surface"], "is a 2D run"),
     ],
 )
 def test_what_cannot_be_drawn_is_explained(arguments, expected, capsys):

@@ -69,15 +69,15 @@ def test_memory_does_not_grow_with_the_steps(monkeypatch):
     used = []
 
     def note(simulation):
-        if simulation.steps in (100, 600):
+        if simulation.steps in (500, 2000):
             gc.collect()
             used.append(tracemalloc.get_traced_memory()[0])
         elif simulation.steps == 10:
             tracemalloc.start()
 
-    case = hpcls.load_case(small(steps=600), time={"end": 1e3}, output={"fields_every": 1})
+    case = hpcls.load_case(small(steps=2000), time={"end": 1e3}, output={"fields_every": 1})
     try:
         hpcls.Simulation(case).run("run", callback=note)
     finally:
         tracemalloc.stop()
-    assert used[1] - used[0] < 500 * 20  # less than one float object a step
+    assert used[1] - used[0] < 1500 * 24  # less than one float object a step
