@@ -95,8 +95,8 @@ class Backend(ABC):
         with np.errstate(all="ignore"):
             result = function(*(x.tree if type(x) is Packed else x for x in arguments))
         leaves: list[Any] = []
-        outline = flatten(result, leaves)
-        return unflatten(outline, iter(self._with_floats(leaves)))
+        outline = flatten([result], leaves)
+        return unflatten(outline, iter(self._with_floats(leaves)))[0]
 
     def _with_floats(self, leaves: list[Any]) -> list[Any]:
         """A function's results, with its numbers as Python's own."""

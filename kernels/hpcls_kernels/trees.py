@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .vectors import Block, Vector
+
+#: All about some trees but their vectors and floats: for each, its kind and a detail.
+Outline = tuple[tuple[Any, Any], ...]
 
 
 class Packed:
@@ -14,32 +17,39 @@ class Packed:
     def __init__(self, tree: Any) -> None:
         self.tree = tree
         self.leaves: list[Any] = []
-        self.outline = flatten(tree, self.leaves)
+        self.outline = flatten([tree], self.leaves)
 
 
-def flatten(tree: Any, leaves: list[Any]) -> Hashable:
-    """Append the floats and vectors to `leaves`. Return all else about the tree."""
-    kind = type(tree)
-    if kind is Vector:
-        leaves.append(tree)
-        return Vector, tree.space, getattr(tree.data, "single", False)
-    if isinstance(tree, float):
-        leaves.append(tree)
-        return (float,)
-    if kind is Packed:
-        leaves += tree.leaves
-        return tree.outline
-    if kind is Block or isinstance(tree, tuple):
-        return kind, *[flatten(item, leaves) for item in (tree.parts if kind is Block else tree)]
-    return None, tree
+def flatten(trees: Iterable[Any], leaves: list[Any]) -> Outline:
+    """Append the floats and vectors to `leaves`."""
+    outline: list[tuple[Any, Any]] = []
+    for tree in trees:
+        kind = type(tree)
+        if kind is Vector:
+            leaves.append(tree)
+            outline.append((kind, (tree.space, getattr(tree.data, "single", False))))
+        elif isinstance(tree, float):
+            leaves.append(tree)
+            outline.append((float, None))
+        elif kind is Packed:
+            leaves += tree.leaves
+            outline += tree.outline
+        elif kind is Block or isinstance(tree, tuple):
+            outline.append((kind, flatten(tree.parts if kind is Block else tree, leaves)))
+        else:
+            outline.append((None, tree))
+    return tuple(outline)
 
 
-def unflatten(outline: Any, leaves: Iterator[Any]) -> Any:
-    """The tree that `flatten` described, with new vectors and floats."""
-    kind = outline[0]
-    if kind is Vector or kind is float:
-        return next(leaves)
-    if kind is None:
-        return outline[1]
-    items = [unflatten(item, leaves) for item in outline[1:]]
-    return kind(items) if kind is Block or kind is tuple else kind(*items)
+def unflatten(outline: Outline, leaves: Iterator[Any]) -> list[Any]:
+    """The trees that `flatten` described, with new vectors and floats."""
+    trees = []
+    for kind, detail in outline:
+        if kind is Vector or kind is float:
+            trees.append(next(leaves))
+        elif kind is None:
+            trees.append(detail)
+        else:
+            items = unflatten(detail, leaves)
+            trees.append(kind(items) if kind is Block or kind is tuple else kind(*items))
+    return trees

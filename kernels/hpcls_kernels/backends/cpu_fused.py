@@ -42,8 +42,7 @@ class FusedCpuBackend(FusedBackend):
         self._runtime.run.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_long]
         self._runtime.copy_ghosts.argtypes = [ctypes.c_long] * 5
         self._scratch = np.zeros((self.threads, 0), np.uint8)
-        self._context = np.zeros(5, np.int64)  # see Context in common.h
-        self._context_address = self._context.ctypes.data
+        self._context = (ctypes.c_long * 5)()  # see Context in common.h
         self._allocations = itertools.count()
         self._ghost_copy = functools.cache(self._plan_ghost_copy)
 
@@ -110,7 +109,7 @@ class FusedCpuBackend(FusedBackend):
         if size + 64 > self._scratch.shape[1]:
             self._scratch = np.zeros((self.threads, (size // 4096 + 2) * 4096), np.uint8)
             aligned = (self._scratch.ctypes.data + 63) // 64 * 64
-            self._context[2:] = aligned, self._scratch.shape[1], self.threads
+            self._context[2:] = [aligned, self._scratch.shape[1], self.threads]
 
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
         return FftPoisson(self, cells, conductance) if FftPoisson.suits(cells) else None
@@ -123,7 +122,8 @@ class _CpuRunner:
         self, backend: FusedCpuBackend, program: Program, steps: list[NativeStep | Runner]
     ) -> None:
         self._backend = backend
-        self._slots = {node: program.slot(node) for node in program.vectors}
+        self._unset = [(node, program.slot(node)) for node in program.vectors]
+        self._changing = [(node, slot) for node, slot in self._unset if node in program.changing]
         self._arrays = (ctypes.c_void_p * len(program.slots))()
         self._alive: list[Any] = [steps]
         for item, slot in program.slots.items():
@@ -149,13 +149,14 @@ class _CpuRunner:
 
     def __call__(self, buffers: dict[Node, Buffer], numbers: np.ndarray) -> None:
         backend, arrays = self._backend, self._arrays
-        for node, slot in self._slots.items():
+        for node, slot in self._unset:
             arrays[slot] = buffers[node].address
+        self._unset = self._changing
         self._tables = self._tables or (ctypes.addressof(arrays), numbers.ctypes.data)
         backend._context[0], backend._context[1] = self._tables
         for stretch in self._stretches:
             if isinstance(stretch, tuple):
-                backend._runtime.run(backend._context_address, *stretch)
+                backend._runtime.run(backend._context, *stretch)
             else:
                 stretch(buffers, numbers)
 

@@ -9,12 +9,19 @@ typedef struct {
   long low[3], high[3];
   char *scratch;
   double *partial; /* per plane, one entry for each reduction */
+  int uncached;    /* whether the box is too large for a core's own cache */
 } Tile;
 
 #define ARRAY(n) context->arrays[binding->slots[n]]
 #define NUMBER(n) context->numbers[binding->slots[ARRAYS + n]]
 /* Where scratch memory holds a plane of the values that keep `planes` planes alive. */
 #define RING(plane, planes) ((unsigned long)((plane) + 8 * (planes)) % (planes))
+/* An index along the middle axis, which only three dimensions have. */
+#define ROW(j) (DIMENSIONS == 3 ? (j) : 0)
+#define ZEROS(from, to, stores) _Pragma("omp simd") for (long k = from; k < to; k++) { stores }
+#define PREFETCH(place, per_line) \
+  if (tile->uncached)             \
+    for (long k = start; k < stop; k += per_line) __builtin_prefetch(&place);
 
 /* The natural logarithm to about 2 ulp, with no branches, so that it vectorises. */
 INLINE double logarithm(double x) {
@@ -36,6 +43,12 @@ INLINE double logarithm(double x) {
   return (x > 0) & (x < INFINITY) ? result : special;
 }
 
+enum { CACHED_POINTS = 20000 };
+
+INLINE long points(const Binding *binding) {
+  return binding->count[0] * binding->count[1] * binding->count[2];
+}
+
 typedef void March(const Context *, const Binding *, const Tile *);
 
 static void march_tile(March *march, const Context *context, const Binding *binding,
@@ -43,7 +56,8 @@ static void march_tile(March *march, const Context *context, const Binding *bind
   const long column = index % (pieces[1] * pieces[2]);
   const long piece[3] = {index / (pieces[1] * pieces[2]), column / pieces[2], column % pieces[2]};
   Tile tile = {.scratch = context->scratch + omp_get_thread_num() * context->scratch_per_thread,
-               .partial = partials + column * binding->count[0] * reductions};
+               .partial = partials + column * binding->count[0] * reductions,
+               .uncached = points(binding) > CACHED_POINTS};
   for (int axis = 0; axis < 3; axis++) {
     const long count = binding->count[axis], grain = axis == 2 ? 8 : 1;
     const long grains = (count + grain - 1) / grain;
@@ -62,7 +76,7 @@ static void march_tile(March *march, const Context *context, const Binding *bind
 static void sweep(March *march, const Context *context, const Binding *binding, long height,
                   long width, const char *kinds, double *totals) {
   const long *count = binding->count, reductions = strlen(kinds);
-  const long threads = count[0] * count[1] * count[2] < PARALLEL_POINTS ? 1 : context->threads;
+  const long threads = points(binding) < PARALLEL_POINTS ? 1 : context->threads;
   long pieces[3] = {1, (count[1] + height - 1) / height, (count[2] + width - 1) / width};
   const long columns = pieces[1] * pieces[2], planes = columns * count[0];
   if (columns < 8 * threads) pieces[0] = MIN(threads, count[0]);

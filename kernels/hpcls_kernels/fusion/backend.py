@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
@@ -14,7 +13,7 @@ from ..backend import Backend
 from ..operators import Matrix
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
-from ..trees import flatten, unflatten
+from ..trees import Outline, flatten, unflatten
 from ..vectors import Vector, dot, largest, pointwise
 from .graph import Node, Tracer
 from .layout import Buffer, Layout
@@ -24,9 +23,6 @@ R = TypeVar("R")
 
 #: Runs a program on its buffers, given its numbers, and leaves its reductions among those.
 Runner = Callable[[dict[Node, Buffer], np.ndarray], None]
-
-#: A program keeps temporaries of up to this many entries, and borrows larger ones per call.
-_KEEP = 1 << 16
 
 
 class FusedBackend(Backend):
@@ -65,8 +61,8 @@ class FusedBackend(Backend):
     def allocate(self, space: Space, single: bool = False) -> Buffer:
         """A buffer with anything in the points of its box, and zeros beyond them at walls."""
         layout = self.layout(space.grid)
-        if layout.free[single]:
-            return Buffer(layout, space, single, *layout.free[single].pop())
+        if free := layout.free[single]:
+            return Buffer(layout, space, single, *free.pop())
         memory = self._new_memory(layout.size, np.float32 if single else np.float64, layout.origin)
         return Buffer(layout, space, single, *memory)
 
@@ -114,7 +110,7 @@ class FusedBackend(Backend):
         return compiled(leaves)
 
     def _compile(
-        self, function: Callable[..., Any], outline: Hashable, leaves: list[Any]
+        self, function: Callable[..., Any], outline: Outline, leaves: list[Any]
     ) -> Callable[[list[Any]], Any]:
         tracer = Tracer()
         inputs = [
@@ -124,35 +120,39 @@ class FusedBackend(Backend):
             for x in leaves
         ]
         results: list[Any] = []
-        result_outline = flatten(function(*unflatten(outline, map(tracer.wrap, inputs))), results)
+        result = function(*unflatten(outline, map(tracer.wrap, inputs)))
+        result_outline = flatten([result], results)
         program = Program(
             inputs,
             [tracer.lift(x.data if isinstance(x, Vector) else x) for x in results],
             self.layout,
             self.team,
         )
-        return functools.partial(_Call(self, program, self._runner(program)), result_outline)
+        return _Call(self, program, self._runner(program), result_outline)
 
 
 class _Call:
     """Finds memory and numbers for one run of a program, and wraps what it returns."""
 
-    def __init__(self, backend: FusedBackend, program: Program, runner: Runner) -> None:
+    def __init__(
+        self, backend: FusedBackend, program: Program, runner: Runner, outline: Outline
+    ) -> None:
         self._backend, self._program, self._runner = backend, program, runner
-        self._numbers = program.initial_numbers()
+        self._outline, self._numbers = outline, program.initial_numbers()
         self._fixed = {node: node.detail for node in program.captured}
         inputs = list(enumerate(program.inputs))
         self._vector_inputs = [(node, n) for n, node in inputs if node.space]
         self._number_inputs = [(program.number(node), n) for n, node in inputs if not node.space]
         self._borrowed = []
-        for node in program.written:
+        for node, depth in program.written.items():
             assert node.space is not None
-            if node in program.outputs or node.space.size > _KEEP:
-                self._borrowed.append((node, node.space))
+            if node in program.changing:
+                self._borrowed.append((node, node.space, depth))
             else:
                 self._fixed[node] = backend.allocate(node.space, node.single)
+        self._outputs = [(x, x.space or program.number(x)) for x in program.outputs]
 
-    def __call__(self, outline: Hashable, leaves: list[Any]) -> Any:
+    def __call__(self, leaves: list[Any]) -> Any:
         backend, program, numbers = self._backend, self._program, self._numbers
         buffers = self._fixed.copy()
         for node, index in self._vector_inputs:
@@ -165,10 +165,13 @@ class _Call:
                 stale[buffer] = buffer.depth = depth
         if stale:
             backend._fill_ghosts(list(stale.items()))
-        for node, space in self._borrowed:
+        for node, space, depth in self._borrowed:
             buffers[node] = buffer = backend.allocate(space, node.single)
-            buffer.depth = program.written[node]
+            buffer.depth = depth
         self._runner(buffers, numbers)
-        results = program.results(numbers, buffers)
-        wrapped = (x if type(x) is float else Vector(backend, x.space, x) for x in results)
-        return unflatten(outline, wrapped)
+        program.finish(numbers)
+        results = [
+            numbers.item(home) if isinstance(home, int) else Vector(backend, home, buffers[node])
+            for node, home in self._outputs
+        ]
+        return unflatten(self._outline, iter(results))[0]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from .graph import Node
-from .layout import loop_order
+from .layout import GHOSTS, loop_order
 from .loops import Schedule
 from .passes import Pass
 from .scratch import Scratch
@@ -28,27 +28,27 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
   const long low = tile->low[2] + {low[2]}, high = tile->high[2] + {high[2]};
   const int plane_exists = i >= binding->first[0] && i < binding->end[0] + {faces[0]};
   {declarations}
-  for (long j = tile->low[1] + {low[1]}; j < tile->high[1] + {high[1]}; j++) {{
-    const long row = i * sx + j * sy, line = (j - tile->low[1]) * {pitch} - tile->low[2];
-    const int exists = plane_exists && j >= binding->first[1] && j < binding->end[1] + {faces[1]};
-    const long begin = exists ? MAX(low, binding->first[2]) : low;
-    const long end = exists ? MIN(high, binding->end[2] + {faces[2]}) : low;
+  const long begin = MAX(low, binding->first[2]), end = MIN(high, binding->end[2] + {faces[2]});
+  for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
+    const long row = i * sx + j * sy, line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
+    if (!plane_exists || j < ROW(binding->first[1]) || j > ROW(binding->end[1] - 1) + {faces[1]}) {{
+      ZEROS(low, high, {zeros})
+      continue;
+    }}
     {invariant}
     for (long start = {start}, stop; start < end; start = stop) {{
       stop = {stop};
       {strip}
     }}
-    for (long k = low; k < high; k++) {{ /* zeros beyond walls */
-      if (k == begin) k = MAX(k, end);
-      if (k < high) {{ {zeros} }}
-    }}
+    if (low < begin) ZEROS(begin - {ghosts}, begin, {zeros})
+    if (end < high) ZEROS(end, end + {beyond}, {zeros})
   }}
   {epilogue}
 }}
 """
 
 _PASS = """
-enum {{ ARRAYS = {arrays} }};
+enum {{ ARRAYS = {arrays}, DIMENSIONS = {dimensions} }};
 {loops}
 static void march(const Context *context, const Binding *binding, const Tile *tile) {{
   for (long i = tile->low[0] - {warm_up}; i < tile->high[0]; i++) {{
@@ -87,6 +87,7 @@ def emit(sweep: Pass, plan: Schedule) -> Source:
     totals = [f"NUMBER({symbols.number(node)}) = totals[{r}];" for r, node in enumerate(reductions)]
     text = _PASS.format(
         arrays=len(symbols.arrays),
+        dimensions=len(sweep.grid.cells),
         loops="".join(loops),
         warm_up=max(loop.extent[1][0] - loop.extent[0][0] for loop in plan.loops),
         calls="\n    ".join(calls),
@@ -153,11 +154,7 @@ def _loop(
         )
         quiet = _strip(writer.body(quiet=True), reductions, stop)
         strip = ["long needed = 0;", *search, "if (needed) {", *strip, "} else {", *quiet, "}"]
-    fetches = [
-        f"for (long k = start; k < stop; k += {16 if node.single else 8}) "
-        f"__builtin_prefetch(&{place});"
-        for node, place in prefetches
-    ]
+    fetches = [f"PREFETCH({place}, {16 if node.single else 8})" for node, place in prefetches]
     declarations = [f"{kind} *const a{n} = ARRAY({n});" for n, kind in writer.arrays.items()]
     declarations += scratch.pointers[loop].values()
     epilogue = []
@@ -173,9 +170,11 @@ def _loop(
         pitch=scratch.pitch,
         declarations="\n  ".join(declarations),
         invariant="\n    ".join(writer.invariant),
-        start=f"begin < end ? begin & -{lanes} : end" if loop.kept else "begin",
+        start=f"begin & -{lanes}" if loop.kept else "begin",
         stop=f"end - start < {length + 16} ? end : start + {length}" if tests or fetches else "end",
         strip="\n      ".join(fetches + strip),
         zeros=" ".join(f"{place} = 0;" for place, _ in writer.full.stores),
+        ghosts=GHOSTS,
+        beyond=2 * GHOSTS if loop.kept else 1,
         epilogue="\n  ".join(epilogue),
     )

@@ -12,10 +12,13 @@ from ..spaces import Grid
 from ..team import Team
 from ..vectors import POINTWISE
 from .graph import Node, ancestry
-from .layout import GHOSTS, Buffer, Layout
+from .layout import GHOSTS, Layout
 from .loops import Schedule, schedule
 from .passes import Pass, is_general, restricts, split
 from .tables import MARGIN, Table
+
+#: A program keeps temporaries of up to this many entries, and borrows larger ones per call.
+_KEEP = 1 << 16
 
 
 @dataclass
@@ -50,6 +53,10 @@ class Combine:
 Step = Sweep | Product | Exchange | Combine
 
 
+def _size(node: Node) -> int:
+    return node.space.size if node.space else 1
+
+
 class Program:
     """What every target needs to know in order to run a graph."""
 
@@ -75,6 +82,8 @@ class Program:
             self._add(work)
         #: Every vector that the steps may read or write.
         self.vectors = [node for node in [*inputs, *self.captured, *self.written] if node.space]
+        #: Those of them whose memory differs from call to call.
+        self.changing = {*inputs, *outputs, *(x for x in self.written if _size(x) > _KEEP)}
         reported = self._reported()
         self._late = [node for node in nodes if node.kind == "axpy" and node in reported]
 
@@ -125,15 +134,14 @@ class Program:
                 numbers[index] = item.detail
         return numbers
 
-    def results(self, numbers: np.ndarray, buffers: dict[Node, Buffer]) -> list[Any]:
-        """The outputs after a run: buffers, and floats that may still need arithmetic."""
+    def finish(self, numbers: np.ndarray) -> None:
+        """After a run, do the arithmetic between its reductions and the numbers that it returns."""
         places = self._numbers
         if self._late:
             with np.errstate(all="ignore"):
                 for node in self._late:
                     operands = [numbers[places[operand]] for operand in node.operands]
                     numbers[places[node]] = POINTWISE[node.detail](np, *operands)
-        return [buffers[n] if n.space else float(numbers[places[n]]) for n in self.outputs]
 
     def _reported(self) -> list[Node]:
         """The numbers among the outputs, and the numbers that those are computed from."""
