@@ -40,6 +40,7 @@ _LONG = (
     bubbles.bubble_2,
     bubbles.bubble_3d,
     bubbles.bubble_axisymmetric,
+    capillarity.capillary_wave_fine,
     capillarity.oscillating_drop,
     capillarity.static_drop,
     single_phase.cavity,

@@ -19,16 +19,17 @@ def mode_amplitude(profile: Any) -> float:
     )
 
 
-def _wave_error(lab: Lab, name: str, cells: int, panel: Any) -> float:
+def _wave_error(lab: Lab, name: str, cells: int, panel: Any, **scheme: float) -> float:
     def amplitude(simulation: Simulation) -> float:
         return mode_amplitude(simulation.marker.sum(1) / cells) / 0.01
 
-    run = lab.run(name, amplitude, mesh={"cells": [cells // 2, 2 * cells]})
+    run = lab.run(name, amplitude, mesh={"cells": [cells // 2, 2 * cells]}, scheme=scheme)
     times = np.linspace(0, run["time"][-1], 400)
     exact = theory.wave_amplitude(run.simulation.case.fluids, 2 * np.pi, times)
     if not panel.lines:
         panel.plot(times, exact, "k:", label="analytic", zorder=3)
-    panel.plot(run["time"], run["probe"], label=f"{cells} cells")
+    thickness = run.simulation.case.scheme.thickness
+    panel.plot(run["time"], run["probe"], label=f"{cells} cells, thickness {thickness:g}")
     panel.set(xlabel="time", ylabel="amplitude", title=name)
     return float(np.sqrt(np.mean((np.interp(times, run["time"], run["probe"]) - exact) ** 2)))
 
@@ -49,6 +50,16 @@ def capillary_wave(lab: Lab) -> Iterator[Finding]:
             _wave_error(lab, "capillary-wave-air", cells, air),
             f"Gerris: {gerris}",
         )
+
+
+def capillary_wave_fine(lab: Lab) -> Iterator[Finding]:
+    """the same waves at 128 cells, where the profile must span more cells to converge further"""
+    cases = {"equal densities": "capillary-wave", "air and water": "capillary-wave-air"}
+    for (fluids, name), panel in zip(cases.items(), lab.panels(1, 2), strict=True):
+        default = _wave_error(lab, name, 128, panel)
+        yield Finding(f"{fluids}, default thickness", default)
+        thicker = _wave_error(lab, name, 128, panel, thickness=0.7)
+        yield at_most(f"{fluids}, thickness 0.7", thicker, default)
 
 
 def oscillating_drop(lab: Lab) -> Iterator[Finding]:
