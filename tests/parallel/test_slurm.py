@@ -64,7 +64,8 @@ def test_a_signalled_job_requeues_and_finishes_like_an_unbroken_run(slurm, unbro
     slurm("scancel", "--batch", "--signal=USR1", job)
     wait_for(lambda: "PENDING" in slurm("squeue", "-h", "-j", job, "-o", "%T"))
     assert hpcls.load(folder).summary["status"] == "stopped"
-    slurm("scontrol", "update", f"job={job}", "StartTime=now")
+    # Slurm would wait two minutes. It refuses a start in the second in which the job ended.
+    slurm("scontrol", "update", f"job={job}", "StartTime=now+2")
     record = until_done(slurm, job)
     assert "Restarts=1" in record and f"JobName={AWKWARD}\n" in record
     assert_same_run(folder, unbroken)
