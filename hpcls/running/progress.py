@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -30,7 +31,8 @@ def progress(span: Time, shown: bool) -> Iterator[Report]:
             f"energy = {row['mechanical']:.8g}"
         )
 
-    if sys.stdout.isatty():
+    # Open MPI gives each rank a terminal of its own, also when the output goes to a file.
+    if sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ:
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
         with Progress(

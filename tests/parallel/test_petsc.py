@@ -56,6 +56,7 @@ def run_to(steps, folder, ranks):
 def test_resume_on_the_same_ranks_and_on_others():
     log = run_to(30, "whole", 3).stdout
     assert log.count("Finished") == log.count("100%") == 1
+    assert "\x1b" not in log
     assert hpcls.load("whole").summary.items() >= {"backend": "petsc", "ranks": 3}.items()
     for steps in (10, 30):
         run_to(steps, "same", 3)
