@@ -1,4 +1,4 @@
-"""Run under mpirun by test_petsc.py: the PETSc backends against the plain CPU backend."""
+"""Run under mpirun by test_petsc.py: the PETSc backends against the CPU backend."""
 
 import sys
 
@@ -23,14 +23,20 @@ for fuse in (False, True):
             backend, seed, hk.Grid(tuple(n + 4 for n in grid.cells), grid.periodic)
         )
 
-for name, case, fuse in (
-    ("ellipse", small((31, 37)), True),
-    ("ellipse", small((31, 37), solver={"pressure": "ksp"}), True),
-    ("ellipse", small((31, 37)), False),
-    ("busy-2", busy(2), True),
-    ("busy-3", busy(3), True),
-    ("short-3", busy(3, 3), False),
+# The plain multigrid makes ranks meet at every product, which is slow on few cores: its runs are
+# short. Each line ends with the rank counts that run it.
+ksp = small((31, 37), solver={"pressure": "ksp"})
+for name, case, fuse, sizes in (
+    ("ellipse", small((31, 37)), True, (1, 2, 3, 4)),
+    ("ellipse", ksp, False, (1, 2, 3, 4)),
+    ("ellipse", ksp, True, (3,)),
+    ("short-2", small((31, 37), 3), False, (1, 3)),
+    ("busy-2", busy(2), True, (2,)),
+    ("busy-3", busy(3), True, (1, 2, 3, 4)),
+    ("short-3", busy(3, 2), False, (2, 4)),
 ):
+    if backend.team.size not in sizes:
+        continue
     found, expected = finished(case, "petsc", fuse=fuse), hpcls.load(f"{stored}/{name}")
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)

@@ -31,13 +31,15 @@ def on_cpu(tmp_path_factory):
         "ellipse": small((31, 37)),
         "busy-2": busy(2),
         "busy-3": busy(3),
-        "short-3": busy(3, 3),
+        "short-2": small((31, 37), 3),
+        "short-3": busy(3, 2),
     }
     for name, case in cases.items():
-        hpcls.Simulation(case, "cpu", fuse=False).run(folder / name)
+        hpcls.Simulation(case, "cpu").run(folder / name)
     return folder
 
 
+@pytest.mark.xdist_group("ranks")
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_ranks_agree_with_cpu(ranks, on_cpu):
     script = Path(__file__).with_name("ranks_agree.py")

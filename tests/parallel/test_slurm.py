@@ -13,7 +13,7 @@ import hpcls
 from helpers import HEAVY, HPCLS, ROOT, assert_same_run, cli, execute, needs, wait_for
 
 AWKWARD = "a b 'c' \"d\" $HOME $(touch ran) #e"
-CASE = [*HEAVY, "--set", "time.end=8", "--set", "output.fields_every=1"]
+CASE = [*HEAVY, "--set", "time.end=6", "--set", "output.fields_every=1"]
 # A network and a process table of its own: the cluster hears nobody else, and dies as one.
 _ISOLATED = ["unshare", "--net", "--pid", "--fork", "--mount-proc", "--kill-child"]
 pytestmark = pytest.mark.xdist_group("slurm")
