@@ -111,6 +111,7 @@ def save(results: dict[str, Any], folder: Path) -> None:
             xlabel="cells",
             ylabel="GB/s (dotted: streaming)" if streams else "cells per second",
         )
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
         panel.legend(fontsize="x-small")
     for panel in panels.flat[len(kinds) :]:
         panel.remove()
