@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from ..limiters import LIMITERS
 from .base import Count, NonNegative, Number, Point, Positive, Table, Tidy, Whole
 
 
@@ -15,12 +14,6 @@ def _both(value: Any) -> Any:
     if isinstance(value, list | tuple) and len(value) != 2:
         raise ValueError(f"needs one value or a pair, not {len(value)} values")
     return value if isinstance(value, list | tuple) else (value, value)
-
-
-def _known_limiter(name: str, info: ValidationInfo) -> str:
-    if name not in LIMITERS and info.context != "stored":
-        raise ValueError(f"must be one of {', '.join(map(repr, LIMITERS))}, not {name!r}")
-    return name
 
 
 class Spacing(Table):
@@ -96,7 +89,7 @@ class Velocity(Table):
 
 
 class Scheme(Table):
-    limiter: Annotated[str, Tidy, AfterValidator(_known_limiter)] = Field(
+    limiter: Annotated[str, Tidy] = Field(
         default="koren", description='or "superbee", "van-leer", "minmod", "upwind"'
     )
     curvature: Annotated[Literal["energy-preserving", "midpoint"], Tidy] = Field(
@@ -109,10 +102,13 @@ class Scheme(Table):
         default=0, description="Olsson and Kreiss's, per step"
     )
     thickness: Annotated[Number, Field(ge=0.2, le=10)] = Field(
-        default=0.5, description="epsilon over the cell size; 1 by default if sharpening is off"
+        default=0.42, description="epsilon over the cell size; 1 by default if sharpening is off"
     )
     integrator: Annotated[Literal["rk3", "ab2", "rk3-exact"], Tidy] = Field(
         default="rk3", description='or "ab2", "rk3-exact"'
+    )
+    subgrid: Annotated[Literal["none", "smagorinsky"], Tidy] = Field(
+        default="none", description='or "smagorinsky", for flow that the mesh does not resolve'
     )
 
     @model_validator(mode="before")
@@ -129,7 +125,7 @@ class Solver(Table):
         default="auto", description='or "multigrid", "fft", "ksp"'
     )
     tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = Field(
-        default=1e-10, description="on divergence times cell size, over speed"
+        default=1e-7, description="on divergence times cell size, over speed"
     )
     max_iterations: Count = Field(default=500, description="a solve that needs more is an error")
 
@@ -138,6 +134,9 @@ class Time(Table):
     end: Positive = Field(description="simulated time")
     dt: Positive | None = Field(
         default=None, description="from the stability limits if absent", examples=[1e-3]
+    )
+    safety: Annotated[Number, Field(ge=1e-6, le=2)] = Field(
+        default=1.0, description="scales the chosen step"
     )
     max_steps: Whole | None = Field(
         default=None, description="reaching it counts as finished", examples=[100]

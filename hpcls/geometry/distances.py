@@ -146,8 +146,31 @@ def bounds(shape: AnyShape, dimensions: int) -> tuple[Array, Array]:
     return np.array(shape.center) - half, np.array(shape.center) + half
 
 
+def _through_walls(shape: AnyShape, mesh: Mesh) -> AnyShape:
+    """A flat side that lies on a wall, or beyond it, is no interface: move it far away."""
+    if not isinstance(shape, Box | Cylinder):
+        return shape
+    lower, upper = bounds(shape, len(mesh.axes))
+    for a, axis in enumerate(mesh.axes):
+        flush, far = 1e-6 * axis.widths.min(), 1e3 * mesh.length
+        if not axis.periodic:
+            lower[a] -= far * (lower[a] <= axis.nodes[0] + flush)
+            upper[a] += far * (upper[a] >= axis.nodes[-1] - flush)
+    if isinstance(shape, Cylinder):
+        if (along := AXES.index(shape.axis)) == len(mesh.axes):
+            return shape
+        if len(mesh.axes) == 3:
+            if shape.length is None:
+                return shape
+            centre = list(shape.center)
+            centre[along] = (lower[along] + upper[along]) / 2
+            return shape.model_copy(update={"center": centre, "length": upper[along] - lower[along]})
+    return Box.model_construct(kind="box", lower=tuple(lower), upper=tuple(upper))  # in 2D, a strip
+
+
 def distance(shape: AnyShape, mesh: Mesh, points: Points, reach: float) -> Array:
     """To a shape and its periodic images. Beyond `reach` it may give a bound on the distance."""
+    shape = _through_walls(shape, mesh)
     lower, upper = bounds(shape, len(points))
     images = []
     for a, axis in enumerate(mesh.axes):

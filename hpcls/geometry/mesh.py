@@ -101,9 +101,11 @@ class Mesh:
         self.faces = [self.grid.space(index) for index in range(case.dimensions)]
         self.axisymmetric = case.mesh.axisymmetric
         self.uniform = all(axis.uniform for axis in self.axes)
-        #: The smallest width of any cell.
-        self.finest = min(float(axis.widths.min()) for axis in self.axes)
-        self.length = max(axis.length for axis in self.axes)
+        #: The axes along which anything can vary: those of more than one cell.
+        self.resolved = [axis for axis in self.axes if len(axis.widths) > 1] or self.axes
+        #: Along those, the smallest width of any cell, and the longest side.
+        self.finest = min(float(axis.widths.min()) for axis in self.resolved)
+        self.length = max(axis.length for axis in self.resolved)
 
     def coordinates(self, space: Space, region: Region) -> tuple[Array, ...]:
         """The positions of a region's points, as arrays that broadcast against each other."""

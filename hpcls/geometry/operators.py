@@ -5,31 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 
-import numpy as np
-
-from hpcls_kernels import Band, BlockOperator, Kronecker, Space, diagonal, join, stack
+from hpcls_kernels import Band, BlockOperator, Kronecker, diagonal, join, stack
 
 from . import stencils
+from .measures import adjoint, measure
 from .mesh import Axis, Mesh
-
-
-def measure(mesh: Mesh, space: Space) -> Kronecker:
-    """M: the control volume of each point, which weights the inner product."""
-    axes = enumerate(zip(mesh.axes, space.staggered, strict=True))
-    return Kronecker(
-        space, space, {a: Band.diagonal(axis.measure(face)) for a, (axis, face) in axes}
-    )
-
-
-def adjoint(mesh: Mesh, operator: Kronecker) -> Kronecker:
-    """M⁻¹ Bᵀ M: the transpose of B under the weighted inner products."""
-    bands = {}
-    for a, band in operator.bands.items():
-        rows, columns = (
-            mesh.axes[a].measure(s.staggered[a]) for s in (operator.rows, operator.columns)
-        )
-        bands[a] = band.T.scaled(1 / columns, rows)
-    return Kronecker(operator.columns, operator.rows, bands)
+from .spline import SplineGradient
 
 
 class Operators:
@@ -50,6 +31,7 @@ class Operators:
         self.grad = to_faces(stencils.gradient)  # G
         self.div = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
         self.mean = to_faces(stencils.mean)  # Π
+        self.mean_to_walls = to_faces(stencils.mean_to_walls)
         self.share = to_faces(stencils.share)
         #: The cell on either side of a face, and the jumps across the faces before and after it.
         self.below = to_faces(lambda axis: stencils.to_faces(axis, {-1: 1}))
@@ -67,37 +49,59 @@ class Operators:
                 lambda x: stencils.to_cells(x, {0: 0.5, 1: 0.5}).scaled(1 / x.volumes, x.areas)
             )
         )
+        #: The face on either side of a cell, per axis.
+        self.low_face = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {0: 1})))
+        self.high_face = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {1: 1})))
         #: A velocity's components at cell centres.
         self.centre = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {0: 0.5, 1: 0.5})))
-        #: Per axis, volume times position.
+        #: Per axis, position, and volume times that.
+        self.positions = stack(
+            Kronecker(cells, cells, {a: Band.diagonal(axis.centres)}) for a, axis in axes
+        )
         self.moments = stack(
             Kronecker(
                 cells, cells, self.volume.bands | {a: Band.diagonal(axis.volumes * axis.centres)}
             )
             for a, axis in axes
         )
+        #: Removes the shortest waves from a field in cells.
+        self.smooth = Kronecker(cells, cells, {a: stencils.smooth(axis) for a, axis in axes})
+        self.smooth_adjoint = adjoint(mesh, self.smooth)
         self._add_interface_operators()
         self._add_convection_operators()
 
     def _add_interface_operators(self) -> None:
         mesh, count = self._mesh, len(self._mesh.axes)
-        nodes = mesh.grid.space(*range(count))
-        means = {a: stencils.mean_to_walls(axis) for a, axis in enumerate(mesh.axes)}
-        gathers = adjoint(mesh, Kronecker(nodes, mesh.cells, means)).bands
-        self.node_volume = measure(mesh, nodes)
-        #: The whole gradient at the mesh nodes, and the divergence that is dual to it.
-        self.node_grad = stack(
-            Kronecker(nodes, mesh.cells, means | {a: stencils.gradient(axis)})
-            for a, axis in enumerate(mesh.axes)
-        )
-        self.node_div = join(
-            Kronecker(mesh.cells, nodes, gathers | {a: stencils.divergence(axis)})
-            for a, axis in enumerate(mesh.axes)
-        )
+        axes = list(enumerate(mesh.axes))
+        self.node_grad = SplineGradient(mesh)
         #: The whole gradient at cell centres, and each of its components' mean on the faces.
         self.cell_grad = stack(
             Kronecker(mesh.cells, mesh.cells, {a: stencils.central(axis)})
             for a, axis in enumerate(mesh.axes)
+        )
+        #: From faces to cells: the mean of those off walls, per axis. And back, by its adjoint.
+        means = [
+            Kronecker(mesh.cells, mesh.faces[a], {a: stencils.mean_of_open(x)}) for a, x in axes
+        ]
+        self.open_mean = join(means)
+        self.open_mean_adjoint = stack(adjoint(mesh, mean) for mean in means)
+        #: For each pair of axes, δ_a² δ_b² / 16 of a field, from h times its gradient.
+        pairs = itertools.combinations(range(count), 2)
+        bends = {
+            (row, a): Kronecker(
+                mesh.cells,
+                mesh.faces[a],
+                {
+                    a: stencils.to_cells(mesh.axes[a], {0: -1 / 32, 1: 1 / 32}),
+                    b: stencils.second_difference(mesh.axes[b]),
+                },
+            )
+            for row, pair in enumerate(pairs)
+            for a, b in (pair, pair[::-1])
+        }
+        self.chequer = BlockOperator(bends)
+        self.chequer_adjoint = BlockOperator(
+            {(a, row): adjoint(mesh, bend) for (row, a), bend in bends.items()}
         )
         self.normal_mean = diagonal(self.mean.entries[a, 0] for a in range(count))
 
@@ -135,8 +139,3 @@ class Operators:
         self.carry, self.spread = BlockOperator(carry), BlockOperator(spread)
         #: The divergence over those control volumes.
         self.face_div = BlockOperator(balance)
-
-
-def scaling(space: Space, lines: list[np.ndarray]) -> Kronecker:
-    """A diagonal operator: the product of one factor per axis."""
-    return Kronecker(space, space, dict(enumerate(map(Band.diagonal, lines))))

@@ -69,3 +69,35 @@ def central(axis: Axis) -> Band:
     if not axis.periodic:
         weights[0] = scale * (np.sign(below) - np.sign(above))
     return Band((count, count), weights, axis.periodic)
+
+
+def second_difference(axis: Axis) -> Band:
+    """δ² of a cell value, mirrored at walls."""
+    return to_cells(axis, {0: -1, 1: 1}) @ jump(axis, 0)
+
+
+def _blend(band: Band, share: float) -> Band:
+    """I + share × band."""
+    weights = {offset: share * w + (offset == 0) for offset, w in band.weights.items()}
+    return Band(band.shape, weights, band.periodic)
+
+
+def smooth(axis: Axis) -> Band:
+    """The weights (1, 2, 1) / 4, which remove the shortest wave."""
+    return _blend(second_difference(axis), 1 / 4)
+
+
+def spline_value(axis: Axis) -> Band:
+    """The weights (1, 11, 11, 1) / 24, mirrored at walls."""
+    return mean_to_walls(axis) @ _blend(second_difference(axis), 1 / 12)
+
+
+def spline_slope(axis: Axis) -> Band:
+    """The differences (-1, -3, 3, 1) / 6: the gradient, smoothed over the neighbouring faces."""
+    return _blend(jump(axis, 0) @ to_cells(axis, {0: -1, 1: 1}), 1 / 6) @ gradient(axis)
+
+
+def mean_of_open(axis: Axis) -> Band:
+    """The mean over a cell's faces that are not on walls."""
+    band = to_cells(axis, {0: 1, 1: 1}).scaled(columns=axis.open)
+    return band.scaled(1 / sum(band.weights.values(), np.zeros(1)).clip(1))

@@ -24,8 +24,8 @@ from hpcls_kernels.spaces import Array, Region, region_shape
 
 from ..case.tables import Side
 from . import stencils
+from .measures import adjoint, measure
 from .mesh import Mesh
-from .operators import adjoint, measure
 
 Sides = Sequence[tuple[Side, Side]]
 
@@ -63,6 +63,25 @@ class Strain:
             )
             for space in spaces
         )
+        #: From those places back to cells, and the adjoint of that.
+        centres = [
+            Kronecker(
+                mesh.cells,
+                space,
+                {
+                    a: stencils.to_cells(mesh.axes[a], {0: 0.5, 1: 0.5})
+                    for a, face in enumerate(space.staggered)
+                    if face
+                },
+            )
+            for space in spaces
+        ]
+        self.centre = diagonal(centres)
+        self.centre_adjoint = diagonal(adjoint(mesh, centre) for centre in centres)
+        #: The axes of each component: one for stretching, two for shear, none for the hoop term.
+        self.axes = [tuple(terms) for terms in components]
+        if mesh.axisymmetric:
+            self.axes[-1] = ()
         #: What moving walls add to the strain.
         self.walls: Vector | None = None
         if any(any(side.velocity or ()) for pair in sides for side in pair):
@@ -70,11 +89,15 @@ class Strain:
                 backend.vector(s, partial(_wall_shear, mesh, sides, s)) for s in spaces
             )
 
+    def rate(self, velocity: Vector) -> Vector:
+        return self.of @ velocity if self.walls is None else self.of @ velocity + self.walls
+
 
 def _strain_components(mesh: Mesh, sides: Sides) -> Iterator[dict[int, Kronecker]]:
     """For each component of the strain, its operator on each velocity component."""
     for a, axis in enumerate(mesh.axes):
-        stretch = stencils.to_cells(axis, {0: -1, 1: 1}).scaled(math.sqrt(2) / axis.widths)
+        stretch = stencils.to_cells(axis, {0: -1, 1: 1})
+        stretch = stretch.scaled(math.sqrt(2) * axis.open.max() / axis.widths)
         yield {a: Kronecker(mesh.cells, mesh.faces[a], {a: stretch})}
     shear = [
         stencils.gradient(axis, (low.kind == "no-slip", high.kind == "no-slip"))

@@ -16,6 +16,7 @@ from ..case.shapes import AnyShape, Box, Drop, HalfSpace, Wave
 from ..geometry.distances import bounds, distance
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
+from ..physics.limiters import LIMITERS
 from ..stepping.limits import Limits
 from .problems import Problem
 
@@ -28,8 +29,16 @@ _POINT_KEYS = "center", "semi_axes", "lower", "upper", "point", "normal", "veloc
 
 def problems(case: Case, broken: set[str]) -> list[Problem]:
     """`broken` has the keys that were left out for being wrong. Nothing is judged by those."""
-    if case.mesh is None:
-        return []
+    return [*_scheme(case), *(_in_the_box(case, broken) if case.mesh else ())]
+
+
+def _scheme(case: Case) -> Problems:
+    if (name := case.scheme.limiter) not in LIMITERS:
+        known = ", ".join(map(repr, LIMITERS))
+        yield Problem("scheme.limiter", f"must be one of {known}, not {name!r}")
+
+
+def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
     if case.dimensions not in (2, 3):
         return [Problem("mesh.cells", f"needs 2 or 3 entries, not {case.dimensions}")]
     found = list(_lengths(case))

@@ -66,7 +66,7 @@ def load_with_settings(
 def stored_case(tables: Mapping[str, Any]) -> Case:
     """The case of an earlier run. It may name a limiter that is not registered now."""
     try:
-        return Case.model_validate(tables, context="stored")
+        return Case.model_validate(tables)
     except ValidationError as error:
         raise InputError(f"the stored case cannot be read: {error}") from None
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from hpcls_kernels import dot, fused, largest, total
+from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, total
 
 from ..case.base import AXES
 from .model import Model, State
-from .momentum import viscosity
 
 
 class Energies(NamedTuple):
@@ -39,29 +39,40 @@ class Pace(NamedTuple):
     turnover: float  # the share of a cell's volume that leaves it in unit time
     friction: float  # the rate at which viscosity alone would stop one face
     divergence: float
+    eddies: float = 0.0  # as `friction`, for the subgrid model
 
 
 @fused
 def energies(model: Model, state: State) -> Energies:
     ops, (marker, velocity) = model.ops, state
     kinetic = 0.5 * dot(velocity, ops.face_volume @ (model.face_density(marker) * velocity))
-    gravitational = 0.0
-    if any(model.gravity):
-        excess = (model.density.inside - model.density.outside) * marker
-        moments = (ops.moments @ (model.density.outside + excess)).parts
-        gravitational = -sum(g * total(m) for g, m in zip(model.gravity, moments, strict=True) if g)
-    custom = sum((term.energy(ops, marker) for term in model.custom_energies), 0.0)
-    return Energies(kinetic, model.surface.energy(ops, marker), gravitational, custom)
+    held = {
+        column: sum((term.energy(ops, marker) for term in terms), 0.0)
+        for column, terms in model.energies.items()
+    }
+    if model.weight:
+        held["gravitational"] += model.weight.energy(ops, marker)
+    return Energies(kinetic, **held)
 
 
-def census(model: Model, state: State) -> Census:
+def _moments(model: Model, marker: Vector, cuts: tuple[float, ...]) -> Iterator[float]:
+    """Along a periodic axis, what lies below the cut counts as being one period further on."""
+    ops = model.ops
+    positions = (ops.positions @ ones_like(marker)).parts
+    for axis, position, cut in zip(model.mesh.axes, positions, cuts, strict=True):
+        if axis.periodic:
+            position = position + select(cut - position, axis.length, 0)
+        yield dot(position, ops.volume @ marker)
+
+
+def census(model: Model, state: State, cuts: tuple[float, ...]) -> Census:
     ops, (marker, velocity) = model.ops, state
     flow = ops.face_volume @ velocity
     return Census(
         energies(model, state),
         total(ops.volume @ marker),
         model.surface.area(ops, marker),
-        tuple(map(total, (ops.moments @ marker).parts)),
+        tuple(_moments(model, marker, cuts)),
         tuple(map(total, (flow * (ops.share @ marker)).parts)),
         tuple(map(total, (flow * model.face_density(marker)).parts)),
         -largest(-marker),
@@ -72,14 +83,13 @@ def census(model: Model, state: State) -> Census:
 @fused
 def pace(model: Model, state: State) -> Pace:
     ops, (marker, velocity) = model.ops, state
-    friction = 0.0
-    if model.strain is not None:
-        stiffness = ops.open @ (model.strain.stiffness @ viscosity(model, marker))
-        friction = largest(stiffness / model.face_density(marker))
-    speeds = abs(velocity)
-    return Pace(
-        largest(speeds), largest(ops.turnover @ speeds), friction, largest(abs(ops.div @ velocity))
+    friction, eddies = (
+        largest(ops.open @ term.stiffness(*state) / model.face_density(marker)) if term else 0.0
+        for term in (model.friction, model.eddies)
     )
+    speeds = abs(velocity)
+    turnover, divergence = largest(ops.turnover @ speeds), largest(abs(ops.div @ velocity))
+    return Pace(largest(speeds), turnover, friction, divergence, eddies)
 
 
 def describe(model: Model, sums: Census) -> dict[str, float]:
@@ -92,6 +102,9 @@ def describe(model: Model, sums: Census) -> dict[str, float]:
         ("momentum", sums.momentum, 1.0),
     ):
         row |= {f"{name}_{axis}": value * scale for axis, value in zip(AXES, values, strict=False)}
+    for name, axis in zip(AXES, model.mesh.axes, strict=False):
+        if axis.periodic and row[f"centroid_{name}"] >= axis.nodes[-1]:
+            row[f"centroid_{name}"] -= axis.length
     volume = max(sums.volume, 0)
     if len(model.mesh.axes) == 2 and not model.mesh.axisymmetric:
         name, least_area = "circularity", math.sqrt(4 * math.pi * volume)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from hpcls_kernels import Vector, add_parts, dot, sqrt, total
+from hpcls_kernels import Vector, add_parts, clip, dot, log, seldom, sqrt, total
+from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
+from .fluids import PURE, logit, mixed
 
 
 class EnergyTerm(Protocol):
@@ -35,12 +38,13 @@ class Surface:
 
     def area(self, ops: Operators, marker: Vector) -> float:
         _, slope = self._slope(ops, marker)
-        return total(ops.node_volume @ (slope - self.flatness))
+        areas = ops.node_grad.volume @ (slope - self.flatness)
+        return total(seldom(mixed(ops.node_grad.mean @ marker), areas, 0))
 
     def curvature(self, ops: Operators, marker: Vector) -> Vector:
         """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
         gradient, slope = self._slope(ops, marker)
-        return ops.node_div @ (gradient * (-1 / slope))
+        return ops.node_grad.adjoint(gradient * (1 / slope))
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
@@ -49,3 +53,25 @@ class Surface:
     def potential(self, ops: Operators, marker: Vector) -> Vector:
         curvature = self.curvature(ops, marker)
         return self.tension * (curvature if self.wetting is None else curvature - self.wetting)
+
+
+@dataclass(frozen=True, eq=False)
+class Suspension:
+    """|Δρ g| Σ V ε (θ log θ + (1 - θ) log(1 - θ)).
+
+    On its own, gravity would sink the heavy fluid in a diffuse surface's upper tail. With this
+    energy the logistic profile is at rest, like an atmosphere, at any angle to the mesh.
+    """
+
+    buoyancy: float
+    epsilon: Operand
+
+    def energy(self, ops: Operators, marker: Vector) -> float:
+        share = clip(marker, PURE, 1 - PURE)
+        entropy = share * log(share) + (1 - share) * log(1 - share)
+        of_pure = PURE * math.log(PURE) + (1 - PURE) * math.log1p(-PURE)
+        amounts = ops.volume @ (self.epsilon * (entropy - of_pure))
+        return self.buoyancy * total(seldom(mixed(marker), amounts, 0))
+
+    def potential(self, ops: Operators, marker: Vector) -> Vector:
+        return self.buoyancy * self.epsilon * logit(marker)

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
-import math
+from typing import TYPE_CHECKING
 
-from hpcls_kernels import Vector, add_parts, clip, fused, log, maximum, seldom, select, sqrt
+from hpcls_kernels import (
+    Vector,
+    add_parts,
+    clip,
+    dot,
+    fused,
+    maximum,
+    minimum,
+    select,
+    sqrt,
+    total,
+)
 
-from .model import Model
+from ..geometry.operators import Operators
+from .fluids import PURE, inner, logit, mixed, where_mixed
+
+if TYPE_CHECKING:
+    from .model import Model
 
 #: Ψθ may be this many times the upwind θ, and likewise 1 - θ. The marker then stays in [0, 1]
 #: while no cell loses more than 1 / STEEPEST of its volume in a step.
 STEEPEST = 3
-#: A marker this close to 0 or 1 is one pure fluid: it tells no distance, and its trace stays put.
-_PURE = 1e-10
 #: Added in quadrature to |∇ψ|, which is 1 on a sound profile. It keeps the normal defined on
 #: ridges, and keeps sharpening from turning faint traces of marker into spray.
 _FLAT = 0.3
@@ -33,12 +46,15 @@ def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) ->
     value = centred + clip(haste * abs(haste), -1, 1) * correction
     most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
     bounded = clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
-    return _where_mixed(ops.mean @ marker, bounded, 1, 0)
+    return where_mixed(ops.mean_to_walls @ marker, bounded, 1, 0)
 
 
-def _where_mixed(marker: Vector, mixed: Vector, inside: float, outside: float) -> Vector:
-    excess = marker - 0.5
-    return seldom(0.5 - _PURE - abs(excess), mixed, select(excess, inside, outside))
+def room(ops: Operators, marker: Vector, carried: Vector) -> Vector:
+    """How far Ψθ may move either way and keep its bounds, whichever way the flow goes."""
+    below, above = ops.below @ marker, ops.above @ marker
+    high = minimum(STEEPEST * minimum(below, above), 1)
+    low = maximum(STEEPEST * maximum(below, above) - (STEEPEST - 1), 0)
+    return maximum(minimum(high - carried, carried - low), 0)
 
 
 def _upwinding(model: Model, field: Vector, velocity: Vector) -> Vector:
@@ -51,30 +67,54 @@ def _upwinding(model: Model, field: Vector, velocity: Vector) -> Vector:
 
 
 def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vector, Vector]:
-    """The centred value and its correction, worked out on the distance ψ = ε logit θ.
+    """The centred value and its correction, worked out on the depth d = ε logit θ.
 
-    ψ is linear across a tanh profile, so the limiter leaves a sound profile alone. Sharpening
-    adds θ (1 - θ) (Gψ / |∇ψ| - Gψ), which restores the profile's thickness.
+    d is linear across a tanh profile, so the limiter leaves a sound profile alone. Sharpening
+    adds θ (1 - θ) (Gd / |∇d| - Gd), which restores the profile's thickness.
     """
-    ops, furthest = model.ops, math.log((1 - _PURE) / _PURE)
-    logit = _where_mixed(marker, log(marker / (1 - marker)), furthest, -furthest)
-    across = ops.grad @ logit
+    ops = model.ops
+    depth = model.epsilon * logit(marker, PURE)
+    across = ops.grad @ depth
     squared = across * across
     for tangent in ops.tangents:
-        squared = squared + (tangent @ logit) * (tangent @ logit)
-    scale = 1 / (1 + _FLAT**2)
-    steepness = sqrt(model.epsilon * model.epsilon * scale * squared + (1 - scale))
-    below, above = (clip(side @ marker, _PURE, 1 - _PURE) for side in (ops.below, ops.above))
+        squared = squared + (tangent @ depth) * (tangent @ depth)
+    steepness = sqrt((squared + _FLAT**2) / (1 + _FLAT**2))
+    below, above = (inner(side @ marker, PURE) for side in (ops.below, ops.above))
     inside = below * above
     outside = sqrt(inside * (1 - below) * (1 - above))
     shared = 1 / ((inside + outside) * steepness)  # one division serves both factors
-    midway = inside * steepness * shared  # θ where ψ has its mean
-    restoring = model.scheme.sharpening * model.epsilon * across * (1 - steepness)
-    correction = (
-        midway * outside * shared * (steepness * _upwinding(model, logit, velocity) + restoring)
-    )
+    midway = inside * steepness * shared  # θ where its logit has its mean
+    upwinding = _upwinding(model, depth, velocity) / model.face_epsilon
+    restoring = model.scheme.sharpening * across * (1 - steepness)
+    correction = midway * outside * shared * (steepness * upwinding + restoring)
     # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order.
-    return midway + (midway - ops.mean @ marker) / 3, correction
+    # That term is limited, or it would stop all flow through a front that is too steep.
+    fourth = clip((midway - ops.mean @ marker) / 3, -midway / 2, (1 - midway) / 2)
+    return midway + fourth, correction
+
+
+def _without_traces(marker: Vector) -> Vector:
+    return select(mixed(marker), marker, select(marker - 0.5, 1, 0))
+
+
+@fused
+def leak(ops: Operators, marker: Vector, velocity: Vector) -> float:
+    """c: the rate at which the inside fluid expands, over Σ V θ (1 - θ)."""
+    share = _without_traces(marker)
+    mixing = total(ops.volume @ (share * (1 - share)))
+    return dot(share, ops.volume @ (ops.div @ velocity)) / maximum(mixing, 1e-300)
+
+
+def marker_rate(
+    ops: Operators, marker: Vector, velocity: Vector, carried: Vector, leak: float
+) -> Vector:
+    """-D (u Ψθ) + θ D u - c θ (1 - θ).
+
+    The last two terms vanish with D u. They keep the bounds and the volume exact, however
+    roughly the pressure was solved for.
+    """
+    share = _without_traces(marker)
+    return share * (ops.div @ velocity - leak * (1 - share)) - ops.div @ (velocity * carried)
 
 
 @fused
@@ -83,6 +123,7 @@ def recompress(model: Model, marker: Vector) -> Vector:
     ops, mesh = model.ops, model.mesh
     gradient = ops.cell_grad @ marker
     normal = gradient / sqrt(add_parts(gradient * gradient) + model.surface.flatness**2)
-    flux = model.epsilon * (ops.grad @ marker) - ops.normal_mean @ (marker * (1 - marker) * normal)
-    pseudo_step = mesh.finest**2 / (4 * len(mesh.axes) * max(model.thickest, mesh.finest))
+    flux = model.face_epsilon * (ops.grad @ marker)
+    flux = flux - ops.normal_mean @ (marker * (1 - marker) * normal)
+    pseudo_step = mesh.finest**2 / (4 * len(mesh.resolved) * max(model.thickest, mesh.finest))
     return marker + pseudo_step * (ops.div @ (ops.open @ flux))

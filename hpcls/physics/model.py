@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from hpcls_kernels import Backend, Block, Space, Vector
@@ -13,8 +13,14 @@ from ..case.schema import Case
 from ..geometry.mesh import Mesh
 from ..geometry.operators import Operators
 from ..geometry.walls import Strain, wetting
-from ..limiters import LIMITERS
-from .energies import EnergyTerm, Surface
+from .energies import EnergyTerm, Surface, Suspension
+from .fluids import Blend
+from .friction import Friction
+from .limiters import LIMITERS
+from .momentum import Capillarity, Convection, Weight
+from .profile import Profile
+from .subgrid import Smagorinsky
+from .terms import Term
 
 #: δ times the size of the domain. Far smaller values let round-off steer the normal.
 _FLATNESS = 3e-3
@@ -25,61 +31,71 @@ class State(NamedTuple):
     velocity: Vector  # u, on faces
 
 
-@dataclass(frozen=True)
-class Blend:
-    """A material property, linear in the marker."""
-
-    inside: float
-    outside: float
-
-    @property
-    def uniform(self) -> bool:
-        return self.inside == self.outside
-
-    def __call__(self, marker: Vector) -> Operand:
-        return (
-            self.outside if self.uniform else self.outside + (self.inside - self.outside) * marker
-        )
-
-
 class Model:
-    """Operators, fluids and scheme. Fused functions treat it as fixed."""
+    """Operators, fluids, scheme, and the terms that a case uses. Fused functions treat it as fixed."""
 
     def __init__(
         self, case: Case, backend: Backend, two_phase: bool, energies: Sequence[EnergyTerm] = ()
     ) -> None:
-        fluids, mesh = case.fluids, Mesh(case)
+        mesh, thickness = Mesh(case), case.scheme.thickness
         self.mesh, self.ops, self.scheme = mesh, Operators(mesh), case.scheme
         self.two_phase = two_phase
         self.density, self.viscosity = (
             Blend(inside if two_phase else outside, outside)
-            for inside, outside in (fluids.density, fluids.viscosity)
+            for inside, outside in (case.fluids.density, case.fluids.viscosity)
         )
-        self.gravity = case.gravity
         self.limiter = LIMITERS[case.scheme.limiter]
-        self.surface = Surface(
-            fluids.surface_tension, _FLATNESS / mesh.length, wetting(mesh, case.sides, backend)
-        )
-        self.custom_energies = tuple(energies)
-        #: The terms whose potentials act on the fluid.
-        self.energies = (self.surface,) * (two_phase and fluids.surface_tension > 0) + tuple(
-            energies
-        )
-        viscous = max(self.viscosity.inside, self.viscosity.outside) > 0
-        self.strain = Strain(mesh, case.sides, backend) if viscous else None
 
         def epsilon(space: Space) -> Operand:
             if mesh.uniform:
-                return (
-                    case.scheme.thickness
-                    * mesh.cell_size(space, (slice(1),) * case.dimensions).item()
-                )
-            return backend.vector(space, lambda r: case.scheme.thickness * mesh.cell_size(space, r))
+                return thickness * mesh.cell_size(space, (slice(1),) * case.dimensions).item()
+            return backend.vector(space, lambda region: thickness * mesh.cell_size(space, region))
 
-        widths = (axis.widths.max() for axis in mesh.axes if len(axis.widths) > 1)
-        self.thickest = case.scheme.thickness * float(max(widths, default=mesh.finest))
-        #: ε on the faces. No face has more than `thickest`.
-        self.epsilon: Vector = Block(map(epsilon, mesh.faces))
+        #: ε in cells and on faces, and its largest value.
+        self.epsilon = epsilon(mesh.cells)
+        self.face_epsilon = self.epsilon if mesh.uniform else Block(map(epsilon, mesh.faces))
+        self.thickest = thickness * float(max(axis.widths.max() for axis in mesh.resolved))
+        self._add_energies(case, backend, energies)
+        self._add_terms(case, backend)
+
+    def _add_energies(self, case: Case, backend: Backend, custom: Sequence[EnergyTerm]) -> None:
+        mesh, tension = self.mesh, case.fluids.surface_tension * self.two_phase
+        buoyancy = abs(self.density.inside - self.density.outside) * math.hypot(*case.gravity)
+        self.surface = Surface(tension, _FLATNESS / mesh.length, wetting(mesh, case.sides, backend))
+        #: The energies of the marker, by the column of the history that holds them.
+        self.energies: dict[str, list[EnergyTerm]] = {
+            "surface": [self.surface] if tension else [],
+            "gravitational": [Suspension(buoyancy, self.epsilon)] if buoyancy else [],
+            "custom": list(custom),
+        }
+        if tension and self.scheme.sharpening:
+            self.energies["surface"].append(Profile(tension, self.epsilon, self.scheme.thickness))
+        #: Those that an interface takes with it: they must exert no net force on it.
+        self.intrinsic = self.energies["surface"] + self.energies["gravitational"]
+        #: About the largest Gφ that they cause.
+        self.force_scale = tension * (self.scheme.thickness / self.thickest) ** 2 + buoyancy
+
+    def _add_terms(self, case: Case, backend: Backend) -> None:
+        ops, scheme = self.ops, self.scheme
+        viscous, eddies = self.viscosity != Blend(0, 0), scheme.subgrid != "none"
+        self.capillarity = Capillarity(ops, scheme.curvature == "midpoint")
+        self.weight = Weight(ops, self.density, case.gravity) if any(case.gravity) else None
+        self.friction, self.eddies = None, None
+        if viscous or eddies:
+            strain = Strain(self.mesh, case.sides, backend)
+            if viscous:
+                self.friction = Friction(ops, strain, self.viscosity, self.epsilon)
+            if eddies:
+                self.eddies = Smagorinsky(ops, strain, self.density, self.epsilon / scheme.thickness)
+        capillarity = self.capillarity if any(self.energies.values()) else None
+        terms = Convection(ops, self.density), capillarity, self.weight, self.friction, self.eddies
+        #: The terms of the momentum equation.
+        self.terms: list[Term] = [term for term in terms if term]
+
+    @property
+    def balanced(self) -> bool:
+        """Whether Ψθ is bent, so that no interface pushes itself."""
+        return bool(self.intrinsic) and not self.capillarity.midpoint
 
     def face_density(self, marker: Vector) -> Operand:
         """ρ_f, whose mass obeys the balance that the convection of momentum assumes."""

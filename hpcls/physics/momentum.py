@@ -1,13 +1,14 @@
-"""The terms of the momentum equation, per unit volume on the faces."""
+"""The terms of the momentum equation that dissipate nothing."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from hpcls_kernels import Block, Vector, dot, ones_like
+from hpcls_kernels import Block, Vector, ones_like, total
 
 from ..geometry.operators import Operators
-from .model import Model
+from .fluids import Blend
+from .terms import Action, Flow
 
 
 def convection(ops: Operators, mass_flux: Vector, velocity: Vector) -> Vector:
@@ -15,45 +16,51 @@ def convection(ops: Operators, mass_flux: Vector, velocity: Vector) -> Vector:
     return ops.face_div @ ((ops.carry @ mass_flux) * (ops.spread @ velocity))
 
 
-def capillary_force(model: Model, marker: Vector, face_marker: Vector, potential: Vector) -> Vector:
+@dataclass(frozen=True, eq=False)
+class Convection:
+    """The marker's own mass flux carries the momentum."""
+
+    ops: Operators
+    density: Blend
+
+    def act(self, flow: Flow) -> Action:
+        if self.density.uniform:
+            return Action(-self.density.outside * convection(self.ops, flow.velocity, flow.velocity))
+        mass_flux = flow.velocity * self.density(flow.carried)
+        return Action(-convection(self.ops, mass_flux, flow.velocity))
+
+
+@dataclass(frozen=True, eq=False)
+class Capillarity:
     """The force whose work is exactly the energy that the marker's transport releases.
 
     This is the paper's Υ = Π - Λ, with no division by Gθ. Its first term alone is the
     midpoint interpolation.
     """
-    ops = model.ops
-    midpoint = (ops.mean @ potential) * (ops.grad @ marker)
-    if model.scheme.curvature == "midpoint":
-        return midpoint
-    return midpoint - (face_marker - ops.mean @ marker) * (ops.grad @ potential)
+
+    ops: Operators
+    midpoint: bool
+
+    def act(self, flow: Flow) -> Action:
+        ops, (marker, _, carried, potential) = self.ops, flow
+        force = (ops.mean @ potential) * (ops.grad @ marker)
+        if self.midpoint:
+            return Action(force)
+        return Action(force - (carried - ops.mean @ marker) * (ops.grad @ potential))
 
 
-def weight(model: Model, face_marker: Vector) -> Vector:
+@dataclass(frozen=True, eq=False)
+class Weight:
     """Gravity acts on the density that the flow carries, so its work is the lost height."""
-    return model.ops.open @ (
-        model.density(face_marker) * ones_like(face_marker) * Block(model.gravity)
-    )
 
+    ops: Operators
+    density: Blend
+    gravity: tuple[float, ...]
 
-class Friction(NamedTuple):
-    force: Vector
-    dissipation: float  # a power, as is the next
-    wall_work: float
+    def act(self, flow: Flow) -> Action:
+        density = self.density(flow.carried) * ones_like(flow.carried)
+        return Action(self.ops.open @ (density * Block(self.gravity)))
 
-
-def viscosity(model: Model, marker: Vector) -> Vector:
-    """μ where the strain is."""
-    assert model.strain is not None
-    mean = model.strain.mean @ marker
-    return model.viscosity(mean) * ones_like(mean)
-
-
-def friction(model: Model, marker: Vector, velocity: Vector, walls_move: bool = True) -> Friction:
-    """The divergence of 2 μ S, as the adjoint of the strain: its work is the dissipation."""
-    assert model.strain is not None
-    strain, walls = model.strain, model.strain.walls if walls_move else None
-    rate = strain.of @ velocity if walls is None else strain.of @ velocity + walls
-    stress = viscosity(model, marker) * rate
-    weighted = strain.volume @ stress
-    wall_work = 0.0 if walls is None else dot(walls, weighted)
-    return Friction(-(model.ops.open @ (strain.adjoint @ stress)), dot(rate, weighted), wall_work)
+    def energy(self, ops: Operators, marker: Vector) -> float:
+        moments = (ops.moments @ (self.density(marker) * ones_like(marker))).parts
+        return -sum(g * total(m) for g, m in zip(self.gravity, moments, strict=True) if g)

@@ -21,7 +21,7 @@ from hpcls_kernels import (
 
 from ..case.tables import Solver
 from ..errors import InputError
-from ..geometry.operators import scaling
+from ..geometry.measures import scaling
 from ..physics.model import Model
 from . import cg, multigrid
 from .coarsening import hierarchy

@@ -8,13 +8,13 @@ from hpcls_kernels import Vector, fused, largest, ones_like
 
 from ..case.tables import Solver
 from ..physics.model import Model
-from ..physics.momentum import friction, viscosity
 from . import cg
 
 
 class _Viscous(NamedTuple):
     model: Model
     marker: Vector
+    layers: object
     duration: float
     inverse_diagonal: Vector
 
@@ -24,7 +24,7 @@ class _Viscous(NamedTuple):
 
     def apply(self, x: Vector) -> Vector:
         model = self.model
-        drag = friction(model, self.marker, x, walls_move=False).force
+        drag = model.friction.resist(self.marker, self.layers, x, False).force
         return model.ops.face_volume @ (model.face_density(self.marker) * x - self.duration * drag)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
@@ -39,15 +39,15 @@ def viscous_system(
     model: Model, marker: Vector, momentum: Vector, duration: float
 ) -> tuple[_Viscous, Vector, float]:
     """The system, its right-hand side, and the scale of the velocity that will come out."""
-    assert model.strain is not None
+    layers = model.friction.layers(marker)
     volume, density = model.ops.face_volume, model.face_density(marker)
     inverse = 1 / (
-        volume @ (density + duration * (model.strain.stiffness @ viscosity(model, marker)))
+        volume @ (density + duration * model.friction.stiffness(marker, momentum))
     )
-    if model.strain.walls is not None:
-        momentum = momentum + duration * friction(model, marker, 0 * ones_like(momentum)).force
+    if model.friction.strain.walls is not None:
+        momentum = momentum + duration * model.friction.resist(marker, layers, 0 * ones_like(momentum), True).force
     source = volume @ momentum
-    return _Viscous(model, marker, duration, inverse), source, largest(abs(inverse * source))
+    return _Viscous(model, marker, layers, duration, inverse), source, largest(abs(inverse * source))
 
 
 def diffuse(

@@ -6,7 +6,7 @@ import math
 
 from hpcls_kernels import Vector, fused
 
-from ..physics.marker import face_marker
+from ..physics.marker import face_marker, leak, marker_rate
 from ..physics.model import Model, State
 
 
@@ -19,9 +19,11 @@ def advection_stage(
     dt: float,
     weight: float,
     creep: float,
+    expansion: float,
 ) -> Vector:
     velocity = strength * state.velocity
-    rate = -(model.ops.div @ (velocity * face_marker(model, state.marker, velocity, creep)))
+    carried = face_marker(model, state.marker, velocity, creep)
+    rate = marker_rate(model.ops, state.marker, velocity, carried, strength * expansion)
     return start + weight * (state.marker - start + dt * rate)
 
 
@@ -38,5 +40,7 @@ def advect(
     for offset, weight in ((0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3)):
         now = strength(time + offset * dt, reversal)
         state = State(marker, start.velocity)
-        marker = advection_stage(model, start.marker, state, now, dt, weight, creep * abs(now))
+        marker = advection_stage(
+            model, start.marker, state, now, dt, weight, creep * abs(now), leak(model.ops, *state)
+        )
     return marker

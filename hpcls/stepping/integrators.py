@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, fused
 
 from ..case.tables import Solver
-from ..physics.equations import Rates, rates
+from ..physics.equations import Rates, Transport, rates, transport
 from ..physics.model import Model, State
 from ..solvers.pressure import PressureSolver
 from ..solvers.viscous import diffuse
@@ -48,9 +48,9 @@ def first_stage(model: Model, state: State, slope: Rates, dt: float) -> Predicti
 
 @fused
 def later_stage(
-    model: Model, start: State, state: State, dt: float, weight: float, creep: float, viscous: bool
+    model: Model, start: State, state: State, dt: float, weight: float, moving: Transport, viscous: bool
 ) -> tuple[Prediction, float, float]:
-    slope, _ = rates(model, state, creep, viscous)
+    slope = rates(model, state, moving, viscous)
     predicted = prediction(model, euler(model, start, state, slope, dt, weight), weight * dt)
     return predicted, slope.dissipation, slope.wall_work
 
@@ -80,7 +80,7 @@ class Integrator:
     def rk3(
         self,
         start: State,
-        slopes: list[Rates],
+        moving: Transport,
         memory: Memory,
         dt: float,
         creep: float,
@@ -93,13 +93,11 @@ class Integrator:
         frictions: list[Vector] = []
         for stage, share in enumerate(_MIDPOINT if implicit else _QUADRATURE):
             weight = _WEIGHTS[stage]
-            if stage == 0:
-                dissipation, wall_power = slopes[0].dissipation, slopes[0].wall_work
-                predicted = first_stage(model, start, slopes.pop(), dt)
-            else:
-                predicted, dissipation, wall_power = later_stage(
-                    model, start, state, dt, weight, creep, not implicit
-                )
+            if stage:
+                moving = transport(model, state, moving.interfaces, creep)
+            predicted, dissipation, wall_power = later_stage(
+                model, start, state, dt, weight, moving, not implicit
+            )
             dissipated += share * dt * dissipation
             wall_work += share * dt * wall_power
             if implicit:

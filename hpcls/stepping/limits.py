@@ -28,7 +28,7 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(0.8, 0.9 / STEEPEST, 1.0, 1.0)
+_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.0)), 0.9 / STEEPEST, 1.0, 1.0)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
 
 

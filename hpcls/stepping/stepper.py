@@ -10,13 +10,14 @@ from hpcls_kernels import Backend, ConvergenceError, fused
 from ..case.schema import Case
 from ..errors import DivergedError
 from ..physics.diagnostics import Census, Pace, census, describe, pace
-from ..physics.equations import Exchange, Rates, rates
+from ..physics.equations import Exchange, Transport, exchange, rates, transport
 from ..physics.marker import STEEPEST, recompress
 from ..physics.model import Model, State
 from ..solvers.pressure import PressureSolver
 from .advection import advect, strength
 from .fractional_step import prediction
 from .integrators import Advance, Integrator, Memory, first_stage
+from .tracking import Tracker
 from .limits import Limits
 from .relaxation import relax
 
@@ -37,11 +38,8 @@ class Clock:
 
 
 @fused
-def survey(
-    model: Model, state: State, creep: float, viscous: bool
-) -> tuple[Rates, Exchange, Census]:
-    """One sweep gives both a state's diagnostics and the first stage's rates."""
-    return *rates(model, state, creep, viscous), census(model, state)
+def survey(model, state, moving, cuts):
+    return exchange(model, state, moving), census(model, state, cuts)
 
 
 class Stepper:
@@ -58,6 +56,7 @@ class Stepper:
     def __init__(self, case: Case, model: Model, backend: Backend) -> None:
         self._case, self._model = case, model
         self.solver = PressureSolver(model, backend, case.solver)
+        self.tracker, self.travel = Tracker(model, backend, model.balanced and not case.velocity.prescribed), 9
         self.limits = Limits(case, model.mesh, model.two_phase)
         self._integrator = Integrator(model, self.solver, case.solver)
 
@@ -70,7 +69,7 @@ class Stepper:
             del state, pressure
             if not self._case.velocity.prescribed:
                 dt = min(self.next_step.dt, self._case.time.end)
-                predicted = first_stage(model, self.state, self._slopes[0], dt)
+                predicted = first_stage(model, self.state, rates(model, self.state, self._moving, True), dt)
                 self.memory = Memory(self._integrator.project(predicted, dt, {})[1])
         except ConvergenceError as error:
             raise DivergedError(f"the initial state could not be prepared: {error}") from None
@@ -83,16 +82,20 @@ class Stepper:
         step, creep = self.limits.choose(speeds), self.limits.creep(speeds)
         factor = strength(clock.time, self._case.velocity.reversal)
         actual = State(state.marker, factor * state.velocity) if factor != 1 else state
-        slope, exchange, sums = survey(model, actual, creep, not step.implicit)
+        self.travel += speeds.turnover * clock.dt
+        if self.travel > 1:
+            self.travel, self.tracks = 0, self.tracker.find(state.marker)
+        slope = transport(model, actual, self.tracks.interfaces, creep)
+        exchange, sums = survey(model, actual, slope, self.tracks.cuts)
         energies = sums.energies._asdict() | {"mechanical": sum(sums.energies)}
         if not all(map(math.isfinite, (energies["mechanical"], sums.volume, *speeds))):
             raise self._diverged("the solution is no longer finite")
         if not -0.5 < sums.marker_min <= sums.marker_max < 1.5:
             raise self._diverged("the marker has left its bounds, on the way to non-finite values")
-        if not model.custom_energies:
+        if not model.energies["custom"]:
             del energies["custom"]
         self.state, self.actual, self.memory, self.clock = state, actual, memory, clock
-        self.pace, self.next_step, self._creep, self._slopes = speeds, step, creep, [slope]
+        self.pace, self.next_step, self._creep, self._moving = speeds, step, creep, slope
         self.row = {
             "step": clock.step,
             "time": clock.time,
@@ -153,15 +156,13 @@ class Stepper:
         """A step, and the factor by which relaxation scaled it."""
         model, state, flow, factor = self._model, self.state, self._case.velocity, 1.0
         implicit = self.next_step.implicit
-        if not self._slopes:  # an earlier attempt at this step has used them up
-            self._slopes.append(survey(model, state, self._creep, not implicit)[0])
         if flow.prescribed:
             marker = advect(model, state, self.clock.time, dt, flow.reversal, self._creep)
             step = Advance(State(marker, state.velocity), self.memory, 0.0, 0.0)
         elif model.scheme.integrator == "ab2":
-            step = self._integrator.ab2(state, self._slopes[0], self.memory, dt)
+            step = self._integrator.ab2(state, rates(model, state, self._moving, True), self.memory, dt)
         else:
-            step = self._integrator.rk3(state, self._slopes, self.memory, dt, self._creep, implicit)
+            step = self._integrator.rk3(state, self._moving, self.memory, dt, self._creep, implicit)
             if model.scheme.integrator == "rk3-exact":
                 step, factor = relax(model, state, step)
         for _ in range(model.scheme.recompression_steps):

@@ -75,6 +75,16 @@ class Backend(ABC):
     def download(self, data: Any) -> Array:
         """This rank's `region` of a vector in C order, as a new numpy array of any shape."""
 
+    def tally(self, table: Space, x: Any, labels: Any) -> Any:
+        """See `labels.tally`. A backend that does not override it takes this detour."""
+        terms, places = self.download(x).ravel(), self.download(labels).ravel().astype(int)
+        return self.upload(table, self.team.sum(np.bincount(places, terms, table.size)))
+
+    def lookup(self, space: Space, table: Any, labels: Any) -> Any:
+        """See `labels.lookup`, and likewise."""
+        values = self.download(table).ravel()[self.download(labels).astype(int)]
+        return self.upload(space, values.reshape(region_shape(self.region(space))))
+
     def region(self, space: Space) -> Region:
         """The part of a space that this rank owns."""
         return tuple(slice(0, count) for count in space.shape)

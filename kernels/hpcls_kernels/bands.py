@@ -57,6 +57,15 @@ class Band:
         }
         return Band(self.shape, weights, self.periodic, self.base)
 
+    def __matmul__(self, other: Band) -> Band:
+        weights: dict[int, Array] = {}
+        for offset, weight in self.weights.items():
+            middle, exists = self.columns(offset)
+            for further, second in other.weights.items():
+                term = weight * exists * second[middle]
+                weights[offset + further] = weights.get(offset + further, 0) + term
+        return Band((self.shape[0], other.shape[1]), weights, self.periodic)
+
     @property
     def T(self) -> Band:
         if self.base is not None:

@@ -19,13 +19,15 @@ class Grid:
     """A box of cells in one to three dimensions. It holds topology only, no lengths.
 
     A coarsened grid names its `parent` and, per axis, the first parent cell of each of its
-    own cells, so that a distributed backend keeps both on the same rank.
+    own cells, so that a distributed backend keeps both on the same rank. Every rank holds all of a
+    `shared` grid.
     """
 
     cells: tuple[int, ...]
     periodic: tuple[bool, ...]
     parent: Grid | None = None
     firsts: tuple[Indices, ...] = ()
+    shared: bool = False
     _spaces: dict[tuple[bool, ...], Space] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:

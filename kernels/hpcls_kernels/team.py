@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from .spaces import Array
+
 T = TypeVar("T")
 
 _LAUNCHER_VARIABLES = (
@@ -37,6 +39,9 @@ class Team:
 
     def maximum(self, value: float) -> float:
         return value
+
+    def sum(self, values: Array) -> Array:
+        return values
 
     def collect(self, value: T) -> Iterator[T]:
         """On rank 0 every rank's value, one at a time; elsewhere nothing. Run it to its end."""

@@ -114,12 +114,12 @@ def pointwise(name: str, *operands: Operand) -> Any:
     vectors = [x for x in operands if isinstance(x, Vector)]
     if not vectors:
         return float(POINTWISE[name](np, *operands))
-    backend, space = _common(name, vectors)
+    backend, space = common(name, vectors)
     values = [x.data if isinstance(x, Vector) else x for x in operands]
     return Vector(backend, space, backend.axpy(name, *values))
 
 
-def _common(action: str, vectors: Iterable[Vector]) -> tuple[Backend, Space]:
+def common(action: str, vectors: Iterable[Vector]) -> tuple[Backend, Space]:
     """The backend and space of operands. Traced numbers have no space; tracing takes over."""
     first, *others = vectors
     backend, space = first.backend, first.space
@@ -202,5 +202,5 @@ def largest(x: Vector) -> float:
 
 
 def _reduce(kind: str, *vectors: Vector) -> Any:
-    backend, _ = _common("reduce", vectors)
+    backend, _ = common("reduce", vectors)
     return backend.dot(kind, *(x.data for x in vectors))

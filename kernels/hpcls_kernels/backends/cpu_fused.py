@@ -80,6 +80,10 @@ class FusedCpuBackend(FusedBackend):
                 )
                 for node, depth in step.depths.items()
             ]
+        if step.node.kind == "tally":
+            slots = [program.slot(x) for x in (*step.node.operands, step.node)]
+            box = program.layout(step.node.operands[0]).geometry()
+            return [(self._runtime.tally_step, [*slots, step.node.space.size, *box])]
         starts, *entries = program.renumbered(step.node)
         slots = program.slot(*step.node.operands), program.slot(step.node)
         return [(self._runtime.csr_step, [*slots, len(starts) - 1, starts, *entries])]

@@ -68,6 +68,14 @@ class GpuBackend(OnDevice):
             return Vector(self, None, value)  # type: ignore[arg-type]
         return float(self._fetch(value))
 
+    def tally(self, table: Space, x: Any, labels: Any) -> Any:
+        self.counts["launches"] += 1
+        return cupy.bincount(labels.astype(np.int32), x, table.size)
+
+    def lookup(self, space: Space, table: Any, labels: Any) -> Any:
+        self.counts["launches"] += 1
+        return table[labels.astype(np.int32)]
+
     def _with_floats(self, leaves: list[Any]) -> list[Any]:
         pending = [n for n, x in enumerate(leaves) if isinstance(x, Vector) and x.space is None]
         if pending:

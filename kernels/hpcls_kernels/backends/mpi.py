@@ -7,9 +7,11 @@ import time
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
+import numpy as np
 from mpi4py import MPI
 
 from ..backend import BackendError
+from ..spaces import Array
 from ..team import Team, launched
 
 T = TypeVar("T")
@@ -38,6 +40,11 @@ class MpiTeam(Team):
 
     def maximum(self, value: float) -> float:
         return self.comm.allreduce(value, MPI.MAX)
+
+    def sum(self, values: Array) -> Array:
+        summed = np.array(values, float)
+        self.comm.Allreduce(MPI.IN_PLACE, summed)
+        return summed
 
     def collect(self, value: T) -> Iterator[T]:
         if self.rank:

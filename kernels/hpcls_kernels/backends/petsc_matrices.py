@@ -22,6 +22,8 @@ _KEEP_COMMUNICATOR = PETSc.COMM_WORLD.duplicate()
 
 def decompose(grid: Grid) -> Partition:
     """The boxes that a DMDA gives the ranks. Its first axis is our last."""
+    if grid.shared:
+        return Partition.whole(grid)
     comm = PETSc.COMM_WORLD
     try:
         array = PETSc.DMDA().create(

@@ -43,3 +43,15 @@ void csr_step(const Context *context, const long *b) {
     y[row] = even + odd;
   }
 }
+
+void tally_step(const Context *context, const long *b) {
+  const double *restrict x = context->arrays[b[0]];
+  const float *restrict label = context->arrays[b[1]];
+  double *restrict y = context->arrays[b[2]];
+  const long *count = b + 4, *stride = b + 13;
+  memset(y, 0, b[3] * 8);
+  for (long i = 0; i < count[0]; i++)
+    for (long j = 0; j < count[1]; j++)
+      for (long k = i * stride[0] + j * stride[1], end = k + count[2]; k < end; k++)
+        if (x[k] != 0) y[(int)label[k]] += x[k];
+}

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..backend import Backend
+from ..labels import lookup, tally
 from ..operators import Matrix
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
@@ -88,6 +89,12 @@ class FusedBackend(Backend):
 
     def dot(self, kind: str, *operands: Any) -> float:
         return self._eager(dot if kind == "sum" else largest, *operands)
+
+    def tally(self, table: Space, x: Buffer, labels: Buffer) -> Buffer:
+        return self._eager(tally, x, labels, table).data
+
+    def lookup(self, space: Space, table: Buffer, labels: Buffer) -> Buffer:
+        return self._eager(lookup, table, labels).data
 
     def _eager(self, kernel: Callable[..., Any], *operands: Any) -> Any:
         """A kernel outside any fused function is a program of its own."""

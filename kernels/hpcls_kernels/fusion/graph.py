@@ -28,6 +28,8 @@ class Node:
     | axpy | the operation's name |
     | spmv | the matrix |
     | dot | "sum" or "max", over its one operand |
+    | tally | None; its operands are the terms and the labels |
+    | lookup | None; its operands are the table and the labels |
     """
 
     kind: str
@@ -39,7 +41,9 @@ class Node:
 
     @property
     def vectors(self) -> list[Node]:
-        return [operand for operand in self.operands if operand.space is not None]
+        """The operands that it reads point by point."""
+        operands = self.operands[1:] if self.kind == "lookup" else self.operands
+        return [operand for operand in operands if operand.space is not None]
 
     @property
     def is_stencil(self) -> bool:
@@ -85,6 +89,13 @@ class Tracer(Backend):
     def dot(self, kind: str, *operands: Any) -> Vector:
         terms = self.axpy("multiply", *operands) if kind == "sum" else self.lift(operands[0])
         return self.wrap(self._node("dot", kind, (terms,), None, False))
+
+    def tally(self, table: Space, x: Any, labels: Any) -> Node:
+        operands = self.axpy("double", x), self.axpy("single", labels)
+        return self._node("tally", None, operands, table, False)
+
+    def lookup(self, space: Space, table: Any, labels: Any) -> Node:
+        return self._node("lookup", None, (self.lift(table), self.lift(labels)), space, False)
 
     def lift(self, value: Any) -> Node:
         """The node of an operand."""

@@ -47,7 +47,8 @@ def restricts(node: Node) -> bool:
 
 
 def is_general(node: Node) -> bool:
-    return node.kind == "spmv" and not isinstance(node.detail, Kronecker)
+    """Whether a node is a product with no structure, and so a step of its own."""
+    return node.kind == "tally" or (node.kind == "spmv" and not isinstance(node.detail, Kronecker))
 
 
 def _own_reach(node: Node) -> np.ndarray:
@@ -85,11 +86,14 @@ def split(outputs: list[Node]) -> list[Pass]:
         now = max((ready[operand] for operand in node.operands), default=0)
         chained = [reach[operand] for operand in node.vectors if phase[operand] == now]
         reach[node] = _own_reach(node) + (np.max(chained, axis=0) if chained else 0)
-        if node.kind == "spmv" and (not node.is_stencil or reach[node].max() > GHOSTS):
-            (operand,) = node.operands
-            stored.add(operand)
-            now = max(now, phase[operand] + (operand not in given))
-            reach[node] = _own_reach(node)
+        whole = node.operands[:1] if node.kind == "lookup" else node.operands
+        if node.kind in ("tally", "lookup") or (
+            node.kind == "spmv" and (not node.is_stencil or reach[node].max() > GHOSTS)
+        ):
+            stored.update(whole)
+            now = max(now, *(phase[x] + (x not in given) for x in whole))
+            if node.kind != "lookup":
+                reach[node] = _own_reach(node)
         for operand in node.vectors:
             if phase[operand] < now:
                 store(operand)

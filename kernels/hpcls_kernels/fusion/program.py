@@ -163,7 +163,7 @@ class Program:
             self.steps.append(Combine(shares))
 
     def _is_share(self, node: Node) -> bool:
-        if not (node.kind == "dot" or restricts(node)):
+        if not (node.kind in ("dot", "tally") or restricts(node)):
             return False
         whole = node.kind == "dot" or not self.layout(node).partition.split
         return whole and self.layout(node.operands[0]).partition.split

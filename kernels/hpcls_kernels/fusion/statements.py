@@ -148,6 +148,12 @@ class Statements:
         if node.kind == "spmv":
             return self._product(node, shift, list(node.detail.bands), shift, [])
 
+        if node.kind == "lookup":
+            table, labels = node.operands
+            # Scratch memory beyond what is needed may hold anything.
+            place = f"(unsigned)(int){self._value(labels, shift)} & {table.space.size - 1}"
+            return f"{self._array(table)}[(int)({place})]"
+
         def operand(x: Node) -> str:
             return self._value(x, shift) if x.space else self._number(x, ctype(node))
 

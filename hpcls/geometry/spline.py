@@ -1,0 +1,47 @@
+"""The gradient of a cell field's cubic B-spline, at the mesh nodes.
+
+Its length depends far less on direction than that of a plain difference. It is applied one axis
+at a time, so that the components share their sums.
+"""
+
+from __future__ import annotations
+
+from hpcls_kernels import Block, Kronecker, Vector
+
+from . import stencils
+from .measures import adjoint, measure
+from .mesh import Mesh
+
+
+class SplineGradient:
+    def __init__(self, mesh: Mesh) -> None:
+        spaces = [mesh.grid.space(*range(count)) for count in range(len(mesh.axes) + 1)]
+        #: Per axis, the operators that take the value and the slope to its faces.
+        self._steps = [
+            [
+                Kronecker(spaces[a + 1], spaces[a], {a: band(axis)})
+                for band in (stencils.spline_value, stencils.spline_slope)
+            ]
+            for a, axis in enumerate(mesh.axes)
+        ]
+        self._adjoints = [[adjoint(mesh, step) for step in pair] for pair in self._steps]
+        means = {a: stencils.mean_to_walls(axis) for a, axis in enumerate(mesh.axes)}
+        #: The nodes' volumes, and the mean of the cells around each.
+        self.volume = measure(mesh, spaces[-1])
+        self.mean = Kronecker(spaces[-1], mesh.cells, means)
+
+    def __matmul__(self, field: Vector) -> Vector:
+        slopes: list[Vector] = []
+        for value, slope in self._steps:
+            slopes, field = [*(value @ x for x in slopes), slope @ field], value @ field
+        return Block(slopes)
+
+    def adjoint(self, vector: Vector) -> Vector:
+        """Minus the divergence that is dual to the gradient."""
+        slopes, field = vector.parts, None
+        for value, slope in reversed(self._adjoints):
+            *others, own = slopes
+            field = slope @ own if field is None else slope @ own + value @ field
+            slopes = tuple(value @ x for x in others)
+        assert field is not None
+        return field

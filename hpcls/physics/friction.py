@@ -1,0 +1,106 @@
+"""Viscosity. The force is the adjoint of the strain, so its work is the dissipation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hpcls_kernels import Block, Vector, add_parts, dot, maximum, ones_like, seldom, sqrt
+from hpcls_kernels.vectors import Operand
+
+from ..geometry.operators import Operators
+from ..geometry.walls import Strain
+from .fluids import Blend, logit, mixed, where_mixed
+from .terms import Action, Flow
+
+#: In the harmonic mean, no viscosity counts as less than this share of the other.
+_LEAST_RATIO = 1e-6
+
+
+def stress_action(
+    ops: Operators, strain: Strain, rate: Vector, stress: Vector, walls: Vector | None
+) -> Action:
+    """What a stress does, at this rate of strain, of which `walls` is the moving walls' part."""
+    weighted = strain.volume @ stress
+    wall_work = 0.0 if walls is None else dot(walls, weighted)
+    return Action(-(ops.open @ (strain.adjoint @ stress)), dot(rate, weighted), wall_work)
+
+
+class Layers(NamedTuple):
+    """The viscosity of a marker field. With one viscosity, the last two are None."""
+
+    sliding: Operand  # μ_h, where the strain is
+    excess: Vector | None  # μ_a - μ_h, in cells
+    normal: Vector | None
+
+
+@dataclass(frozen=True, eq=False)
+class Friction:
+    """A mixed cell is a stack of layers. Sliding along them meets the harmonic mean μ_h of the
+    viscosities, and every other strain the arithmetic mean μ_a. With P = I - nn:
+
+        dissipation = 2 μ_h S:S + 2 (μ_a - μ_h) ((n·S·n)² + |P S P|²)
+    """
+
+    ops: Operators
+    strain: Strain
+    viscosity: Blend
+    epsilon: Operand
+
+    def _harmonic(self, marker: Vector) -> Vector:
+        values = self.viscosity.inside, self.viscosity.outside
+        fluidity = Blend(*(1 / max(value, _LEAST_RATIO * max(values)) for value in values))
+        return where_mixed(marker, 1 / (fluidity(marker) * ones_like(marker)), *values)
+
+    def layers(self, marker: Vector) -> Layers:
+        if self.viscosity.uniform:
+            return Layers(self.viscosity.outside, None, None)
+        gradient = self.ops.cell_grad @ (self.epsilon * logit(marker))
+        normal = gradient * (1 / sqrt(add_parts(gradient * gradient) + 1e-12))
+        excess = maximum(self.viscosity(marker) - self._harmonic(marker), 0)
+        return Layers(
+            self._harmonic(self.strain.mean @ marker),
+            seldom(mixed(marker), excess, 0),
+            seldom(mixed(marker), normal, 0),
+        )
+
+    def _without_sliding(self, rate: Vector, normal: Vector) -> Vector:
+        """S - n t - t n, where t is the part of S n that lies along the layers."""
+        n, root = normal.parts, math.sqrt(2)
+        components = list(zip(self.strain.axes, rate.parts, strict=True))
+
+        def row(a: int) -> Vector:
+            terms = (
+                part * (n[a] / root if len(axes) == 1 else n[sum(axes) - a] / 2)
+                for axes, part in components
+                if a in axes
+            )
+            return add_parts(Block(terms))
+
+        traction = Block(map(row, range(len(n))))
+        t = (traction - add_parts(traction * normal) * normal).parts
+
+        def sliding(*axes: int) -> Operand:
+            if len(axes) == 1:
+                return 2 * root * n[axes[0]] * t[axes[0]]
+            return 2 * (n[axes[0]] * t[axes[1]] + n[axes[1]] * t[axes[0]]) if axes else 0
+
+        return Block(part - sliding(*axes) for axes, part in components)
+
+    def resist(self, marker: Vector, layers: Layers, velocity: Vector, walls_move: bool) -> Action:
+        strain, walls = self.strain, self.strain.walls if walls_move else None
+        rate = strain.rate(velocity) if walls_move else strain.of @ velocity
+        stress = layers.sliding * rate
+        if layers.excess is not None and layers.normal is not None:
+            extra = layers.excess * self._without_sliding(strain.centre @ rate, layers.normal)
+            stress = stress + strain.centre_adjoint @ seldom(mixed(marker), extra, 0)
+        return stress_action(self.ops, strain, rate, stress, walls)
+
+    def act(self, flow: Flow) -> Action:
+        return self.resist(flow.marker, self.layers(flow.marker), flow.velocity, True)
+
+    def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
+        """The force with which a face alone would resist a unit velocity, at most."""
+        mean = self.strain.mean @ marker
+        return self.strain.stiffness @ (self.viscosity(mean) * ones_like(mean))

@@ -1,0 +1,72 @@
+"""The energy that makes a sound profile a minimum.
+
+At a fixed volume a swollen profile has less area than a sound one, and a gradient at the nodes
+cannot see a chequered marker. Either would release energy to the currents that cause it.
+"""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hpcls_kernels import Vector, add_parts, seldom, sqrt, total
+from hpcls_kernels.vectors import Operand
+
+from ..geometry.operators import Operators
+from .fluids import inner, logit, mixed
+
+P = lambda k, v: float(os.environ.get(k, v))
+#: The weights of the two defects.
+_STRETCH, _CHEQUER = P("A", 0.5), P("B", 4.0)
+_FLAT = 0.1  # added in quadrature to the slope, as it has no direction on a ridge
+
+
+class _Defects(NamedTuple):
+    weight: Vector  # W
+    slopes: Vector  # Gd
+    steepness: Vector  # |∇d|
+    chequer: Vector
+    squares: Vector
+
+
+def _rarity(marker: Vector) -> Vector:
+    return 1 / (inner(marker) * (1 - inner(marker)))
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """σ Σ V W² (a (|∇d| - 1)² + b Σ (δ_x² δ_y² ψ / 16)²) / ε, over cells and pairs of axes.
+
+    Here ψ = logit θ and d = ε ψ, so it vanishes on a sound flat profile, in any place and
+    direction. W is the harmonic mean of θ (1 - θ) over the stencil. It vanishes if any of those
+    cells is pure, where the logit would be very stiff.
+    """
+
+    tension: float
+    epsilon: Operand
+    thickness: float
+
+    def _defects(self, ops: Operators, marker: Vector) -> _Defects:
+        slopes = ops.grad @ (self.epsilon * logit(marker))
+        steepness = sqrt((ops.open_mean @ (slopes * slopes) + _FLAT**2) / (1 + _FLAT**2))
+        chequer = ops.chequer @ slopes / self.thickness
+        squares = _STRETCH * (steepness - 1) * (steepness - 1)
+        squares = squares + _CHEQUER * add_parts(chequer * chequer)
+        return _Defects(1 / (ops.smooth @ _rarity(marker)), slopes, steepness, chequer, squares)
+
+    def energy(self, ops: Operators, marker: Vector) -> float:
+        weight, *_, squares = self._defects(ops, marker)
+        amounts = ops.volume @ (weight * weight * squares / self.epsilon)
+        return self.tension * total(seldom(mixed(marker), amounts, 0))
+
+    def potential(self, ops: Operators, marker: Vector) -> Vector:
+        weight, slopes, steepness, chequer, squares = self._defects(ops, marker)
+        twice = 2 * weight * weight / self.epsilon
+        stretch = _STRETCH / (1 + _FLAT**2) * twice * (1 - 1 / steepness)
+        by_slope = slopes * (ops.open_mean_adjoint @ stretch)
+        by_slope = by_slope + ops.chequer_adjoint @ (_CHEQUER / self.thickness * twice * chequer)
+        by_logit = -self.epsilon * (ops.div @ (ops.open @ by_slope))
+        by_rarity = -(ops.smooth_adjoint @ (twice * weight * squares))
+        rarity = _rarity(marker)
+        return self.tension * rarity * (by_logit + by_rarity * rarity * (2 * marker - 1))

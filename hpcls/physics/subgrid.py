@@ -1,0 +1,45 @@
+"""A model of the eddies that the mesh does not resolve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hpcls_kernels import Vector, add_parts, sqrt
+from hpcls_kernels.vectors import Operand
+
+from ..geometry.operators import Operators
+from ..geometry.walls import Strain
+from .fluids import Blend
+from .friction import stress_action
+from .terms import Action, Flow
+
+#: Lilly's value, from Kolmogorov's spectrum.
+_CONSTANT = 0.17
+
+
+@dataclass(frozen=True, eq=False)
+class Smagorinsky:
+    """An eddy viscosity ρ (C h)² sqrt(2 S:S)."""
+
+    ops: Operators
+    strain: Strain
+    density: Blend
+    cell_size: Operand
+
+    def _viscosity(self, marker: Vector, rate: Vector) -> Vector:
+        """Between cells it has the harmonic mean of ρ, so that a gas is no stiffer for being
+        beside a liquid."""
+        strain, length = self.strain, _CONSTANT * self.cell_size
+        kinematic = length * length * sqrt(add_parts(strain.centre @ (rate * rate)))
+        if self.density.uniform:
+            return self.density.outside * (strain.mean @ kinematic)
+        return (strain.mean @ kinematic) / (strain.mean @ (1 / self.density(marker)))  # type: ignore[operator]
+
+    def act(self, flow: Flow) -> Action:
+        rate = self.strain.rate(flow.velocity)
+        stress = self._viscosity(flow.marker, rate) * rate
+        return stress_action(self.ops, self.strain, rate, stress, self.strain.walls)
+
+    def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
+        """As for friction. The stress is quadratic, which doubles it."""
+        return 2 * (self.strain.stiffness @ self._viscosity(marker, self.strain.rate(velocity)))

@@ -1,0 +1,97 @@
+"""Finding the connected interfaces of a marker, afresh whenever they may have moved a cell."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcls_kernels import Backend, Block, Vector, fused, maximum, select, single
+from hpcls_kernels.components import components
+from hpcls_kernels.labels import table_space
+
+from ..geometry.operators import Operators
+from ..physics.model import Model
+from ..physics.self_force import Interfaces
+
+#: An interface is the cells further than this from 0 and 1: about three on either side. So it
+#: joins another, or meets a wall, before the two can exert a force on each other.
+_CORE = 1e-3
+_SPREAD = 8  # cells: how far its label reaches beyond that
+_MOST = 1024  # interfaces with a label of their own. Smaller ones share the largest one's
+
+
+class Tracks(NamedTuple):
+    """What is known of the interfaces. A checkpoint stores it."""
+
+    interfaces: Interfaces | None
+    #: Per axis, where to cut the box open so that no drop is cut: the low side, if not periodic.
+    cuts: tuple[float, ...]
+
+
+@fused
+def spread(ops: Operators, labels: Vector) -> Vector:
+    """Cells without a label take the largest one around them."""
+    faces = maximum(ops.below @ labels, ops.above @ labels)
+    around = maximum(ops.low_face @ faces, ops.high_face @ faces)
+    return select(labels, labels, functools.reduce(maximum, around.parts))
+
+
+@fused
+def _compact(labels: Vector) -> Vector:
+    return single(maximum(labels, 0))
+
+
+class Tracker:
+    def __init__(self, model: Model, backend: Backend, balanced: bool) -> None:
+        self._model, self._backend, self._balanced = model, backend, balanced
+        self._region = backend.region(model.mesh.cells)
+        self._table = table_space(min(model.mesh.cells.size // 128 + 2, _MOST))
+        self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
+        self._needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
+
+    def find(self, marker: Vector) -> Tracks:
+        if not self._needed:
+            return Tracks(None, self._cuts)
+        values = self._backend.owned(marker)
+        cuts = tuple(self._cut(values, axis) for axis in range(values.ndim))
+        return Tracks(self._interfaces(values) if self._balanced else None, cuts)
+
+    def _cut(self, marker: np.ndarray, a: int) -> float:
+        """At the emptiest plane of cells, unless the side is as clear or no plane is."""
+        axis = self._model.mesh.axes[a]
+        if not axis.periodic:
+            return self._cuts[a]
+        amounts = np.zeros(len(axis.widths))
+        amounts[self._region[a]] = marker.sum(tuple(b for b in range(marker.ndim) if b != a))
+        amounts = self._backend.team.sum(amounts)
+        amounts = np.maximum((amounts + np.roll(amounts, 1)).clip(0), 1e-6 * amounts.max())
+        clearest = int(amounts.argmin())
+        return float(axis.nodes[clearest * (amounts[clearest] < 0.05 * amounts.max())])
+
+    def _interfaces(self, marker: np.ndarray) -> Interfaces:
+        backend, mesh = self._backend, self._model.mesh
+        core = (marker > _CORE) & (marker < 1 - _CORE)
+        found = components(backend.team, mesh.grid, self._region, core)
+        kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size]
+        free = np.zeros((len(mesh.axes), self._table.size))
+        free[:, : len(kept)] = ~found.at_wall[kept].T
+        free[0] *= not mesh.axisymmetric  # a ring pulls itself towards the axis
+        if len(kept) < 2:
+            return self.interfaces(None, free)
+        seeds = np.zeros(len(found.sums))
+        seeds[kept] = 1 + np.arange(len(kept))
+        labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
+        for _ in range(_SPREAD):
+            labels = spread(self._model.ops, labels)
+        return self.interfaces(labels - 1, free)
+
+    @functools.cached_property
+    def _one_label(self) -> Vector:
+        return _compact(self._backend.vector(self._model.mesh.cells, 0))
+
+    def interfaces(self, labels: Vector | None, free: np.ndarray) -> Interfaces:
+        """From labels, of which any below 0 count as 0, and each axis's table of freedom."""
+        tables = Block(self._backend.vector(self._table, row) for row in free)
+        return Interfaces(self._one_label if labels is None else _compact(labels), tables)

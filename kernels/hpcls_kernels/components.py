@@ -1,0 +1,102 @@
+"""The connected parts of a set of cells, across periodic sides and ranks.
+
+Each rank labels its own box. Only the cells on the boxes' sides travel, to join the pieces.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .spaces import Grid, Indices, Region
+from .team import Team
+
+
+class Components(NamedTuple):
+    """Numbered from 1 in the order of their first cells, so that the ranks do not matter."""
+
+    pieces: NDArray[np.int32]  # in this rank's box: 0, or the number of a piece
+    numbers: Indices  # of the component of each piece, after a 0
+    #: Per component, after an entry for the cells of none: the sums of the weights.
+    sums: NDArray[np.float64]
+    #: Per component and axis, likewise: whether it reaches a side that is not periodic.
+    at_wall: NDArray[np.bool_]
+
+
+class _Box(NamedTuple):
+    firsts: Indices
+    sums: NDArray[np.float64]
+    #: By axis and end: the plane of faces, the places of the set's cells beside it, their pieces.
+    sides: dict[tuple[int, int], tuple[int, Indices, Indices]]
+
+
+def components(
+    team: Team, grid: Grid, region: Region, member: NDArray[np.bool_], *weights: np.ndarray
+) -> Components:
+    """`member` and the `weights` cover this rank's `region`. Cells join across faces."""
+    from scipy import ndimage
+
+    pieces, count = ndimage.label(member)
+    cells = np.flatnonzero(member)
+    found = pieces.ravel()[cells] - 1
+    first = np.unravel_index(cells[np.unique(found, return_index=True)[1]], member.shape)
+    sums = [np.bincount(found, weight.ravel()[cells], count) for weight in weights]
+    box = _Box(
+        _numbered(grid, region, first),
+        np.array([np.bincount(found, minlength=count), *sums], float).T,
+        {(a, end): _side(grid, region, pieces, a, end) for a in range(member.ndim) for end in (0, 1)},
+    )
+    boxes = list(team.collect(box))
+    numbers, *totals = team.broadcast(_joined(grid, boxes) if boxes else None) or ()
+    return Components(pieces, np.append(0, numbers[team.rank]), *totals)
+
+
+def _numbered(grid: Grid, region: Region, points: Iterable[Indices]) -> Indices:
+    whole = [point + part.start for point, part in zip(points, region, strict=True)]
+    return np.ravel_multi_index(whole, grid.cells)
+
+
+def _side(
+    grid: Grid, region: Region, pieces: np.ndarray, axis: int, end: int
+) -> tuple[int, Indices, Indices]:
+    layer = pieces.take([-end], axis)
+    points = np.nonzero(layer)
+    flat = (*region[:axis], slice(0, 1), *region[axis + 1 :])
+    plane = region[axis].stop if end else region[axis].start
+    return plane, _numbered(grid, flat, points), layer[points] - 1
+
+
+def _joined(grid: Grid, boxes: list[_Box]) -> tuple[list[Indices], np.ndarray, np.ndarray]:
+    """For each box its pieces' components, and the components' sums and walls."""
+    starts = np.cumsum([0, *(len(box.firsts) for box in boxes)])
+    walls = np.zeros((starts[-1], len(grid.cells)), bool)
+    planes: defaultdict[tuple[int, int], tuple[list, list]] = defaultdict(lambda: ([], []))
+    for box, start in zip(boxes, starts, strict=False):
+        for (axis, end), (plane, places, pieces) in box.sides.items():
+            if grid.periodic[axis] or 0 < plane < grid.cells[axis]:
+                planes[axis, plane % grid.cells[axis]][end].append([places, start + pieces])
+            else:
+                walls[start + pieces, axis] = True
+    links = [np.zeros((2, 0), int)]
+    for ends in planes.values():
+        above, below = map(np.hstack, ends)
+        _, here, there = np.intersect1d(above[0], below[0], True, True)
+        links.append(np.array([above[1, here], below[1, there]]))
+    firsts = _least_linked(np.concatenate([box.firsts for box in boxes]), np.hstack(links))
+    distinct, numbers = np.unique(firsts, return_inverse=True)
+    sums = np.zeros((len(distinct) + 1, boxes[0].sums.shape[1]))
+    at_wall = np.zeros((len(sums), walls.shape[1]), bool)
+    np.add.at(sums, numbers + 1, np.vstack([box.sums for box in boxes]))
+    np.logical_or.at(at_wall, numbers + 1, walls)
+    return np.split(numbers + 1, starts[1:-1]), sums, at_wall
+
+
+def _least_linked(values: Indices, links: Indices) -> Indices:
+    """For each entry, the least value that links lead to."""
+    while (values[links[0]] != values[links[1]]).any():
+        np.minimum.at(values, links.ravel(), values[links[::-1]].ravel())
+    return values
