@@ -74,8 +74,8 @@ class Simulation:
     def _stepper(self) -> Stepper:
         """The initial state is built on first use, as a resumed run does not need it."""
         stepper = Stepper(self.case, self._model, self.backend)
-        stepper.start(initial_state(self.case, self._model, self.backend, *self._initial))
-        refuse(list(checks.step_problems(self.case, stepper.limits, stepper.pace)))
+        stepper.start(initial_state(self.case, self._model, self.backend, *self._initial), self._initial[1] is None and not checks.initial_speed(self.case))
+        refuse(list(checks.step_problems(self.case, stepper.limits, stepper.survey.pace)))
         return stepper
 
     @property
@@ -89,7 +89,7 @@ class Simulation:
     @property
     def diagnostics(self) -> dict[str, float]:
         """The current row of the history."""
-        return dict(self._stepper.row)
+        return self._stepper.row
 
     @property
     def centers(self) -> tuple[Array, ...]:
@@ -108,7 +108,7 @@ class Simulation:
     @property
     def velocity(self) -> tuple[Array, ...]:
         """Each component on its own faces."""
-        return tuple(map(self._whole, self._stepper.actual.velocity.parts))
+        return tuple(map(self._whole, self._stepper.survey.actual.velocity.parts))
 
     def _whole(self, field: Vector) -> Array:
         backend, whole = self.backend, np.empty(field.space.shape)
@@ -245,7 +245,7 @@ class Simulation:
             "ranks": backend.team.size,
             "threads": backend.threads,
             "cells": self._model.mesh.cells.size,
-            "pressure_solver": self._stepper.solver.method,
+            "pressure_solver": self._stepper.scheme.solver.method,
             "seconds_per_step": self._seconds / max(self.steps, 1),
             "compilation_seconds": backend.seconds["compilation"],
             "hpcls": __version__,

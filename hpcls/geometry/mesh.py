@@ -106,6 +106,7 @@ class Mesh:
         #: Along those, the smallest width of any cell, and the longest side.
         self.finest = min(float(axis.widths.min()) for axis in self.resolved)
         self.length = max(axis.length for axis in self.resolved)
+        self.least_volume = float(math.prod(axis.volumes.min() for axis in self.axes))
 
     def coordinates(self, space: Space, region: Region) -> tuple[Array, ...]:
         """The positions of a region's points, as arrays that broadcast against each other."""

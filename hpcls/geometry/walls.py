@@ -82,6 +82,8 @@ class Strain:
         self.axes = [tuple(terms) for terms in components]
         if mesh.axisymmetric:
             self.axes[-1] = ()
+        #: Whether no wall holds the fluid back.
+        self.slips = all(side.kind != "no-slip" for pair in sides for side in pair)
         #: What moving walls add to the strain.
         self.walls: Vector | None = None
         if any(any(side.velocity or ()) for pair in sides for side in pair):

@@ -57,10 +57,10 @@ def face_values(
     )
 
 
-def transport(model: Model, state: State, interfaces: Interfaces | None, creep: float) -> Transport:
+def transport(model: Model, state: State, interfaces: Interfaces | None, creep: float, forces: bool = True) -> Transport:
     if not model.two_phase:
         return Transport()
-    phi = potential(model, state.marker) if model.intrinsic else None
+    phi = potential(model, state.marker) if model.intrinsic and forces else None
     return face_values(model, state, phi, interfaces, creep)
 
 

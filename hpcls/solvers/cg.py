@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple, Protocol
 
-from hpcls_kernels import ConvergenceError, Vector, dot, double, fused
-from hpcls_kernels.trees import Packed
+from hpcls_kernels import ConvergenceError, Vector, dot, double, fused, minimum, single
+from hpcls_kernels.functions import repeat
 
 
 class System(Protocol):
     """A symmetric, positive semi-definite matrix, as a tuple that fused functions can take."""
-
-    @property
-    def name(self) -> str: ...
 
     def apply(self, x: Vector) -> Vector: ...
 
@@ -24,50 +22,60 @@ class System(Protocol):
         """The norm in which the tolerance is given."""
 
 
-class _Search(NamedTuple):
+class Report(NamedTuple):
+    """How a solve ended. A program cannot raise, so its caller checks."""
+
+    name: str
+    iterations: float
+    size: float
+    tolerance: float
+
+    def check(self) -> None:
+        if not math.isfinite(self.size):
+            raise ConvergenceError(f"the {self.name} solve met values that are not finite")
+        if self.size > self.tolerance:
+            raise ConvergenceError(
+                f"the {self.name} solve did not converge in {self.iterations:.0f} iterations: its "
+                f"residual is {self.size:.3g}, and must reach {self.tolerance:.3g} "
+                "(see solver.max_iterations)"
+            )
+
+
+class Search(NamedTuple):
     solution: Vector
     residual: Vector
-    direction: Vector | None
+    direction: Vector  # need not be exact, so it has single precision
     product: float  # of the last residual and its preconditioned self
     size: float
+    iterations: float
 
 
-@fused
-def residual_of(system: System, source: Vector, guess: Vector) -> tuple[Vector, float]:
+def begin(system: System, source: Vector, guess: Vector) -> Search:
+    """For a fused function to call, which then needs only one sweep to set a solve up."""
     residual = source - system.apply(guess)
-    return residual, system.size(residual)
+    return Search(guess, residual, single(0 * residual), 1.0, system.size(residual), 0.0)
 
 
 @fused
-def iterate(system: System, search: _Search) -> _Search:
-    """A direction need not be exact, so it keeps the preconditioner's precision."""
+def iterate(system: System, search: Search) -> Search:
     direction = system.precondition(search.residual, search.size)
     product = dot(search.residual, direction)
-    if search.direction is not None:
-        direction = direction + (product / search.product) * search.direction
+    direction = direction + (product / search.product) * search.direction
     image = system.apply(double(direction))
     step = product / dot(direction, image)
     residual = search.residual - step * image
     solution = search.solution + step * double(direction)
-    return _Search(solution, residual, direction, product, system.size(residual))
+    size = system.size(residual) + 0 * step  # a maximum may not notice NaN
+    return Search(solution, residual, direction, product, size, search.iterations + 1)
 
 
 def solve(
-    system: System, source: Vector, guess: Vector, tolerance: float, limit: int
-) -> tuple[Vector, int]:
-    """The solution, and the iterations that it took to bring the residual within `tolerance`."""
-    packed: Any = Packed(system)
-    residual, size = residual_of(packed, source, guess)
-    search = _Search(guess, residual, None, 0.0, size)
-    del residual, source, guess  # large meshes need the memory
-    for iteration in range(limit + 1):
-        if math.isnan(search.product) or not math.isfinite(search.size):
-            raise ConvergenceError(f"the {system.name} solve met values that are not finite")
-        if search.size <= tolerance:
-            return search.solution, iteration
-        if iteration < limit:
-            search = iterate(packed, search)
-    raise ConvergenceError(
-        f"the {system.name} solve did not converge in {limit} iterations: its residual is "
-        f"{search.size:.3g}, and must reach {tolerance:.3g} (see solver.max_iterations)"
-    )
+    name: str, system: System, search: Search, tolerance: float, limit: int
+) -> tuple[Search, Report]:
+    """Iterate until the residual is within `tolerance`, or for `limit` iterations."""
+
+    def unfinished(search: Search) -> float:
+        return minimum(limit - search.iterations, search.size - tolerance)
+
+    search = repeat(partial(iterate, system), search, unfinished)
+    return search, Report(name, search.iterations, search.size, tolerance)

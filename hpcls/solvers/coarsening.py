@@ -29,7 +29,7 @@ class Transfer:
 class Level:
     """The topology of one grid: its matrix is Δᵀ c Δ, with a conductance c on each face."""
 
-    def __init__(self, grid: Grid, coarser: Transfer | None) -> None:
+    def __init__(self, grid: Grid, coarser: Transfer | None, dimensions: int) -> None:
         across = differences(grid.space())
         self.difference = stack(across)
         self.outflow = join(operator.T for operator in across)
@@ -40,7 +40,7 @@ class Level:
             for a, op in enumerate(across)
         )
         self.coarser = coarser
-        self.dimensions = len(grid.cells)
+        self.dimensions = dimensions  # along which anything varies
 
 
 def hierarchy(mesh: Mesh) -> list[Level]:
@@ -53,9 +53,9 @@ def hierarchy(mesh: Mesh) -> list[Level]:
         firsts = tuple(_merge(axis.widths, widest) for axis in axes)
         coarse = Grid(tuple(map(len, firsts)), grid.periodic, grid, firsts)
         merged = [_merged(axis, first) for axis, first in zip(axes, firsts, strict=True)]
-        levels.append(Level(grid, _transfer(grid, coarse, axes, merged)))
+        levels.append(Level(grid, _transfer(grid, coarse, axes, merged), len(mesh.resolved)))
         grid, axes = coarse, merged
-    return [*levels, Level(grid, None)]
+    return [*levels, Level(grid, None, len(mesh.resolved))]
 
 
 def _merge(widths: Array, widest: float) -> Indices:

@@ -1,4 +1,4 @@
-"""A multigrid V-cycle for Δᵀ c Δ x = b. As a preconditioner it needs only single precision."""
+"""A multigrid V-cycle for (Δᵀ c Δ + m) x = b. As a preconditioner it needs only single precision."""
 
 from __future__ import annotations
 
@@ -23,22 +23,35 @@ class Stage(NamedTuple):
     level: Level
     conductance: Vector
     inverse_diagonal: Vector
+    mass: Vector | None = None  # m
 
     def residual(self, source: Vector, x: Vector) -> Vector:
-        return source - laplacian(self.level, self.conductance, x)
+        residual = source - laplacian(self.level, self.conductance, x)
+        return residual if self.mass is None else residual - self.mass * x
 
 
 def laplacian(level: Level, conductance: Vector, x: Vector) -> Vector:
     return level.outflow @ (conductance * (level.difference @ x))
 
 
-def stages(levels: Sequence[Level], conductance: Vector) -> tuple[Stage, ...]:
-    """The coefficients of every level, from conductances of order one on the finest."""
+def stages(
+    levels: Sequence[Level], conductance: Vector, diagonal: Vector | None = None
+) -> tuple[Stage, ...]:
+    """The coefficients of every level, from conductances of order one on the finest.
+
+    m is what the finest level's `diagonal` holds beyond them.
+    """
+    mass = None
+    if diagonal is not None:
+        mass = single(maximum(diagonal - levels[0].faces_sum @ conductance, 0))
     found, conductance = [], single(conductance)
     for level in levels:
-        found.append(Stage(level, conductance, 1 / maximum(level.faces_sum @ conductance, 1e-30)))
+        links = level.faces_sum @ conductance
+        inverse = 1 / maximum(links if mass is None else links + mass, 1e-30)
+        found.append(Stage(level, conductance, inverse, mass))
         if level.coarser:
             conductance = level.coarser.conductance @ conductance
+            mass = None if mass is None else level.coarser.restrict @ mass
     return tuple(found)
 
 

@@ -3,48 +3,62 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import (
-    Backend,
-    Kronecker,
-    Vector,
-    diagonal,
-    fused,
-    largest,
-    ones_like,
-    single,
-    total,
-)
+from hpcls_kernels import Backend, Vector, diagonal, fused, largest, ones_like, select, single, total
 
 from ..case.tables import Solver
 from ..errors import InputError
 from ..geometry.measures import scaling
-from ..physics.model import Model
+from ..physics.model import Model, State
 from . import cg, multigrid
 from .coarsening import hierarchy
 
+Stages = tuple[multigrid.Stage, ...]
+
+
+class Prediction(NamedTuple):
+    """A state whose velocity is not yet solenoidal."""
+
+    state: State
+    source: Vector  # of the pressure equation
+    speed: float
+
+
+class Guess(NamedTuple):
+    """A combination of three earlier pressures."""
+
+    weights: tuple[float, ...]
+    pressures: tuple[Vector, ...]
+
+    @classmethod
+    def of(cls, pressures: Sequence[Vector], weights: Mapping[int, int]) -> Guess:
+        pairs = [(float(weight), pressures[n]) for n, weight in weights.items()]
+        pairs += [(0.0, pressure) for _, pressure in pairs[:1] * (3 - len(pairs))]
+        return cls(tuple(pair[0] for pair in pairs), tuple(pair[1] for pair in pairs))
+
+    @classmethod
+    def none(cls, any_cell_field: Vector) -> Guess:
+        return cls.of([any_cell_field], {0: 0})
+
 
 class _Poisson(NamedTuple):
-    conductance: Vector
-    stages: tuple[multigrid.Stage, ...]
-    per_volume: Kronecker
-    typical_volume: float
-
-    @property
-    def name(self) -> str:
-        return "pressure"
+    solver: PressureSolver
+    marker: Vector
+    stages: Stages
 
     def apply(self, x: Vector) -> Vector:
-        return multigrid.laplacian(self.stages[0].level, self.conductance, x)
+        return multigrid.laplacian(self.solver.levels[0], conductances(self.solver, self.marker), x)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
-        return multigrid.cycle(self.stages, single(residual / (size * self.typical_volume)))
+        scale = size * self.solver.model.mesh.least_volume
+        return multigrid.cycle(self.stages, single(residual / scale))
 
     def size(self, residual: Vector) -> float:
-        return largest(abs(self.per_volume @ residual))
+        return largest(abs(self.solver.per_volume @ residual))
 
 
 @fused
@@ -54,7 +68,7 @@ def conductances(solver: PressureSolver, marker: Vector) -> Vector:
 
 
 @fused
-def preconditioner(solver: PressureSolver, marker: Vector) -> tuple[multigrid.Stage, ...]:
+def preconditioner(solver: PressureSolver, marker: Vector) -> Stages:
     lightest = min(solver.model.density.inside, solver.model.density.outside)
     scaled = conductances(solver, marker) * (lightest / solver.typical_geometry)
     return multigrid.stages(solver.levels, scaled)
@@ -67,10 +81,17 @@ def without_mean(model: Model, pressure: Vector) -> Vector:
 
 
 @fused
-def extrapolate(model: Model, weights: tuple[int, ...], pressures: tuple[Vector, ...]) -> Vector:
-    """A combination of pressures, less its mean: nothing else would stop that from drifting."""
-    first, *rest = (weight * pressure for weight, pressure in zip(weights, pressures, strict=True))
-    return without_mean(model, sum(rest, first))
+def combined(guess: Guess, speed: float) -> Vector:
+    """Zero if nothing moves, as the tolerance is then zero too."""
+    first, *rest = (select(speed, weight, 0) * x for weight, x in zip(*guess, strict=True))
+    return sum(rest, first)
+
+
+@fused
+def begin_pressure(
+    solver: PressureSolver, marker: Vector, source: Vector, guess: Guess, speed: float
+) -> cg.Search:
+    return cg.begin(_Poisson(solver, marker, ()), source, combined(guess, speed))
 
 
 class PressureSolver:
@@ -78,7 +99,6 @@ class PressureSolver:
 
     def __init__(self, model: Model, backend: Backend, settings: Solver) -> None:
         self.model, self._settings, mesh = model, settings, model.mesh
-        self.iterations = 0
         #: Per direction, the conductance of a face at unit density: area over distance.
         lines = [
             [
@@ -89,8 +109,6 @@ class PressureSolver:
         ]
         largest_values = [math.prod(map(np.max, factors)) for factors in lines]
         self._direct = self._krylov = None
-        self._stages: tuple[multigrid.Stage, ...] = ()
-        self._constant: Vector | None = None
         if (
             settings.pressure in ("auto", "fft")
             and mesh.uniform
@@ -108,50 +126,47 @@ class PressureSolver:
             self.geometry = diagonal(map(scaling, mesh.faces, lines))
             self.typical_geometry = float(max(largest_values)) or 1.0
             self.per_volume = scaling(mesh.cells, [1 / axis.volumes for axis in mesh.axes])
-            self.smallest_volume = float(math.prod(axis.volumes.min() for axis in mesh.axes))
             self.levels = hierarchy(mesh)
+        self._constant: Stages = ()
+        if self.method == "multigrid" and model.density.uniform:
+            self._constant = preconditioner(self, backend.vector(mesh.cells, 0))
 
     @property
     def iterative(self) -> bool:
         return self._direct is None
 
-    def precondition_for(self, marker: Vector) -> None:
-        """Renew the preconditioner. It serves the nearby markers of a whole step."""
-        if self.method == "multigrid" and not (self._stages and self.model.density.uniform):
-            self._stages = ()  # frees its memory for the new one
-            self._stages = preconditioner(self, marker)
+    def preconditioner(self, marker: Vector) -> Stages:
+        """It serves the nearby markers of a whole step."""
+        if self.method != "multigrid" or self._constant:
+            return self._constant
+        return preconditioner(self, marker)
 
     def solve(
-        self, marker: Vector, source: Vector, rate: float, earlier: dict[Vector, int]
+        self,
+        stages: Stages,
+        predicted: Prediction,
+        duration: float,
+        guess: Guess,
+        solves: list[cg.Report],
+        tolerance: float | None = None,
     ) -> Vector:
-        """`rate` is speed over time step, the scale of the tolerance. An iterative solver
-        starts from the sum of the `earlier` pressures, each times its weight."""
+        """An iterative solver adds its report to `solves`."""
+        (marker, _), source, speed = predicted
         if self._direct:
-            start, pressure = source.backend.clock(), self._direct(source)
-            source.backend.seconds["fft"] += source.backend.clock() - start
-            return pressure
-        if rate == 0:
-            return 0 * source
-        conductance = conductances(self, marker) if self._constant is None else self._constant
-        if self.model.density.uniform:
-            self._constant = conductance
-        earlier = earlier or {source: 0}
-        tolerance = self._settings.tolerance * rate / self.model.mesh.finest
-
-        def guess() -> Vector:
-            return extrapolate(self.model, tuple(earlier.values()), tuple(earlier))
-
+            return self._direct(source)
+        mesh = self.model.mesh
+        bound = (tolerance or self._settings.tolerance) / mesh.finest * speed / duration
         if self._krylov:
-            bound = tolerance * self.smallest_volume
-            pressure, iterations = self._krylov(conductance, source, guess(), bound)
-        else:
-            if not self._stages:
-                self.precondition_for(marker)
-            system = _Poisson(conductance, self._stages, self.per_volume, self.smallest_volume)
-            limit = self._settings.max_iterations
-            pressure, iterations = cg.solve(system, source, guess(), tolerance, limit)
-        self.iterations += iterations
-        return pressure
+            pressure, iterations = self._krylov(
+                conductances(self, marker), source, combined(guess, speed), bound * mesh.least_volume
+            )
+            solves.append(cg.Report("pressure", iterations, 0.0, 0.0))
+            return pressure
+        search = begin_pressure(self, marker, source, guess, speed)
+        system, limit = _Poisson(self, marker, stages), self._settings.max_iterations
+        search, report = cg.solve("pressure", system, search, bound, limit)
+        solves.append(report)
+        return search.solution
 
 
 _NEEDS = {

@@ -2,33 +2,39 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, fused, largest, ones_like
+from hpcls_kernels import Block, Vector, fused, largest, maximum, ones_like, single, total
 
 from ..case.tables import Solver
+from ..physics.friction import Friction, Layers
 from ..physics.model import Model
-from . import cg
+from . import cg, multigrid
+from .components import Components
 
 
 class _Viscous(NamedTuple):
-    model: Model
+    solver: ViscousSolver
     marker: Vector
-    layers: object
+    layers: Layers
     duration: float
     inverse_diagonal: Vector
-
-    @property
-    def name(self) -> str:
-        return "viscous"
+    #: For each component, if the diagonal is not enough.
+    stages: tuple[tuple[multigrid.Stage, ...], ...] = ()
 
     def apply(self, x: Vector) -> Vector:
-        model = self.model
-        drag = model.friction.resist(self.marker, self.layers, x, False).force
+        model = self.solver.model
+        drag = self.solver.friction.resist(self.marker, self.layers, x, walls_move=False).force
         return model.ops.face_volume @ (model.face_density(self.marker) * x - self.duration * drag)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
-        return self.inverse_diagonal * residual
+        if not self.stages:
+            return single(self.inverse_diagonal * residual / size)
+        ops, scale = self.solver.model.ops, self.solver.typical_force(self.duration)
+        sources = ops.low_face @ (residual / (size * scale))
+        found = map(multigrid.cycle, self.stages, single(sources).parts)
+        return ops.open @ (self.solver.components.to_faces @ Block(found))
 
     def size(self, residual: Vector) -> float:
         return largest(abs(self.inverse_diagonal * residual))
@@ -36,30 +42,65 @@ class _Viscous(NamedTuple):
 
 @fused
 def viscous_system(
-    model: Model, marker: Vector, momentum: Vector, duration: float
-) -> tuple[_Viscous, Vector, float]:
-    """The system, its right-hand side, and the scale of the velocity that will come out."""
-    layers = model.friction.layers(marker)
-    volume, density = model.ops.face_volume, model.face_density(marker)
-    inverse = 1 / (
-        volume @ (density + duration * model.friction.stiffness(marker, momentum))
+    solver: ViscousSolver, marker: Vector, momentum: Vector, guess: Vector, duration: float
+) -> tuple[_Viscous, cg.Search, float]:
+    """The system, its start, and the scale of the velocity that will come out."""
+    model, friction = solver.model, solver.friction
+    volume, layers = model.ops.face_volume, friction.layers(marker)
+    inverse = 1 / (volume @ (model.face_density(marker) + duration * friction.stiffness(marker, guess)))
+    if friction.strain.walls is not None:
+        momentum = momentum + duration * friction.resist(marker, layers, 0 * guess, True).force
+    system, source = _Viscous(solver, marker, layers, duration, inverse), volume @ momentum
+    return system, cg.begin(system, source, guess), largest(abs(inverse * source))
+
+
+@fused
+def viscous_stages(system: _Viscous) -> tuple[tuple[multigrid.Stage, ...], ...]:
+    """Each component on its own is a diffusion problem, which multigrid can solve."""
+    solver, scale = system.solver, system.solver.typical_force(system.duration)
+    mean = solver.friction.strain.mean @ system.marker
+    viscosity = solver.friction.viscosity(mean) * ones_like(mean) * (system.duration / scale)
+    diagonal = (solver.model.ops.low_face @ (1 / (system.inverse_diagonal * scale))).parts
+    return tuple(
+        multigrid.stages(solver.components.levels, conductance @ viscosity, own)
+        for conductance, own in zip(solver.components.conductances, diagonal, strict=True)
     )
-    if model.friction.strain.walls is not None:
-        momentum = momentum + duration * model.friction.resist(marker, layers, 0 * ones_like(momentum), True).force
-    source = volume @ momentum
-    return _Viscous(model, marker, layers, duration, inverse), source, largest(abs(inverse * source))
 
 
-def diffuse(
-    model: Model,
-    settings: Solver,
-    marker: Vector,
-    momentum: Vector,
-    guess: Vector,
-    duration: float,
-    speed: float,
-) -> Vector:
-    """The velocity after `duration`. The tolerance is relative to `speed` at least."""
-    system, source, scale = viscous_system(model, marker, momentum, duration)
-    tolerance = settings.tolerance * max(scale, speed)
-    return cg.solve(system, source, guess, tolerance, settings.max_iterations)[0]
+@fused
+def with_exact_momentum(solver: ViscousSolver, marker: Vector, search: cg.Search) -> Vector:
+    """Where no wall takes momentum, a uniform velocity restores what the residual holds."""
+    ops, velocity = solver.model.ops, search.solution
+    masses = ops.face_volume @ (solver.model.face_density(marker) * ones_like(velocity))
+    parts = zip(velocity.parts, search.residual.parts, masses.parts, solver.free, strict=True)
+    return Block(u + total(r) / total(m) if free else u for u, r, m, free in parts)
+
+
+class ViscousSolver:
+    def __init__(self, model: Model, friction: Friction, settings: Solver) -> None:
+        self.model, self.friction, self._settings = model, friction, settings
+        #: Per axis, whether friction conserves the momentum along it.
+        self.free = [x.periodic and x.open.any() and friction.strain.slips for x in model.mesh.axes]
+
+    @cached_property
+    def components(self) -> Components:
+        return Components(self.model.mesh, self.friction.strain)
+
+    def typical_force(self, duration: float) -> float:
+        """Of a face at unit velocity. It scales the preconditioner into single precision's range."""
+        mesh, viscosity = self.model.mesh, self.model.viscosity
+        return duration * max(viscosity.inside, viscosity.outside) * mesh.least_volume / mesh.finest**2
+
+    def solve(
+        self, marker: Vector, momentum: Vector, guess: Vector, duration: float, speed: float, stiff: bool
+    ) -> tuple[Vector, cg.Report]:
+        """The velocity after `duration`. The tolerance is relative to `speed` at least.
+
+        Multigrid pays only if the problem is `stiff`.
+        """
+        system, search, scale = viscous_system(self, marker, momentum, guess, duration)
+        if stiff:
+            system = system._replace(stages=viscous_stages(system))
+        tolerance = self._settings.tolerance * maximum(scale, speed)
+        search, report = cg.solve("viscous", system, search, tolerance, self._settings.max_iterations)
+        return with_exact_momentum(self, marker, search) if any(self.free) else search.solution, report

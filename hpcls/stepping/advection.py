@@ -6,25 +6,12 @@ import math
 
 from hpcls_kernels import Vector, fused
 
-from ..physics.marker import face_marker, leak, marker_rate
+from ..physics.equations import Transport, transport
+from ..physics.marker import marker_rate
 from ..physics.model import Model, State
 
-
-@fused
-def advection_stage(
-    model: Model,
-    start: Vector,
-    state: State,
-    strength: float,
-    dt: float,
-    weight: float,
-    creep: float,
-    expansion: float,
-) -> Vector:
-    velocity = strength * state.velocity
-    carried = face_marker(model, state.marker, velocity, creep)
-    rate = marker_rate(model.ops, state.marker, velocity, carried, strength * expansion)
-    return start + weight * (state.marker - start + dt * rate)
+#: The time of each SSP-RK3 stage within the step, and its weight.
+_STAGES = (0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3)
 
 
 def strength(time: float, reversal: float | None) -> float:
@@ -32,15 +19,27 @@ def strength(time: float, reversal: float | None) -> float:
     return math.cos(math.pi * time / reversal) if reversal else 1.0
 
 
-def advect(
-    model: Model, start: State, time: float, dt: float, reversal: float | None, creep: float
+def strengths(time: float, dt: float, reversal: float | None) -> tuple[float, ...]:
+    """The same at each stage of a step."""
+    return tuple(strength(time + offset * dt, reversal) for offset, _ in _STAGES)
+
+
+@fused
+def advection_stage(
+    model: Model, start: Vector, state: State, moving: Transport, dt: float, weight: float
 ) -> Vector:
-    """The marker after one SSP-RK3 step. `start` holds the velocity at full strength."""
+    assert moving.carried is not None
+    rate = marker_rate(model.ops, *state, moving.carried, moving.leak)
+    return start + weight * (state.marker - start + dt * rate)
+
+
+def advect(
+    model: Model, start: State, factors: tuple[float, ...], dt: float, creep: float
+) -> Vector:
+    """The marker after one step. `start` holds the velocity at full strength."""
     marker = start.marker
-    for offset, weight in ((0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3)):
-        now = strength(time + offset * dt, reversal)
-        state = State(marker, start.velocity)
-        marker = advection_stage(
-            model, start.marker, state, now, dt, weight, creep * abs(now), leak(model.ops, *state)
-        )
+    for factor, (_, weight) in zip(factors, _STAGES, strict=True):
+        state = State(marker, factor * start.velocity)
+        moving = transport(model, state, None, creep * abs(factor) + 1e-150, forces=False)
+        marker = advection_stage(model, start.marker, state, moving, dt, weight)
     return marker

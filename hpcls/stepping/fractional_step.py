@@ -2,20 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from hpcls_kernels import Vector, fused, largest
 
 from ..physics.equations import Rates
 from ..physics.model import Model, State
-
-
-class Prediction(NamedTuple):
-    """A state whose velocity is not yet solenoidal."""
-
-    state: State
-    source: Vector  # of the pressure equation
-    speed: float
+from ..solvers.pressure import Prediction
 
 
 @fused
@@ -39,11 +30,10 @@ def euler(
 
 
 @fused
-def push(model: Model, state: State, force: Vector, duration: float) -> State:
-    return State(state.marker, state.velocity + duration * force / model.face_density(state.marker))
+def _corrected(model: Model, state: State, pressure: Vector, duration: float) -> Vector:
+    return state.velocity - duration * (model.ops.grad @ pressure) / model.face_density(state.marker)
 
 
-@fused
 def correct(model: Model, state: State, pressure: Vector, duration: float) -> State:
     """u = u* - dt G p / ρ_f."""
-    return push(model, state, model.ops.grad @ pressure, -duration)
+    return State(state.marker, _corrected(model, state, pressure, duration))

@@ -9,18 +9,19 @@ from hpcls_kernels import Vector, fused
 from ..case.tables import Solver
 from ..physics.equations import Rates, Transport, rates, transport
 from ..physics.model import Model, State
-from ..solvers.pressure import PressureSolver
-from ..solvers.viscous import diffuse
-from .fractional_step import Prediction, correct, euler, prediction, push
+from ..solvers.cg import Report
+from ..solvers.pressure import Guess, PressureSolver
+from ..solvers.viscous import ViscousSolver
+from .fractional_step import Prediction, correct, euler, prediction
+from .implicit import MIDPOINT, Implicit
+from .limits import Viscosity
 
 #: Shu and Osher's weights, and those of each stage's rates in the whole step.
 _WEIGHTS, _QUADRATURE = (1.0, 1 / 4, 2 / 3), (1 / 6, 1 / 6, 2 / 3)
-#: Per stage, the shares of dt given to the friction at the end of each stage so far. With the
-#: weights above this is backward Euler to t + dt, again to t + dt/2, and then a corrected
-#: midpoint rule: second order and L-stable.
-_IMPLICIT = ((1.0,), (-1 / 4, 1 / 2), (-1 / 6, 2 / 3, 1 / 6))
-_MIDPOINT = (0.0, 0.0, 1.0)
-_KEPT = 5  # stage pressures
+#: Per stage, a guess from the last five stages' pressures: the one nearest in time, changed by as
+#: much as at this point of the last step.
+_GUESSES = ({-2: 1, -3: 1, -5: -1}, {-1: 1, -3: 1, -4: -1}, {-1: 1, -3: 1, -4: -1})
+_KEPT = 5
 
 
 class Memory(NamedTuple):
@@ -39,16 +40,18 @@ class Advance(NamedTuple):
     memory: Memory
     dissipated: float
     wall_work: float
+    solves: tuple[Report, ...] = ()
 
 
 @fused
-def first_stage(model: Model, state: State, slope: Rates, dt: float) -> Prediction:
-    return prediction(model, euler(model, state, state, slope, dt, 1.0), dt)
-
-
-@fused
-def later_stage(
-    model: Model, start: State, state: State, dt: float, weight: float, moving: Transport, viscous: bool
+def stage(
+    model: Model,
+    start: State,
+    state: State,
+    moving: Transport,
+    dt: float,
+    weight: float,
+    viscous: bool,
 ) -> tuple[Prediction, float, float]:
     slope = rates(model, state, moving, viscous)
     predicted = prediction(model, euler(model, start, state, slope, dt, weight), weight * dt)
@@ -56,26 +59,28 @@ def later_stage(
 
 
 @fused
-def extrapolated(now: Rates, before: Rates, share: float) -> Rates:
-    return Rates(*(new + share * (new - old) for new, old in zip(now, before, strict=True)))  # type: ignore[operator]
-
-
-@fused
-def momentum_of(model: Model, state: State) -> Vector:
-    return model.face_density(state.marker) * state.velocity
+def extrapolated_stage(
+    model: Model, state: State, now: Rates, before: Rates, share: float, dt: float
+) -> tuple[Prediction, float, float]:
+    slope = Rates(*(new + share * (new - old) for new, old in zip(now, before, strict=True)))  # type: ignore[operator]
+    predicted = prediction(model, euler(model, state, state, slope, dt, 1.0), dt)
+    return predicted, slope.dissipation, slope.wall_work
 
 
 class Integrator:
     def __init__(self, model: Model, solver: PressureSolver, settings: Solver) -> None:
-        self._model, self._solver, self._settings = model, solver, settings
+        self._model, self._solver = model, solver
+        self._viscous = ViscousSolver(model, model.friction, settings) if model.friction else None
 
-    def project(
-        self, predicted: Prediction, duration: float, earlier: dict[Vector, int]
-    ) -> tuple[State, Vector]:
-        """The solenoidal state and its pressure. See `PressureSolver.solve` for `earlier`."""
-        state, source, speed = predicted
-        pressure = self._solver.solve(state.marker, source, speed / duration, earlier)
-        return correct(self._model, state, pressure, duration), pressure
+    def filled(self, memory: Memory, viscosity: Viscosity) -> Memory:
+        """With all the pressures that a step needs. The oldest stands in for missing ones."""
+        count = 2 if self._model.scheme.integrator == "ab2" else _KEPT
+        if not self._solver.iterative and viscosity is Viscosity.EXPLICIT:
+            count = 0
+        if len(memory.pressures) == count:
+            return memory
+        known = memory.pressures or (memory.pressure,)
+        return memory._replace(pressures=(known[:1] * count + known)[len(known) :])
 
     def rk3(
         self,
@@ -84,74 +89,41 @@ class Integrator:
         memory: Memory,
         dt: float,
         creep: float,
-        implicit: bool,
+        viscosity: Viscosity,
     ) -> Advance:
-        """`slopes` holds the rates at `start`; they are taken out to free their memory early."""
-        model, pressures = self._model, list(memory.pressures)
-        self._solver.precondition_for(start.marker)
+        """`moving` is the transport at `start`."""
+        model, solver, pressures = self._model, self._solver, list(memory.pressures)
+        stages, solves = solver.preconditioner(start.marker), list[Report]()
         state, dissipated, wall_work = start, 0.0, 0.0
-        frictions: list[Vector] = []
-        for stage, share in enumerate(_MIDPOINT if implicit else _QUADRATURE):
-            weight = _WEIGHTS[stage]
-            if stage:
+        implicit = None
+        if self._viscous and viscosity is not Viscosity.EXPLICIT:
+            implicit = Implicit(self._viscous, dt, viscosity is Viscosity.STIFF)
+        for n, share in enumerate(MIDPOINT if implicit else _QUADRATURE):
+            duration = _WEIGHTS[n] * dt
+            if n:
                 moving = transport(model, state, moving.interfaces, creep)
-            predicted, dissipation, wall_power = later_stage(
-                model, start, state, dt, weight, moving, not implicit
+            predicted, dissipation, wall_power = stage(
+                model, start, state, moving, dt, _WEIGHTS[n], not implicit
             )
-            dissipated += share * dt * dissipation
-            wall_work += share * dt * wall_power
+            dissipated, wall_work = dissipated + share * dt * dissipation, wall_work + share * dt * wall_power
+            guess = Guess.of(pressures, _GUESSES[n] if memory.pressures else {})
             if implicit:
-                old = pressures[-3] if len(pressures) >= 3 else memory.pressure
-                predicted = self._diffuse(predicted, state.velocity, old, frictions, dt)
-            del state
-            state, pressure = self.project(predicted, weight * dt, _guess(pressures, stage))
-            del predicted
-            pressures = [*pressures, pressure][-_KEPT:]
+                predicted = implicit.diffuse(predicted, state.velocity, pressures[-3], duration, solves)
+            pressure = solver.solve(stages, predicted, duration, guess, solves)
+            state = correct(model, predicted.state, pressure, duration)
+            pressures.append(implicit.rotated(pressure) if implicit else pressure)
         # The second stage starts from the step's end, so that is the time of its pressure.
-        kept = tuple(pressures) if self._solver.iterative or implicit else ()
-        return Advance(state, Memory(pressures[-2], kept), dissipated, wall_work)
+        kept = Memory(pressures[-2], tuple(pressures[3:]))
+        return Advance(state, kept, dissipated, wall_work, tuple(solves))
 
-    def _diffuse(
-        self,
-        predicted: Prediction,
-        guess: Vector,
-        pressure: Vector,
-        frictions: list[Vector],
-        dt: float,
-    ) -> Prediction:
-        """Add a stage's friction, and append it to `frictions`.
-
-        An earlier pressure acts meanwhile, so that friction sees a nearly solenoidal velocity.
-        """
-        model, stage = self._model, len(frictions)
-        *earlier, own = (share * dt for share in _IMPLICIT[stage])
-        duration = _WEIGHTS[stage] * dt
-        state = correct(model, predicted.state, pressure, duration)
-        for force, time in zip(frictions, earlier, strict=True):
-            state = push(model, state, force, time)
-        momentum = momentum_of(model, state)
-        velocity = diffuse(
-            model, self._settings, state.marker, momentum, guess, own, predicted.speed
-        )
-        state = State(state.marker, velocity)
-        frictions.append((momentum_of(model, state) - momentum) / own)
-        return prediction(model, correct(model, state, pressure, -duration), duration)
-
-    def ab2(self, start: State, slope: Rates, memory: Memory, dt: float) -> Advance:
+    def ab2(self, start: State, moving: Transport, memory: Memory, dt: float) -> Advance:
         """The paper's scheme, for steps of any length. The very first is an Euler step."""
-        self._solver.precondition_for(start.marker)
-        mean = extrapolated(slope, memory.rates, dt / (2 * memory.dt)) if memory.rates else slope
-        earlier = dict(zip(memory.pressures, (-1, 2), strict=True)) if memory.pressures else {}
-        state, pressure = self.project(first_stage(self._model, start, mean, dt), dt, earlier)
-        kept = (memory.pressure, pressure) if self._solver.iterative else ()
-        return Advance(
-            state, Memory(pressure, kept, slope, dt), dt * mean.dissipation, dt * mean.wall_work
-        )
-
-
-def _guess(pressures: list[Vector], stage: int) -> dict[Vector, int]:
-    """The pressure nearest in time, changed by as much as at this point of the last step."""
-    if len(pressures) < _KEPT:
-        return {pressures[-1]: 1} if pressures else {}
-    back = 2 if stage == 0 else 1
-    return {pressures[-back]: 1, pressures[-3]: 1, pressures[-3 - back]: -1}
+        model, solver, solves = self._model, self._solver, list[Report]()
+        slope = rates(model, start, moving, True)
+        before, share = (memory.rates, dt / (2 * memory.dt)) if memory.rates else (slope, 0.0)
+        predicted, *powers = extrapolated_stage(model, start, slope, before, share, dt)
+        guess = Guess.of(memory.pressures, {-1: 2, -2: -1} if memory.pressures else {})
+        pressure = solver.solve(solver.preconditioner(start.marker), predicted, dt, guess, solves)
+        kept = Memory(pressure, (*memory.pressures, pressure)[1:], slope, dt)
+        state = correct(model, predicted.state, pressure, dt)
+        return Advance(state, kept, dt * powers[0], dt * powers[1], tuple(solves))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import math
 from typing import NamedTuple
 
@@ -12,8 +13,11 @@ from ..physics.marker import STEEPEST
 
 #: Implicit friction pays once it allows steps this many times as long as explicit friction...
 _WORTH_IMPLICIT = 3.0
-#: ...and up to this many, which bounds both its error and its iterations.
-_MOST_IMPLICIT = 100.0
+#: It may always take steps this many times as long. Longer ones must change the velocity by no more
+#: than `_CHANGE` of itself, and each may be `_GROWTH` times the one before.
+_ALWAYS_IMPLICIT, _CHANGE, _GROWTH = 30.0, 0.05, 1.25
+#: From this many times as long, its solve needs multigrid.
+_STIFF = 60.0
 
 #: The limits have a margin. A fixed step is refused if it is this many times a limit.
 _HOPELESS = 4.0
@@ -28,19 +32,37 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.0)), 0.9 / STEEPEST, 1.0, 1.0)
+_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.0)), 0.9 / STEEPEST, 1.0, 1.5)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
+
+
+class Viscosity(enum.Enum):
+    """How a step treats friction."""
+
+    EXPLICIT = enum.auto()
+    IMPLICIT = enum.auto()
+    STIFF = enum.auto()
 
 
 class Step(NamedTuple):
     dt: float
     limit: str  # what sets it
-    implicit: bool  # whether friction must be implicit
+    viscosity: Viscosity
+
+    @property
+    def implicit(self) -> bool:
+        return self.viscosity is not Viscosity.EXPLICIT
+
+
+def following(dt: float, squared_change: float) -> float:
+    """The step that would follow the flow, after one that changed its velocity by so much."""
+    return dt / max(math.sqrt(squared_change) / _CHANGE, 1 / _GROWTH)
 
 
 class Limits:
     def __init__(self, case: Case, mesh: Mesh, two_phase: bool) -> None:
         self._fixed, self._can_be_implicit = case.time.dt, case.scheme.integrator != "ab2"
+        self._safety = case.time.safety
         self._margins = margins = _RK3 if self._can_be_implicit else _AB2
         self._courant = margins.courant if two_phase else margins.courant_single_phase
         self._cell = cell = mesh.finest
@@ -49,11 +71,15 @@ class Limits:
         self._wall_speed = max(math.hypot(*side.velocity or ()) for side in sides)
         #: The limits that do not depend on the flow.
         self.constant: dict[str, float] = {}
+        #: The same, where implicit friction damps the shortest waves.
+        self._damped: dict[str, float] = {}
         (inside, outside), tension = case.fluids.density, case.fluids.surface_tension
         if two_phase and not self._prescribed:
             if tension:
                 period = math.sqrt((inside + outside) / 2 * cell**3 / (math.pi * tension))
-                self.constant["capillary"] = margins.capillary * period
+                self.constant["capillary"] = inviscid = margins.capillary * period
+                creeping = sum(case.fluids.viscosity) / 2 * cell / tension
+                self._damped["capillary"] = creeping / 2 + math.hypot(creeping / 2, inviscid)
             if buoyancy := math.hypot(*case.gravity) * abs(inside - outside) / (inside + outside):
                 self.constant["gravity"] = math.sqrt(self._courant * cell / (2 * buoyancy))
         #: One cell per step: the speed that the mesh and fluids set, whatever the flow.
@@ -64,34 +90,45 @@ class Limits:
         limits = dict(self.constant)
         if turnover := max(pace.turnover, self._wall_speed / self._cell):
             limits["convective"] = self._courant / turnover
+        if pace.eddies and not self._prescribed:
+            limits["subgrid"] = self._margins.viscous / 2 / pace.eddies
         if pace.friction and not self._prescribed:
-            limits["viscous"] = self._margins.viscous / pace.friction
+            limits["viscous"] = self._margins.viscous / (pace.friction + 2 * pace.eddies)
         return limits
 
-    def stable(self, pace: Pace) -> Step:
-        """The longest step that is safe."""
+    def stable(self, pace: Pace, follows: float = 0.0) -> Step:
+        """The longest step that is safe. `follows` is from `following`, after an implicit step."""
         limits = {"end": math.inf} | self.all(pace)
-        viscous = limits.pop("viscous", math.inf)
-        implicit = self._can_be_implicit and min(limits.values()) > _WORTH_IMPLICIT * viscous
-        limits["viscous"] = viscous * (_MOST_IMPLICIT if implicit else 1)
+        explicit = limits.pop("viscous", math.inf)
+        implicit = limits | self._damped
+        if self._can_be_implicit and min(implicit.values()) > _WORTH_IMPLICIT * explicit:
+            always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
+            limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, follows)}
+        else:
+            limits["viscous"] = explicit
         name = min(limits, key=limits.__getitem__)
-        return Step(limits[name], name, implicit)
+        return Step(limits[name], name, self._viscosity(limits[name], explicit))
 
-    def choose(self, pace: Pace) -> Step:
-        """The case's own step if it has one, or else the stable one."""
-        if self._fixed is None:
-            return self.stable(pace)
-        implicit = self._fixed > self.all(pace).get("viscous", math.inf)
-        return Step(self._fixed, "time.dt", implicit and self._can_be_implicit)
+    def _viscosity(self, dt: float, explicit: float) -> Viscosity:
+        if dt <= explicit or not self._can_be_implicit:
+            return Viscosity.EXPLICIT
+        return Viscosity.STIFF if dt > _STIFF * explicit else Viscosity.IMPLICIT
+
+    def choose(self, pace: Pace, follows: float = 0.0) -> Step:
+        """The case's own step if it has one, or else its share of the stable one."""
+        if self._fixed is not None:
+            dt, limit = self._fixed, "time.dt"
+        else:
+            step = self.stable(pace, follows)
+            if self._safety == 1:
+                return step
+            dt, limit = self._safety * step.dt, step.limit
+        return Step(dt, limit, self._viscosity(dt, self.all(pace).get("viscous", math.inf)))
 
     def unstable(self, dt: float, pace: Pace) -> tuple[str, float] | None:
         """The tightest limit that a step of `dt` is too far beyond to run at all."""
         limits = self.all(pace)
-        if self._can_be_implicit:
-            limits.pop("viscous", None)
+        if self._can_be_implicit and limits.pop("viscous", math.inf) < dt:
+            limits |= self._damped
         beyond = [(name, limit) for name, limit in limits.items() if dt > _HOPELESS * limit]
         return min(beyond, key=lambda item: item[1], default=None)
-
-    def creep(self, pace: Pace) -> float:
-        """The speed below which a face counts as being at rest."""
-        return max(2e-2 * pace.speed, 1e-4 * self.natural_speed, 1e-150)

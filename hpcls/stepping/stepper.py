@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from hpcls_kernels import Backend, ConvergenceError, fused
+from hpcls_kernels import Backend, ConvergenceError
 
 from ..case.schema import Case
 from ..errors import DivergedError
-from ..physics.diagnostics import Census, Pace, census, describe, pace
-from ..physics.equations import Exchange, Transport, exchange, rates, transport
-from ..physics.marker import STEEPEST, recompress
+from ..physics.diagnostics import Pace, describe
+from ..physics.marker import STEEPEST
 from ..physics.model import Model, State
-from ..solvers.pressure import PressureSolver
-from .advection import advect, strength
-from .fractional_step import prediction
-from .integrators import Advance, Integrator, Memory, first_stage
-from .tracking import Tracker
-from .limits import Limits
+from ..solvers.pressure import without_mean
+from .advection import strength, strengths
+from .integrators import Advance, Memory
+from .limits import Limits, following
 from .relaxation import relax
+from .step import Scheme, Survey
+from .tracking import Tracker, Tracks
 
 #: Times that differ by less than this share of a step are the same time.
 SAME_TIME = 1e-6
+#: Every so many steps the stored pressures lose their mean, which nothing else would hold.
+_RECENTRE = 64
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     """The numbers of a run's progress."""
 
     step: int = 0
@@ -35,107 +35,132 @@ class Clock:
     dissipated: float = 0.0
     wall_work: float = 0.0
     iterations: int = 0  # of the last step's pressure solves
-
-
-@fused
-def survey(model, state, moving, cuts):
-    return exchange(model, state, moving), census(model, state, cuts)
+    follows: float = 0.0  # the step that would follow a flow with implicit friction
+    travel: float = 0.0  # in cells, at most, since the interfaces were found
+    #: The least and the greatest value of the budget's sum so far, and the greatest kinetic energy.
+    extremes: tuple[float, ...] = ()
 
 
 class Stepper:
     """Holds the current state. `start` or `restore` gives it one."""
 
     state: State
-    #: The same, but with a prescribed velocity at its present strength.
-    actual: State
     memory: Memory
+    tracks: Tracks
     clock: Clock
-    #: The history's row for the current state.
-    row: dict[str, float]
+    survey: Survey
 
     def __init__(self, case: Case, model: Model, backend: Backend) -> None:
         self._case, self._model = case, model
-        self.solver = PressureSolver(model, backend, case.solver)
-        self.tracker, self.travel = Tracker(model, backend, model.balanced and not case.velocity.prescribed), 9
         self.limits = Limits(case, model.mesh, model.two_phase)
-        self._integrator = Integrator(model, self.solver, case.solver)
+        self.scheme = Scheme(case, model, backend, self.limits)
+        self.tracker = Tracker(model, backend, model.balanced and not case.velocity.prescribed)
 
-    def start(self, state: State) -> None:
+    def start(self, state: State, at_rest: bool = False) -> None:
         """Remove the divergence of an initial state, and find its pressure."""
-        model, self.clock = self._model, Clock()
         try:
-            state, pressure = self._integrator.project(prediction(model, state, 1.0), 1.0, {})
-            self.restore(state, Memory(0 * pressure), Clock())
-            del state, pressure
-            if not self._case.velocity.prescribed:
-                dt = min(self.next_step.dt, self._case.time.end)
-                predicted = first_stage(model, self.state, rates(model, self.state, self._moving, True), dt)
-                self.memory = Memory(self._integrator.project(predicted, dt, {})[1])
+            if not at_rest:
+                state = _checked(self.scheme.project(state, None, 1.0, True)).state
+            self.restore(state, Memory(state.marker), None, Clock())
+            if self._case.velocity.prescribed:
+                self.memory = Memory(0 * state.marker)
+            else:
+                dt, viscous = min(self.next_step.dt, self._case.time.end), not self.next_step.implicit
+                first = self.scheme.project(state, self.survey.moving, dt, viscous)
+                self.memory = _checked(first).memory
         except ConvergenceError as error:
             raise DivergedError(f"the initial state could not be prepared: {error}") from None
 
     def restore(
-        self, state: State, memory: Memory, clock: Clock, speeds: Pace | None = None
+        self,
+        state: State,
+        memory: Memory,
+        tracks: Tracks | None,
+        clock: Clock,
+        survey: Survey | None = None,
     ) -> None:
         """Make a state the current one, unless it is not finite."""
-        model, speeds = self._model, speeds or pace(self._model, state)
-        step, creep = self.limits.choose(speeds), self.limits.creep(speeds)
-        factor = strength(clock.time, self._case.velocity.reversal)
-        actual = State(state.marker, factor * state.velocity) if factor != 1 else state
-        self.travel += speeds.turnover * clock.dt
-        if self.travel > 1:
-            self.travel, self.tracks = 0, self.tracker.find(state.marker)
-        slope = transport(model, actual, self.tracks.interfaces, creep)
-        exchange, sums = survey(model, actual, slope, self.tracks.cuts)
-        energies = sums.energies._asdict() | {"mechanical": sum(sums.energies)}
-        if not all(map(math.isfinite, (energies["mechanical"], sums.volume, *speeds))):
+        if survey is None:
+            tracks = tracks or self.tracker.find(state.marker)
+            survey = self.scheme.survey(state, tracks, self._strength(clock))
+        assert tracks is not None
+        sums = survey.census
+        budget = sum(sums.energies) + clock.dissipated - clock.wall_work
+        if not math.isfinite(budget + sums.volume + sum(survey.pace)):
             raise self._diverged("the solution is no longer finite")
         if not -0.5 < sums.marker_min <= sums.marker_max < 1.5:
             raise self._diverged("the marker has left its bounds, on the way to non-finite values")
-        if not model.energies["custom"]:
+        least, most, kinetic = clock.extremes or (budget, budget, 0.0)
+        extremes = min(least, budget), max(most, budget), max(kinetic, sums.energies.kinetic)
+        self.state, self.memory, self.tracks, self.survey = state, memory, tracks, survey
+        self.clock = clock._replace(extremes=extremes)
+        self.next_step = self.limits.choose(survey.pace, clock.follows)
+
+    def _strength(self, clock: Clock) -> float:
+        return strength(clock.time, self._case.velocity.reversal)
+
+    @property
+    def row(self) -> dict[str, float]:
+        """The history's row for the current state."""
+        clock, survey, factor = self.clock, self.survey, abs(self._strength(self.clock))
+        energies = survey.census.energies._asdict()
+        if not self._model.energies["custom"]:
             del energies["custom"]
-        self.state, self.actual, self.memory, self.clock = state, actual, memory, clock
-        self.pace, self.next_step, self._creep, self._moving = speeds, step, creep, slope
-        self.row = {
+        return {
             "step": clock.step,
             "time": clock.time,
             "dt": clock.dt,
             **energies,
+            "mechanical": sum(survey.census.energies),
             "dissipated": clock.dissipated,
             "wall_work": clock.wall_work,
-            **exchange._asdict(),
-            **describe(model, sums),
-            "max_velocity": speeds.speed * abs(factor),
-            "max_divergence": speeds.divergence * abs(factor),
+            **survey.exchange._asdict(),
+            **describe(self._model, survey.census),
+            "max_velocity": survey.pace.speed * factor,
+            "max_divergence": survey.pace.divergence * factor,
             "pressure_iterations": clock.iterations,
         }
 
     def step(self, target: float) -> None:
         """Take one step towards the time `target`, so that equal steps land on it."""
-        longest, counted = self.next_step.dt, self.solver.iterations
+        clock, longest, iterations = self.clock, self.next_step.dt, 0.0
         while True:
             dt, lands = self._length(longest, target)
-            if self.clock.time + dt * 1e-3 == self.clock.time:
+            if clock.time + dt * 1e-3 == clock.time:
                 raise self._diverged(f"the time step has collapsed to {dt:.3g}")
             try:
-                (state, memory, dissipated, wall_work), factor = self._advance(dt)
+                step, survey, change = self._advance(dt)
             except ConvergenceError as error:
                 raise self._diverged(str(error)) from None
-            speeds = pace(self._model, state)
-            if not self._outran(speeds, dt):
+            iterations += sum(solve.iterations for solve in step.solves if solve.name == "pressure")
+            if not self._outran(survey.pace, dt):
                 break
             longest = dt / 2
-        clock = self.clock
-        clock = replace(
-            clock,
-            step=clock.step + 1,
-            time=target if lands or clock.time + factor * dt > target else clock.time + factor * dt,
-            dt=factor * dt,
-            dissipated=clock.dissipated + dissipated,
-            wall_work=clock.wall_work + wall_work,
-            iterations=self.solver.iterations - counted,
+        known: Survey | None = survey
+        if self._model.scheme.integrator == "rk3-exact" and not self._case.velocity.prescribed:
+            step, factor = relax(self._model, self.state, step)
+            step, dt, known = step._replace(state=self.scheme.recompressed(step.state)), factor * dt, None
+        travel = clock.travel + dt * max(survey.pace.turnover, self.survey.pace.turnover)
+        tracks: Tracks | None = self.tracks
+        if travel > 1 and self.tracker.needed:
+            travel, tracks = 0.0, self.tracker.find(step.state.marker, self.tracks)
+            known = known if tracks is self.tracks else None
+        clock = Clock(
+            clock.step + 1,
+            target if lands or clock.time + dt > target else clock.time + dt,
+            dt,
+            clock.dissipated + step.dissipated,
+            clock.wall_work + step.wall_work,
+            round(iterations),
+            following(dt / self._case.time.safety, change) if self.next_step.implicit else 0.0,
+            travel,
+            clock.extremes,
         )
-        self.restore(state, memory, clock, speeds)
+        memory = step.memory
+        if clock.step % _RECENTRE == 0:
+            centred = tuple(without_mean(self._model, x) for x in memory.pressures)
+            memory = memory._replace(pressures=centred)
+        self.restore(step.state, memory, tracks, clock, known)
 
     def _length(self, longest: float, target: float) -> tuple[float, bool]:
         """The step, and whether it ends on the target. It is never much shorter than it must be."""
@@ -152,34 +177,29 @@ class Stepper:
         may_change = self._model.two_phase and self._case.time.dt is None
         return may_change and 1 / STEEPEST < speeds.turnover * dt < math.inf
 
-    def _advance(self, dt: float) -> tuple[Advance, float]:
-        """A step, and the factor by which relaxation scaled it."""
-        model, state, flow, factor = self._model, self.state, self._case.velocity, 1.0
-        implicit = self.next_step.implicit
-        if flow.prescribed:
-            marker = advect(model, state, self.clock.time, dt, flow.reversal, self._creep)
-            step = Advance(State(marker, state.velocity), self.memory, 0.0, 0.0)
-        elif model.scheme.integrator == "ab2":
-            step = self._integrator.ab2(state, rates(model, state, self._moving, True), self.memory, dt)
-        else:
-            step = self._integrator.rk3(state, self._moving, self.memory, dt, self._creep, implicit)
-            if model.scheme.integrator == "rk3-exact":
-                step, factor = relax(model, state, step)
-        for _ in range(model.scheme.recompression_steps):
-            step = step._replace(
-                state=step.state._replace(marker=recompress(model, step.state.marker))
-            )
-        return step, factor
+    def _advance(self, dt: float) -> tuple[Advance, Survey, float]:
+        survey, viscosity = self.survey, self.next_step.viscosity
+        step, survey, change = self.scheme.step(
+            self.state,
+            survey.moving,
+            self.scheme.integrator.filled(self.memory, viscosity),
+            self.tracks,
+            dt,
+            survey.creep,
+            strengths(self.clock.time, dt, self._case.velocity.reversal),
+            viscosity,
+        )
+        return _checked(step), survey, change
 
     def _diverged(self, what: str) -> DivergedError:
-        if not hasattr(self, "row"):
+        if not hasattr(self, "survey"):
             return DivergedError(
                 f"at the start {what}: the case's values overflow; use other units"
             )
         scheme, fixed, stable = (
             self._model.scheme,
             self._case.time.dt,
-            self.limits.stable(self.pace),
+            self.limits.stable(self.survey.pace),
         )
         if fixed is not None and fixed > stable.dt:
             cause = (
@@ -194,3 +214,9 @@ class Stepper:
             cause = "the flow is under-resolved; try a finer mesh or a smaller time.dt"
         where = f"step {self.clock.step + 1}, t = {self.clock.time:.6g}"
         return DivergedError(f"diverged at {where}: {what}. Likely cause: {cause}")
+
+
+def _checked(step: Advance) -> Advance:
+    for solve in step.solves:
+        solve.check()
+    return step

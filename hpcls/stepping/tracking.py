@@ -49,14 +49,17 @@ class Tracker:
         self._region = backend.region(model.mesh.cells)
         self._table = table_space(min(model.mesh.cells.size // 128 + 2, _MOST))
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
-        self._needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
+        self._single = functools.lru_cache(1)(self._only_one)
+        self.needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
 
-    def find(self, marker: Vector) -> Tracks:
-        if not self._needed:
+    def find(self, marker: Vector, known: Tracks | None = None) -> Tracks:
+        """If nothing has changed, the result is the `known` one itself."""
+        if not self.needed:
             return Tracks(None, self._cuts)
         values = self._backend.owned(marker)
         cuts = tuple(self._cut(values, axis) for axis in range(values.ndim))
-        return Tracks(self._interfaces(values) if self._balanced else None, cuts)
+        found = Tracks(self._interfaces(values) if self._balanced else None, cuts)
+        return known if known and known.interfaces is found.interfaces and known.cuts == cuts else found
 
     def _cut(self, marker: np.ndarray, a: int) -> float:
         """At the emptiest plane of cells, unless the side is as clear or no plane is."""
@@ -79,7 +82,7 @@ class Tracker:
         free[:, : len(kept)] = ~found.at_wall[kept].T
         free[0] *= not mesh.axisymmetric  # a ring pulls itself towards the axis
         if len(kept) < 2:
-            return self.interfaces(None, free)
+            return self._single(tuple(free[:, 0]))
         seeds = np.zeros(len(found.sums))
         seeds[kept] = 1 + np.arange(len(kept))
         labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
@@ -87,11 +90,11 @@ class Tracker:
             labels = spread(self._model.ops, labels)
         return self.interfaces(labels - 1, free)
 
-    @functools.cached_property
-    def _one_label(self) -> Vector:
-        return _compact(self._backend.vector(self._model.mesh.cells, 0))
+    def _only_one(self, free: tuple[float, ...]) -> Interfaces:
+        labels = self._backend.vector(self._model.mesh.cells, 0)
+        return self.interfaces(labels, np.outer(free, np.arange(self._table.size) == 0))
 
-    def interfaces(self, labels: Vector | None, free: np.ndarray) -> Interfaces:
+    def interfaces(self, labels: Vector, free: np.ndarray) -> Interfaces:
         """From labels, of which any below 0 count as 0, and each axis's table of freedom."""
         tables = Block(self._backend.vector(self._table, row) for row in free)
-        return Interfaces(self._one_label if labels is None else _compact(labels), tables)
+        return Interfaces(_compact(labels), tables)

@@ -1,8 +1,9 @@
 """SpMV, AXPY and DOT on CPUs, GPUs and clusters. The names in `__all__` are public."""
 
-from .backend import Backend, BackendError, ConvergenceError, fused
+from .backend import Backend, BackendError, ConvergenceError
 from .backends import BACKENDS, get_backend
 from .bands import Band
+from .functions import fused
 from .operators import (
     BlockOperator,
     Kronecker,

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 import time
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +14,9 @@ from numpy.typing import ArrayLike
 from .operators import Matrix
 from .spaces import Array, Region, Space, region_shape
 from .team import Team
-from .trees import Packed, flatten, unflatten
+from .trees import flatten, unflatten
 from .vectors import Vector
 
-P = ParamSpec("P")
 R = TypeVar("R")
 
 #: Solves for a right-hand side.
@@ -51,9 +49,9 @@ class Backend(ABC):
         self.team = Team()
         #: Messages, bytes, reductions, launches and synchronisations so far, where they apply.
         self.counts: Counter[str] = Counter()
-        #: Time spent so far in each `fused` function, and in "compilation".
+        #: Time spent so far in "compilation".
         self.seconds: defaultdict[str, float] = defaultdict(float)
-        self._inside_function = False
+        self._inside_function = self._compiling = False
 
     @abstractmethod
     def spmv(self, matrix: Matrix, x: Any) -> Any:
@@ -103,10 +101,24 @@ class Backend(ABC):
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         """Run a `fused` function."""
         with np.errstate(all="ignore"):
-            result = function(*(x.tree if type(x) is Packed else x for x in arguments))
+            result = function(*arguments)
         leaves: list[Any] = []
         outline = flatten([result], leaves)
         return unflatten(outline, iter(self._with_floats(leaves)))[0]
+
+    def call_program(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        """Run a `program`."""
+        return function(*arguments)
+
+    def repeat(self, advance: Callable[[R], R], state: R, unfinished: Callable[[R], float]) -> R:
+        """See `repeat`."""
+        while unfinished(state) > 0:
+            state = advance(state)
+        return state
+
+    def native_seconds(self) -> dict[str, float]:
+        """The time in compiled code since the last call, by fused function."""
+        return {}
 
     def _with_floats(self, leaves: list[Any]) -> list[Any]:
         """A function's results, with its numbers as Python's own."""
@@ -130,36 +142,3 @@ class Backend(ABC):
     def krylov_poisson(self, cells: Space) -> KrylovSolver | None:
         """A library's solver for Σ Δᵀ c Δ x = b, with c a vector on the faces."""
         return None
-
-
-def fused(function: Callable[P, R]) -> Callable[P, R]:
-    """Let a fusing backend compile a pure function of vectors into a few loops.
-
-    Vectors and floats, also inside tuples, are the arguments of the compiled code, so the
-    function cannot branch on them. Any other argument is fixed, and must be hashable: a new
-    value is traced anew. Arguments are positional.
-    """
-    name = function.__name__
-
-    @functools.wraps(function)
-    def wrapper(*arguments: Any) -> Any:
-        backend = _backend_of(arguments)
-        if backend is None or backend.tracing or backend._inside_function:
-            return function(*arguments)  # type: ignore[call-arg]
-        start, backend._inside_function = backend.clock(), True
-        try:
-            return backend.call(function, arguments)
-        finally:
-            backend._inside_function = False
-            backend.seconds[name] += backend.clock() - start
-
-    return wrapper  # type: ignore[return-value]
-
-
-def _backend_of(arguments: tuple[Any, ...]) -> Backend | None:
-    for argument in arguments:
-        if isinstance(argument, Vector):
-            return argument.parts[0].backend
-        if isinstance(argument, tuple) and (backend := _backend_of(argument)):
-            return backend
-    return None

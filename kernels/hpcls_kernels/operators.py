@@ -90,9 +90,11 @@ class Sparse(Matrix):
 class BlockOperator:
     """A sparse matrix of operators, keyed by (row, column). One row gives a plain vector."""
 
-    def __init__(self, entries: Mapping[tuple[int, int], Matrix]) -> None:
+    def __init__(self, entries: Mapping[tuple[int, int], Matrix], width: int = 0) -> None:
+        """`width` is the number of columns, if the last ones are empty."""
         self.entries = dict(entries)
         self._height, self._width = (1 + max(index) for index in zip(*entries, strict=True))
+        self._width = max(self._width, width)
 
     def __matmul__(self, x: Vector) -> Vector:
         if len(x.parts) != self._width:

@@ -11,29 +11,17 @@ from .vectors import Block, Vector
 Outline = tuple[tuple[Any, Any], ...]
 
 
-class Packed:
-    """An argument that many fused calls share, taken apart only once. They see the tree itself."""
-
-    def __init__(self, tree: Any) -> None:
-        self.tree = tree
-        self.leaves: list[Any] = []
-        self.outline = flatten([tree], self.leaves)
-
-
 def flatten(trees: Iterable[Any], leaves: list[Any]) -> Outline:
     """Append the floats and vectors to `leaves`."""
     outline: list[tuple[Any, Any]] = []
     for tree in trees:
         kind = type(tree)
-        if kind is Vector:
+        if kind is Vector and tree.space is not None:
             leaves.append(tree)
             outline.append((kind, (tree.space, getattr(tree.data, "single", False))))
-        elif isinstance(tree, float):
+        elif kind is Vector or isinstance(tree, float):  # a traced number has no space
             leaves.append(tree)
             outline.append((float, None))
-        elif kind is Packed:
-            leaves += tree.leaves
-            outline += tree.outline
         elif kind is Block or isinstance(tree, tuple):
             outline.append((kind, flatten(tree.parts if kind is Block else tree, leaves)))
         else:

@@ -6,20 +6,16 @@ tridiagonal system, which costs less than a transform and streams through memory
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import NoReturn
 
 import numpy as np
 
-from ..fusion.build import c_file
+from ..fusion.backend import FusedBackend
 from ..fusion.layout import LOOP_AXES, loop_order
-from ..spaces import Array, Space
-from ..vectors import Vector
+from ..operators import Matrix
+from ..spaces import Array, Region, Space
 from .spectra import eigenvalues
-
-if TYPE_CHECKING:
-    from .cpu_fused import FusedCpuBackend
 
 #: A prime factor p costs p operations a point. Above this one, multigrid is faster.
 _LARGEST_FACTOR = 200
@@ -70,33 +66,32 @@ def _inverse_pivots(spectrum: Array, coupling: float) -> Array:
     return spectrum
 
 
-class FftPoisson:
+class FftPoisson(Matrix):
+    """The inverse of the Laplacian, as an operator that only this backend can apply."""
+
     @staticmethod
     def suits(cells: Space) -> bool:
         factors = [f for axis in _transformed_axes(cells) for f in _factors(cells.shape[axis])]
         return len(cells.shape) > 1 and max(factors, default=1) <= _LARGEST_FACTOR
 
-    def __init__(self, backend: FusedCpuBackend, cells: Space, conductance: Sequence[float]):
-        self._backend, self._cells = backend, cells
-        self._solve = backend.compiler.load(c_file("poisson.c")).solve
-        self._solve.argtypes = [ctypes.c_void_p] * 4 + [ctypes.c_double]
+    def __init__(self, backend: FusedBackend, cells: Space, conductance: Sequence[float]):
+        self.rows = self.columns = cells
         grid, axes = cells.grid, _transformed_axes(cells)
-        self._coupling = 0.0 if 0 in axes else conductance[0]
+        coupling = 0.0 if 0 in axes else conductance[0]
         spectrum = eigenvalues(grid, [c * (a in axes) for a, c in enumerate(conductance)])
-        self._pivots = backend.upload(cells, _inverse_pivots(spectrum, self._coupling))
+        self._pivots = backend.upload(cells, _inverse_pivots(spectrum, coupling))
         self._arrays = {a: _transform(grid.cells[a], grid.periodic[a]) for a in axes}
         layout = backend.layout(grid)
-        plan = [backend.threads, *loop_order(cells.shape, 1), *loop_order(layout.counts, 1)]
+        plan = [*loop_order(cells.shape, 1), *loop_order(layout.counts, 1)]
         plan += loop_order(layout.strides, 0)
         addresses = {
             LOOP_AXES[len(grid.cells)][axis]: [array.ctypes.data for array in arrays]
             for axis, arrays in self._arrays.items()
         }
         plan += [address for axis in range(3) for address in addresses.get(axis, [0] * 7)]
-        self._plan = np.array(plan, np.int64)
+        #: See `solve` in poisson.c.
+        self.binding = [np.array(plan, np.int64), self._pivots.address, np.array([float(coupling)])]
+        self.scratch_bytes = 2 * 64 * max(cells.shape)
 
-    def __call__(self, source: Vector) -> Vector:
-        result = self._backend.allocate(self._cells)
-        buffers = source.data.address, result.address, self._pivots.address
-        self._solve(self._plan.ctypes.data, *buffers, self._coupling)
-        return Vector(self._backend, self._cells, result)
+    def csr(self, region: Region | None = None) -> NoReturn:
+        raise TypeError("the inverse of the Laplacian is not sparse")

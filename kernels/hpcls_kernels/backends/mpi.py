@@ -18,10 +18,10 @@ T = TypeVar("T")
 
 
 @functools.cache
-def _communicators() -> tuple[Any, Any, int]:
-    """One for work, one for errors (which strike in the middle of that), and this node's size."""
+def _communicators() -> tuple[Any, Any, Any, int]:
+    """For work, for ghosts and for errors (which strike in their midst), and this node's size."""
     node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), node.size
+    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), node.size
 
 
 class MpiTeam(Team):
@@ -33,7 +33,7 @@ class MpiTeam(Team):
                 "launcher does not match mpi4py's MPI library. Use that library's own mpirun, or "
                 "a matching `srun --mpi=...`"
             )
-        self.comm, self._errors, self.size_on_node = _communicators()
+        self.comm, self.halos, self._errors, self.size_on_node = _communicators()
 
     def broadcast(self, value: T) -> T:
         return self.comm.bcast(value)

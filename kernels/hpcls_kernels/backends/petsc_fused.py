@@ -1,6 +1,6 @@
 """The fused PETSc backend: the generated C on each rank's ghosted box.
 
-A DMDA decides the boxes, and a star forest (`PetscSF`) fills their ghosts.
+A DMDA decides the boxes, and packed messages fill their ghosts.
 """
 
 from __future__ import annotations
@@ -9,20 +9,19 @@ import functools
 import math
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from petsc4py import PETSc
 
 from ..backend import KrylovSolver
-from ..fusion.backend import Runner
-from ..fusion.graph import Node
-from ..fusion.layout import Buffer, Layout
-from ..fusion.program import Combine, Exchange, Product, Program, Step
+from ..fusion.instructions import Combine, Exchange, Run
+from ..fusion.layout import Buffer
+from ..fusion.native import Hosted, Native
+from ..fusion.program import Program
 from ..partition import Partition
 from ..spaces import Grid, Space
 from .cpu_fused import FusedCpuBackend
+from .halo import Halo
 from .mpi import MpiTeam
 from .petsc_ksp import KspPoisson
 from .petsc_matrices import Matrices, decompose
@@ -38,7 +37,7 @@ class FusedPetscBackend(FusedCpuBackend):
         super().__init__(threads or (None if "OMP_NUM_THREADS" in os.environ else 1))
         self.team = MpiTeam()
         self._matrices = Matrices(lambda grid: self.layout(grid).partition)
-        self._forest = functools.cache(self._plant_forest)
+        self._halo = functools.cache(lambda fields: Halo(self.team, self.runtime, fields, self.counts))
 
     def _partition(self, grid: Grid) -> Partition:
         if grid.parent is None:
@@ -48,74 +47,59 @@ class FusedPetscBackend(FusedCpuBackend):
         small = math.prod(grid.cells) <= self.redundant_cells
         return Partition.whole(grid) if starved or small else partition
 
-    def _plant_forest(self, layout: Layout, depth: int) -> tuple[Any, int, int]:
-        """The star forest from owners to ghosts, and the messages and entries that it receives."""
-        ghosts, ranks, sources = layout.ghosts(depth)
-        forest = PETSc.SF().create(PETSc.COMM_WORLD)
-        roots = np.column_stack([ranks, sources]).astype(PETSc.IntType)
-        forest.setGraph(layout.size, ghosts.astype(PETSc.IntType), roots.ravel())
-        remote = ranks[ranks != self.team.rank]
-        return forest, len(np.unique(remote)), len(remote)
-
     def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
-        super()._fill_ghosts(
-            [request for request in requests if not request[0].layout.partition.split]
-        )
-        under_way = []
-        for buffer, depth in requests:
-            if buffer.layout.partition.split:
-                forest, messages, entries = self._forest(buffer.layout, depth)
-                arguments = (
-                    MPI.FLOAT if buffer.single else MPI.DOUBLE,
-                    buffer.memory,
-                    buffer.memory,
-                    MPI.REPLACE,
-                )
-                forest.bcastBegin(*arguments)
-                under_way.append((forest, arguments))
-                self.counts["messages"] += messages
-                self.counts["bytes"] += entries * buffer.memory.itemsize
-        for forest, arguments in under_way:
-            forest.bcastEnd(*arguments)
-        self.counts["exchanges"] += bool(under_way)
+        super()._fill_ghosts([item for item in requests if not item[0].layout.partition.split])
+        if split := [item for item in requests if item[0].layout.partition.split]:
+            halo = self._halo(tuple((x.layout, depth, x.single) for x, depth in split))
+            halo.exchange([buffer for buffer, _ in split])
 
-    def _host_step(self, program: Program, step: Step) -> Runner | None:
-        if isinstance(step, Combine):
-            return self._combination(program, step)
-        if isinstance(step, Exchange) and any(
-            program.layout(x).partition.split for x in step.depths
-        ):
-            return lambda buffers, _: self._fill_ghosts(
-                [(buffers[x], d) for x, d in step.depths.items()]
-            )
-        if isinstance(step, Product) and program.layout(step.node).partition.split:
-            return lambda buffers, _: self._product(step.node, buffers)
-        return None
+    def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]:
+        split = {x: n for x, n in exchange.depths.items() if program.layout(x).partition.split}
+        local = {x: n for x, n in exchange.depths.items() if x not in split}
+        steps = super().exchange(program, Exchange(local))
+        if split:
+            halo = self._halo(tuple((program.layout(x), n, x.single) for x, n in split.items()))
+            slots = list(map(program.slot, split))
+            steps.append(lambda buffers, _: halo.exchange([buffers[slot] for slot in slots]))
+        return steps
 
-    def _combination(self, program: Program, step: Combine) -> Runner:
-        """All of a pass's sums travel in one message, and its maxima in another."""
-        comm, batches = self.team.comm, []
-        for kind, operation in (("sum", MPI.SUM), ("max", MPI.MAX)):
-            if places := [program.number(node) for node in step.nodes if node.detail == kind]:
-                batches.append((np.array(places), operation))
-        vectors = [node for node in step.nodes if node.space]
+    def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]:
+        """Sums travel in one message, and maxima in another."""
+        comm = self.team.comm
+        sums = np.array([program.number(x) for x in combine.sums if not x.space], int)
+        maxima = np.array([program.number(x) for x in combine.maxima], int)
+        slots = [program.slot(x) for x in combine.sums if x.space]
 
-        def combine(buffers: dict[Node, Buffer], numbers: np.ndarray) -> None:
-            for places, operation in batches:
-                values = numbers[places]
-                comm.Allreduce(MPI.IN_PLACE, values, operation)
-                numbers[places] = values
-            for node in vectors:
-                comm.Allreduce(MPI.IN_PLACE, buffers[node].memory)
-                self.counts["redundant_bytes"] += buffers[node].memory.nbytes
-            self.counts["reductions"] += len(batches) + len(vectors)
+        def fold(buffers: list[Buffer], numbers: np.ndarray) -> None:
+            for places, operation in ((sums, MPI.SUM), (maxima, MPI.MAX)):
+                if len(places):
+                    values = numbers[places]
+                    comm.Allreduce(MPI.IN_PLACE, values, operation)
+                    numbers[places] = values
+                    self.counts["reductions"] += 1
+            if slots:
+                values = np.concatenate([buffers[slot].memory for slot in slots])
+                comm.Allreduce(MPI.IN_PLACE, values)
+                for memory in (buffers[slot].memory for slot in slots):
+                    memory[:], values = values[: memory.size], values[memory.size :]
+                    self.counts["redundant_bytes"] += memory.nbytes
+                self.counts["reductions"] += 1
 
-        return combine
+        return [fold]
 
-    def _product(self, node: Node, buffers: dict[Node, Buffer]) -> None:
-        result = self._matrices.multiply(node.detail, buffers[node.operands[0]].owned.flatten())
-        buffers[node].memory.fill(0)
-        buffers[node].owned[...] = result.reshape(buffers[node].owned.shape)
+    def product(self, program: Program, run: Run) -> list[Native | Hosted]:
+        node = run.step.work.results[0]
+        if node.kind == "tally" or not program.layout(node).partition.split:
+            return super().product(program, run)
+        slots = [program.slot(run.value(x)) for x in (*node.operands, node)]
+
+        def multiply(buffers: list[Buffer], _: np.ndarray) -> None:
+            x, y = (buffers[slot] for slot in slots)
+            result = self._matrices.multiply(node.detail, x.view(node.detail.columns).flatten())
+            y.memory.fill(0)
+            (owned := y.view(node.detail.rows))[...] = result.reshape(owned.shape)
+
+        return [multiply]
 
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> None:
         return None

@@ -1,21 +1,25 @@
 /* What all compiled code on the CPU shares. */
-#include <math.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
-#ifdef _OPENMP
-#include <omp.h>
-#else
-static inline int omp_get_thread_num(void) { return 0; }
-#endif
+#define _GNU_SOURCE
+#define INFINITY __builtin_inf()
+#define NAN __builtin_nan("")
+#define sqrt __builtin_sqrt
+#define sqrtf __builtin_sqrtf
+#define fabs __builtin_fabs
+#define fabsf __builtin_fabsf
+#define memcpy __builtin_memcpy
+#define memset __builtin_memset
+typedef __UINT64_TYPE__ Word;
 
 #define INLINE static inline __attribute__((always_inline))
 #define OUTLINE static __attribute__((noinline))
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-/* Below this many points, waking other threads costs more than they save. */
-enum { PARALLEL_POINTS = 8192 };
+/* Below this many points, other threads cost more than they save. */
+enum { PARALLEL_POINTS = 16384 };
+
+typedef struct Pool Pool;
+typedef void Task(const void *job, long index, long thread);
 
 /* The tables of one program, which each of its steps indexes. */
 typedef struct {
@@ -23,15 +27,24 @@ typedef struct {
   double *numbers;
   char *scratch;
   long scratch_per_thread, threads;
+  Pool *pool;
+  /* Runs the tasks from 0 to count - 1: on this thread alone if the pool is null. */
+  void (*share)(Pool *, Task *, const void *job, long count);
 } Context;
 
-/* Subnormal numbers are slow. They count as zero inside kernels, and nowhere else. */
-#if defined(__SSE2__)
-INLINE unsigned long float_mode(void) { return __builtin_ia32_stmxcsr(); }
-INLINE void set_float_mode(unsigned long mode) { __builtin_ia32_ldmxcsr(mode); }
-#define FLUSH_SUBNORMALS 0x8040
-#else
-INLINE unsigned long float_mode(void) { return 0; }
-INLINE void set_float_mode(unsigned long mode) { (void)mode; }
-#define FLUSH_SUBNORMALS 0
-#endif
+typedef struct Binding Binding;
+
+typedef struct {
+  long low[3], high[3];
+  char *scratch, *marks;
+  double *partial; /* per plane, one entry for each reduction */
+  int uncached;    /* whether the box is too large for a core's own cache */
+} Tile;
+
+/* A generated pass. See Layout.geometry. The slots of its arrays follow, then of its numbers. */
+struct Binding {
+  void (*march)(const Context *, const Binding *, const Tile *);
+  long height, width, marks, reductions;
+  const long *totals; /* for each reduction its number, and whether it is a maximum */
+  long count[3], first[3], end[3], stride[3], slots[];
+};

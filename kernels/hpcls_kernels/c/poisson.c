@@ -15,7 +15,7 @@ typedef struct {
 } Transform;
 
 typedef struct {
-  long threads, cells[3], box[3], stride[3];
+  long cells[3], box[3], stride[3];
   Transform transform[3];
 } Plan;
 
@@ -178,32 +178,50 @@ static void clear_walls(const Plan *plan, double *x) {
         x[i * plan->stride[0] + j * plan->stride[1] + k] = 0;
 }
 
-void solve(const Plan *plan, const double *source, double *x, const double *pivots, double coupling) {
+typedef struct {
+  const Context *context;
+  const Plan *plan;
+  const double *source, *pivots;
+  double *x, coupling;
+  long group, strips;
+} Job;
+
+INLINE Complex *work_of(const Job *job, long thread) {
+  return (Complex *)(job->context->scratch + thread * job->context->scratch_per_thread);
+}
+
+INLINE void planes(const Job *job, long index, long thread, int inverse) {
+  const long first = index * job->group, count = MIN(job->group, job->plan->cells[0] - first);
+  transform_planes(job->plan, first, count, inverse, inverse ? job->x : job->source, job->x,
+                   work_of(job, thread));
+}
+static void forward(const void *job, long index, long thread) { planes(job, index, thread, 0); }
+static void backward(const void *job, long index, long thread) { planes(job, index, thread, 1); }
+
+static void outer_axis(const void *data, long piece, long thread) {
+  const Job *job = data;
+  const Plan *plan = job->plan;
+  const long n = plan->cells[2], groups = (n + LINES - 1) / LINES, strips = job->strips;
+  const long j = piece / strips, low = groups * (piece % strips) / strips * LINES;
+  const long high = MIN(n, groups * (piece % strips + 1) / strips * LINES);
+  double *const row = job->x + j * plan->stride[1];
+  Complex *const work = work_of(job, thread);
+  if (plan->transform[0].order) transform_row(plan, 0, 2, low, high - low, 0, row, row, work);
+  eliminate(plan, j, low, high, job->x, job->pivots, job->coupling);
+  if (plan->transform[0].order) transform_row(plan, 0, 2, low, high - low, 1, row, row, work);
+}
+
+/* A step of a program. Its binding has two slots, then the plan, the pivots and the coupling. */
+long solve(const Context *context, const long *b) {
+  const Plan *plan = (const Plan *)b[2];
   const long *n = plan->cells, group = plan->transform[1].order ? 1 : LINES;
-  const long threads = n[0] * n[1] * n[2] < PARALLEL_POINTS ? 1 : plan->threads;
-  const long strips = n[1] >= threads ? 1 : threads, groups = (n[2] + LINES - 1) / LINES;
-#pragma omp parallel num_threads(threads)
-  {
-    Complex *work = aligned_alloc(64, 2 * MAX(n[0], MAX(n[1], n[2])) * sizeof(Complex));
-    const unsigned long mode = float_mode();
-    set_float_mode(mode | FLUSH_SUBNORMALS);
-#pragma omp for schedule(static)
-    for (long i = 0; i < n[0]; i += group)
-      transform_planes(plan, i, MIN(group, n[0] - i), 0, source, x, work);
-#pragma omp for schedule(static)
-    for (long piece = 0; piece < n[1] * strips; piece++) {
-      const long j = piece / strips, low = groups * (piece % strips) / strips * LINES;
-      const long high = MIN(n[2], groups * (piece % strips + 1) / strips * LINES);
-      double *const row = x + j * plan->stride[1];
-      if (plan->transform[0].order) transform_row(plan, 0, 2, low, high - low, 0, row, row, work);
-      eliminate(plan, j, low, high, x, pivots, coupling);
-      if (plan->transform[0].order) transform_row(plan, 0, 2, low, high - low, 1, row, row, work);
-    }
-#pragma omp for schedule(static)
-    for (long i = 0; i < n[0]; i += group)
-      transform_planes(plan, i, MIN(group, n[0] - i), 1, x, x, work);
-    set_float_mode(mode);
-    free(work);
-  }
-  clear_walls(plan, x);
+  Pool *const pool = n[0] * n[1] * n[2] < PARALLEL_POINTS ? 0 : context->pool;
+  const long strips = !pool || n[1] >= context->threads ? 1 : context->threads;
+  const Job job = {context, plan, context->arrays[b[0]], (const double *)b[3],
+                   context->arrays[b[1]], *(const double *)b[4], group, strips};
+  context->share(pool, forward, &job, (n[0] + group - 1) / group);
+  context->share(pool, outer_axis, &job, n[1] * strips);
+  context->share(pool, backward, &job, (n[0] + group - 1) / group);
+  clear_walls(plan, job.x);
+  return 1;
 }

@@ -1,13 +1,71 @@
 /* The steps of a program that are not generated, and the loop that runs a program. */
 
-typedef void Function(const Context *, const long *binding);
+/* A step returns how many steps further the program goes on. Null is a step for Python. */
+typedef long Function(const Context *, const long *binding);
 typedef struct {
   Function *function;
   const long *binding;
+  double *seconds;
 } Step;
 
-void run(const Context *context, const Step *steps, long count) {
-  for (long n = 0; n < count; n++) steps[n].function(context, steps[n].binding);
+/* Returns the index of the next step for Python. */
+long run(const Context *given, const Step *steps, long index) {
+  Context context = *given;
+  const unsigned mode = float_mode();
+  const double start = now();
+  if (context.pool && start < context.pool->paused_until) context.pool = 0;
+  const double running = context.pool ? seconds(CLOCK_THREAD_CPUTIME_ID) : 0;
+  double time = start;
+  set_float_mode(mode | FLUSH_SUBNORMALS);
+  while (steps[index].function) {
+    const Step *step = steps + index;
+    const double before = time;
+    index += step->function(&context, step->binding);
+    *step->seconds += (time = now()) - before;
+  }
+  set_float_mode(mode);
+  if (context.pool) judge(context.pool, time - start, seconds(CLOCK_THREAD_CPUTIME_ID) - running);
+  return index;
+}
+
+/* Go b[1] steps on if a number is positive, and else b[2]. */
+long branch_step(const Context *context, const long *b) {
+  return context->numbers[b[0]] > 0 ? b[1] : b[2];
+}
+
+#define logarithm __builtin_log
+static double operate(long operation, double a, double b, double c) {
+  switch (operation) { ARITHMETIC_CASES }
+  return NAN;
+}
+
+/* After their count, five entries for each: the operation, its result and its operands. */
+long arithmetic_step(const Context *context, const long *b) {
+  double *const x = context->numbers;
+  for (long count = *b++; count--; b += 5) x[b[1]] = operate(b[0], x[b[2]], x[b[3]], x[b[4]]);
+  return 1;
+}
+
+typedef struct {
+  const Context *context;
+  const long *b;
+} Job;
+
+INLINE long pieces_of(const Context *context, long points) {
+  return context->pool && points >= PARALLEL_POINTS ? 2 * context->threads : 1;
+}
+
+static void copy_piece(const void *data, long piece, long thread) {
+  const Job *job = data;
+  const long size = job->b[2], pieces = pieces_of(job->context, size / 8);
+  const long from = size * piece / pieces, to = size * (piece + 1) / pieces;
+  char **const arrays = (char **)job->context->arrays;
+  memcpy(arrays[job->b[0]] + from, arrays[job->b[1]] + from, to - from);
+}
+
+long copy_step(const Context *context, const long *b) {
+  share(context->pool, copy_piece, &(Job){context, b}, pieces_of(context, b[2] / 8));
+  return 1;
 }
 
 /* Fill the ghosts across periodic sides. */
@@ -18,18 +76,34 @@ void copy_ghosts(void *array, long single, long count, const long *ghost, const 
     for (long n = 0; n < count; n++) ((double *)array)[ghost[n]] = ((double *)array)[source[n]];
 }
 
-void ghost_step(const Context *context, const long *b) {
-  copy_ghosts(context->arrays[b[0]], b[1], b[2], (const long *)b[3], (const long *)b[4]);
+/* Between an array and a message: `count` entries, at `places` in the array. */
+void move(void *array, long single, long count, const long *places, void *message, long inwards) {
+#define MOVE(type)                                                                  \
+  for (long n = 0; n < count; n++)                                                  \
+    if (inwards) ((type *)array)[places[n]] = ((type *)message)[n];                 \
+    else ((type *)message)[n] = ((type *)array)[places[n]];
+  if (single) { MOVE(float) } else { MOVE(double) }
 }
 
-/* y = A x for a CSR matrix whose rows and columns are places in the boxes of y and x. */
-void csr_step(const Context *context, const long *b) {
+static void ghosts_of_one(const void *data, long index, long thread) {
+  const Job *job = data;
+  const long *b = job->b + 1 + 5 * index;
+  copy_ghosts(job->context->arrays[b[0]], b[1], b[2], (const long *)b[3], (const long *)b[4]);
+}
+
+/* After the count of vectors, the arguments of copy_ghosts for each. */
+long ghost_step(const Context *context, const long *b) {
+  share(b[3] < PARALLEL_POINTS / 4 ? 0 : context->pool, ghosts_of_one, &(Job){context, b}, b[0]);
+  return 1;
+}
+
+static void csr_piece(const void *data, long piece, long thread) {
+  const Context *context = ((const Job *)data)->context;
+  const long *b = ((const Job *)data)->b, pieces = pieces_of(context, b[2]);
   const double *restrict x = context->arrays[b[0]], *restrict value = (const double *)b[5];
   double *restrict y = context->arrays[b[1]];
   const int *restrict start = (const int *)b[3], *restrict column = (const int *)b[4];
-  const long rows = b[2];
-#pragma omp parallel for num_threads(context->threads) schedule(static) if (rows > PARALLEL_POINTS)
-  for (long row = 0; row < rows; row++) {
+  for (long row = b[2] * piece / pieces, rows = b[2] * (piece + 1) / pieces; row < rows; row++) {
     double even = 0, odd = 0;
     long n = start[row];
     const long end = start[row + 1];
@@ -44,14 +118,94 @@ void csr_step(const Context *context, const long *b) {
   }
 }
 
-void tally_step(const Context *context, const long *b) {
-  const double *restrict x = context->arrays[b[0]];
-  const float *restrict label = context->arrays[b[1]];
-  double *restrict y = context->arrays[b[2]];
-  const long *count = b + 4, *stride = b + 13;
-  memset(y, 0, b[3] * 8);
+/* y = A x for a CSR matrix whose rows and columns are places in the boxes of y and x. */
+long csr_step(const Context *context, const long *b) {
+  share(context->pool, csr_piece, &(Job){context, b}, pieces_of(context, b[2]));
+  return 1;
+}
+
+static void tally_one(const void *data, long index, long thread) {
+  void **const arrays = ((const Job *)data)->context->arrays;
+  const long *b = ((const Job *)data)->b, *count = b + 3, *stride = b + 6;
+  const float *restrict label = arrays[b[1]];
+  const double *restrict x = arrays[b[8 + 2 * index]];
+  double *restrict y = memset(arrays[b[9 + 2 * index]], 0, b[2] * sizeof(double));
   for (long i = 0; i < count[0]; i++)
     for (long j = 0; j < count[1]; j++)
-      for (long k = i * stride[0] + j * stride[1], end = k + count[2]; k < end; k++)
-        if (x[k] != 0) y[(int)label[k]] += x[k];
+      for (long k = i * stride[0] + j * stride[1], end = k + count[2]; k < end; k += 16) {
+        const long length = MIN(16, end - k);
+        double sum = 0;
+        int any = 0, mixed = length < 16;
+#pragma omp simd reduction(| : any)
+        for (long n = 0; n < 16; n++) any |= x[k + n] != 0;
+        if (!any) continue;
+#pragma omp simd reduction(| : mixed) reduction(+ : sum)
+        for (long n = 0; n < 16; n++) mixed |= label[k + n] != label[k], sum += x[k + n];
+        if (!mixed) y[(int)label[k]] += sum;
+        for (long n = 0; mixed && n < length; n++) y[(int)label[k + n]] += x[k + n];
+      }
+}
+
+/* The count of tallies, the labels, the tables' size, the box, then each one's terms and table. */
+long tally_step(const Context *context, const long *b) {
+  Pool *const pool = b[3] * b[4] * b[5] < PARALLEL_POINTS ? 0 : context->pool;
+  share(pool, tally_one, &(Job){context, b}, b[0]);
+  return 1;
+}
+
+typedef struct {
+  const Context *context;
+  const Binding *binding;
+  long pieces[3];
+  double *partials;
+} Sweep;
+
+enum { CACHED_POINTS = 20000 };
+
+static void march_tile(const void *data, long index, long thread) {
+  const Sweep *sweep = data;
+  const Binding *binding = sweep->binding;
+  const long *count = binding->count, *pieces = sweep->pieces;
+  const long column = index % (pieces[1] * pieces[2]);
+  const long piece[3] = {index / (pieces[1] * pieces[2]), column / pieces[2], column % pieces[2]};
+  char *const scratch = sweep->context->scratch + thread * sweep->context->scratch_per_thread;
+  Tile tile = {.scratch = scratch,
+               .marks = scratch + binding->marks,
+               .partial = sweep->partials + column * count[0] * binding->reductions,
+               .uncached = count[0] * count[1] * count[2] > CACHED_POINTS};
+  for (int axis = 0; axis < 3; axis++) {
+    const long grain = axis == 2 ? 8 : 1, grains = (count[axis] + grain - 1) / grain;
+    tile.low[axis] = grains * piece[axis] / pieces[axis] * grain;
+    tile.high[axis] = MIN(count[axis], grains * (piece[axis] + 1) / pieces[axis] * grain);
+  }
+  binding->march(sweep->context, binding, &tile);
+}
+
+/* Cut the box into tiles and march through each along the outer axis. Reductions are folded plane
+   by plane in a fixed order, so that they do not depend on the number of threads. */
+long sweep_step(const Context *context, const long *b) {
+  const Binding *binding = (const Binding *)b;
+  const long *count = binding->count, reductions = binding->reductions;
+  Sweep sweep = {context, binding, {1, (count[1] + binding->height - 1) / binding->height,
+                                    (count[2] + binding->width - 1) / binding->width}};
+  const long columns = sweep.pieces[1] * sweep.pieces[2], planes = columns * count[0];
+  Pool *const pool = count[0] * count[1] * count[2] < PARALLEL_POINTS ? 0 : context->pool;
+  if (pool && columns < 8 * context->threads) { /* more pieces balance better, but each warms up */
+    const long each = MIN(MAX(count[0] / (64 * context->threads), 1), 8 / columns + 1);
+    sweep.pieces[0] = MIN(context->threads * each, count[0]);
+  }
+  sweep.partials = reductions ? malloc(planes * reductions * sizeof(double)) : 0;
+  share(pool, march_tile, &sweep, sweep.pieces[0] * columns);
+  for (long r = 0; r < reductions; r++) {
+    const long summed = !binding->totals[2 * r + 1];
+    double total = sweep.partials[r], lost = 0;
+    for (long plane = 1; plane < planes; plane++) {
+      const double term = sweep.partials[plane * reductions + r], sum = total + term;
+      if (summed) lost += (total - (sum - (sum - total))) + (term - (sum - total));
+      total = summed ? sum : MAX(total, term);
+    }
+    context->numbers[binding->totals[2 * r]] = __builtin_isfinite(total) ? total + lost : total;
+  }
+  free(sweep.partials);
+  return 1;
 }

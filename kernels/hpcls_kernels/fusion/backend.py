@@ -1,32 +1,41 @@
-"""What the fusing backends share: tracing on first use, and a pool of memory."""
+"""What the fusing backends share: recording on first use, and a pool of memory."""
 
 from __future__ import annotations
 
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from ..backend import Backend
-from ..labels import lookup, tally
-from ..operators import Matrix
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
 from ..trees import Outline, flatten, unflatten
-from ..vectors import Vector, dot, largest, pointwise
-from .graph import Node, Tracer
+from ..vectors import Vector
+from .eager import CallingBackend
 from .layout import Buffer, Layout
 from .program import Program
+from .record import Recorder
+from .routine import Routine
 
 R = TypeVar("R")
 
-#: Runs a program on its buffers, given its numbers, and leaves its reductions among those.
-Runner = Callable[[dict[Node, Buffer], np.ndarray], None]
+#: A program keeps temporaries of up to this many entries, and borrows larger ones per call.
+_KEEP = 1 << 16
 
 
-class FusedBackend(Backend):
+class Runner(Protocol):
+    """A compiled program. It reads its inputs from `numbers`, and leaves its results there."""
+
+    numbers: np.ndarray
+
+    def __call__(self, buffers: list[Buffer]) -> None:
+        """Run on a buffer for each of the program's vector slots."""
+
+
+class FusedBackend(CallingBackend):
     """A target adds `_new_memory`, `_runner` and `_fill_ghosts`."""
 
     fused = True
@@ -35,6 +44,7 @@ class FusedBackend(Backend):
         super().__init__()
         self._layouts: dict[Grid, Layout] = {}
         self._compiled: dict[Hashable, Callable[[list[Any]], Any]] = {}
+        self._routines: dict[Hashable, Routine] = {}
 
     @abstractmethod
     def _new_memory(self, size: int, dtype: type, origin: int) -> tuple[Any, int]:
@@ -81,61 +91,39 @@ class FusedBackend(Backend):
     def download(self, data: Buffer) -> Array:
         return np.array(data.owned, float)
 
-    def spmv(self, matrix: Matrix, x: Buffer) -> Buffer:
-        return self._eager(type(matrix).__matmul__, matrix, x).data
-
-    def axpy(self, name: str, *operands: Any) -> Buffer:
-        return self._eager(pointwise, name, *operands).data
-
-    def dot(self, kind: str, *operands: Any) -> float:
-        return self._eager(dot if kind == "sum" else largest, *operands)
-
-    def tally(self, table: Space, x: Buffer, labels: Buffer) -> Buffer:
-        return self._eager(tally, x, labels, table).data
-
-    def lookup(self, space: Space, table: Buffer, labels: Buffer) -> Buffer:
-        return self._eager(lookup, table, labels).data
-
-    def _eager(self, kernel: Callable[..., Any], *operands: Any) -> Any:
-        """A kernel outside any fused function is a program of its own."""
-
-        def argument(x: Any) -> Any:
-            if isinstance(x, Buffer):
-                return Vector(self, x.space, x)
-            return float(x) if isinstance(x, int | np.number) else x
-
-        return self.call(kernel, tuple(map(argument, operands)))
-
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        return self._run(function, arguments, fused=True)
+
+    def call_program(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        return self._run(function, arguments, fused=False)
+
+    def _run(self, function: Callable[..., R], arguments: tuple[Any, ...], fused: bool) -> R:
         leaves: list[Any] = []
         outline = flatten(arguments, leaves)
         compiled = self._compiled.get((function, outline))
         if compiled is None:
-            start = self.clock()
-            compiled = self._compiled[function, outline] = self._compile(function, outline, leaves)
+            start, recorder = self.clock(), Recorder(self._routine)
+            traced = partial(_call_on, recorder, function) if fused else function
+            compiling, self._compiling = self._compiling, True
+            try:
+                inputs, outputs, shape = recorder.trace(traced, outline, leaves)
+            finally:
+                self._compiling = compiling
+            program = Program(inputs, outputs, recorder.instructions, self.layout)
+            compiled = _Call(self, program, self._runner(program), shape)
+            self._compiled[function, outline] = compiled
             self.seconds["compilation"] = time.perf_counter() - start
         return compiled(leaves)
 
-    def _compile(
-        self, function: Callable[..., Any], outline: Outline, leaves: list[Any]
-    ) -> Callable[[list[Any]], Any]:
-        tracer = Tracer()
-        inputs = [
-            Node("input", None, (), x.space, x.data.single)
-            if isinstance(x, Vector)
-            else Node("input", None)
-            for x in leaves
-        ]
-        results: list[Any] = []
-        result = function(*unflatten(outline, map(tracer.wrap, inputs)))
-        result_outline = flatten([result], results)
-        program = Program(
-            inputs,
-            [tracer.lift(x.data if isinstance(x, Vector) else x) for x in results],
-            self.layout,
-            self.team,
-        )
-        return _Call(self, program, self._runner(program), result_outline)
+    def _routine(self, function: Callable[..., Any], outline: Outline, leaves: list[Any]) -> Routine:
+        if (function, outline) not in self._routines:
+            routine = Routine(function, outline, leaves, self.layout, self.team)
+            self._routines[function, outline] = routine
+        return self._routines[function, outline]
+
+
+def _call_on(recorder: Recorder, function: Callable[..., R], *arguments: Any) -> R:
+    return recorder.call(function, arguments)
 
 
 class _Call:
@@ -144,41 +132,47 @@ class _Call:
     def __init__(
         self, backend: FusedBackend, program: Program, runner: Runner, outline: Outline
     ) -> None:
-        self._backend, self._program, self._runner = backend, program, runner
-        self._outline, self._numbers = outline, program.initial_numbers()
-        self._fixed = {node: node.detail for node in program.captured}
+        self._backend, self._runner, self._outline = backend, runner, outline
+        self._fixed: list[Any] = [None] * program.vector_slots
+        for value in program.captured:
+            self._fixed[program.slot(value)] = value.detail
         inputs = list(enumerate(program.inputs))
-        self._vector_inputs = [(node, n) for n, node in inputs if node.space]
-        self._number_inputs = [(program.number(node), n) for n, node in inputs if not node.space]
+        self._vector_inputs = [(program.slot(x), n) for n, x in inputs if x.space]
+        self._number_inputs = [(program.number(x), n) for n, x in inputs if not x.space]
+        self._ghosts = [(program.slot(x), depth) for x, depth in program.entry_depths.items()]
+        results = {program.homes[x]: x for x in program.outputs if x in program.homes}
         self._borrowed = []
-        for node, depth in program.written.items():
-            assert node.space is not None
-            if node in program.changing:
-                self._borrowed.append((node, node.space, depth))
+        for home in dict.fromkeys(program.homes.values()):
+            value = results.get(home, home)
+            assert value.space is not None
+            if home in results or value.space.size > _KEEP:
+                depth = program.exit_depths.get(value, 0)
+                self._borrowed.append((program.slot(home), value.space, value.single, depth))
             else:
-                self._fixed[node] = backend.allocate(node.space, node.single)
-        self._outputs = [(x, x.space or program.number(x)) for x in program.outputs]
+                self._fixed[program.slot(home)] = backend.allocate(value.space, value.single)
+        self._outputs = [
+            (x.space, program.slot(x) if x.space else program.number(x)) for x in program.outputs
+        ]
 
     def __call__(self, leaves: list[Any]) -> Any:
-        backend, program, numbers = self._backend, self._program, self._numbers
-        buffers = self._fixed.copy()
-        for node, index in self._vector_inputs:
-            buffers[node] = leaves[index].data
+        backend, buffers, numbers = self._backend, self._fixed.copy(), self._runner.numbers
+        for slot, index in self._vector_inputs:
+            buffers[slot] = leaves[index].data
         for place, index in self._number_inputs:
             numbers[place] = leaves[index]
         stale: dict[Buffer, int] = {}
-        for node, depth in program.entry_depths.items():
-            if (buffer := buffers[node]).depth < depth:
+        for slot, depth in self._ghosts:
+            if (buffer := buffers[slot]).depth < depth:
                 stale[buffer] = buffer.depth = depth
         if stale:
             backend._fill_ghosts(list(stale.items()))
-        for node, space, depth in self._borrowed:
-            buffers[node] = buffer = backend.allocate(space, node.single)
+        for slot, space, single, depth in self._borrowed:
+            buffers[slot] = buffer = backend.allocate(space, single)
             buffer.depth = depth
-        self._runner(buffers, numbers)
-        program.finish(numbers)
+        self._runner(buffers)
+        found = numbers.tolist()
         results = [
-            numbers.item(home) if isinstance(home, int) else Vector(backend, home, buffers[node])
-            for node, home in self._outputs
+            Vector(backend, space, buffers[place]) if space else found[place]
+            for space, place in self._outputs
         ]
         return unflatten(self._outline, iter(results))[0]

@@ -12,6 +12,7 @@ import ctypes
 import fcntl
 import functools
 import hashlib
+import itertools
 import os
 import platform
 import shlex
@@ -24,24 +25,18 @@ from importlib import resources
 from pathlib import Path
 
 from ..backend import BackendError, NoCompilerError
+from .statements import arithmetic_cases
 
-_FLAGS = (
-    "-O2",
-    "-ftree-vectorize",
-    "-fno-math-errno",
-    "-fno-trapping-math",
-    "-fno-thread-jumps",
-    "-fPIC",
-    "-shared",
-)
-#: Tried in this order; the first that the compiler accepts is used.
+_FLAGS = ("-O2", "-fPIC", "-shared", "-pthread")
+#: These only make the code faster. Of each group, the first that the compiler accepts is used.
 _OPTIONAL_FLAGS = (
-    ("-march=native", "-fopenmp"),
-    ("-mcpu=native", "-fopenmp"),
-    ("-march=native", "-fopenmp-simd"),
-    ("-fopenmp",),
-    (),
+    ("-march=native", "-mcpu=native"),
+    ("-fopenmp-simd",),
+    ("-fno-math-errno",),
+    ("-fno-trapping-math",),
+    ("-fno-thread-jumps",),
 )
+_PROBE = "double twice(double x) { return 2 * x; }\n"
 
 
 def c_file(name: str) -> str:
@@ -91,22 +86,43 @@ class Compiler:
         self._loaded: dict[str, ctypes.CDLL] = {}
         stamp = os.stat(found)
         self._identity = f"{stamp.st_size} {stamp.st_mtime_ns} {processor_identity()}"
-        for flags in _OPTIONAL_FLAGS:
-            self._command = [found, *named[1:], *_FLAGS, *flags]
-            self.openmp = "-fopenmp" in flags
-            try:
-                self.runtime = self.load(c_file("runtime.c"))
-                return
-            except BackendError as error:
-                failure = error
-        raise NoCompilerError(str(failure).strip())
+        self._command = [found, *named[1:], *_FLAGS]
+        self._command += self._accepted_flags()
+        try:
+            self.runtime = self.load(arithmetic_cases() + c_file("pool.c") + c_file("runtime.c"))
+        except BackendError as error:
+            raise NoCompilerError(str(error).strip()) from None
+        for name, count in (("run", 3), ("open_pool", 1), ("close_pool", 1), ("copy_ghosts", 5), ("move", 6)):
+            function = getattr(self.runtime, name)
+            function.argtypes, function.restype = [ctypes.c_void_p] * count, ctypes.c_long
+
+    def _path(self, text: str, suffix: str) -> Path:
+        digest = hashlib.sha256("\0".join([self._identity, *self._command, text]).encode())
+        return self._folder / f"{digest.hexdigest()[:32]}{suffix}"
+
+    def _accepted_flags(self) -> list[str]:
+        """The compiler is asked once, and its answer is cached."""
+        path = self._path(repr(_OPTIONAL_FLAGS), ".flags")
+        with contextlib.suppress(OSError, ValueError):
+            *flags, end = path.read_text("ascii").split()
+            if end == "end" and set(flags) <= set(itertools.chain(*_OPTIONAL_FLAGS)):
+                return flags
+
+        def accepts(flag: str) -> bool:
+            command = [*self._command, flag, "-Werror", "-Wno-unused-command-line-argument"]
+            return not _compile([*command, "-fsyntax-only", "-x", "c", "-"], _PROBE).returncode
+
+        flags = [flag for group in _OPTIONAL_FLAGS for flag in itertools.islice(filter(accepts, group), 1)]
+        with contextlib.suppress(OSError):
+            path.write_text(" ".join([*flags, "end"]), "ascii")
+        return flags
 
     def version(self) -> str:
         result = subprocess.run([self._command[0], "--version"], capture_output=True, text=True)
         return result.stdout.partition("\n")[0]
 
     def load_all(self, sources: Sequence[str]) -> list[ctypes.CDLL]:
-        missing = {source for source in sources if source not in self._loaded}
+        missing = sorted(set(sources) - self._loaded.keys(), key=len, reverse=True)
         if len(missing) > 1:
             with ThreadPoolExecutor(available_cores()) as pool:
                 list(pool.map(self.load, missing))
@@ -115,8 +131,7 @@ class Compiler:
     def load(self, source: str) -> ctypes.CDLL:
         if source not in self._loaded:
             text = self._prelude + source
-            digest = hashlib.sha256("\0".join([self._identity, *self._command, text]).encode())
-            path = self._folder / f"{digest.hexdigest()[:32]}.so"
+            path = self._path(text, ".so")
             self._loaded[source] = _open(path) or self._build(text, path)
         return self._loaded[source]
 
@@ -132,9 +147,7 @@ class Compiler:
             with tempfile.TemporaryDirectory(dir=self._folder) as folder:
                 built = Path(folder, path.name)
                 command = [*self._command, "-x", "c", "-", "-o", str(built), "-lm"]
-                result = subprocess.run(
-                    command, input=text, capture_output=True, text=True, start_new_session=True
-                )
+                result = _compile(command, text)
                 if result.returncode or not built.exists():
                     raise BackendError(f"{command[0]} cannot compile: {result.stderr[-2000:]}")
                 content = built.read_bytes()
@@ -143,6 +156,11 @@ class Compiler:
             if library := _open(path):
                 return library
         raise BackendError(f"cannot load {path}: set HPCLS_CACHE to a folder that allows programs")
+
+
+def _compile(command: list[str], text: str) -> subprocess.CompletedProcess[str]:
+    """In a session of its own, so that a signal to stop the run does not end it."""
+    return subprocess.run(command, input=text, capture_output=True, text=True, start_new_session=True)
 
 
 def _open(path: Path) -> ctypes.CDLL | None:

@@ -2,6 +2,7 @@
 
 The pass marches through a tile along the outer axis. At each position every loop computes one
 plane, far enough ahead for the loops after it, so scratch memory is a few planes in a ring.
+Ahead of them all, scans note which strips of each row have a positive test of a gate.
 """
 
 from __future__ import annotations
@@ -9,15 +10,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 
+from .build import c_file
 from .graph import Node
 from .layout import GHOSTS, loop_order
-from .loops import Schedule
-from .passes import Pass
+from .loops import Loop, Schedule
+from .passes import Extent, Pass
 from .scratch import Scratch
 from .statements import Body, Statements, Symbols
 
-#: Rows are cut into strips of so many points, to prefetch between them or to skip work in some.
-_STRIP, _TESTED_STRIP = 128, 32
+#: Rows are cut into strips of so many points, to prefetch between them.
+_STRIP = 128
 #: A loop with this many lines has the time to prefetch.
 _BUSY = 12
 
@@ -30,16 +32,14 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
   {declarations}
   const long begin = MAX(low, binding->first[2]), end = MIN(high, binding->end[2] + {faces[2]});
   for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
+    {skip}
     const long row = i * sx + j * sy, line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
     if (!plane_exists || j < ROW(binding->first[1]) || j > ROW(binding->end[1] - 1) + {faces[1]}) {{
       ZEROS(low, high, {zeros})
       continue;
     }}
     {invariant}
-    for (long start = {start}, stop; start < end; start = stop) {{
-      stop = {stop};
-      {strip}
-    }}
+    {row}
     if (low < begin) ZEROS(begin - {ghosts}, begin, {zeros})
     if (end < high) ZEROS(end, end + {beyond}, {zeros})
   }}
@@ -47,19 +47,49 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
 }}
 """
 
+_WHOLE_ROW = """for (long start = {start}, stop; start < end; start = stop) {{
+      stop = {stop};
+      {full}
+    }}"""
+
+_GATED_ROW = """for (long start = {start}, stop; start < end; start = stop) {{
+      if (stretch(bits{widen}, tile, start, end, &stop)) {{
+      {full}
+      }} else {{
+      {quiet}
+      }}
+    }}"""
+
+_GUARDED_ROW = """for (long from = tile->low[2] - 8, to; from < high + 8; from = to) {{
+      if (!stretch(bits, tile, from, high + 8, &to)) continue;
+      const long start = MAX(from - {radius}, begin) & -{lanes}, stop = MIN(to + {radius}, end);
+      {full}
+    }}"""
+
+_SCAN = """
+OUTLINE void scan{index}(const Context *context, const Binding *binding, const Tile *tile,
+                   long i) {{
+  if (i < {low[0]} || i >= binding->count[0] + {high[0]}) return;
+  const long sx = binding->stride[0], sy = binding->stride[1];
+  const long start = tile->low[2] + {low[2]}, stop = tile->high[2] + {high[2]};
+  {declarations}
+  double tests[WIDEST] = {{0}}, *const test = tests + 8 - tile->low[2];
+  for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
+    const long row = i * sx + j * sy;
+    long any = 0;
+    {invariant}
+    {tests}
+    if (any) mark(tile, i, j, tests);
+  }}
+}}
+"""
+
 _PASS = """
-enum {{ ARRAYS = {arrays}, DIMENSIONS = {dimensions} }};
 {loops}
-static void march(const Context *context, const Binding *binding, const Tile *tile) {{
+void march(const Context *context, const Binding *binding, const Tile *tile) {{
   for (long i = tile->low[0] - {warm_up}; i < tile->high[0]; i++) {{
     {calls}
   }}
-}}
-
-void pass(const Context *context, const Binding *binding) {{
-  double totals[{count} + 1];
-  sweep(march, context, binding, {height}, {width}, "{kinds}", totals);
-  {totals}
 }}
 """
 
@@ -68,7 +98,7 @@ void pass(const Context *context, const Binding *binding) {{
 class Source:
     text: str
     symbols: Symbols
-    scratch_bytes: int
+    scratch: Scratch
 
 
 def emit(sweep: Pass, plan: Schedule) -> Source:
@@ -79,25 +109,49 @@ def emit(sweep: Pass, plan: Schedule) -> Source:
     ]
     prefetches = _share_prefetches(plan, writers)
     loops, calls = [], []
+    warm_up = max(loop.extent[1][0] - loop.extent[0][0] for loop in plan.loops)
+    if plan.gates:
+        masked = [(w.loop.extent, r) for w in writers if (r := _radius(w)) is not None]
+        lead = max(high[0] + radius for (_, high), radius in masked)
+        warm_up = max(warm_up, lead - min(low[0] - radius for (low, _), radius in masked))
+        calls.append(f"unmark(tile, i + {lead});")
+        for index, extent in enumerate(dict.fromkeys(plan.gates.values())):
+            loops.append(_scan(index, sweep, plan, extent, symbols))
+            calls.append(f"scan{index}(context, binding, tile, i + {lead});")
     for index, writer in enumerate(writers):
         loops.append(_loop(index, writer, scratch, reductions, prefetches[writer]))
         (low, *_), (high, *_) = writer.loop.extent
         call = f"loop{index}(context, binding, tile, i + {high});"
         calls.append(f"if (i + {high} >= tile->low[0] + {low}) {call}")
-    totals = [f"NUMBER({symbols.number(node)}) = totals[{r}];" for r, node in enumerate(reductions)]
-    text = _PASS.format(
-        arrays=len(symbols.arrays),
-        dimensions=len(sweep.grid.cells),
-        loops="".join(loops),
-        warm_up=max(loop.extent[1][0] - loop.extent[0][0] for loop in plan.loops),
-        calls="\n    ".join(calls),
-        count=len(reductions),
-        height=scratch.height,
-        width=scratch.width,
-        kinds="".join(node.detail[0] for node in reductions),
-        totals="\n  ".join(totals),
+    sizes = f"enum {{ ARRAYS = {len(symbols.arrays)}, DIMENSIONS = {len(sweep.grid.cells)} }};\n"
+    text = _PASS.format(loops="".join(loops), warm_up=warm_up, calls="\n    ".join(calls))
+    frame = c_file("pass.h") + (c_file("mask.h") if plan.gates else "")
+    return Source(sizes + frame + text, symbols, scratch)
+
+
+def _radius(writer: Statements) -> int | None:
+    """How far from a positive test a loop does all its work, if not everywhere."""
+    return writer.gate_reach if writer.loop.radius is None else writer.loop.radius
+
+
+def _arrays(writer: Statements) -> list[str]:
+    return [f"{kind} *const a{n} = ARRAY({n});" for n, kind in writer.arrays.items()]
+
+
+def _scan(index: int, sweep: Pass, plan: Schedule, extent: Extent, symbols: Symbols) -> str:
+    nodes = [gate.operands[0] for gate, needed in plan.gates.items() if needed == extent]
+    writer = Statements(sweep, plan, Loop(sweep.grid.space(), 0, extent), symbols)
+    lines, (first, *others) = writer.values(nodes)
+    lines += [f"double most = {first};", *(f"most = MAX(most, {name});" for name in others)]
+    lines += ["test[k] = most;", "any |= most > 0;"]
+    return _SCAN.format(
+        index=index,
+        low=extent[0],
+        high=extent[1],
+        declarations="\n  ".join(_arrays(writer)),
+        invariant="\n    ".join(writer.invariant),
+        tests="\n    ".join(_simd(lines, ["reduction(| : any)"], "start", "stop")),
     )
-    return Source(text, symbols, scratch.bytes)
 
 
 def _share_prefetches(
@@ -105,7 +159,8 @@ def _share_prefetches(
 ) -> dict[Statements, list[tuple[Node, str]]]:
     """Have the loops with much arithmetic fetch the next plane of every stored vector meanwhile."""
     shares: dict[Statements, list[tuple[Node, str]]] = {writer: [] for writer in writers}
-    busy = [writer for writer in writers if writer.loop.kept and len(writer.full.lines) >= _BUSY]
+    steady = [writer for writer in writers if writer.loop.kept and _radius(writer) is None]
+    busy = [writer for writer in steady if len(writer.full.lines) >= _BUSY]
     for node, lead in plan.leads.items() if busy else ():
         writer = max(busy, key=lambda writer: len(writer.full.lines) / (1 + len(shares[writer])))
         shares[writer].append(
@@ -131,6 +186,24 @@ def _strip(body: Body, reductions: list[Node], stop: str) -> list[str]:
     return _simd(lines, clauses, "start", stop)
 
 
+def _row(writer: Statements, reductions: list[Node], prefetches: list[tuple[Node, str]]) -> str:
+    loop, radius = writer.loop, _radius(writer)
+    # Scratch rows have room to start and finish on a whole vector instruction.
+    lanes = 8 if any(node.single for node in loop.kept) else 4
+    stop = f"start + (stop - start + {lanes - 1} & -{lanes})" if loop.kept else "stop"
+    start = f"begin & -{lanes}" if loop.kept else "begin"
+    fetches = [f"PREFETCH({place}, {16 if node.single else 8})" for node, place in prefetches]
+    full = "\n      ".join(fetches + _strip(writer.full, reductions, stop))
+    if loop.radius is not None:
+        return _GUARDED_ROW.format(radius=radius, lanes=lanes, full=full)
+    if radius is not None:
+        quiet = "\n      ".join(_strip(writer.body(quiet=True), reductions, stop))
+        widen = " | bits << 1 | bits >> 1" if radius else ""
+        return _GATED_ROW.format(start=start, widen=widen, full=full, quiet=quiet)
+    stop = f"end - start < {_STRIP + 16} ? end : start + {_STRIP}" if fetches else "end"
+    return _WHOLE_ROW.format(start=start, stop=stop, full=full)
+
+
 def _loop(
     index: int,
     writer: Statements,
@@ -138,25 +211,14 @@ def _loop(
     reductions: list[Node],
     prefetches: list[tuple[Node, str]],
 ) -> str:
-    loop, single = writer.loop, any(node.single for node in writer.loop.kept)
-    # Scratch rows have room to start and finish on a whole vector instruction.
-    lanes = 8 if single else 4
-    stop = f"start + (stop - start + {lanes - 1} & -{lanes})" if loop.kept else "stop"
-    strip = _strip(writer.full, reductions, stop)
-    lines, tests = writer.tests()
-    length = _TESTED_STRIP if tests else _STRIP
-    if tests:
-        search = _simd(
-            [*lines, *(f"needed |= {test} > 0;" for test in tests)],
-            ["reduction(| : needed)"],
-            "MAX(start, begin)",
-            "stop",
-        )
-        quiet = _strip(writer.body(quiet=True), reductions, stop)
-        strip = ["long needed = 0;", *search, "if (needed) {", *strip, "} else {", *quiet, "}"]
-    fetches = [f"PREFETCH({place}, {16 if node.single else 8})" for node, place in prefetches]
-    declarations = [f"{kind} *const a{n} = ARRAY({n});" for n, kind in writer.arrays.items()]
-    declarations += scratch.pointers[loop].values()
+    loop, row, skip = writer.loop, _row(writer, reductions, prefetches), ""
+    declarations = [*_arrays(writer), *scratch.pointers[loop].values()]
+    if (radius := _radius(writer)) is not None:
+        declarations.insert(0, f"const Plane *const near = marks_near(tile, i, {radius});")
+        skip = "const Bits bits = near->rows[MASK_ROW(j)];"
+    if loop.radius is not None:
+        declarations.insert(1, "if (!near->any) return;")
+        skip += " if (!bits) continue;"
     epilogue = []
     for node, _ in writer.full.reductions:
         r = reductions.index(node)
@@ -170,9 +232,8 @@ def _loop(
         pitch=scratch.pitch,
         declarations="\n  ".join(declarations),
         invariant="\n    ".join(writer.invariant),
-        start=f"begin & -{lanes}" if loop.kept else "begin",
-        stop=f"end - start < {length + 16} ? end : start + {length}" if tests or fetches else "end",
-        strip="\n      ".join(fetches + strip),
+        skip=skip,
+        row=row,
         zeros=" ".join(f"{place} = 0;" for place, _ in writer.full.stores),
         ghosts=GHOSTS,
         beyond=2 * GHOSTS if loop.kept else 1,

@@ -22,6 +22,7 @@ class Node:
     | kind | detail |
     |---|---|
     | input | None |
+    | result | None; in a program, what an instruction makes |
     | captured | the `Buffer` of a vector that the function did not get as an argument |
     | constant | a float, passed at run time |
     | literal | an int, written into the source |
@@ -51,6 +52,19 @@ class Node:
         return isinstance(self.detail, Kronecker) and not self.detail.transfers
 
 
+def input_for(leaf: Vector | float) -> Node:
+    if isinstance(leaf, Vector):
+        return Node("input", None, (), leaf.space, leaf.data.single)
+    return Node("input", None)
+
+
+def leaf_for(operand: Any) -> Node:
+    """The node of a vector's data or of a number."""
+    if isinstance(operand, Buffer):
+        return Node("captured", operand, (), operand.space, operand.single)
+    return operand if isinstance(operand, Node) else Node("constant", float(operand))
+
+
 def ancestry(nodes: list[Node]) -> list[Node]:
     """The nodes and all that they depend on, operands first."""
     found, pending = set(nodes), list(nodes)
@@ -68,6 +82,7 @@ class Tracer(Backend):
 
     def __init__(self) -> None:
         super().__init__()
+        self._inside_function = True
         self._nodes: dict[tuple[Any, ...], Node] = {}
 
     def spmv(self, matrix: Matrix, x: Node) -> Node:

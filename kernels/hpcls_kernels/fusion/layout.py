@@ -56,7 +56,11 @@ class Layout:
         self.strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
         self.size = math.prod(self.shape) + 2 * SLACK
         self.origin = _offset([0] * len(region), self.counts)
+        #: The entries from the first owned point to just past the last.
+        self.span = _offset([n - 1 for n in self.counts], self.counts) + 1 - self.origin
         self.has_ghosts = partition.split or any(grid.periodic)
+        #: By depth, how a distributed backend fills the ghosts.
+        self.routes: dict[int, Any] = {}
         self.free: dict[bool, list[tuple[Any, int]]] = {False: [], True: []}
 
     def geometry(self) -> list[int]:
@@ -116,8 +120,11 @@ class Buffer:
     @property
     def owned(self) -> Any:
         """A view of the owned points."""
-        layout = self.layout
-        return self.memory[SLACK:-SLACK].reshape(layout.shape)[layout.window(self.space)]
+        return self.view(self.space)
+
+    def view(self, space: Space) -> Any:
+        """The same for any space of the grid, as a program uses a buffer for several."""
+        return self.memory[SLACK:-SLACK].reshape(self.layout.shape)[self.layout.window(space)]
 
     def __del__(self) -> None:
         self.layout.free[self.single].append((self.memory, self.address))

@@ -2,7 +2,8 @@
 
 A value that is read at several points is computed once, by an earlier loop, into scratch
 memory; everything else stays in registers. Each loop runs a little beyond the points that the
-pass produces, as far as later loops read it.
+pass produces, as far as later loops read it. A loop that serves only the costly side of `seldom`
+runs only near the points that take that side.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..spaces import Space
 from .graph import Node
@@ -28,6 +30,8 @@ class Loop:
     space: Space
     rank: int  # loops of higher rank run first
     extent: Extent
+    #: If not None, it is needed only within this distance of a positive test.
+    radius: int | None = None
     kept: list[Node] = field(default_factory=list)
     results: list[Node] = field(default_factory=list)
 
@@ -46,20 +50,39 @@ class Schedule:
     transfers: dict[Node, int]
     #: The furthest plane of each stored vector that it touches, counted from the one it finishes.
     leads: dict[Node, int]
+    #: The tables in which it looks labels up.
+    tables: list[Node]
+    #: The `seldom` nodes that it heeds, and the points at which it needs each.
+    gates: dict[Node, Extent]
+    #: The loops that read each of its sources.
+    readers: dict[Node, set[Loop]]
+
+    def may_overwrite(self, result: Node, source: Node) -> bool:
+        """Whether the source is read only at the point of the result, and before it is written."""
+        if self.depths.get(source) != 0 or any(source in x.operands for x in self.transfers):
+            return False
+        return not self.gates and all(x.kept or result in x.results for x in self.readers[source])
 
 
 def shifted(shift: Shift, by: Shift) -> Shift:
     return tuple(a + b for a, b in zip(shift, by, strict=True))
 
 
-def _hull(uses: dict[Use, None]) -> Extent:
-    corners = [shifted(corner, shift) for loop, shift in uses for corner in loop.extent]
-    axes = list(zip(*corners, strict=True))
+def _span(shifts: list[Shift]) -> Extent:
+    axes = list(zip(*shifts, strict=True))
     return tuple(map(min, axes)), tuple(map(max, axes))
 
 
+def _distance(extent: Extent) -> int:
+    return max(abs(shift) for corner in extent for shift in corner)
+
+
+def _hull(uses: dict[Use, None]) -> Extent:
+    return _span([shifted(corner, shift) for loop, shift in uses for corner in loop.extent])
+
+
 def _reach(uses: dict[Use, None]) -> int:
-    return max(abs(shift) for corner in _hull(uses) for shift in corner)
+    return _distance(_hull(uses))
 
 
 def _looks_past_walls(node: Node) -> bool:
@@ -100,20 +123,53 @@ def _costs(order: list[Node], in_memory: set[Node]) -> dict[Node, int]:
     return costs
 
 
+def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node, int], list[Node]]:
+    """The nodes that matter only near a positive test, with how near, and the gates that say so.
+
+    A gate's test must not need scratch memory, as it is first computed ahead of every loop.
+    """
+    tangled: set[Node] = set()
+    for node in inner:
+        if any(x in tangled or (node.is_stencil and x in padded - sweep.sources) for x in node.vectors):
+            tangled.add(node)
+    everywhere = {node.operands[0] if node.kind == "dot" else node for node in sweep.results}
+    near: dict[Node, Extent] = {}
+    gates = []
+    for node in reversed(inner):
+        guarded, extent = node.vectors, near.get(node, POINT)
+        if node in everywhere:
+            is_gate = node.detail == "seldom" and node.operands[0] not in tangled
+            gates += [node] * is_gate
+            guarded, extent = node.operands[:2] if is_gate else [], POINT  # type: ignore[assignment]
+            everywhere.update(node.operands[2:] if is_gate else node.vectors)
+        reads = _reads(node)
+        for operand in guarded:
+            near[operand] = _span([*near.get(operand, ()), *(shifted(c, by) for c in extent for by in reads)])
+    radii = {node: _distance(extent) for node, extent in near.items() if node not in everywhere}
+    return radii, gates
+
+
+def _reads(node: Node) -> list[Shift]:
+    return list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
+
+
 def schedule(sweep: Pass) -> Schedule:
     """Work back from the results, placing each node once all of its uses are known."""
     order = _computed(sweep)
     inner = [node for node in order if node not in sweep.sources]
     padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
     costs = _costs(inner, padded | sweep.sources)
-    loops: dict[tuple[Space, int, Extent], Loop] = {}
+    radii, gates = _radii(sweep, inner, padded)
+    loops: dict[tuple[Any, ...], Loop] = {}
+    gated: dict[Node, Extent] = {}
     uses: defaultdict[Node, dict[Use, None]] = defaultdict(dict)
     planes: dict[Node, int] = {}
     transfers: dict[Node, int] = {}
 
     def loop_for(node: Node, rank: int, extent: Extent) -> Loop:
         assert node.space is not None
-        return loops.setdefault((node.space, rank, extent), Loop(node.space, rank, extent))
+        description = node.space, rank, extent, radii.get(node)
+        return loops.setdefault(description, Loop(*description))
 
     for result in sweep.results:
         value = result.operands[0] if result.kind == "dot" else result
@@ -126,8 +182,9 @@ def schedule(sweep: Pass) -> Schedule:
         if node in padded or costs[node] * (len(places) - 1) > _RECOMPUTE:
             extent = _hull(places)
             # It may share the loop of a user that needs it at just the same points.
+            own = node.space, extent, radii.get(node)
             rank = max(
-                loop.rank + (not loop.kept or (loop.space, loop.extent) != (node.space, extent))
+                loop.rank + (not loop.kept or (loop.space, loop.extent, loop.radius) != own)
                 for loop, _ in places
             )
             home = loop_for(node, rank, extent)
@@ -137,14 +194,15 @@ def schedule(sweep: Pass) -> Schedule:
         if node.kind == "spmv" and not node.is_stencil:
             transfers[node] = _reach(places)
             continue
-        reads = (
-            list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
-        )
-        for operand, (loop, shift), by in itertools.product(node.vectors, places, reads):
+        if node in gates:
+            gated[node] = _hull(places)
+        for operand, (loop, shift), by in itertools.product(node.vectors, places, _reads(node)):
             uses[operand][loop, shifted(shift, by)] = None
 
     depths = {node: _reach(uses[node]) for node in order if node in sweep.sources and uses[node]}
     ordered = sorted(loops.values(), key=lambda loop: -loop.rank)
     leads = {node: _hull(uses[node])[1][0] for node in depths}
     leads |= {node: 0 for node in sweep.results if node.space}
-    return Schedule(ordered, planes, depths, transfers, leads)
+    tables = [node.operands[0] for node in inner if node.kind == "lookup"]
+    readers = {node: {loop for loop, _ in uses[node]} for node in depths}
+    return Schedule(ordered, planes, depths, transfers, leads, tables, gated, readers)

@@ -107,7 +107,10 @@ def split(outputs: list[Node]) -> list[Pass]:
         if node.kind == "dot" or node in stored - given:
             space = node.space or node.operands[0].space
             assert space is not None
-            groups[phase[node], space.grid, node if is_general(node) else None].append(node)
+            if node.kind == "tally":  # those of one labelling make one step
+                groups[phase[node], space.grid, node.operands[1]].append(node)
+            else:
+                groups[phase[node], space.grid, node if is_general(node) else None].append(node)
     passes, finished = [], set(given)
     for (_, grid, _), results in sorted(groups.items(), key=lambda item: item[0][0]):
         passes.append(Pass(grid, results, set(finished)))

@@ -13,6 +13,7 @@ from .statements import ctype
 #: What a tile's scratch memory should fit in: part of a core's own cache.
 _CACHE_BYTES = 256 * 1024
 _MARGIN = 16  # entries on either side of a row
+_MARK_BYTES = 32 * 5 * 16 * (1 + 66 + 16)
 
 
 def _itemsize(node: Node) -> int:
@@ -31,6 +32,8 @@ class Scratch:
             self.height = min(max(points // self.width, 22), 66)
         else:
             self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1
+        if plan.gates:
+            self.width = min(self.width, 512 + 8)  # see Bits in mask.h
         self.pitch = self.width + 2 * _MARGIN
         ghost_rows = GHOSTS if dimensions == 3 else 0
         self._planes = plan.planes
@@ -47,6 +50,9 @@ class Scratch:
         for planes, size in self._plane_bytes.items():
             self._rings[planes] = self.bytes
             self.bytes += planes * size
+        #: Where the marks of the gates' tests lie: see mask.h.
+        self.marks = self.bytes = (self.bytes + 63) // 64 * 64
+        self.bytes += _MARK_BYTES * bool(plan.gates)
         #: Each loop's declarations of the planes that it uses.
         self.pointers: defaultdict[Loop, dict[str, str]] = defaultdict(dict)
 

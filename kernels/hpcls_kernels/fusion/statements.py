@@ -10,12 +10,13 @@ import numpy as np
 
 from ..operators import Kronecker
 from .graph import Node
+from .instructions import Arithmetic
 from .layout import LOOP_AXES
 from .loops import Loop, Schedule, shifted
 from .passes import HERE, Pass, Shift
 from .tables import Table
 
-_FORMS = {
+FORMS = {
     "add": "{0} + {1}",
     "subtract": "{0} - {1}",
     "multiply": "{0} * {1}",
@@ -32,6 +33,22 @@ _FORMS = {
     "single": "{0}",
     "double": "{0}",
 }
+
+
+def arithmetic_cases() -> str:
+    """The cases of a switch over the operations, in their order, on the numbers a, b and c."""
+    forms = (form.format("a", "b", "c", f="") for form in FORMS.values())
+    cases = " ".join(f"case {n}: return {form};" for n, form in enumerate(forms))
+    return f"#define ARITHMETIC_CASES {cases}\n"
+
+
+def arithmetic_codes(place: Callable[[Node], int], instructions: list[Arithmetic]) -> list[int]:
+    """Their count, and for each its case and the places of its result and three operands."""
+    codes = [len(instructions)]
+    for item in instructions:
+        places = map(place, (item.result, *(3 * item.operands)[:3]))
+        codes += [list(FORMS).index(item.name), *places]
+    return codes
 
 
 def ctype(item: Node | Table) -> str:
@@ -83,10 +100,12 @@ class Statements:
     ) -> None:
         self.loop, self._sources, self._symbols = loop, sweep.sources, symbols
         self._scratch = scratch or self.stored
-        self._earlier = plan.planes.keys() - set(loop.kept)
+        self._earlier = plan.planes.keys() - set(loop.kept) if loop in plan.loops else set()
+        self._gates = plan.gates
         self._kinds: dict[str, str] = {}
         self._invariants: dict[tuple[str, str], str] = {}
-        self._tests: dict[tuple[Node, Shift], None] = {}
+        #: The furthest shift at which it computes a gate, if it does.
+        self.gate_reach: int | None = None
         self.arrays: dict[int, str] = {}  # the C type of each array that the loop touches
         self.invariant: list[str] = []
         self.full = self.body(quiet=False)
@@ -98,7 +117,7 @@ class Statements:
         self._values: dict[tuple[Node, Shift], str] = {}
 
     def body(self, quiet: bool) -> Body:
-        """If `quiet`, for points where no test of a `seldom` is positive."""
+        """If `quiet`, for points where no test of a gate is positive."""
         self._begin(quiet)
         stores = [(self._scratch(node, HERE), self._value(node, HERE)) for node in self.loop.kept]
         reductions = []
@@ -109,10 +128,10 @@ class Statements:
                 stores.append((self.stored(node, HERE), self._value(node, HERE)))
         return Body(self._lines, stores, reductions)
 
-    def tests(self) -> tuple[list[str], list[str]]:
-        """The lines that compute the tests of the loop's `seldom` nodes, and their names."""
+    def values(self, nodes: list[Node]) -> tuple[list[str], list[str]]:
+        """The lines that compute some nodes, and their names."""
         self._begin(quiet=False)
-        return self._lines, [self._value(*test) for test in list(self._tests)]
+        return self._lines, [self._value(node, HERE) for node in nodes]
 
     def stored(self, node: Node, shift: Shift) -> str:
         steps = zip(shift, (" * sx", " * sy", ""), strict=True)
@@ -157,18 +176,18 @@ class Statements:
         def operand(x: Node) -> str:
             return self._value(x, shift) if x.space else self._number(x, ctype(node))
 
-        if node.detail == "seldom":
-            self._tests[node.operands[0], shift] = None
+        if node in self._gates:
+            self.gate_reach = max(self.gate_reach or 0, *map(abs, shift))
             if self._quiet:
                 return operand(node.operands[2])
-        return _FORMS[node.detail].format(*map(operand, node.operands), f="f" * node.single)
+        return FORMS[node.detail].format(*map(operand, node.operands), f="f" * node.single)
 
     def _number(self, node: Node, kind: str) -> str:
         if node.kind == "literal":
             expression = f"{node.detail}.0"
         elif node.kind == "axpy":
             operands = (self._number(operand, "double") for operand in node.operands)
-            expression = _FORMS[node.detail].format(*operands, f="")
+            expression = FORMS[node.detail].format(*operands, f="")
         else:
             expression = f"NUMBER({self._symbols.number(node)})"
         return self._let(kind, expression, invariant=True)

@@ -1,0 +1,117 @@
+"""A whole step, with its solvers' loops and its measurements, as one program."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from hpcls_kernels import Backend, dot, fused, maximum
+from hpcls_kernels.functions import program
+
+from ..case.schema import Case
+from ..physics.diagnostics import Census, Pace, census, pace
+from ..physics.equations import Exchange, Transport, exchange, transport
+from ..physics.marker import recompress
+from ..physics.model import Model, State
+from ..solvers.cg import Report
+from ..solvers.pressure import Guess, PressureSolver
+from .advection import advect
+from .fractional_step import correct, prediction
+from .integrators import Advance, Integrator, Memory, stage
+from .limits import Limits, Viscosity
+from .tracking import Tracks
+
+#: The first pressure is solved for this closely at least, so that a fluid at rest starts at rest.
+_FIRST_TOLERANCE = 1e-12
+
+
+class Survey(NamedTuple):
+    """The measurements of a state, and what the first stage of the next step needs of it."""
+
+    actual: State  # with a prescribed velocity at its present strength
+    pace: Pace
+    creep: float  # the speed below which a face counts as being at rest
+    moving: Transport
+    exchange: Exchange
+    census: Census
+
+
+@fused
+def measure(
+    model: Model, state: State, moving: Transport, cuts: tuple[float, ...]
+) -> tuple[Exchange, Census]:
+    return exchange(model, state, moving), census(model, state, cuts)
+
+
+@fused
+def squared_change(model: Model, before: State, after: State) -> float:
+    """Of the velocity, over its square, both weighted as in the kinetic energy."""
+    mass, change = model.face_density(after.marker), after.velocity - before.velocity
+    moved, whole = (dot(u, model.ops.face_volume @ (mass * u)) for u in (change, after.velocity))
+    return moved / maximum(whole, 1e-300)
+
+
+class Scheme:
+    """Its public methods are programs, unless a library's solver must be called on the way."""
+
+    def __init__(self, case: Case, model: Model, backend: Backend, limits: Limits) -> None:
+        self._model, self._flow = model, case.velocity
+        self._least_creep = max(1e-4 * limits.natural_speed, 1e-150)
+        self._first_tolerance = min(case.solver.tolerance, _FIRST_TOLERANCE)
+        self.solver = PressureSolver(model, backend, case.solver)
+        self.integrator = Integrator(model, self.solver, case.solver)
+        run = (lambda function: function) if self.solver.method == "ksp" else program
+        self.project, self.survey, self.step = map(run, (self._project, self._survey, self._step))
+
+    def _project(
+        self, state: State, moving: Transport | None, dt: float, viscous: bool
+    ) -> Advance:
+        """Remove a state's divergence, or with `moving` that of an Euler step from it."""
+        model, solver, solves = self._model, self.solver, list[Report]()
+        if moving is None:
+            predicted = prediction(model, state, dt)
+        else:
+            predicted = stage(model, state, state, moving, dt, 1.0, viscous)[0]
+        stages = solver.preconditioner(state.marker)
+        guess = Guess.none(state.marker)
+        pressure = solver.solve(stages, predicted, dt, guess, solves, self._first_tolerance)
+        state = correct(model, predicted.state, pressure, dt)
+        return Advance(state, Memory(pressure), 0.0, 0.0, tuple(solves))
+
+    def _survey(self, state: State, tracks: Tracks, strength: float) -> Survey:
+        model = self._model
+        speeds = pace(model, state)
+        creep = maximum(2e-2 * speeds.speed, self._least_creep)
+        if self._flow.reversal:
+            state = State(state.marker, strength * state.velocity)
+        moving = transport(model, state, tracks.interfaces, creep)
+        return Survey(state, speeds, creep, moving, *measure(model, state, moving, tracks.cuts))
+
+    def _step(
+        self,
+        state: State,
+        moving: Transport,
+        memory: Memory,
+        tracks: Tracks,
+        dt: float,
+        creep: float,
+        strengths: tuple[float, ...],
+        viscosity: Viscosity,
+    ) -> tuple[Advance, Survey, float]:
+        """The step, its end's survey, and if friction is implicit the `squared_change`."""
+        model = self._model
+        if self._flow.prescribed:
+            marker = advect(model, state, strengths, dt, creep) if model.two_phase else state.marker
+            step = Advance(State(marker, state.velocity), memory, 0.0, 0.0)
+        elif model.scheme.integrator == "ab2":
+            step = self.integrator.ab2(state, moving, memory, dt)
+        else:
+            step = self.integrator.rk3(state, moving, memory, dt, creep, viscosity)
+        if model.scheme.integrator != "rk3-exact" or self._flow.prescribed:
+            step = step._replace(state=self.recompressed(step.state))
+        change = 0.0 if viscosity is Viscosity.EXPLICIT else squared_change(model, state, step.state)
+        return step, self._survey(step.state, tracks, strengths[1]), change
+
+    def recompressed(self, state: State) -> State:
+        for _ in range(self._model.scheme.recompression_steps):
+            state = State(recompress(self._model, state.marker), state.velocity)
+        return state

@@ -1,0 +1,136 @@
+"""A program as a list of steps in C, which c/runtime.c runs with one call."""
+
+from __future__ import annotations
+
+import ctypes
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .emit_c import Source
+from .instructions import Arithmetic, Combine, Copy, Exchange, Instruction, Repeat, Run
+from .layout import Buffer, Layout
+from .program import Program
+from .statements import arithmetic_codes
+from .tables import Table
+
+
+class Native(NamedTuple):
+    """A function in C and its binding: numbers, and arrays or functions to pass by address."""
+
+    function: Any
+    binding: list[Any]
+    name: str = "other"
+
+
+#: A step that Python takes, on the program's buffers and numbers.
+Hosted = Callable[[list[Buffer], np.ndarray], None]
+
+
+class Target(Protocol):
+    """What a backend adds."""
+
+    runtime: ctypes.CDLL
+    context: Any
+
+    def compiled(self, run: Run) -> tuple[Source, Any]:
+        """A sweep's source, and its function."""
+
+    def product(self, program: Program, run: Run) -> list[Native | Hosted]: ...
+
+    def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]: ...
+
+    def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]: ...
+
+    def layout(self, grid: Any) -> Layout: ...
+
+    def stopwatch(self, name: str) -> np.ndarray:
+        """One number, to which the steps of that name add their time."""
+
+
+class NativeRunner:
+    def __init__(self, target: Target, program: Program) -> None:
+        self._target, self._program = target, program
+        self._steps = self._translate(program.instructions)
+        self._alive: list[Any] = []
+        self.numbers = program.initial_numbers()
+        self._arrays = (ctypes.c_void_p * (len(program.slots) + 1))()
+        for item, slot in program.slots.items():
+            if isinstance(item, Table):
+                values, origin = program.table(item)
+                self._arrays[slot] = self._address(values) + origin
+        rows = [
+            [step.function, self._pack(step.binding), target.stopwatch(step.name)]
+            if isinstance(step, Native)
+            else [0, 0, 0]
+            for step in self._steps
+        ]
+        self._list = self._pack([*itertools.chain(*rows), 0, 0, 0])
+        self._tables = ctypes.addressof(self._arrays), self.numbers.ctypes.data
+
+    def _address(self, item: Any) -> int:
+        if isinstance(item, np.ndarray):
+            self._alive.append(item)
+            return item.ctypes.data
+        return ctypes.cast(item, ctypes.c_void_p).value if callable(item) else item  # type: ignore[return-value]
+
+    def _pack(self, binding: list[Any]) -> int:
+        return self._address(np.array(list(map(self._address, binding)), np.int64))
+
+    def _translate(self, instructions: list[Instruction]) -> list[Native | Hosted]:
+        steps: list[Native | Hosted] = []
+        for kind, group in itertools.groupby(instructions, type):
+            if kind is Arithmetic:
+                codes = arithmetic_codes(self._program.number, list(group))  # type: ignore[arg-type]
+                steps.append(Native(self._target.runtime.arithmetic_step, codes))
+            else:
+                steps += itertools.chain(*map(self._steps_of, group))
+        return steps
+
+    def _steps_of(self, instruction: Instruction) -> list[Native | Hosted]:
+        target, program = self._target, self._program
+        if isinstance(instruction, Run):
+            if instruction.step.plan:
+                return [self._sweep(instruction)]
+            return target.product(program, instruction)
+        if isinstance(instruction, Exchange):
+            return target.exchange(program, instruction)
+        if isinstance(instruction, Combine):
+            return target.combination(program, instruction)
+        if isinstance(instruction, Copy):
+            slots = [program.slot(instruction.result), program.slot(instruction.source)]
+            size = program.layout(instruction.result).span * (4 if instruction.result.single else 8)
+            return [Native(target.runtime.copy_step, [*slots, size])] * (slots[0] != slots[1])
+        assert isinstance(instruction, Repeat)
+        body, test = self._translate(instruction.body), program.number(instruction.test)
+        return [
+            Native(target.runtime.branch_step, [test, 1, len(body) + 2]),
+            *body,
+            Native(target.runtime.branch_step, [test, -len(body), 1]),
+        ]
+
+    def _sweep(self, run: Run) -> Native:
+        """See Binding in common.h."""
+        program, work = self._program, run.step.work
+        source, march = self._target.compiled(run)
+        dots = [node for node in work.results if node.kind == "dot"]
+        totals = np.array([[program.number(run.value(x)), x.detail == "max"] for x in dots], np.int64)
+        scratch, symbols = source.scratch, source.symbols
+        binding = [march, scratch.height, scratch.width, scratch.marks, len(dots), totals]
+        binding += self._target.layout(work.grid).geometry()
+        binding += [program.slot(run.value(item)) for item in symbols.arrays]
+        binding += [program.number(run.value(item)) for item in symbols.numbers]
+        return Native(self._target.runtime.sweep_step, binding, run.step.name)
+
+    def __call__(self, buffers: list[Buffer]) -> None:
+        context, index = self._target.context, 0
+        self._arrays[: len(buffers)] = [buffer.address for buffer in buffers]
+        while True:
+            context[0], context[1] = self._tables
+            index = self._target.runtime.run(context, self._list, index)
+            if index == len(self._steps):
+                return
+            self._steps[index](buffers, self.numbers)  # type: ignore[operator]
+            index += 1
