@@ -66,6 +66,8 @@ class Operators:
         )
         #: Removes the shortest waves from a field in cells.
         self.smooth = Kronecker(cells, cells, {a: stencils.smooth(axis) for a, axis in axes})
+        #: The same along each axis alone.
+        self.smooth_along = stack(Kronecker(cells, cells, {a: self.smooth.bands[a]}) for a, _ in axes)
         self.smooth_adjoint = adjoint(mesh, self.smooth)
         self._add_interface_operators()
         self._add_convection_operators()

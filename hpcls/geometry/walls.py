@@ -63,6 +63,19 @@ class Strain:
             )
             for space in spaces
         )
+        #: The sum of the cells there.
+        self.beside = stack(
+            Kronecker(
+                space,
+                mesh.cells,
+                {
+                    a: stencils.to_faces(mesh.axes[a], {-1: 1, 0: 1})
+                    for a, face in enumerate(space.staggered)
+                    if face
+                },
+            )
+            for space in spaces
+        )
         #: From those places back to cells, and the adjoint of that.
         centres = [
             Kronecker(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, dot, fused
+from hpcls_kernels import Vector, add_parts, fused, seldom, select, total
+from hpcls_kernels.vectors import only
 
-from .fluids import near_interface
+from .band import band_of, on_mixed_faces
 from .marker import face_marker, leak, marker_rate
 from .model import Model, State
 from .self_force import Interfaces, bend, bent
@@ -16,10 +17,11 @@ from .terms import Flow
 class Transport(NamedTuple):
     """What the rates need of a state that takes a sum over the mesh, or wide stencils."""
 
-    potential: Vector | None = None  # φ, of the intrinsic energies
-    carried: Vector | None = None  # Ψθ, not yet bent
+    band: Vector | None = None
+    #: These two are defined in the band alone: φ of the intrinsic energies, and Ψθ, not yet bent.
+    potential: Vector | None = None
+    carried: Vector | None = None
     leak: float = 0.0
-    interfaces: Interfaces | None = None
     bend: Vector | None = None
 
 
@@ -38,45 +40,52 @@ class Exchange(NamedTuple):
 
 
 @fused
-def potential(model: Model, marker: Vector) -> Vector:
-    """φ = M_C⁻¹ ∂E/∂θ. Further from the interface it would only add to the pressure."""
+def potential(model: Model, band: Vector, marker: Vector) -> Vector:
+    """φ = M_C⁻¹ ∂E/∂θ."""
     first, *others = (term.potential(model.ops, marker) for term in model.intrinsic)
-    return near_interface(model.ops, marker, sum(others, first))
+    return only(band, sum(others, first))
 
 
 @fused
 def face_values(
-    model: Model, state: State, phi: Vector | None, interfaces: Interfaces | None, creep: float
+    model: Model, band: Vector, state: State, phi: Vector | None, free: Vector | None, creep: float
 ) -> Transport:
+    ops = model.ops
     carried = face_marker(model, *state, creep)
-    found = Transport(phi, carried, leak(model.ops, *state))
-    if phi is None or interfaces is None:
+    found = Transport(band, phi, only(ops.above @ band, carried), leak(ops, band, *state))
+    if phi is None or free is None:
         return found
-    return found._replace(
-        interfaces=interfaces, bend=bend(model, Flow(*state, carried, phi), interfaces)
+    return found._replace(bend=bend(model, Flow(*state, carried, phi, band), free))
+
+
+def transport(
+    model: Model, state: State, interfaces: Interfaces | None, creep: float, forces: bool = True
+) -> Transport:
+    if not model.two_phase:
+        return Transport()
+    labels, free = interfaces or (1, None)
+    band = band_of(model.ops, state.marker, labels)
+    phi = potential(model, band, state.marker) if model.intrinsic and forces else None
+    return face_values(model, band, state, phi, free, creep)
+
+
+def flow_of(model: Model, state: State, moving: Transport) -> Flow:
+    """What the terms need, with Ψθ in full."""
+    ops, (marker, velocity) = model.ops, state
+    phi = 0 * marker if moving.potential is None else moving.potential
+    if moving.band is None or moving.carried is None:
+        return Flow(marker, velocity, 0 * velocity, phi, phi)
+    flow = Flow(marker, velocity, moving.carried, phi, moving.band)
+    carried = flow.carried if moving.bend is None else bent(model, flow, moving.bend)
+    pure = select(ops.above @ marker - 0.5, 1, 0)
+    custom = (term.potential(ops, marker) for term in model.energies["custom"])
+    return flow._replace(
+        carried=on_mixed_faces(ops, flow.band, marker, carried, pure), potential=sum(custom, phi)
     )
 
 
-def transport(model: Model, state: State, interfaces: Interfaces | None, creep: float, forces: bool = True) -> Transport:
-    if not model.two_phase:
-        return Transport()
-    phi = potential(model, state.marker) if model.intrinsic and forces else None
-    return face_values(model, state, phi, interfaces, creep)
-
-
-def _flow(model: Model, state: State, moving: Transport) -> Flow:
-    phi = 0 * state.marker if moving.potential is None else moving.potential
-    flow = Flow(*state, 0 * state.velocity if moving.carried is None else moving.carried, phi)
-    if moving.interfaces is not None and moving.bend is not None:
-        flow = flow._replace(carried=bent(model, flow, moving.interfaces, moving.bend))
-    custom = (term.potential(model.ops, state.marker) for term in model.energies["custom"])
-    return flow._replace(potential=sum(custom, phi))
-
-
 def _marker_rate(model: Model, flow: Flow, moving: Transport) -> Vector:
-    if not model.two_phase:
-        return 0 * flow.marker
-    return marker_rate(model.ops, flow.marker, flow.velocity, flow.carried, moving.leak)
+    return marker_rate(model.ops, flow, moving.leak) if model.two_phase else 0 * flow.marker
 
 
 @fused
@@ -85,7 +94,7 @@ def rates(model: Model, state: State, moving: Transport, viscous: bool) -> Rates
 
     Friction's is left out unless `viscous`, for a time scheme that treats it implicitly.
     """
-    flow = _flow(model, state, moving)
+    flow = flow_of(model, state, moving)
     actions = {term: term.act(flow) for term in model.terms}
     first, *others = (a.force for term, a in actions.items() if viscous or term != model.friction)
     return Rates(
@@ -99,8 +108,9 @@ def rates(model: Model, state: State, moving: Transport, viscous: bool) -> Rates
 def exchange(model: Model, state: State, moving: Transport) -> Exchange:
     if model.capillarity not in model.terms:
         return Exchange(0.0, 0.0)
-    ops, flow = model.ops, _flow(model, state, moving)
+    ops, flow = model.ops, flow_of(model, state, moving)
+    power = flow.velocity * model.capillarity.act(flow).force
     return Exchange(
-        dot(flow.velocity, ops.face_volume @ model.capillarity.act(flow).force),
-        dot(flow.potential, ops.volume @ _marker_rate(model, flow, moving)),
+        total(seldom(flow.band, add_parts(ops.low_face @ (ops.face_volume @ power)), 0)),
+        total(seldom(flow.band, ops.volume @ (flow.potential * _marker_rate(model, flow, moving)), 0)),
     )

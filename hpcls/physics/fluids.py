@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcls_kernels import Vector, add_parts, clip, log, maximum, seldom, select
+from hpcls_kernels import Vector, clip, log, select
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
@@ -37,14 +37,14 @@ def mixed(marker: Vector) -> Vector:
     return (0.5 - PURE) - abs(marker - 0.5)
 
 
-def where_mixed(marker: Vector, value: Vector, inside: float, outside: float) -> Vector:
-    return seldom(mixed(marker), value, select(marker - 0.5, inside, outside))
+def without_traces(marker: Vector) -> Vector:
+    return select(mixed(marker), marker, select(marker - 0.5, 1, 0))
 
 
-def near_interface(ops: Operators, marker: Vector, value: Vector) -> Vector:
-    """`value` in the cells that have a mixed face, and zero in the others."""
-    faces = mixed(ops.mean_to_walls @ marker)
-    return seldom(add_parts(maximum(maximum(ops.low_face @ faces, ops.high_face @ faces), 0)), value, 0)
+def mixed_faces(ops: Operators, marker: Vector) -> Vector:
+    """Positive on the faces off walls that do not lie within one pure fluid."""
+    mean = ops.mean @ without_traces(marker)
+    return ops.open @ (mean * (1 - mean))
 
 
 def inner(marker: Vector, least: float = _FAINTEST) -> Vector:

@@ -6,16 +6,16 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Block, Vector, add_parts, dot, maximum, ones_like, seldom, sqrt
-from hpcls_kernels.vectors import Operand
+from hpcls_kernels import Block, Vector, add_parts, dot, minimum, ones_like, seldom, select, sqrt
+from hpcls_kernels.vectors import Operand, only
 
 from ..geometry.operators import Operators
 from ..geometry.walls import Strain
-from .fluids import Blend, logit, mixed, where_mixed
+from .fluids import Blend, logit, mixed, without_traces
 from .terms import Action, Flow
 
 #: In the harmonic mean, no viscosity counts as less than this share of the other.
-_LEAST_RATIO = 1e-6
+_LEAST_RATIO = 1e-4
 
 
 def stress_action(
@@ -30,8 +30,9 @@ def stress_action(
 class Layers(NamedTuple):
     """The viscosity of a marker field. With one viscosity, the last two are None."""
 
+    band: Vector
     sliding: Operand  # μ_h, where the strain is
-    excess: Vector | None  # μ_a - μ_h, in cells
+    excess: Vector | None  # μ_a - μ_h, in the cells of the band
     normal: Vector | None
 
 
@@ -51,19 +52,19 @@ class Friction:
     def _harmonic(self, marker: Vector) -> Vector:
         values = self.viscosity.inside, self.viscosity.outside
         fluidity = Blend(*(1 / max(value, _LEAST_RATIO * max(values)) for value in values))
-        return where_mixed(marker, 1 / (fluidity(marker) * ones_like(marker)), *values)
+        harmonic = minimum(1 / (fluidity(marker) * ones_like(marker)), self.viscosity(marker))
+        return select(mixed(marker), harmonic, select(marker - 0.5, *values))
 
-    def layers(self, marker: Vector) -> Layers:
+    def layers(self, band: Vector, marker: Vector) -> Layers:
         if self.viscosity.uniform:
-            return Layers(self.viscosity.outside, None, None)
+            return Layers(band, self.viscosity.outside, None, None)
         gradient = self.ops.cell_grad @ (self.epsilon * logit(marker))
         normal = gradient * (1 / sqrt(add_parts(gradient * gradient) + 1e-12))
-        excess = maximum(self.viscosity(marker) - self._harmonic(marker), 0)
-        return Layers(
-            self._harmonic(self.strain.mean @ marker),
-            seldom(mixed(marker), excess, 0),
-            seldom(mixed(marker), normal, 0),
-        )
+        excess = self.viscosity(without_traces(marker)) - self._harmonic(marker)
+        mean = self.strain.mean @ marker
+        pure = select(mean - 0.5, self.viscosity.inside, self.viscosity.outside)
+        sliding = seldom(self.strain.beside @ band, self._harmonic(mean), pure)
+        return Layers(band, sliding, only(band, excess), only(band, normal))
 
     def _without_sliding(self, rate: Vector, normal: Vector) -> Vector:
         """S - n t - t n, where t is the part of S n that lies along the layers."""
@@ -88,17 +89,18 @@ class Friction:
 
         return Block(part - sliding(*axes) for axes, part in components)
 
-    def resist(self, marker: Vector, layers: Layers, velocity: Vector, walls_move: bool) -> Action:
+    def resist(self, layers: Layers, velocity: Vector, walls_move: bool) -> Action:
         strain, walls = self.strain, self.strain.walls if walls_move else None
         rate = strain.rate(velocity) if walls_move else strain.of @ velocity
         stress = layers.sliding * rate
         if layers.excess is not None and layers.normal is not None:
             extra = layers.excess * self._without_sliding(strain.centre @ rate, layers.normal)
-            stress = stress + strain.centre_adjoint @ seldom(mixed(marker), extra, 0)
+            extra = strain.centre_adjoint @ select(layers.band, extra, 0)
+            stress = stress + seldom(strain.beside @ layers.band, extra, 0)
         return stress_action(self.ops, strain, rate, stress, walls)
 
     def act(self, flow: Flow) -> Action:
-        return self.resist(flow.marker, self.layers(flow.marker), flow.velocity, True)
+        return self.resist(self.layers(flow.band, flow.marker), flow.velocity, True)
 
     def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
         """The force with which a face alone would resist a unit velocity, at most."""

@@ -8,17 +8,18 @@ from hpcls_kernels import (
     Vector,
     add_parts,
     clip,
-    dot,
     fused,
     maximum,
     minimum,
+    seldom,
     select,
     sqrt,
     total,
 )
 
 from ..geometry.operators import Operators
-from .fluids import PURE, inner, logit, mixed, where_mixed
+from .fluids import PURE, inner, logit, without_traces
+from .terms import Flow
 
 if TYPE_CHECKING:
     from .model import Model
@@ -32,7 +33,7 @@ _FLAT = 0.3
 
 
 def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) -> Vector:
-    """Ψθ: a centred value, plus a correction that takes its sign from the flow.
+    """Ψθ on mixed faces: a centred value, plus a correction that takes its sign from the flow.
 
     The correction fades below the speed `creep`. Otherwise the sign of round-off would decide
     the force on a fluid at rest.
@@ -45,8 +46,7 @@ def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) ->
     haste = velocity / creep
     value = centred + clip(haste * abs(haste), -1, 1) * correction
     most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
-    bounded = clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
-    return where_mixed(ops.mean_to_walls @ marker, bounded, 1, 0)
+    return clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
 
 
 def room(ops: Operators, marker: Vector, carried: Vector) -> Vector:
@@ -93,28 +93,23 @@ def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vect
     return midway + fourth, correction
 
 
-def _without_traces(marker: Vector) -> Vector:
-    return select(mixed(marker), marker, select(marker - 0.5, 1, 0))
-
-
-@fused
-def leak(ops: Operators, marker: Vector, velocity: Vector) -> float:
+def leak(ops: Operators, band: Vector, marker: Vector, velocity: Vector) -> float:
     """c: the rate at which the inside fluid expands, over Σ V θ (1 - θ)."""
-    share = _without_traces(marker)
-    mixing = total(ops.volume @ (share * (1 - share)))
-    return dot(share, ops.volume @ (ops.div @ velocity)) / maximum(mixing, 1e-300)
+    share = without_traces(marker)
+    inflow = add_parts(ops.low_face @ (ops.face_volume @ (velocity * (ops.grad @ share))))
+    mixing = total(seldom(band, ops.volume @ (share * (1 - share)), 0))
+    return -total(seldom(band, inflow, 0)) / maximum(mixing, 1e-300)
 
 
-def marker_rate(
-    ops: Operators, marker: Vector, velocity: Vector, carried: Vector, leak: float
-) -> Vector:
+def marker_rate(ops: Operators, flow: Flow, leak: float) -> Vector:
     """-D (u Ψθ) + θ D u - c θ (1 - θ).
 
     The last two terms vanish with D u. They keep the bounds and the volume exact, however
     roughly the pressure was solved for.
     """
-    share = _without_traces(marker)
-    return share * (ops.div @ velocity - leak * (1 - share)) - ops.div @ (velocity * carried)
+    share, velocity = without_traces(flow.marker), flow.velocity
+    rate = share * (ops.div @ velocity - leak * (1 - share)) - ops.div @ (velocity * flow.carried)
+    return seldom(flow.band, rate, 0)
 
 
 @fused

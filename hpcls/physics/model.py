@@ -22,8 +22,9 @@ from .profile import Profile
 from .subgrid import Smagorinsky
 from .terms import Term
 
-#: δ times the size of the domain. Far smaller values let round-off steer the normal.
-_FLATNESS = 3e-3
+#: δ times the size of the domain. It acts as a pressure σ δ that spreads the marker's tails, and
+#: so stirs a light gas. A far smaller one would let the traces in pure fluid steer the normal.
+_FLATNESS = 1e-4
 
 
 class State(NamedTuple):
@@ -96,6 +97,10 @@ class Model:
     def balanced(self) -> bool:
         """Whether Ψθ is bent, so that no interface pushes itself."""
         return bool(self.intrinsic) and not self.capillarity.midpoint
+
+    def slight_energy(self, area: float) -> float:
+        """Kinetic energy below this is too little to matter, beside an interface of that area."""
+        return 1e-3 * self.force_scale * (self.thickest / self.scheme.thickness) ** 2 * area
 
     def face_density(self, marker: Vector) -> Operand:
         """ρ_f, whose mass obeys the balance that the convection of momentum assumes."""

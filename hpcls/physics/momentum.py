@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from hpcls_kernels import Block, Vector, ones_like, total
 
 from ..geometry.operators import Operators
-from .fluids import Blend
+from .band import on_mixed_faces
+from .fluids import Blend, without_traces
 from .terms import Action, Flow
 
 
@@ -42,11 +43,11 @@ class Capillarity:
     midpoint: bool
 
     def act(self, flow: Flow) -> Action:
-        ops, (marker, _, carried, potential) = self.ops, flow
-        force = (ops.mean @ potential) * (ops.grad @ marker)
-        if self.midpoint:
-            return Action(force)
-        return Action(force - (carried - ops.mean @ marker) * (ops.grad @ potential))
+        ops, marker = self.ops, without_traces(flow.marker)
+        force = (ops.mean @ flow.potential) * (ops.grad @ marker)
+        if not self.midpoint:
+            force = force - (flow.carried - ops.mean @ marker) * (ops.grad @ flow.potential)
+        return Action(on_mixed_faces(ops, flow.band, flow.marker, force, 0))
 
 
 @dataclass(frozen=True, eq=False)

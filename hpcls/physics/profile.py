@@ -6,19 +6,18 @@ cannot see a chequered marker. Either would release energy to the currents that 
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, add_parts, seldom, sqrt, total
+from hpcls_kernels import Vector, add_parts, maximum, seldom, sqrt, total
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
 from .fluids import inner, logit, mixed
 
-P = lambda k, v: float(os.environ.get(k, v))
-#: The weights of the two defects.
-_STRETCH, _CHEQUER = P("A", 0.5), P("B", 4.0)
+#: The weights of the defects. The first acts on waves as a surface elasticity, so it is small. The
+#: second has no such effect, and holds the profile of a drop that is only a few cells across.
+_STRETCH, _SWELLING, _CHEQUER = 0.1, float(__import__("os").environ.get("Q", 10.0)), float(__import__("os").environ.get("B", 16.0))
 _FLAT = 0.1  # added in quadrature to the slope, as it has no direction on a ridge
 
 
@@ -26,6 +25,7 @@ class _Defects(NamedTuple):
     weight: Vector  # W
     slopes: Vector  # Gd
     steepness: Vector  # |∇d|
+    swollen: Vector  # s₋²
     chequer: Vector
     squares: Vector
 
@@ -36,9 +36,10 @@ def _rarity(marker: Vector) -> Vector:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """σ Σ V W² (a (|∇d| - 1)² + b Σ (δ_x² δ_y² ψ / 16)²) / ε, over cells and pairs of axes.
+    """σ Σ V W² (a s² + b s₋⁴ + c Σ (δ_x² δ_y² ψ / 16)²) / ε, over cells and pairs of axes.
 
-    Here ψ = logit θ and d = ε ψ, so it vanishes on a sound flat profile, in any place and
+    Here ψ = logit θ, d = ε ψ, s = |∇d| - 1 and s₋ is its negative part. So it vanishes on a sound
+    flat profile, in any place and
     direction. W is the harmonic mean of θ (1 - θ) over the stencil. It vanishes if any of those
     cells is pure, where the logit would be very stiff.
     """
@@ -51,9 +52,12 @@ class Profile:
         slopes = ops.grad @ (self.epsilon * logit(marker))
         steepness = sqrt((ops.open_mean @ (slopes * slopes) + _FLAT**2) / (1 + _FLAT**2))
         chequer = ops.chequer @ slopes / self.thickness
-        squares = _STRETCH * (steepness - 1) * (steepness - 1)
+        stretch, lack = steepness - 1, maximum(1 - steepness, 0)
+        swollen = lack * lack
+        squares = (_STRETCH + _SWELLING * swollen) * stretch * stretch
         squares = squares + _CHEQUER * add_parts(chequer * chequer)
-        return _Defects(1 / (ops.smooth @ _rarity(marker)), slopes, steepness, chequer, squares)
+        weight = 1 / (ops.smooth @ _rarity(marker))
+        return _Defects(weight, slopes, steepness, swollen, chequer, squares)
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         weight, *_, squares = self._defects(ops, marker)
@@ -61,10 +65,10 @@ class Profile:
         return self.tension * total(seldom(mixed(marker), amounts, 0))
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
-        weight, slopes, steepness, chequer, squares = self._defects(ops, marker)
+        weight, slopes, steepness, swollen, chequer, squares = self._defects(ops, marker)
         twice = 2 * weight * weight / self.epsilon
-        stretch = _STRETCH / (1 + _FLAT**2) * twice * (1 - 1 / steepness)
-        by_slope = slopes * (ops.open_mean_adjoint @ stretch)
+        stretch = (_STRETCH + 2 * _SWELLING * swollen) * twice * (1 - 1 / steepness)
+        by_slope = slopes * (ops.open_mean_adjoint @ (stretch / (1 + _FLAT**2)))
         by_slope = by_slope + ops.chequer_adjoint @ (_CHEQUER / self.thickness * twice * chequer)
         by_logit = -self.epsilon * (ops.div @ (ops.open @ by_slope))
         by_rarity = -(ops.smooth_adjoint @ (twice * weight * squares))

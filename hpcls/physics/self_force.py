@@ -10,20 +10,21 @@ from __future__ import annotations
 import os
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, clip, maximum, seldom
+from hpcls_kernels import Vector, clip, maximum
 from hpcls_kernels.labels import lookup, tally
+from hpcls_kernels.vectors import only
 
-from .fluids import mixed
+from .band import on_mixed_faces
 from .marker import room
 from .model import Model
 from .terms import Flow
 
 #: A slope of φ counts in full from this share of the one that a cell's size sets.
-_FULL_SLOPE = float(os.environ.get("C", 0.1))
+_FULL_SLOPE = float(os.environ.get("C", 0.03))
 
 
 class Interfaces(NamedTuple):
-    labels: Vector  # in cells: the number of the nearest interface
+    labels: Vector  # in cells: the number of the nearest interface, from 1
     free: Vector  # a table for each axis: 1 for the interfaces that no wall holds along it
 
 
@@ -33,20 +34,18 @@ def _lever(model: Model, flow: Flow) -> Vector:
     return room(model.ops, flow.marker, flow.carried) * clip(slope, -1, 1)
 
 
-def bend(model: Model, flow: Flow, interfaces: Interfaces) -> Vector:
+def bend(model: Model, flow: Flow, free: Vector) -> Vector:
     """λ: the net force, over the force that a whole lever takes away."""
-    ops, table = model.ops, interfaces.free.parts[0].space
+    ops, table = model.ops, free.parts[0].space
     relief = _lever(model, flow) * (ops.grad @ flow.potential)
-    relief = seldom(mixed(ops.mean_to_walls @ flow.marker), relief, 0)
+    relief = on_mixed_faces(ops, flow.band, flow.marker, relief, 0)
     net, most = (
-        tally(ops.low_face @ (ops.face_volume @ force), interfaces.labels, table)
+        tally(only(flow.band, ops.low_face @ (ops.face_volume @ force)), flow.band, table)
         for force in (model.capillarity.act(flow).force, relief)
     )
-    return interfaces.free * clip(net / maximum(most, 1e-300), -1, 1)
+    return free * clip(net / maximum(most, 1e-300), -1, 1)
 
 
-def bent(model: Model, flow: Flow, interfaces: Interfaces, bend: Vector) -> Vector:
-    """Ψθ + λ × lever."""
-    ops = model.ops
-    value = flow.carried + lookup(bend, ops.above @ interfaces.labels) * _lever(model, flow)
-    return seldom(mixed(ops.mean_to_walls @ flow.marker), value, flow.carried)
+def bent(model: Model, flow: Flow, bend: Vector) -> Vector:
+    """Ψθ + λ × lever, on mixed faces."""
+    return flow.carried + lookup(bend, model.ops.above @ flow.band) * _lever(model, flow)

@@ -11,7 +11,8 @@ class Flow(NamedTuple):
     marker: Vector
     velocity: Vector
     carried: Vector  # Ψθ
-    potential: Vector  # φ, of all the energies of the marker
+    potential: Vector  # φ, of all the energies of the marker. It is defined in the band alone
+    band: Vector
 
 
 class Action(NamedTuple):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hpcls_kernels import Block, Vector, fused, largest, maximum, ones_like, single, total
 
 from ..case.tables import Solver
+from ..physics.band import band_of
 from ..physics.friction import Friction, Layers
 from ..physics.model import Model
 from . import cg, multigrid
@@ -25,7 +26,7 @@ class _Viscous(NamedTuple):
 
     def apply(self, x: Vector) -> Vector:
         model = self.solver.model
-        drag = self.solver.friction.resist(self.marker, self.layers, x, walls_move=False).force
+        drag = self.solver.friction.resist(self.layers, x, walls_move=False).force
         return model.ops.face_volume @ (model.face_density(self.marker) * x - self.duration * drag)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
@@ -42,14 +43,14 @@ class _Viscous(NamedTuple):
 
 @fused
 def viscous_system(
-    solver: ViscousSolver, marker: Vector, momentum: Vector, guess: Vector, duration: float
+    solver: ViscousSolver, band: Vector, marker: Vector, momentum: Vector, guess: Vector, duration: float
 ) -> tuple[_Viscous, cg.Search, float]:
     """The system, its start, and the scale of the velocity that will come out."""
     model, friction = solver.model, solver.friction
-    volume, layers = model.ops.face_volume, friction.layers(marker)
+    volume, layers = model.ops.face_volume, friction.layers(band, marker)
     inverse = 1 / (volume @ (model.face_density(marker) + duration * friction.stiffness(marker, guess)))
     if friction.strain.walls is not None:
-        momentum = momentum + duration * friction.resist(marker, layers, 0 * guess, True).force
+        momentum = momentum + duration * friction.resist(layers, 0 * guess, True).force
     system, source = _Viscous(solver, marker, layers, duration, inverse), volume @ momentum
     return system, cg.begin(system, source, guess), largest(abs(inverse * source))
 
@@ -98,7 +99,8 @@ class ViscousSolver:
 
         Multigrid pays only if the problem is `stiff`.
         """
-        system, search, scale = viscous_system(self, marker, momentum, guess, duration)
+        band = band_of(self.model.ops, marker, 1)
+        system, search, scale = viscous_system(self, band, marker, momentum, guess, duration)
         if stiff:
             system = system._replace(stages=viscous_stages(system))
         tolerance = self._settings.tolerance * maximum(scale, speed)

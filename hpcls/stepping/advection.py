@@ -6,7 +6,7 @@ import math
 
 from hpcls_kernels import Vector, fused
 
-from ..physics.equations import Transport, transport
+from ..physics.equations import Transport, flow_of, transport
 from ..physics.marker import marker_rate
 from ..physics.model import Model, State
 
@@ -28,8 +28,7 @@ def strengths(time: float, dt: float, reversal: float | None) -> tuple[float, ..
 def advection_stage(
     model: Model, start: Vector, state: State, moving: Transport, dt: float, weight: float
 ) -> Vector:
-    assert moving.carried is not None
-    rate = marker_rate(model.ops, *state, moving.carried, moving.leak)
+    rate = marker_rate(model.ops, flow_of(model, state, moving), moving.leak)
     return start + weight * (state.marker - start + dt * rate)
 
 

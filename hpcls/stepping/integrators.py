@@ -9,6 +9,7 @@ from hpcls_kernels import Vector, fused
 from ..case.tables import Solver
 from ..physics.equations import Rates, Transport, rates, transport
 from ..physics.model import Model, State
+from ..physics.self_force import Interfaces
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, PressureSolver
 from ..solvers.viscous import ViscousSolver
@@ -16,11 +17,30 @@ from .fractional_step import Prediction, correct, euler, prediction
 from .implicit import MIDPOINT, Implicit
 from .limits import Viscosity
 
-#: Shu and Osher's weights, and those of each stage's rates in the whole step.
-_WEIGHTS, _QUADRATURE = (1.0, 1 / 4, 2 / 3), (1 / 6, 1 / 6, 2 / 3)
-#: Per stage, a guess from the last five stages' pressures: the one nearest in time, changed by as
-#: much as at this point of the last step.
-_GUESSES = ({-2: 1, -3: 1, -5: -1}, {-1: 1, -3: 1, -4: -1}, {-1: 1, -3: 1, -4: -1})
+
+
+class _Stage(NamedTuple):
+    """An Euler step of `length` times dt, of which `weight` is taken, and the rest from the start."""
+
+    length: float
+    weight: float
+    share: float  # of its rates in the whole step
+    #: From the last five stages' pressures: the one nearest in time, changed by as much as at this
+    #: point of the last step.
+    guess: dict[int, int]
+
+
+#: Strong-stability-preserving and of third order. In both, the stage before the last starts from
+#: the step's end.
+_THREE = (
+    _Stage(1.0, 1.0, 1 / 6, {-2: 1, -3: 1, -5: -1}),
+    _Stage(1.0, 1 / 4, 1 / 6, {-1: 1, -3: 1, -4: -1}),
+    _Stage(1.0, 2 / 3, 2 / 3, {-1: 1, -3: 1, -4: -1}),
+)
+_FOUR = tuple(
+    _Stage(0.5, weight, share, {-1: 1, -4: 1, -5: -1})
+    for weight, share in ((1.0, 1 / 6), (1.0, 1 / 6), (1 / 3, 1 / 6), (1.0, 1 / 2))
+)
 _KEPT = 5
 
 
@@ -75,7 +95,7 @@ class Integrator:
     def filled(self, memory: Memory, viscosity: Viscosity) -> Memory:
         """With all the pressures that a step needs. The oldest stands in for missing ones."""
         count = 2 if self._model.scheme.integrator == "ab2" else _KEPT
-        if not self._solver.iterative and viscosity is Viscosity.EXPLICIT:
+        if not self._solver.iterative and not viscosity.implicit:
             count = 0
         if len(memory.pressures) == count:
             return memory
@@ -86,6 +106,7 @@ class Integrator:
         self,
         start: State,
         moving: Transport,
+        interfaces: Interfaces | None,
         memory: Memory,
         dt: float,
         creep: float,
@@ -96,24 +117,24 @@ class Integrator:
         stages, solves = solver.preconditioner(start.marker), list[Report]()
         state, dissipated, wall_work = start, 0.0, 0.0
         implicit = None
-        if self._viscous and viscosity is not Viscosity.EXPLICIT:
+        if self._viscous and viscosity.implicit:
             implicit = Implicit(self._viscous, dt, viscosity is Viscosity.STIFF)
-        for n, share in enumerate(MIDPOINT if implicit else _QUADRATURE):
-            duration = _WEIGHTS[n] * dt
+        scheme = _FOUR if viscosity is Viscosity.FOUR_STAGES else _THREE
+        for n, (length, weight, share, weights) in enumerate(scheme):
+            duration, share = weight * length * dt, MIDPOINT[n] if implicit else share
             if n:
-                moving = transport(model, state, moving.interfaces, creep)
+                moving = transport(model, state, interfaces, creep)
             predicted, dissipation, wall_power = stage(
-                model, start, state, moving, dt, _WEIGHTS[n], not implicit
+                model, start, state, moving, length * dt, weight, not implicit
             )
             dissipated, wall_work = dissipated + share * dt * dissipation, wall_work + share * dt * wall_power
-            guess = Guess.of(pressures, _GUESSES[n] if memory.pressures else {})
+            guess = Guess.of(pressures, weights if memory.pressures else {})
             if implicit:
                 predicted = implicit.diffuse(predicted, state.velocity, pressures[-3], duration, solves)
             pressure = solver.solve(stages, predicted, duration, guess, solves)
             state = correct(model, predicted.state, pressure, duration)
             pressures.append(implicit.rotated(pressure) if implicit else pressure)
-        # The second stage starts from the step's end, so that is the time of its pressure.
-        kept = Memory(pressures[-2], tuple(pressures[3:]))
+        kept = Memory(pressures[-2], tuple(pressures[len(scheme) :]))
         return Advance(state, kept, dissipated, wall_work, tuple(solves))
 
     def ab2(self, start: State, moving: Transport, memory: Memory, dt: float) -> Advance:

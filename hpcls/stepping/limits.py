@@ -11,11 +11,12 @@ from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
 from ..physics.marker import STEEPEST
 
+#: A fourth stage makes explicit friction stable for steps this many times as long.
+_FOUR_STAGES = 2.05
 #: Implicit friction pays once it allows steps this many times as long as explicit friction...
-_WORTH_IMPLICIT = 3.0
-#: It may always take steps this many times as long. Longer ones must change the velocity by no more
-#: than `_CHANGE` of itself, and each may be `_GROWTH` times the one before.
-_ALWAYS_IMPLICIT, _CHANGE, _GROWTH = 30.0, 0.05, 1.25
+_WORTH_IMPLICIT = 5.0
+#: It may always take steps this many times as long, and longer ones if they follow the flow.
+_ALWAYS_IMPLICIT = 30.0
 #: From this many times as long, its solve needs multigrid.
 _STIFF = 60.0
 
@@ -32,7 +33,7 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.0)), 0.9 / STEEPEST, 1.0, 1.5)
+_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.8)), 0.9 / STEEPEST, 1.0, 1.5)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
 
 
@@ -40,8 +41,13 @@ class Viscosity(enum.Enum):
     """How a step treats friction."""
 
     EXPLICIT = enum.auto()
+    FOUR_STAGES = enum.auto()  # explicit too
     IMPLICIT = enum.auto()
-    STIFF = enum.auto()
+    STIFF = enum.auto()  # implicit, with multigrid
+
+    @property
+    def implicit(self) -> bool:
+        return self is Viscosity.IMPLICIT or self is Viscosity.STIFF
 
 
 class Step(NamedTuple):
@@ -51,12 +57,7 @@ class Step(NamedTuple):
 
     @property
     def implicit(self) -> bool:
-        return self.viscosity is not Viscosity.EXPLICIT
-
-
-def following(dt: float, squared_change: float) -> float:
-    """The step that would follow the flow, after one that changed its velocity by so much."""
-    return dt / max(math.sqrt(squared_change) / _CHANGE, 1 / _GROWTH)
+        return self.viscosity.implicit
 
 
 class Limits:
@@ -96,30 +97,37 @@ class Limits:
             limits["viscous"] = self._margins.viscous / (pace.friction + 2 * pace.eddies)
         return limits
 
-    def stable(self, pace: Pace, follows: float = 0.0) -> Step:
-        """The longest step that is safe. `follows` is from `following`, after an implicit step."""
+    def stable(self, pace: Pace, follows: float = 0.0, care: float = 1.0) -> Step:
+        """The longest step that is safe. See `control.Control` for the last two."""
         limits = {"end": math.inf} | self.all(pace)
         explicit = limits.pop("viscous", math.inf)
         implicit = limits | self._damped
-        if self._can_be_implicit and min(implicit.values()) > _WORTH_IMPLICIT * explicit:
+        if "capillary" in limits:
+            limits["capillary"] *= care
+        room = min(limits.values()) / explicit if explicit < math.inf else 0
+        if not self._can_be_implicit or room < 4 / 3:
+            limits["viscous"] = explicit
+        elif min(implicit.values()) < _WORTH_IMPLICIT * explicit:
+            limits["viscous"] = _FOUR_STAGES * explicit
+        else:
             always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
             limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, follows)}
-        else:
-            limits["viscous"] = explicit
         name = min(limits, key=limits.__getitem__)
         return Step(limits[name], name, self._viscosity(limits[name], explicit))
 
     def _viscosity(self, dt: float, explicit: float) -> Viscosity:
         if dt <= explicit or not self._can_be_implicit:
             return Viscosity.EXPLICIT
+        if dt <= _FOUR_STAGES * explicit:
+            return Viscosity.FOUR_STAGES
         return Viscosity.STIFF if dt > _STIFF * explicit else Viscosity.IMPLICIT
 
-    def choose(self, pace: Pace, follows: float = 0.0) -> Step:
+    def choose(self, pace: Pace, follows: float = 0.0, care: float = 1.0) -> Step:
         """The case's own step if it has one, or else its share of the stable one."""
         if self._fixed is not None:
             dt, limit = self._fixed, "time.dt"
         else:
-            step = self.stable(pace, follows)
+            step = self.stable(pace, follows, care)
             if self._safety == 1:
                 return step
             dt, limit = self._safety * step.dt, step.limit

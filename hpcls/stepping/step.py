@@ -22,6 +22,8 @@ from .tracking import Tracks
 
 #: The first pressure is solved for this closely at least, so that a fluid at rest starts at rest.
 _FIRST_TOLERANCE = 1e-12
+#: A face counts as being at rest below this share of the largest speed, or of the natural one.
+_CREEP, _LEAST_CREEP = 0.05, 1e-4
 
 
 class Survey(NamedTuple):
@@ -55,7 +57,7 @@ class Scheme:
 
     def __init__(self, case: Case, model: Model, backend: Backend, limits: Limits) -> None:
         self._model, self._flow = model, case.velocity
-        self._least_creep = max(1e-4 * limits.natural_speed, 1e-150)
+        self._least_creep = max(_LEAST_CREEP * limits.natural_speed, 1e-150)
         self._first_tolerance = min(case.solver.tolerance, _FIRST_TOLERANCE)
         self.solver = PressureSolver(model, backend, case.solver)
         self.integrator = Integrator(model, self.solver, case.solver)
@@ -80,7 +82,7 @@ class Scheme:
     def _survey(self, state: State, tracks: Tracks, strength: float) -> Survey:
         model = self._model
         speeds = pace(model, state)
-        creep = maximum(2e-2 * speeds.speed, self._least_creep)
+        creep = maximum(_CREEP * speeds.speed, self._least_creep)
         if self._flow.reversal:
             state = State(state.marker, strength * state.velocity)
         moving = transport(model, state, tracks.interfaces, creep)
@@ -105,10 +107,10 @@ class Scheme:
         elif model.scheme.integrator == "ab2":
             step = self.integrator.ab2(state, moving, memory, dt)
         else:
-            step = self.integrator.rk3(state, moving, memory, dt, creep, viscosity)
+            step = self.integrator.rk3(state, moving, tracks.interfaces, memory, dt, creep, viscosity)
         if model.scheme.integrator != "rk3-exact" or self._flow.prescribed:
             step = step._replace(state=self.recompressed(step.state))
-        change = 0.0 if viscosity is Viscosity.EXPLICIT else squared_change(model, state, step.state)
+        change = squared_change(model, state, step.state) if viscosity.implicit else 0.0
         return step, self._survey(step.state, tracks, strengths[1]), change
 
     def recompressed(self, state: State) -> State:

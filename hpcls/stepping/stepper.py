@@ -14,8 +14,9 @@ from ..physics.marker import STEEPEST
 from ..physics.model import Model, State
 from ..solvers.pressure import without_mean
 from .advection import strength, strengths
+from .control import Control, too_much
 from .integrators import Advance, Memory
-from .limits import Limits, following
+from .limits import Limits
 from .relaxation import relax
 from .step import Scheme, Survey
 from .tracking import Tracker, Tracks
@@ -35,7 +36,7 @@ class Clock(NamedTuple):
     dissipated: float = 0.0
     wall_work: float = 0.0
     iterations: int = 0  # of the last step's pressure solves
-    follows: float = 0.0  # the step that would follow a flow with implicit friction
+    control: Control = Control()
     travel: float = 0.0  # in cells, at most, since the interfaces were found
     #: The least and the greatest value of the budget's sum so far, and the greatest kinetic energy.
     extremes: tuple[float, ...] = ()
@@ -53,6 +54,13 @@ class Stepper:
     def __init__(self, case: Case, model: Model, backend: Backend) -> None:
         self._case, self._model = case, model
         self.limits = Limits(case, model.mesh, model.two_phase)
+        scheme = case.scheme
+        #: Whether the budget's imbalance is the error of the steps, and may set their length.
+        self._judged = (
+            model.balanced
+            and scheme.integrator == "rk3"
+            and not (scheme.recompression_steps or case.velocity.prescribed or case.time.dt)
+        )
         self.scheme = Scheme(case, model, backend, self.limits)
         self.tracker = Tracker(model, backend, model.balanced and not case.velocity.prescribed)
 
@@ -94,7 +102,7 @@ class Stepper:
         extremes = min(least, budget), max(most, budget), max(kinetic, sums.energies.kinetic)
         self.state, self.memory, self.tracks, self.survey = state, memory, tracks, survey
         self.clock = clock._replace(extremes=extremes)
-        self.next_step = self.limits.choose(survey.pace, clock.follows)
+        self.next_step = self.limits.choose(survey.pace, clock.control.follows, clock.control.care)
 
     def _strength(self, clock: Clock) -> float:
         return strength(clock.time, self._case.velocity.reversal)
@@ -133,9 +141,16 @@ class Stepper:
             except ConvergenceError as error:
                 raise self._diverged(str(error)) from None
             iterations += sum(solve.iterations for solve in step.solves if solve.name == "pressure")
-            if not self._outran(survey.pace, dt):
+            imbalance = self._imbalance(step, survey)
+            rough = too_much(imbalance) and dt > self.next_step.dt / 6
+            if not (rough or self._outran(survey.pace, dt)):
                 break
             longest = dt / 2
+        control = clock.control
+        if self.next_step.implicit:
+            control = control.after_implicit(dt / self._case.time.safety, change)
+        elif self._judged:
+            control = control.after_explicit(imbalance)
         known: Survey | None = survey
         if self._model.scheme.integrator == "rk3-exact" and not self._case.velocity.prescribed:
             step, factor = relax(self._model, self.state, step)
@@ -152,7 +167,7 @@ class Stepper:
             clock.dissipated + step.dissipated,
             clock.wall_work + step.wall_work,
             round(iterations),
-            following(dt / self._case.time.safety, change) if self.next_step.implicit else 0.0,
+            control,
             travel,
             clock.extremes,
         )
@@ -171,6 +186,16 @@ class Stepper:
         if self._case.time.dt is None:
             return remaining / math.ceil(steps - SAME_TIME), False
         return remaining / 2 if steps < 1.5 else longest, False
+
+    def _imbalance(self, step: Advance, after: Survey) -> float:
+        """Of one step, over the energy in play; zero if the budget cannot judge the step."""
+        if not self._judged or self.next_step.implicit:
+            return 0.0
+        old, new = self.survey.census, after.census
+        change = sum(new.energies) - sum(old.energies) + step.dissipated - step.wall_work
+        kinetic = max(self.clock.extremes[2], new.energies.kinetic)
+        scale = kinetic + self._model.slight_energy(new.area) + 1e-6 * abs(sum(new.energies))
+        return abs(change) / scale if scale else 0.0
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
         """Whether the flow sped up so much in the step that the marker's bounds were at risk."""

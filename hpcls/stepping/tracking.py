@@ -40,7 +40,7 @@ def spread(ops: Operators, labels: Vector) -> Vector:
 
 @fused
 def _compact(labels: Vector) -> Vector:
-    return single(maximum(labels, 0))
+    return single(maximum(labels, 1))
 
 
 class Tracker:
@@ -77,24 +77,24 @@ class Tracker:
         backend, mesh = self._backend, self._model.mesh
         core = (marker > _CORE) & (marker < 1 - _CORE)
         found = components(backend.team, mesh.grid, self._region, core)
-        kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size]
+        kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size - 1]
         free = np.zeros((len(mesh.axes), self._table.size))
-        free[:, : len(kept)] = ~found.at_wall[kept].T
+        free[:, 1 : 1 + len(kept)] = ~found.at_wall[kept].T
         free[0] *= not mesh.axisymmetric  # a ring pulls itself towards the axis
         if len(kept) < 2:
-            return self._single(tuple(free[:, 0]))
+            return self._single(tuple(free[:, 1]))
         seeds = np.zeros(len(found.sums))
         seeds[kept] = 1 + np.arange(len(kept))
         labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
         for _ in range(_SPREAD):
             labels = spread(self._model.ops, labels)
-        return self.interfaces(labels - 1, free)
+        return self.interfaces(labels, free)
 
     def _only_one(self, free: tuple[float, ...]) -> Interfaces:
         labels = self._backend.vector(self._model.mesh.cells, 0)
-        return self.interfaces(labels, np.outer(free, np.arange(self._table.size) == 0))
+        return self.interfaces(labels, np.outer(free, np.arange(self._table.size) == 1))
 
     def interfaces(self, labels: Vector, free: np.ndarray) -> Interfaces:
-        """From labels, of which any below 0 count as 0, and each axis's table of freedom."""
+        """From labels, of which 0 counts as 1, and each axis's table of freedom."""
         tables = Block(self._backend.vector(self._table, row) for row in free)
         return Interfaces(_compact(labels), tables)

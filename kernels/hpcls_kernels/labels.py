@@ -16,7 +16,10 @@ def table_space(least: int) -> Space:
 
 
 def tally(x: Vector, labels: Vector, table: Space) -> Vector:
-    """DOT by label: a table of the sums of `x`, one for each of its parts."""
+    """DOT by label: a table of the sums of `x`, one for each of its parts.
+
+    Points of label 0 are left out, and their values are never read.
+    """
     if isinstance(x, Block):
         return Block(tally(part, labels, table) for part in x.parts)
     backend, _ = common("tally", (x, labels))

@@ -27,6 +27,7 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "log": lambda xp, a: xp.log(a),
     "select": lambda xp, test, a, b: xp.where(test > 0, a, b),
     "seldom": lambda xp, test, a, b: xp.where(test > 0, a, b),
+    "only": lambda xp, test, a: xp.where(test > 0, a, 0.0),
     "ones": lambda xp, a: xp.ones_like(a),
     "single": lambda xp, a: a,
     "double": lambda xp, a: a,
@@ -164,6 +165,11 @@ def select(test: T, positive: Operand, otherwise: Operand) -> T:
 def seldom(test: Vector, positive: Operand, otherwise: Operand) -> Vector:
     """`select`, with the hint that `positive` is costly and that whole regions do not need it."""
     return pointwise("seldom", test, positive, otherwise)
+
+
+def only(test: Vector, value: Vector) -> Vector:
+    """`value` where `test > 0`. A backend need not even store the rest, so nothing may use it."""
+    return pointwise("only", test, value)
 
 
 def ones_like(x: Vector) -> Vector:

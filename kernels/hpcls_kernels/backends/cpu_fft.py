@@ -69,6 +69,8 @@ def _inverse_pivots(spectrum: Array, coupling: float) -> Array:
 class FftPoisson(Matrix):
     """The inverse of the Laplacian, as an operator that only this backend can apply."""
 
+    works_in_place = True
+
     @staticmethod
     def suits(cells: Space) -> bool:
         factors = [f for axis in _transformed_axes(cells) for f in _factors(cells.shape[axis])]

@@ -70,7 +70,7 @@ class GpuBackend(OnDevice):
 
     def tally(self, table: Space, x: Any, labels: Any) -> Any:
         self.counts["launches"] += 1
-        return cupy.bincount(labels.astype(np.int32), x, table.size)
+        return cupy.bincount(labels.astype(np.int32), cupy.where(labels > 0, x, 0.0), table.size)
 
     def lookup(self, space: Space, table: Any, labels: Any) -> Any:
         self.counts["launches"] += 1

@@ -1,7 +1,7 @@
 /* Which strips of a tile have a positive test of a gate. A row has a bit for every 8 points. */
 
 typedef unsigned __int128 Bits;
-enum { WIDEST = 520 + 24, ROWS = DIMENSIONS == 3 ? 66 + 16 : 1, PLANES = 32, RADII = 5 };
+enum { WIDEST = 520 + 32, ROWS = DIMENSIONS == 3 ? 66 + 16 : 1, PLANES = 32, RADII = 5 };
 
 /* The marks within some distance of a plane. `plane` says which they were last worked out for. */
 typedef struct {
@@ -17,12 +17,12 @@ OUTLINE void unmark(const Tile *tile, long i) {
   for (long radius = 0; radius < RADII; radius++) MARKS(i, radius)->plane = i + (radius > 0);
 }
 
-OUTLINE void mark(const Tile *tile, long i, long j, const double *tests) {
+OUTLINE void mark(const Tile *tile, long i, long j, const float *tests) {
   Bits bits = 0;
   for (long strip = (tile->high[2] - tile->low[2] + 23) / 8; strip--;) {
-    const double *t = tests + 8 * strip;
-    const double low = MAX(MAX(t[0], t[1]), MAX(t[2], t[3]));
-    bits = bits << 1 | (MAX(low, MAX(MAX(t[4], t[5]), MAX(t[6], t[7]))) > 0);
+    Word words[4];
+    memcpy(words, tests + 8 * strip, 32);
+    bits = bits << 1 | ((words[0] | words[1] | words[2] | words[3]) != 0);
   }
   MARKS(i, 0)->rows[MASK_ROW(j)] |= bits;
   MARKS(i, 0)->any = 1;

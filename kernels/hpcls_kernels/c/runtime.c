@@ -124,32 +124,50 @@ long csr_step(const Context *context, const long *b) {
   return 1;
 }
 
-static void tally_one(const void *data, long index, long thread) {
-  void **const arrays = ((const Job *)data)->context->arrays;
-  const long *b = ((const Job *)data)->b, *count = b + 3, *stride = b + 6;
+enum { TALLY_PIECES = 8 };
+typedef struct {
+  const Context *context;
+  const long *b;
+  double *tables;
+} Tally;
+
+static void tally_piece(const void *data, long piece, long thread) {
+  const Tally *job = data;
+  void **const arrays = job->context->arrays;
+  const long *b = job->b, *count = b + 3, *stride = b + 6, size = b[2], rows = count[0] * count[1];
   const float *restrict label = arrays[b[1]];
-  const double *restrict x = arrays[b[8 + 2 * index]];
-  double *restrict y = memset(arrays[b[9 + 2 * index]], 0, b[2] * sizeof(double));
-  for (long i = 0; i < count[0]; i++)
-    for (long j = 0; j < count[1]; j++)
-      for (long k = i * stride[0] + j * stride[1], end = k + count[2]; k < end; k += 16) {
-        const long length = MIN(16, end - k);
-        double sum = 0;
-        int any = 0, mixed = length < 16;
-#pragma omp simd reduction(| : any)
-        for (long n = 0; n < 16; n++) any |= x[k + n] != 0;
-        if (!any) continue;
-#pragma omp simd reduction(| : mixed) reduction(+ : sum)
-        for (long n = 0; n < 16; n++) mixed |= label[k + n] != label[k], sum += x[k + n];
-        if (!mixed) y[(int)label[k]] += sum;
-        for (long n = 0; mixed && n < length; n++) y[(int)label[k + n]] += x[k + n];
+  double *restrict tables = job->tables + piece * b[0] * size;
+  for (long n = rows * piece / TALLY_PIECES; n < rows * (piece + 1) / TALLY_PIECES; n++) {
+    const long row = n / count[1] * stride[0] + n % count[1] * stride[1];
+    for (long k = row, end = row + count[2]; k < end; k += 16) {
+      Word words[8];
+      memcpy(words, label + k, 64);
+      if (!(words[0] | words[1] | words[2] | words[3] | words[4] | words[5] | words[6] | words[7])) continue;
+      for (long from = k, to, stop = MIN(k + 16, end); from < stop; from = to) {
+        for (to = from + 1; to < stop && label[to] == label[from];) to++;
+        for (long term = 0; label[from] && term < b[0]; term++) {
+          const double *x = arrays[b[8 + 2 * term]];
+          double sum = 0;
+          for (long point = from; point < to; point++) sum += x[point];
+          tables[term * size + (long)label[from]] += sum;
+        }
       }
+    }
+  }
 }
 
 /* The count of tallies, the labels, the tables' size, the box, then each one's terms and table. */
 long tally_step(const Context *context, const long *b) {
+  const long size = b[2];
+  double *const tables = calloc(TALLY_PIECES * b[0] * size, sizeof(double));
   Pool *const pool = b[3] * b[4] * b[5] < PARALLEL_POINTS ? 0 : context->pool;
-  share(pool, tally_one, &(Job){context, b}, b[0]);
+  share(pool, tally_piece, &(Tally){context, b, tables}, TALLY_PIECES);
+  for (long term = 0; term < b[0]; term++) {
+    double *const y = memset(context->arrays[b[9 + 2 * term]], 0, size * sizeof(double));
+    for (long piece = 0; piece < TALLY_PIECES; piece++)
+      for (long n = 0; n < size; n++) y[n] += tables[(piece * b[0] + term) * size + n];
+  }
+  free(tables);
   return 1;
 }
 

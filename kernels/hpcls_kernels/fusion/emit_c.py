@@ -73,10 +73,12 @@ OUTLINE void scan{index}(const Context *context, const Binding *binding, const T
   const long sx = binding->stride[0], sy = binding->stride[1];
   const long start = tile->low[2] + {low[2]}, stop = tile->high[2] + {high[2]};
   {declarations}
-  double tests[WIDEST] = {{0}}, *const test = tests + 8 - tile->low[2];
+  float tests[WIDEST], *const test = tests + 8 - tile->low[2];
+  for (long k = 0; k < 16; k++) tests[k] = 0;
+  for (long k = 0; k < 20; k++) test[tile->high[2] - 4 + k] = 0;
   for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
     const long row = i * sx + j * sy;
-    long any = 0;
+    int any = 0;
     {invariant}
     {tests}
     if (any) mark(tile, i, j, tests);
@@ -142,8 +144,9 @@ def _scan(index: int, sweep: Pass, plan: Schedule, extent: Extent, symbols: Symb
     nodes = [gate.operands[0] for gate, needed in plan.gates.items() if needed == extent]
     writer = Statements(sweep, plan, Loop(sweep.grid.space(), 0, extent), symbols)
     lines, (first, *others) = writer.values(nodes)
-    lines += [f"double most = {first};", *(f"most = MAX(most, {name});" for name in others)]
-    lines += ["test[k] = most;", "any |= most > 0;"]
+    kind = "float" if all(node.single for node in nodes) else "double"
+    lines += [f"{kind} most = {first};", *(f"most = MAX(most, {name});" for name in others)]
+    lines += ["test[k] = most > 0 ? 1.f : 0.f;", "any |= most > 0;"]
     return _SCAN.format(
         index=index,
         low=extent[0],
@@ -179,6 +182,8 @@ def _simd(lines: list[str], clauses: list[str], start: str, stop: str) -> list[s
 
 def _strip(body: Body, reductions: list[Node], stop: str) -> list[str]:
     lines, clauses = body.text, []
+    if not (body.stores or body.reductions):
+        return []
     for node, value in body.reductions:
         r, summed = f"r{reductions.index(node)}", node.detail == "sum"
         clauses.append(f"reduction({'+' if summed else 'max'} : {r})")

@@ -30,7 +30,7 @@ class Node:
     | spmv | the matrix |
     | dot | "sum" or "max", over its one operand |
     | tally | None; its operands are the terms and the labels |
-    | lookup | None; its operands are the table and the labels |
+    | lookup | the last label, as a constant; its operands are the table and the labels |
     """
 
     kind: str
@@ -110,7 +110,8 @@ class Tracer(Backend):
         return self._node("tally", None, operands, table, False)
 
     def lookup(self, space: Space, table: Any, labels: Any) -> Node:
-        return self._node("lookup", None, (self.lift(table), self.lift(labels)), space, False)
+        last = self._node("constant", table.space.size - 1.0, (), None, False)
+        return self._node("lookup", last, (self.lift(table), self.lift(labels)), space, False)
 
     def lift(self, value: Any) -> Node:
         """The node of an operand."""

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..spaces import Space
-from .graph import Node
+from .graph import Node, ancestry
 from .layout import loop_order
 from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
 
@@ -59,9 +59,10 @@ class Schedule:
 
     def may_overwrite(self, result: Node, source: Node) -> bool:
         """Whether the source is read only at the point of the result, and before it is written."""
-        if self.depths.get(source) != 0 or any(source in x.operands for x in self.transfers):
+        tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
+        if source in tested or self.depths.get(source) != 0 or any(source in x.operands for x in self.transfers):
             return False
-        return not self.gates and all(x.kept or result in x.results for x in self.readers[source])
+        return all(x.kept or result in x.results for x in self.readers[source])
 
 
 def shifted(shift: Shift, by: Shift) -> Shift:
@@ -138,7 +139,7 @@ def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node
     for node in reversed(inner):
         guarded, extent = node.vectors, near.get(node, POINT)
         if node in everywhere:
-            is_gate = node.detail == "seldom" and node.operands[0] not in tangled
+            is_gate = node.detail in ("seldom", "only") and node.operands[0] not in tangled
             gates += [node] * is_gate
             guarded, extent = node.operands[:2] if is_gate else [], POINT  # type: ignore[assignment]
             everywhere.update(node.operands[2:] if is_gate else node.vectors)

@@ -19,6 +19,7 @@ def homes(instructions: list[Instruction], outputs: list[Node]) -> dict[Node, No
         last |= dict.fromkeys([*reads(instruction), *writes(instruction)], n)
     last |= dict.fromkeys(outputs, len(order))
     groups = _without_copies(order, first, last)
+    _in_place(order, groups, first, last)
     ends: dict[Node, int] = defaultdict(int)
     for value, leader in groups.items():
         ends[leader] = max(ends[leader], last[value])
@@ -39,15 +40,33 @@ def _kind(value: Node) -> Hashable:
     return value.space.grid, value.single
 
 
+def _merge(groups: dict[Node, Node], early: Node, late: Node) -> None:
+    old, new = groups[late], groups[early]
+    groups.update({value: new for value, leader in groups.items() if leader is old})
+
+
+def _in_place(
+    order: list[Instruction], groups: dict[Node, Node], first: dict[Node, int], last: dict[Node, int]
+) -> None:
+    """Let a result take over a source that ends with it, whose memory is in cache just then."""
+    members: defaultdict[Node, list[Node]] = defaultdict(list)
+    for value, leader in groups.items():
+        members[leader].append(value)
+    for n, run in enumerate(order):
+        for new in (x for x in writes(run) if groups[x] is x and first[x] == n):
+            for old in (x for x in reads(run) if x in groups and _kind(x) == _kind(new)):
+                ends = all(last[x] < n or (x is old and last[x] == n) for x in members[groups[old]])
+                if ends and _may_overwrite([run], new, old):
+                    members[groups[old]] += members.pop(new)
+                    _merge(groups, old, new)
+                    break
+
+
 def _without_copies(
     order: list[Instruction], first: dict[Node, int], last: dict[Node, int]
 ) -> dict[Node, Node]:
     """Group the vectors around loops whose copies can be left out, each under the earliest."""
     groups = {value: value for value in first}
-
-    def merge(early: Node, late: Node) -> None:
-        old, new = groups[late], groups[early]
-        groups.update({value: new for value, leader in groups.items() if leader is old})
 
     for end, loop in enumerate(order):
         if not isinstance(loop, Repeat):
@@ -60,9 +79,9 @@ def _without_copies(
             if source not in first or last[source] > n or groups[source] is not source:
                 continue
             if n < start:
-                merge(source, result)
+                _merge(groups, source, result)
             elif first[source] >= start and _may_overwrite(order[first[source] : end], source, result):
-                merge(result, source)
+                _merge(groups, result, source)
     return groups
 
 
@@ -73,4 +92,6 @@ def _may_overwrite(rest: list[Instruction], new: Node, old: Node) -> bool:
         return False
     readers = [node for node in writer.step.depths if writer.value(node) is old]
     result, plan = writer.step.work.results[writer.results.index(new)], writer.step.plan
-    return all(plan and plan.may_overwrite(result, node) for node in readers)
+    if plan is None:
+        return getattr(result.detail, "works_in_place", False)
+    return all(plan.may_overwrite(result, node) for node in readers)

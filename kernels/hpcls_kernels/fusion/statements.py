@@ -29,6 +29,7 @@ FORMS = {
     "log": "logarithm({0})",
     "select": "{0} > 0 ? {1} : {2}",
     "seldom": "{0} > 0 ? {1} : {2}",
+    "only": "{0} > 0 ? {1} : 0",
     "ones": "1",
     "single": "{0}",
     "double": "{0}",
@@ -124,7 +125,7 @@ class Statements:
         for node in self.loop.results:
             if node.kind == "dot":
                 reductions.append((node, self._value(node.operands[0], HERE)))
-            else:
+            elif not (quiet and node in self._gates and node.detail == "only"):
                 stores.append((self.stored(node, HERE), self._value(node, HERE)))
         return Body(self._lines, stores, reductions)
 
@@ -170,8 +171,8 @@ class Statements:
         if node.kind == "lookup":
             table, labels = node.operands
             # Scratch memory beyond what is needed may hold anything.
-            place = f"(unsigned)(int){self._value(labels, shift)} & {table.space.size - 1}"
-            return f"{self._array(table)}[(int)({place})]"
+            last = self._let("int", f"(int){self._number(node.detail, 'double')}", True)
+            return f"{self._array(table)}[(int){self._value(labels, shift)} & {last}]"
 
         def operand(x: Node) -> str:
             return self._value(x, shift) if x.space else self._number(x, ctype(node))
@@ -179,7 +180,7 @@ class Statements:
         if node in self._gates:
             self.gate_reach = max(self.gate_reach or 0, *map(abs, shift))
             if self._quiet:
-                return operand(node.operands[2])
+                return operand(node.operands[2]) if node.detail == "seldom" else "0"
         return FORMS[node.detail].format(*map(operand, node.operands), f="f" * node.single)
 
     def _number(self, node: Node, kind: str) -> str:

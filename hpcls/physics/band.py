@@ -1,0 +1,22 @@
+"""The band of cells around the interfaces. Work on the marker stays within it."""
+
+from __future__ import annotations
+
+from hpcls_kernels import Vector, add_parts, fused, seldom, select, single
+from hpcls_kernels.vectors import Operand
+
+from ..geometry.operators import Operators
+from .fluids import mixed, mixed_faces
+
+
+@fused
+def band_of(ops: Operators, marker: Vector, labels: Operand) -> Vector:
+    """The interface's label in each cell that is mixed, or unlike a neighbour. Elsewhere 0."""
+    phase = single(select(mixed(marker), 0.5, select(marker - 0.5, 1, 0)))
+    around = ops.smooth_along @ phase
+    return select(add_parts(around * (1 - around)), labels, 0)
+
+
+def on_mixed_faces(ops: Operators, band: Vector, marker: Vector, value: Vector, pure: Operand) -> Vector:
+    """`value` is used only on faces whose two cells are in the band."""
+    return seldom(ops.above @ band, select(mixed_faces(ops, marker), value, pure), pure)

@@ -1,0 +1,42 @@
+"""Choosing the step by what the last ones did: to the energy budget, and to a creeping flow."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+#: A step's imbalance should be this share of the energy in play. At `_TOO_MUCH` it is taken again.
+_IMBALANCE, _TOO_MUCH = 2.5e-7, 5e-5
+#: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
+_SHRINK, _LEVELS = 0.85, 4
+_SMOOTHING = 16  # steps
+#: An implicit step may change the velocity by this share, and be so many times the one before.
+_CHANGE, _GROWTH = 0.05, 1.25
+
+
+class Control(NamedTuple):
+    follows: float = 0.0  # the step that would follow a flow with implicit friction
+    level: int = 2
+    error: float = _IMBALANCE / 2  # a running mean of the steps' imbalance, at this level
+
+    @property
+    def care(self) -> float:
+        """The share of the capillary limit to use."""
+        return _SHRINK**self.level
+
+    def after_implicit(self, dt: float, squared_change: float) -> Control:
+        """`squared_change` is that of the velocity, over its square."""
+        return self._replace(follows=dt / max(math.sqrt(squared_change) / _CHANGE, 1 / _GROWTH))
+
+    def after_explicit(self, imbalance: float) -> Control:
+        """A third-order step's error goes with the fourth power of its length."""
+        error, gain = self.error + (min(imbalance, 8 * _IMBALANCE) - self.error) / _SMOOTHING, _SHRINK**4
+        if error > _IMBALANCE and self.level < _LEVELS:
+            return Control(0.0, self.level + 1, error * gain)
+        if error < 0.6 * gain * _IMBALANCE and self.level:
+            return Control(0.0, self.level - 1, error / gain)
+        return Control(0.0, self.level, error)
+
+
+def too_much(imbalance: float) -> bool:
+    return _TOO_MUCH < imbalance < math.inf
