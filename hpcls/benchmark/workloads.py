@@ -7,16 +7,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hpcls_kernels import Backend, Grid, Sparse, Vector, differences, dot, fused, join, stack
+from hpcls_kernels.functions import program
 from hpcls_kernels.operators import Operator
 
 from ..case.schema import Case
 from ..inputs.loading import load_case
-from ..physics.model import Model
+from ..physics.model import Model, State
 from ..simulation import Simulation
-from ..solvers.pressure import PressureSolver
+from ..solvers.pressure import Guess, Prediction, PressureSolver, Stages
+from ..stepping.fractional_step import prediction
 from ..stepping.initial import initial_state
 from .machine import Task, five_point
 
@@ -84,23 +84,15 @@ def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:
     case = ellipse(cells, ratio)
     model = Model(case, backend, two_phase=True)
     ops, marker = model.ops, initial_state(case, model, backend, None, None).marker
-    push = (
-        (ops.mean @ model.surface.potential(ops, marker))
-        * (ops.grad @ marker)
-        / model.face_density(marker)
-    )
-    rate = max(
-        backend.team.maximum(float(np.abs(backend.owned(part)).max())) for part in push.parts
-    )
-    return Workload(
-        partial(
-            PressureSolver(model, backend, case.solver).solve,
-            marker,
-            -(ops.volume @ (ops.div @ push)),
-            rate,
-            {},
-        )
-    )
+    force = (ops.mean @ model.surface.potential(ops, marker)) * (ops.grad @ marker)
+    predicted = prediction(model, State(marker, force / model.face_density(marker)), 1.0)
+    solver = PressureSolver(model, backend, case.solver)
+    return Workload(partial(_solve, solver, solver.preconditioner(marker), predicted))
+
+
+@program
+def _solve(solver: PressureSolver, stages: Stages, predicted: Prediction) -> Vector:
+    return solver.solve(stages, predicted, 1.0, Guess.none(predicted.source), [])
 
 
 def step(ratio: float, backend: Backend, cells: Cells) -> Workload:

@@ -125,7 +125,7 @@ class Solver(Table):
         default="auto", description='or "multigrid", "fft", "ksp"'
     )
     tolerance: Annotated[Number, Field(ge=1e-14, le=1e-3)] = Field(
-        default=1e-7, description="on divergence times cell size, over speed"
+        default=1e-5, description="on divergence times cell size, over speed"
     )
     max_iterations: Count = Field(default=500, description="a solve that needs more is an error")
 

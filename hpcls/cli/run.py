@@ -51,4 +51,9 @@ def run(options: shared.Options) -> int:
         print(f"Stopped {where} ({summary['reason']}). Continue {folder} with --resume.")
         return STOPPED
     print(f"Finished {where}, {1e3 * summary['seconds_per_step']:.3g} ms a step. See {folder}")
+    print(
+        f"Budget off by {summary['budget_imbalance']:.2g} of the energy in play; "
+        f"{summary['cell_scale_energy']:.2g} of the kinetic energy at the scale of a cell; "
+        f"{summary['small_drops']} drop(s) too small for the mesh."
+    )
     return 0

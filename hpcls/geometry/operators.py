@@ -66,7 +66,11 @@ class Operators:
         )
         #: Removes the shortest waves from a field in cells.
         self.smooth = Kronecker(cells, cells, {a: stencils.smooth(axis) for a, axis in axes})
-        #: The same along each axis alone.
+        #: The same for a velocity, across each component; and for cells, along each axis alone.
+        self.smooth_across = diagonal(
+            Kronecker(faces, faces, {b: band for b, band in self.smooth.bands.items() if b != a})
+            for a, faces in enumerate(mesh.faces)
+        )
         self.smooth_along = stack(Kronecker(cells, cells, {a: self.smooth.bands[a]}) for a, _ in axes)
         self.smooth_adjoint = adjoint(mesh, self.smooth)
         self._add_interface_operators()

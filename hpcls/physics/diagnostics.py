@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, total
+from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, sqrt, total
 
 from ..case.base import AXES
 from .model import Model, State
@@ -40,6 +40,7 @@ class Pace(NamedTuple):
     friction: float  # the rate at which viscosity alone would stop one face
     divergence: float
     eddies: float = 0.0  # as `friction`, for the subgrid model
+    heavy_speed: float = 0.0  # with which the heavier fluid would have as much kinetic energy
 
 
 @fused
@@ -89,7 +90,17 @@ def pace(model: Model, state: State) -> Pace:
     )
     speeds = abs(velocity)
     turnover, divergence = largest(ops.turnover @ speeds), largest(abs(ops.div @ velocity))
-    return Pace(largest(speeds), turnover, friction, divergence, eddies)
+    heaviest = max(model.density.inside, model.density.outside)
+    heavy = sqrt(largest(model.face_density(marker) * speeds * speeds) / heaviest)
+    return Pace(largest(speeds), turnover, friction, divergence, eddies, heavy)
+
+
+@fused
+def cell_scale_energy(model: Model, state: State) -> float:
+    """The kinetic energy of what a (1, 2, 1) filter takes out of the velocity."""
+    ops, (marker, velocity) = model.ops, state
+    fine = velocity - ops.smooth_across @ velocity
+    return 0.5 * dot(fine, ops.face_volume @ (model.face_density(marker) * fine))
 
 
 def describe(model: Model, sums: Census) -> dict[str, float]:

@@ -24,7 +24,7 @@ from .terms import Term
 
 #: δ times the size of the domain. It acts as a pressure σ δ that spreads the marker's tails, and
 #: so stirs a light gas. A far smaller one would let the traces in pure fluid steer the normal.
-_FLATNESS = 1e-4
+_FLATNESS = float(__import__("os").environ.get("D", 1e-4))
 
 
 class State(NamedTuple):

@@ -17,7 +17,10 @@ from .fluids import inner, logit, mixed
 
 #: The weights of the defects. The first acts on waves as a surface elasticity, so it is small. The
 #: second has no such effect, and holds the profile of a drop that is only a few cells across.
-_STRETCH, _SWELLING, _CHEQUER = 0.1, float(__import__("os").environ.get("Q", 10.0)), float(__import__("os").environ.get("B", 16.0))
+_STRETCH, _SWELLING, _CHEQUER = 0.1, float(__import__("os").environ.get("Q", 15.0)), float(__import__("os").environ.get("B", 8.0))
+#: The weight of the mist's energy, and the W above which that fades.
+_MIST, _DILUTE = float(__import__("os").environ.get("T", 0.05)), float(__import__("os").environ.get("W0", 0.01))
+_TORN = float(__import__("os").environ.get("L", 0.3))
 _FLAT = 0.1  # added in quadrature to the slope, as it has no direction on a ridge
 
 
@@ -53,24 +56,29 @@ class Profile:
         steepness = sqrt((ops.open_mean @ (slopes * slopes) + _FLAT**2) / (1 + _FLAT**2))
         chequer = ops.chequer @ slopes / self.thickness
         stretch, lack = steepness - 1, maximum(1 - steepness, 0)
-        swollen = lack * lack
-        squares = (_STRETCH + _SWELLING * swollen) * stretch * stretch
+        held = 1 / (1 + lack * lack * lack * lack / _TORN**4)
+        swollen = lack * lack * held * held
+        squares = (_STRETCH + _SWELLING * lack * lack * held) * stretch * stretch
         squares = squares + _CHEQUER * add_parts(chequer * chequer)
         weight = 1 / (ops.smooth @ _rarity(marker))
         return _Defects(weight, slopes, steepness, swollen, chequer, squares)
 
     def energy(self, ops: Operators, marker: Vector) -> float:
-        weight, *_, squares = self._defects(ops, marker)
-        amounts = ops.volume @ (weight * weight * squares / self.epsilon)
+        weight, _, steepness, _, _, squares = self._defects(ops, marker)
+        dilute = _DILUTE / (weight + _DILUTE)
+        mist = _MIST * dilute * dilute * (steepness - 1) * (steepness - 1)
+        amounts = ops.volume @ (weight * (weight * squares + mist) / self.epsilon)
         return self.tension * total(seldom(mixed(marker), amounts, 0))
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
         weight, slopes, steepness, swollen, chequer, squares = self._defects(ops, marker)
-        twice = 2 * weight * weight / self.epsilon
-        stretch = (_STRETCH + 2 * _SWELLING * swollen) * twice * (1 - 1 / steepness)
+        twice, dilute = 2 * weight / self.epsilon, _DILUTE / (weight + _DILUTE)
+        mist = _MIST * dilute * dilute
+        stretch = twice * (weight * (_STRETCH + 2 * _SWELLING * swollen) + mist) * (1 - 1 / steepness)
         by_slope = slopes * (ops.open_mean_adjoint @ (stretch / (1 + _FLAT**2)))
-        by_slope = by_slope + ops.chequer_adjoint @ (_CHEQUER / self.thickness * twice * chequer)
+        by_slope = by_slope + ops.chequer_adjoint @ (_CHEQUER / self.thickness * twice * weight * chequer)
         by_logit = -self.epsilon * (ops.div @ (ops.open @ by_slope))
-        by_rarity = -(ops.smooth_adjoint @ (twice * weight * squares))
+        by_weight = weight * squares + mist * (dilute - 0.5) * (steepness - 1) * (steepness - 1)
+        by_rarity = -(ops.smooth_adjoint @ (twice * weight * by_weight))
         rarity = _rarity(marker)
         return self.tension * rarity * (by_logit + by_rarity * rarity * (2 * marker - 1))

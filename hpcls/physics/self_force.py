@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, clip, maximum
+from hpcls_kernels import Vector, clip, maximum, select
 from hpcls_kernels.labels import lookup, tally
 from hpcls_kernels.vectors import only
 
@@ -19,8 +19,9 @@ from .marker import room
 from .model import Model
 from .terms import Flow
 
-#: A slope of φ counts in full from this share of the one that a cell's size sets.
-_FULL_SLOPE = float(os.environ.get("C", 0.03))
+#: The slopes of φ from which the two levers count in full, as shares of the one that a cell's size
+#: sets. The gentle one disturbs the profile least. The firm one takes over if that is not enough.
+_GENTLE, _FIRM = float(os.environ.get("C", 0.1)), 0.003
 
 
 class Interfaces(NamedTuple):
@@ -28,24 +29,33 @@ class Interfaces(NamedTuple):
     free: Vector  # a table for each axis: 1 for the interfaces that no wall holds along it
 
 
-def _lever(model: Model, flow: Flow) -> Vector:
-    """The change of Ψθ for λ = 1. It has the sign of Gφ, and keeps the marker's bounds."""
-    slope = (model.ops.grad @ flow.potential) / (_FULL_SLOPE * model.force_scale)
-    return room(model.ops, flow.marker, flow.carried) * clip(slope, -1, 1)
+def _levers(model: Model, flow: Flow) -> tuple[Vector, Vector]:
+    """The change of Ψθ from λ = 0 to 1, and from 1 to 2. They have the sign of Gφ, and together
+    they keep the marker's bounds."""
+    slope = (model.ops.grad @ flow.potential) / model.force_scale
+    gentle, firm = (clip(slope / full, -1, 1) for full in (_GENTLE, _FIRM))
+    most = room(model.ops, flow.marker, flow.carried)
+    return most * gentle, most * (firm - gentle)
 
 
 def bend(model: Model, flow: Flow, free: Vector) -> Vector:
-    """λ: the net force, over the force that a whole lever takes away."""
+    """λ, from the net force and the force that each lever takes away."""
     ops, table = model.ops, free.parts[0].space
-    relief = _lever(model, flow) * (ops.grad @ flow.potential)
-    relief = on_mixed_faces(ops, flow.band, flow.marker, relief, 0)
-    net, most = (
-        tally(only(flow.band, ops.low_face @ (ops.face_volume @ force)), flow.band, table)
-        for force in (model.capillarity.act(flow).force, relief)
+
+    def summed(force: Vector) -> Vector:
+        return tally(only(flow.band, ops.low_face @ (ops.face_volume @ force)), flow.band, table)
+
+    net = summed(model.capillarity.act(flow).force)
+    first, second = (
+        summed(on_mixed_faces(ops, flow.band, flow.marker, lever * (ops.grad @ flow.potential), 0))
+        for lever in _levers(model, flow)
     )
-    return free * clip(net / maximum(most, 1e-300), -1, 1)
+    gentle = clip(net / maximum(first, 1e-300), -1, 1)
+    firm = clip(maximum(abs(net) - first, 0) / maximum(second, 1e-300), 0, 1)
+    return free * (gentle + select(net, firm, -firm))
 
 
 def bent(model: Model, flow: Flow, bend: Vector) -> Vector:
-    """Ψθ + λ × lever, on mixed faces."""
-    return flow.carried + lookup(bend, model.ops.above @ flow.band) * _lever(model, flow)
+    """Ψθ, on mixed faces."""
+    amount, (first, second) = lookup(bend, model.ops.above @ flow.band), _levers(model, flow)
+    return flow.carried + clip(amount, -1, 1) * first + (amount - clip(amount, -1, 1)) * second

@@ -3,43 +3,37 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
-from hpcls_kernels import Backend
-
 from ..case.schema import Case
 from ..errors import InputError
-from ..physics.model import Model
 from ..solvers.pressure import without_mean
-from ..stepping.stepper import Stepper
 from ..storage import checkpoints, folder, snapshots
 from ..storage.history import History
+from .computation import Computation
 from .schedule import due
 
 
 class Recorder:
     """Enter it to claim the folder. Nothing stored changes until `begin`."""
 
-    def __init__(
-        self, path: Path, case: Case, model: Model, backend: Backend, resume: bool, overwrite: bool
-    ) -> None:
+    def __init__(self, computation: Computation, path: Path, resume: bool, overwrite: bool) -> None:
         if resume and overwrite:
             raise InputError("--resume and --overwrite contradict each other: give one of them")
-        self.path, self._case, self._model, self._team = path, case, model, backend.team
+        self._path, self._computation, self._team = path, computation, computation.backend.team
         self._resume, self._overwrite = resume, overwrite
         self._stack = contextlib.ExitStack()
         self._locked = False
         self._history: History | None = None
         self._snapshots, self._snapshot_step, self._checkpoint_step = 0, -1, -1
-        self.resumed: checkpoints.Checkpoint | None = None
         self.checkpoint_seconds: float | None = None
 
     def __enter__(self) -> Recorder:
         try:
-            self.resumed = self._team.lead(lambda: self._claim() if self.path.exists() else None)
+            self._case, self._resumed = self._team.lead(self._claim_if_present)
         except BaseException:
             self._stack.close()
             raise
@@ -50,78 +44,101 @@ class Recorder:
             if self._history:
                 self._history.flush()
 
-    def _claim(self) -> checkpoints.Checkpoint | None:
-        self._stack.enter_context(folder.lock(self.path))
+    def _claim_if_present(self) -> tuple[Case, checkpoints.Checkpoint | None]:
+        return self._claim() if self._path.exists() else (self._computation.case, None)
+
+    def _claim(self) -> tuple[Case, checkpoints.Checkpoint | None]:
+        """The case to run, and the checkpoint to start from."""
+        self._stack.enter_context(folder.lock(self._path))
         self._locked = True
         if self._resume:
-            return folder.resume_point(self.path, self._case)
+            return folder.resume_point(self._path, self._computation.case)
         if not self._overwrite:
-            folder.refuse_if_used(self.path)
-        return None
+            folder.refuse_if_used(self._path)
+        return self._computation.case, None
 
-    def begin(self, stepper: Stepper) -> None:
+    def begin(self) -> None:
+        """Take up the stored run, or write the start of a new one."""
+        computation, resumed = self._computation, self._resumed
+        if self._case.tables() != computation.case.tables():
+            computation.adopt(self._case)
+        if resumed:
+            computation.restore(resumed)
+        stepper = computation.stepper
+
         def prepare() -> None:
-            if not self._locked and self._claim():
+            if not self._locked and self._claim()[1]:
                 raise InputError(
-                    f"{self.path} is in use: another process has just written a run there"
+                    f"{self._path} is in use: another process has just written a run there"
                 )
-            self._history = folder.rewind(self.path, self._case, self.resumed)
+            self._history = folder.rewind(self._path, self._case, resumed)
+            if resumed and resumed.version == 1:
+                warnings.warn(
+                    f"the scheme has been corrected since {self._path} was stored: the run goes on "
+                    "with its stored settings, and its energies jump slightly here",
+                    stacklevel=1,
+                )
 
         self._team.lead(prepare)
-        if self.resumed:
-            record = self.resumed.record
+        if resumed:
+            record = resumed.record
             self._snapshots, self._snapshot_step = record["snapshots"], record["snapshot_step"]
             self._checkpoint_step = stepper.clock.step
         else:
-            self._add_row(stepper)
-            self.snapshot(stepper)
+            self._add_row()
+            self._snapshot()
 
-    def _add_row(self, stepper: Stepper) -> None:
+    def _add_row(self) -> None:
         if self._history:
-            self._history.add(stepper.row)
+            self._history.add(self._computation.stepper.row)
 
-    def after_step(self, stepper: Stepper, seconds: float) -> None:
-        self._add_row(stepper)
-        if due(self._case.output.fields_every, stepper.clock):
-            self.snapshot(stepper)
-        if due(self._case.output.checkpoint_every, stepper.clock):
-            self.checkpoint(stepper, seconds)
+    def after_step(self) -> None:
+        clock, output = self._computation.stepper.clock, self._case.output
+        self._add_row()
+        if due(output.fields_every, clock):
+            self._snapshot()
+        if due(output.checkpoint_every, clock):
+            self.checkpoint()
 
-    def snapshot(self, stepper: Stepper) -> None:
+    def _snapshot(self) -> None:
+        model, stepper = self._computation.model, self._computation.stepper
         if self._snapshot_step != stepper.clock.step:
-            model, state = self._model, stepper.actual
+            state = stepper.survey.actual
             fields = {
                 "marker": state.marker,
                 "pressure": without_mean(model, stepper.memory.pressure),
                 "velocity": model.ops.centre @ state.velocity,
             }
-            snapshots.save(self.path, self._snapshots, stepper.clock.time, model.mesh, fields)
+            snapshots.save(self._path, self._snapshots, stepper.clock.time, model.mesh, fields)
             self._snapshots, self._snapshot_step = self._snapshots + 1, stepper.clock.step
 
-    def checkpoint(self, stepper: Stepper, seconds: float) -> None:
-        """`seconds` is the time that all steps so far have taken."""
+    def checkpoint(self) -> None:
+        stepper = self._computation.stepper
         if self._checkpoint_step == stepper.clock.step:
             return
         start = time.monotonic()
         record = {
             "case": self._case.tables(),
-            "clock": dataclasses.asdict(stepper.clock),
             "history_bytes": self._team.lead(lambda: self._history and self._history.flush()),
             "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,
-            "seconds": seconds,
+            "seconds": self._computation.seconds,
         }
-        checkpoints.save(self.path, stepper.clock.step, stepper.state, stepper.memory, record)
-        self._checkpoint_step, self.checkpoint_seconds = (
-            stepper.clock.step,
-            time.monotonic() - start,
-        )
+        checkpoints.save(self._path, stepper, record)
+        self._checkpoint_step = stepper.clock.step
+        self.checkpoint_seconds = time.monotonic() - start
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        """The last snapshot follows the checkpoint, so a run that is extended does not keep it."""
+        if summary["status"] == "finished":
+            self._snapshot()
+        self.summarise(summary)
 
     def summarise(self, summary: dict[str, Any]) -> None:
-        self._team.lead(lambda: folder.write_summary(self.path, summary))
+        self._team.lead(lambda: folder.write_summary(self._path, summary))
 
     def note_failure(self, summary: dict[str, Any]) -> None:
         """The other ranks may be anywhere by now, and the disk full."""
         if self._team.rank == 0:
             with contextlib.suppress(OSError):
-                folder.write_summary(self.path, summary)
+                folder.write_summary(self._path, summary)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 #: A step's imbalance should be this share of the energy in play. At `_TOO_MUCH` it is taken again.
 _IMBALANCE, _TOO_MUCH = 2.5e-7, 5e-5
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
-_SHRINK, _LEVELS = 0.85, 4
+#: Those beyond `_USUAL_LEVELS` shrink any step, and each takes twice the imbalance to reach.
+_SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
 _SMOOTHING = 16  # steps
 #: An implicit step may change the velocity by this share, and be so many times the one before.
 _CHANGE, _GROWTH = 0.05, 1.25
@@ -22,7 +23,12 @@ class Control(NamedTuple):
     @property
     def care(self) -> float:
         """The share of the capillary limit to use."""
-        return _SHRINK**self.level
+        return _SHRINK ** min(self.level, _USUAL_LEVELS)
+
+    @property
+    def caution(self) -> float:
+        """The share of the whole explicit step to use."""
+        return _SHRINK ** max(self.level - _USUAL_LEVELS, 0)
 
     def after_implicit(self, dt: float, squared_change: float) -> Control:
         """`squared_change` is that of the velocity, over its square."""
@@ -30,12 +36,16 @@ class Control(NamedTuple):
 
     def after_explicit(self, imbalance: float) -> Control:
         """A third-order step's error goes with the fourth power of its length."""
-        error, gain = self.error + (min(imbalance, 8 * _IMBALANCE) - self.error) / _SMOOTHING, _SHRINK**4
-        if error > _IMBALANCE and self.level < _LEVELS:
-            return Control(0.0, self.level + 1, error * gain)
-        if error < 0.6 * gain * _IMBALANCE and self.level:
-            return Control(0.0, self.level - 1, error / gain)
+        error = self.error + (min(imbalance, 8 * _allowed(self.level)) - self.error) / _SMOOTHING
+        if error > _allowed(self.level) and self.level < _LEVELS:
+            return Control(0.0, self.level + 1, error * _SHRINK**4)
+        if error / _SHRINK**4 < 0.6 * _allowed(self.level - 1) and self.level:
+            return Control(0.0, self.level - 1, error / _SHRINK**4)
         return Control(0.0, self.level, error)
+
+
+def _allowed(level: int) -> float:
+    return _IMBALANCE * 2 ** max(level + 1 - _USUAL_LEVELS, 0)
 
 
 def too_much(imbalance: float) -> bool:

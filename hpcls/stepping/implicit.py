@@ -35,9 +35,9 @@ def pushed_momentum(
 def after_friction(
     model: Model, state: State, momentum: Vector, pressure: Vector, own: float, duration: float
 ) -> tuple[Prediction, Vector, Vector]:
-    """The prediction without the pressure; the friction, less the gradient of 2 μ D u; and that."""
+    """The prediction without the pressure; the friction, less the gradient of μ D u; and that."""
     ops, (marker, velocity) = model.ops, state
-    swelling = 2 * model.viscosity(marker) * (ops.div @ velocity)
+    swelling = model.viscosity(marker) * (ops.div @ velocity)
     force = (model.face_density(marker) * velocity - momentum) / own - ops.grad @ swelling
     return prediction(model, correct(model, state, pressure, -duration), duration), force, swelling
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, fused
+from hpcls_kernels import Vector, clip, fused
 
 from ..case.tables import Solver
 from ..physics.equations import Rates, Transport, rates, transport
@@ -42,6 +42,11 @@ _FOUR = tuple(
     for weight, share in ((1.0, 1 / 6), (1.0, 1 / 6), (1 / 3, 1 / 6), (1.0, 1 / 2))
 )
 _KEPT = 5
+#: The pressure's tolerance is relative to the speed that a stage would have without it. Where that
+#: is mostly held back, as in still water, it is relative to this many times the flow's speed...
+_AHEAD = 100.0
+#: ...but never to less than this share of the former.
+_AT_REST = 1e-5
 
 
 class Memory(NamedTuple):
@@ -110,6 +115,7 @@ class Integrator:
         memory: Memory,
         dt: float,
         creep: float,
+        speed: float,
         viscosity: Viscosity,
     ) -> Advance:
         """`moving` is the transport at `start`."""
@@ -131,6 +137,7 @@ class Integrator:
             guess = Guess.of(pressures, weights if memory.pressures else {})
             if implicit:
                 predicted = implicit.diffuse(predicted, state.velocity, pressures[-3], duration, solves)
+            predicted = predicted._replace(speed=clip(_AHEAD * speed, _AT_REST * predicted.speed, predicted.speed))
             pressure = solver.solve(stages, predicted, duration, guess, solves)
             state = correct(model, predicted.state, pressure, duration)
             pressures.append(implicit.rotated(pressure) if implicit else pressure)

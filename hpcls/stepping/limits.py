@@ -10,6 +10,7 @@ from ..case.schema import Case
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
 from ..physics.marker import STEEPEST
+from .control import Control
 
 #: A fourth stage makes explicit friction stable for steps this many times as long.
 _FOUR_STAGES = 2.05
@@ -33,8 +34,9 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.8)), 0.9 / STEEPEST, 1.0, 1.5)
+_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.8)), 0.9 / STEEPEST, 1.0, float(__import__("os").environ.get("V", 1.5)))
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
+_UNTRIED = Control()
 
 
 class Viscosity(enum.Enum):
@@ -97,13 +99,13 @@ class Limits:
             limits["viscous"] = self._margins.viscous / (pace.friction + 2 * pace.eddies)
         return limits
 
-    def stable(self, pace: Pace, follows: float = 0.0, care: float = 1.0) -> Step:
-        """The longest step that is safe. See `control.Control` for the last two."""
+    def stable(self, pace: Pace, control: Control = _UNTRIED) -> Step:
+        """The longest step that is safe."""
         limits = {"end": math.inf} | self.all(pace)
         explicit = limits.pop("viscous", math.inf)
         implicit = limits | self._damped
         if "capillary" in limits:
-            limits["capillary"] *= care
+            limits["capillary"] *= control.care
         room = min(limits.values()) / explicit if explicit < math.inf else 0
         if not self._can_be_implicit or room < 4 / 3:
             limits["viscous"] = explicit
@@ -111,7 +113,7 @@ class Limits:
             limits["viscous"] = _FOUR_STAGES * explicit
         else:
             always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
-            limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, follows)}
+            limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, control.follows)}
         name = min(limits, key=limits.__getitem__)
         return Step(limits[name], name, self._viscosity(limits[name], explicit))
 
@@ -122,15 +124,14 @@ class Limits:
             return Viscosity.FOUR_STAGES
         return Viscosity.STIFF if dt > _STIFF * explicit else Viscosity.IMPLICIT
 
-    def choose(self, pace: Pace, follows: float = 0.0, care: float = 1.0) -> Step:
+    def choose(self, pace: Pace, control: Control = _UNTRIED) -> Step:
         """The case's own step if it has one, or else its share of the stable one."""
         if self._fixed is not None:
             dt, limit = self._fixed, "time.dt"
         else:
-            step = self.stable(pace, follows, care)
-            if self._safety == 1:
-                return step
-            dt, limit = self._safety * step.dt, step.limit
+            step = self.stable(pace, control)
+            share = self._safety * (1 if step.implicit else control.caution)
+            dt, limit = share * step.dt, step.limit
         return Step(dt, limit, self._viscosity(dt, self.all(pace).get("viscous", math.inf)))
 
     def unstable(self, dt: float, pace: Pace) -> tuple[str, float] | None:

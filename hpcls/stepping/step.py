@@ -23,7 +23,7 @@ from .tracking import Tracks
 #: The first pressure is solved for this closely at least, so that a fluid at rest starts at rest.
 _FIRST_TOLERANCE = 1e-12
 #: A face counts as being at rest below this share of the largest speed, or of the natural one.
-_CREEP, _LEAST_CREEP = 0.05, 1e-4
+_CREEP, _LEAST_CREEP = float(__import__("os").environ.get("CR", 0.1)), 1e-4
 
 
 class Survey(NamedTuple):
@@ -82,7 +82,7 @@ class Scheme:
     def _survey(self, state: State, tracks: Tracks, strength: float) -> Survey:
         model = self._model
         speeds = pace(model, state)
-        creep = maximum(_CREEP * speeds.speed, self._least_creep)
+        creep = maximum(_CREEP * speeds.heavy_speed, self._least_creep)
         if self._flow.reversal:
             state = State(state.marker, strength * state.velocity)
         moving = transport(model, state, tracks.interfaces, creep)
@@ -96,6 +96,7 @@ class Scheme:
         tracks: Tracks,
         dt: float,
         creep: float,
+        speed: float,
         strengths: tuple[float, ...],
         viscosity: Viscosity,
     ) -> tuple[Advance, Survey, float]:
@@ -107,7 +108,7 @@ class Scheme:
         elif model.scheme.integrator == "ab2":
             step = self.integrator.ab2(state, moving, memory, dt)
         else:
-            step = self.integrator.rk3(state, moving, tracks.interfaces, memory, dt, creep, viscosity)
+            step = self.integrator.rk3(state, moving, tracks.interfaces, memory, dt, creep, speed, viscosity)
         if model.scheme.integrator != "rk3-exact" or self._flow.prescribed:
             step = step._replace(state=self.recompressed(step.state))
         change = squared_change(model, state, step.state) if viscosity.implicit else 0.0

@@ -102,7 +102,7 @@ class Stepper:
         extremes = min(least, budget), max(most, budget), max(kinetic, sums.energies.kinetic)
         self.state, self.memory, self.tracks, self.survey = state, memory, tracks, survey
         self.clock = clock._replace(extremes=extremes)
-        self.next_step = self.limits.choose(survey.pace, clock.control.follows, clock.control.care)
+        self.next_step = self.limits.choose(survey.pace, clock.control)
 
     def _strength(self, clock: Clock) -> float:
         return strength(clock.time, self._case.velocity.reversal)
@@ -211,6 +211,7 @@ class Stepper:
             self.tracks,
             dt,
             survey.creep,
+            survey.pace.speed,
             strengths(self.clock.time, dt, self._case.velocity.reversal),
             viscosity,
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,11 +79,11 @@ class Tracker:
         core = (marker > _CORE) & (marker < 1 - _CORE)
         found = components(backend.team, mesh.grid, self._region, core)
         kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size - 1]
-        free = np.zeros((len(mesh.axes), self._table.size))
-        free[:, 1 : 1 + len(kept)] = ~found.at_wall[kept].T
-        free[0] *= not mesh.axisymmetric  # a ring pulls itself towards the axis
+        loose = ~found.at_wall[kept].T
+        loose[0] &= not mesh.axisymmetric  # a ring pulls itself towards the axis
+        free = tuple(tuple(1 + np.flatnonzero(row)) for row in loose)
         if len(kept) < 2:
-            return self._single(tuple(free[:, 1]))
+            return self._single(free)
         seeds = np.zeros(len(found.sums))
         seeds[kept] = 1 + np.arange(len(kept))
         labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
@@ -90,11 +91,10 @@ class Tracker:
             labels = spread(self._model.ops, labels)
         return self.interfaces(labels, free)
 
-    def _only_one(self, free: tuple[float, ...]) -> Interfaces:
-        labels = self._backend.vector(self._model.mesh.cells, 0)
-        return self.interfaces(labels, np.outer(free, np.arange(self._table.size) == 1))
+    def _only_one(self, free: Sequence[Sequence[int]]) -> Interfaces:
+        return self.interfaces(self._backend.vector(self._model.mesh.cells, 1), free)
 
-    def interfaces(self, labels: Vector, free: np.ndarray) -> Interfaces:
-        """From labels, of which 0 counts as 1, and each axis's table of freedom."""
-        tables = Block(self._backend.vector(self._table, row) for row in free)
-        return Interfaces(_compact(labels), tables)
+    def interfaces(self, labels: Vector, free: Sequence[Sequence[int]]) -> Interfaces:
+        """From labels, of which 0 counts as 1, and for each axis those that are free along it."""
+        tables = (np.isin(np.arange(self._table.size), row) for row in free)
+        return Interfaces(_compact(labels), Block(self._backend.vector(self._table, x) for x in tables))

@@ -24,16 +24,20 @@ from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..physics.equations import Rates
 from ..physics.model import State
+from ..stepping.control import Control
 from ..stepping.integrators import Memory
+from ..stepping.stepper import Clock, Stepper
+from ..stepping.tracking import Tracker, Tracks
 from .files import Pieces, replacing, reserve, write_fields
 
-VERSION = 1
+VERSION = 2
 _SLAB_POINTS = 1 << 18
 
 
 class Checkpoint(NamedTuple):
     path: Path
     record: dict[str, Any]
+    version: int
 
 
 def listed(folder: Path) -> list[Path]:
@@ -49,8 +53,9 @@ def _components(name: str, block: Vector) -> dict[str, Vector]:
     return {f"{name}_{axis}": part for axis, part in zip(AXES, block.parts, strict=False)}
 
 
-def save(folder: Path, step: int, state: State, memory: Memory, record: dict[str, Any]) -> None:
+def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
     """Write a checkpoint, and keep only the one before it."""
+    state, memory, (interfaces, cuts) = stepper.state, stepper.memory, stepper.tracks
     fields = {
         "marker": state.marker,
         "pressure": memory.pressure,
@@ -64,8 +69,13 @@ def save(folder: Path, step: int, state: State, memory: Memory, record: dict[str
             **_components("memory/momentum_rate", rates.momentum),
         }
         kept["powers"] = rates.dissipation, rates.wall_work
-    text = json.dumps(record | {"memory": kept})
-    path = folder / "checkpoints" / f"step-{step:012d}.h5"
+    tracks: dict[str, Any] = {"cuts": cuts, "free": None}
+    if interfaces:
+        fields["memory/labels"] = interfaces.labels
+        tracks["free"] = [np.flatnonzero(x.backend.owned(x)).tolist() for x in interfaces.free.parts]
+    clock = stepper.clock._asdict() | {"control": stepper.clock.control._asdict()}
+    text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
+    path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
     def write(pieces: Pieces) -> None:
         size = sum(8 * field.space.size for field in fields.values()) + 2 * len(text) + (1 << 16)
@@ -102,7 +112,7 @@ def _verified(path: Path) -> Checkpoint:
         if zlib.crc32(text.encode()) != store.attrs["checksum"]:
             raise OSError("its record does not match its checksum")
         store.visititems(check)
-    return Checkpoint(path, json.loads(text))
+    return Checkpoint(path, json.loads(text), int(version))
 
 
 def newest(folder: Path) -> Checkpoint | None:
@@ -122,8 +132,10 @@ def newest(folder: Path) -> Checkpoint | None:
     return None
 
 
-def restore(checkpoint: Checkpoint, mesh: Mesh, backend: Backend) -> tuple[State, Memory]:
-    """Each rank reads its own part."""
+def restore(
+    checkpoint: Checkpoint, mesh: Mesh, backend: Backend, tracker: Tracker
+) -> tuple[State, Memory, Tracks | None, Clock]:
+    """Each rank reads its own part. Version 1 has no tracks, and fewer of the clock's numbers."""
     with h5py.File(checkpoint.path, "r", locking=False) as store:
 
         def read(name: str, space: Space = mesh.cells) -> Vector:
@@ -140,6 +152,11 @@ def restore(checkpoint: Checkpoint, mesh: Mesh, backend: Backend) -> tuple[State
                 read("memory/marker_rate"), read_block("memory/momentum_rate"), *kept["powers"]
             )
         pressures = tuple(read(f"memory/pressure_{n}") for n in range(kept["pressures"]))
-        return State(read("marker"), read_block("velocity")), Memory(
-            read("pressure"), pressures, rates, kept["dt"]
-        )
+        memory, tracks = Memory(read("pressure"), pressures, rates, kept["dt"]), None
+        if stored := checkpoint.record.get("tracks"):
+            free = stored["free"]
+            interfaces = tracker.interfaces(read("memory/labels"), free) if free else None
+            tracks = Tracks(interfaces, tuple(stored["cuts"]))
+        clock = checkpoint.record["clock"]
+        clock = clock | {"control": Control(**clock.get("control", {}))}
+        return State(read("marker"), read_block("velocity")), memory, tracks, Clock(**clock)

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..case.schema import Case
+from ..case.tables import Scheme
 from ..errors import InputError
 from ..inputs import text
 from ..inputs.loading import stored_case
 from ..inputs.template import case_text
+from ..physics.limiters import LIMITERS
 from . import checkpoints, history, snapshots
 from .files import PARTIAL, write_text, writing
 
@@ -32,6 +34,8 @@ _CONTENTS = (
 _FIGURES = ("energy.png", "fields.png", "surface.png", "animation.gif")
 #: The tables that a resumed run may change.
 _ADJUSTABLE = ("time", "output", "solver")
+#: The keys that it takes from the stored run, unless it states them.
+_INHERITED = {"scheme": tuple(Scheme.model_fields), "solver": ("tolerance",)}
 
 
 def contents(folder: Path) -> list[Path]:
@@ -87,18 +91,31 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
         yield f"  {key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
 
 
-def resume_point(folder: Path, case: Case) -> checkpoints.Checkpoint | None:
-    """Where to continue `case`. It changes nothing."""
+def _with_stored_defaults(case: Case, stored: Case) -> Case:
+    """A default may have changed since the run began. Keys that are left out keep their values."""
+    tables = {}
+    for name, keys in _INHERITED.items():
+        table, old = getattr(case, name), getattr(stored, name)
+        left_out = set(keys) - table.model_fields_set
+        tables[name] = table.model_copy(update={key: getattr(old, key) for key in left_out})
+    return case.model_copy(update=tables)
+
+
+def resume_point(folder: Path, case: Case) -> tuple[Case, checkpoints.Checkpoint | None]:
+    """The case to continue with, and where. It changes nothing."""
     found = checkpoints.newest(folder)
     if found or (folder / CASE).exists():
         stored = stored_case(found.record["case"]) if found else case_in(folder)
+        case = _with_stored_defaults(case, stored)
+        if case.scheme.limiter not in LIMITERS:
+            raise InputError(f"cannot resume {folder}: register its limiter {case.scheme.limiter!r}")
         if changes := list(_differences("", stored.tables(), case.tables())):
             raise InputError(
                 "\n".join([f"cannot resume {folder}, as the case has changed:", *changes])
             )
     if found and (time := found.record["clock"]["time"]) > case.time.end:
         raise InputError(f"time.end: {folder} is already at t = {time:g}, past {case.time.end:g}")
-    return found
+    return case, found
 
 
 def rewind(folder: Path, case: Case, to: checkpoints.Checkpoint | None) -> history.History:

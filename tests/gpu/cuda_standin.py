@@ -21,6 +21,7 @@ extern "C" { double sqrt(double), log(double), fabs(double); float sqrtf(float),
 #include <type_traits>
 #include <utility>
 #define __global__
+#define __device__
 static struct { unsigned x; } blockIdx, threadIdx, blockDim, gridDim;
 
 template <class... A, size_t... I>
@@ -69,7 +70,7 @@ class DeviceArray:
         if name == "data":
             assert hasattr(real.cuda.MemoryPointer, "ptr")
             return SimpleNamespace(ptr=self.host.ctypes.data)
-        if name in ("reshape", "fill"):
+        if name in ("reshape", "fill", "astype"):
             return lambda *arguments: DeviceArray(getattr(self.host, name)(*arguments))
         assert name in ("shape", "size", "itemsize"), name
         return getattr(self.host, name)

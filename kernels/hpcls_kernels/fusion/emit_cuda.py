@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .graph import Node
 from .loops import Loop, Schedule
 from .passes import Pass
 from .statements import Statements, Symbols
@@ -30,8 +29,10 @@ extern "C" __global__ void loop{index}({parameters}) {{
 """
 
 _FOLD = """
-/* For each reduction, fold `count` values into `lanes`. */
-extern "C" __global__ void fold(const double *from, long count, double *to, long lanes) {{
+/* For each reduction, fold `count` values into `lanes`. The results go to their `places`, if
+   there are any. */
+extern "C" __global__ void fold(const double *from, long count, double *to, long lanes,
+                                const long *places) {{
   const long r = THREAD / lanes;
   if (r >= {reductions}) return;
   const bool summed = "{kinds}"[r] == 's';
@@ -40,7 +41,7 @@ extern "C" __global__ void fold(const double *from, long count, double *to, long
     const double term = from[r * count + n];
     total = summed ? total + term : total > term ? total : term;
   }}
-  to[THREAD] = total;
+  to[places ? places[r] : THREAD] = total;
 }}
 """
 
@@ -50,10 +51,7 @@ GEOMETRY = "i0 j0 k0 ni nj nk i_first j_first k_first i_end j_end k_end sx sy"
 
 @dataclass
 class Kernel:
-    """After its geometry it takes arrays, numbers, and last the array of partial results.
-
-    A number that a reduction made is passed as its address on the device.
-    """
+    """After its geometry it takes arrays, its numbers' places, all numbers, and partial results."""
 
     name: str
     loop: Loop
@@ -68,14 +66,11 @@ def emit(sweep: Pass, plan: Schedule) -> tuple[str, list[Kernel]]:
         symbols = Symbols()
         body = Statements(sweep, plan, loop, symbols)
         parameters = [f"long {name}" for name in GEOMETRY.split()]
-        parameters += [f"{kind} *__restrict__ a{n}" for n, kind in body.arrays.items()]
+        parameters += [f"{kind} *a{n}" for n, kind in body.arrays.items()]
         prologue, epilogue = [], []
-        for item, n in symbols.numbers.items():
-            if on_device(item):
-                parameters.append(f"const double *total{n}")
-                prologue.append(f"const double number{n} = *total{n};")
-            else:
-                parameters.append(f"double number{n}")
+        for n in symbols.numbers.values():
+            parameters.append(f"long place{n}")
+            prologue.append(f"const double number{n} = numbers[place{n}];")
         lines = body.invariant + body.full.text
         for node, value in body.full.reductions:
             r, summed = reductions.index(node), node.detail == "sum"
@@ -85,7 +80,7 @@ def emit(sweep: Pass, plan: Schedule) -> tuple[str, list[Kernel]]:
         texts.append(
             _LOOP.format(
                 index=index,
-                parameters=", ".join([*parameters, "double *partials"]),
+                parameters=", ".join([*parameters, "const double *numbers", "double *partials"]),
                 prologue="\n  ".join(prologue),
                 body="\n      ".join(lines),
                 zeros=" ".join(f"{place} = 0;" for place, _ in body.full.stores),
@@ -97,7 +92,3 @@ def emit(sweep: Pass, plan: Schedule) -> tuple[str, list[Kernel]]:
         kinds = "".join(node.detail[0] for node in reductions)
         texts.append(_FOLD.format(reductions=len(reductions), kinds=kinds))
     return "".join(texts), kernels
-
-
-def on_device(number: object) -> bool:
-    return isinstance(number, Node) and number.kind == "dot"

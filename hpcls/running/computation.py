@@ -1,0 +1,84 @@
+"""A case on a backend: its model, and its stepper once there is a state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from hpcls_kernels import Backend
+
+from .._version import __version__
+from ..case.schema import Case
+from ..inputs import checks
+from ..inputs.loading import refuse
+from ..physics.energies import EnergyTerm
+from ..physics.model import Model
+from ..stepping.initial import Field, initial_state
+from ..stepping.stepper import Stepper
+from ..storage import checkpoints
+from . import schedule
+
+
+class Computation:
+    def __init__(
+        self,
+        case: Case,
+        backend: Backend,
+        distance: Field | None,
+        velocity: Sequence[Field] | None,
+        energies: Sequence[EnergyTerm],
+    ) -> None:
+        self.backend, self._distance, self._velocity = backend, distance, velocity
+        self._energies = energies
+        self.seconds = 0.0  # in steps, without compilation
+        self.adopt(case)
+
+    def adopt(self, case: Case) -> None:
+        """Start over, with this case."""
+        two_phase = bool(case.shape) or self._distance is not None
+        self.case, self.model = case, Model(case, self.backend, two_phase, self._energies)
+        vars(self).pop("stepper", None)
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        """The initial state is built on first use, as a resumed run does not need it."""
+        case, stepper = self.case, Stepper(self.case, self.model, self.backend)
+        stepper.start(
+            initial_state(case, self.model, self.backend, self._distance, self._velocity),
+            at_rest=self._velocity is None and not checks.initial_speed(case),
+        )
+        refuse(list(checks.step_problems(case, stepper.limits, stepper.survey.pace)))
+        return stepper
+
+    def restore(self, checkpoint: checkpoints.Checkpoint) -> None:
+        stepper = Stepper(self.case, self.model, self.backend)
+        stepper.restore(*checkpoints.restore(checkpoint, self.model.mesh, self.backend, stepper.tracker))
+        self.stepper, self.seconds = stepper, checkpoint.record["seconds"]
+
+    def step(self, end: float) -> float:
+        """One step towards `end`. Returns the seconds that it took."""
+        stepper = self.stepper
+        start = self.backend.clock()
+        stepper.step(schedule.target(self.case, stepper.clock, stepper.next_step.dt, end))
+        seconds = self.backend.clock() - start
+        self.seconds += seconds
+        return seconds
+
+    def summary(self, status: str, reason: str | None = None) -> dict[str, Any]:
+        backend, clock = self.backend, self.stepper.clock
+        return {
+            "status": status,
+            "reason": reason,
+            "steps": clock.step,
+            "time": clock.time,
+            "backend": backend.name,
+            "fused": backend.fused,
+            "ranks": backend.team.size,
+            "threads": backend.threads,
+            "cells": self.model.mesh.cells.size,
+            "pressure_solver": self.stepper.scheme.solver.method,
+            "seconds_per_step": self.seconds / max(clock.step, 1),
+            "compilation_seconds": backend.seconds["compilation"],
+            "hpcls": __version__,
+        }

@@ -1,0 +1,91 @@
+"""The run loop: step, record and report, until the end or a reason to stop."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import DivergedError
+from . import stopping, trust
+from .computation import Computation
+from .progress import progress
+from .recorder import Recorder
+
+
+class Destination(NamedTuple):
+    folder: Path
+    resume: bool
+    overwrite: bool
+
+
+def run(
+    computation: Computation,
+    end: float,
+    destination: Destination | None,
+    callback: Callable[[], object] | None,
+    max_wall_time: float | None,
+    show_progress: bool,
+) -> dict[str, Any]:
+    """Returns the summary."""
+    deadline = stopping.Deadline(max_wall_time, 100 * computation.model.mesh.cells.size)
+    leads = computation.backend.team.rank == 0
+    with contextlib.ExitStack() as stack:
+        recorder = None
+        if destination:
+            stack.enter_context(stopping.catching_signals())
+            recorder = stack.enter_context(Recorder(computation, *destination))
+            recorder.begin()
+            recorder.summarise(computation.summary("running"))
+        report = stack.enter_context(progress(computation.case.time, show_progress and leads))
+
+        def observe() -> None:
+            if show_progress:
+                report(computation.stepper.row)
+            if callback:
+                callback()
+
+        try:
+            reason = _loop(computation, end, recorder, deadline, observe)
+            summary = computation.summary("stopped" if reason else "finished", reason)
+            if recorder:
+                recorder.checkpoint()
+            if not reason:
+                summary |= trust.assess(computation)
+            if recorder:
+                recorder.finish(summary)
+        except BaseException as error:
+            if recorder:
+                status = "diverged" if isinstance(error, DivergedError) else "failed"
+                recorder.note_failure(computation.summary(status, str(error) or type(error).__name__))
+            raise
+    for line in summary.get("warnings", ()) if leads else ():
+        warnings.warn(line, stacklevel=3)
+    return summary
+
+
+def _loop(
+    computation: Computation,
+    end: float,
+    recorder: Recorder | None,
+    deadline: stopping.Deadline,
+    observe: Callable[[], None],
+) -> str | None:
+    """Returns the reason for stopping early, if there is one."""
+    stepper, most, stop = computation.stepper, computation.case.time.max_steps, 0.0
+    observe()
+    while stepper.clock.time < end and (most is None or stepper.clock.step < most):
+        if stop >= 1:
+            return f"signal {signal.Signals(int(stop)).name}"
+        if stop:
+            return "the wall time is nearly used up"
+        seconds = computation.step(end)
+        if recorder:
+            recorder.after_step()
+            deadline.checkpoint_seconds = recorder.checkpoint_seconds or deadline.checkpoint_seconds
+        observe()
+        stop = computation.backend.team.maximum(stopping.caught() or 0.5 * deadline.near(seconds))
+    return None
