@@ -1,6 +1,6 @@
 """The project's speed and memory targets, each as a ratio within this one run.
 
-    python bench/targets.py [steps] [parallel] [kernels] [memory] [start]
+    python bench/targets.py [steps] [bubble] [creeping] [threads] [ranks] [kernels] [memory] [start]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
 of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ranks.
@@ -8,18 +8,22 @@ of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ran
 
 from __future__ import annotations
 
+import contextlib
 import json
+import math
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
+import hpcls
 from hpcls.benchmark import machine, workloads
 from hpcls.benchmark.machine import Task
 from hpcls.cli.options import print_table
@@ -28,6 +32,8 @@ from hpcls_kernels import Backend, get_backend
 #: What is measured, its value, and what it must be and should be.
 Line = tuple[str, float, str]
 _HPCLS = [sys.executable, "-m", "hpcls"]
+_SETTLING = 20  # steps
+_YARDSTICK = cache(machine.yardstick)
 _PEAK = """
 import os, resource, hpcls.cli
 assert hpcls.cli.main() == 0
@@ -47,27 +53,92 @@ def ratio(above: Task, below: Task, rounds: int = 9) -> float:
     )
 
 
-def step(
-    cells: tuple[int, ...], density_ratio: float = 1, threads: int = 1, fuse: bool = True
-) -> Task:
-    return workloads.step(density_ratio, cpu(threads, fuse), cells).task
+class Stepping:
+    """The ellipse or ellipsoid with default settings, once its steps have settled."""
+
+    def __init__(
+        self, cells: tuple[int, ...], density_ratio: float = 1, threads: int | None = 1, fuse: bool = True
+    ) -> None:
+        self._simulation = hpcls.Simulation(workloads.ellipse(cells, density_ratio), threads=threads, fuse=fuse)
+        self._per_tau = 1 / workloads.capillary_time(self._simulation.case)
+        self._simulation.step(_SETTLING if fuse else 1)
+
+    def seconds_per_tau(self, least: float = 0.3) -> float:
+        """Over some steps, each with its row of diagnostics."""
+        simulation = self._simulation
+        start, before = simulation.backend.clock(), simulation.time
+        while simulation.backend.clock() - start < least:
+            simulation.step()
+            assert simulation.diagnostics
+        return (simulation.backend.clock() - start) / ((simulation.time - before) * self._per_tau)
+
+
+def yardstick() -> float:
+    return machine.median_seconds(_YARDSTICK(), cpu(fuse=False), 0.05)
+
+
+def in_turns(above: Callable[[], float], below: Callable[[], float], rounds: int = 7) -> float:
+    return statistics.median(above() / below() for _ in range(rounds))
 
 
 def steps() -> Iterator[Line]:
-    yardstick, base = machine.yardstick(), step((512, 512))
-    yield "512² step, in yardsticks", ratio(base, yardstick), "at most 16; aim 6"
-    yield "the same at 1000:1", ratio(step((512, 512), 1000), yardstick), "at most 70; aim 30"
-    yield "512² plain step over fused", ratio(step((512, 512), fuse=False), base, 3), "at least 5"
-    yield (
-        "cost per cell, 2048² over 512²",
-        ratio(step((2048, 2048)), base, 5) / 16,
-        "at most 1.4; aim 1.1",
-    )
-    yield (
-        "cost per cell, 128³ over 512²",
-        ratio(step((128, 128, 128)), base, 5) / 8,
-        "at most 2.5; aim 1.6",
-    )
+    light, heavy = (Stepping((512, 512), ratio).seconds_per_tau for ratio in (1, 1000))
+    yield "512² ellipse, yardsticks per τ", in_turns(light, yardstick), "at most 6; aim 3"
+    yield "the same at 1000:1", in_turns(heavy, yardstick), "at most 15; aim 8"
+    plain = Stepping((512, 512), fuse=False).seconds_per_tau
+    yield "512² plain over fused", in_turns(plain, light, 3), "at least 5"
+    for cells, name, target in (
+        ((128, 128, 128), "128³", "at most 2; aim 1.3"),
+        ((2048, 2048), "2048²", "at most 1.3; aim 1"),
+    ):
+        cost = in_turns(partial(Stepping(cells, 1000).seconds_per_tau, 2), heavy, 3)
+        yield f"per cell and τ at 1000:1, {name} over 512²", cost * 512**2 / math.prod(cells), target
+
+
+def bubble() -> Iterator[Line]:
+    backend, case, rounds = cpu(), hpcls.load_case("bubble-1"), []
+    for _ in range(5):
+        simulation = hpcls.Simulation(case, backend)
+        assert simulation.diagnostics
+        backend.native_seconds()
+        start = backend.clock()
+        while simulation.time < case.time.end:
+            simulation.step()
+            assert simulation.diagnostics
+        seconds = backend.clock() - start
+        rounds.append([seconds / yardstick(), 1 - sum(backend.native_seconds().values()) / seconds])
+    yardsticks, python = np.median(rounds, axis=0)
+    yield "bubble 1, yardsticks for the time loop", yardsticks, "at most 800; aim 300"
+    yield "Python's share of that", python, "at most 0.1; aim 0.03"
+
+
+def creeping() -> Iterator[Line]:
+    """`hpcls validate` compares their results with those of short steps."""
+    for name in ("honey-drop", "two-layer-shear"):
+        yield f"steps for {name}", hpcls.Simulation(name, threads=1).run()["steps"], "at most 300"
+
+
+@contextlib.contextmanager
+def _busy_process() -> Iterator[None]:
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def threads() -> Iterator[Line]:
+    one, two = (Stepping((1024, 1024), 1000, count).seconds_per_tau for count in (1, 2))
+    yield "two threads over one, 1024² at 1000:1", in_turns(partial(one, 1), partial(two, 1)), "at least 1.7; aim 1.9"
+    pairs = [
+        [Stepping((edge, edge), ratio, count).seconds_per_tau for count in (None, 1)]
+        for edge, ratio in ((64, 1), (128, 1), (128, 1000), (256, 1), (512, 1000))
+    ]
+    worst = max(in_turns(*pair) for pair in pairs)  # type: ignore[arg-type]
+    yield "default threads' time over one's, at worst", worst, "at most 1.1"
+    with _busy_process():
+        worst = max(in_turns(*pair, 5) for pair in pairs)  # type: ignore[arg-type, call-arg]
+    yield "the same beside a busy process", worst, "at most 1.5"
 
 
 def _heavy_steps(*launches: tuple[list[str], list[str]]) -> float:
@@ -95,25 +166,20 @@ def _heavy_steps(*launches: tuple[list[str], list[str]]) -> float:
         )
 
 
-def parallel() -> Iterator[Line]:
-    yield (
-        "two threads over one, 1024²",
-        ratio(step((1024, 1024)), step((1024, 1024), threads=2)),
-        "at least 1.6; aim 1.9",
-    )
+def ranks() -> Iterator[Line]:
     one: tuple[list[str], list[str]] = [], ["--backend=petsc"]
     rounds = []
     for _ in range(3):
-        alone, ranks = _heavy_steps(one), _heavy_steps((["mpirun", "-n", "2"], []))
+        alone, both = _heavy_steps(one), _heavy_steps((["mpirun", "-n", "2"], []))
         rounds.append(
             [
-                alone / ranks,
-                ranks / _heavy_steps(([], ["--threads=2"])),
+                alone / both,
+                both / _heavy_steps(([], ["--threads=2"])),
                 2 * alone / _heavy_steps(one, one),
             ]
         )
     speed_up, against_threads, ceiling = np.median(rounds, axis=0)
-    yield "two ranks over one, 1024² at 1000:1", speed_up, "at least 1.6; aim 1.9"
+    yield "two ranks over one, 1024² at 1000:1", speed_up, "at least 1.7; aim 1.9"
     yield "  two unconnected runs at once, over one", ceiling, "what the machine allows"
     yield "two ranks' time over two threads'", against_threads, "at most 1.3; aim 1.0"
 
@@ -162,7 +228,7 @@ def _peak_bytes(ranks: int, edge: int, *options: str) -> float:
 
 
 def memory() -> Iterator[Line]:
-    yield "peak bytes a cell, 256³ at 1000:1", _peak_bytes(0, 256) / 256**3, "at most 400; aim 250"
+    yield "peak bytes a cell, 256³ at 1000:1", _peak_bytes(0, 256) / 256**3, "at most 330; aim 200"
     four, one = (
         _peak_bytes(n, 128, "--backend=petsc") - _peak_bytes(n, 16, "--backend=petsc")
         for n in (4, 1)
@@ -190,7 +256,7 @@ def start() -> Iterator[Line]:
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (steps, parallel, kernels, memory, start)}
+    groups = {group.__name__: group for group in (steps, bubble, creeping, threads, ranks, kernels, memory, start)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group_name in sys.argv[1:] or groups:

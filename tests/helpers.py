@@ -140,6 +140,12 @@ def finished(case, *arguments, **options):
     return simulation
 
 
+def history(case, **options):
+    rows = []
+    hpcls.Simulation(case, **options).run(callback=lambda s: rows.append(s.diagnostics))
+    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
 def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 

@@ -19,14 +19,14 @@ from . import report
 from .suite import Record
 
 
-def doublings() -> list[int]:
-    """1, 2, 4 and so on, and the number of cores."""
+def worker_counts(long: bool) -> list[int]:
+    """1 and the number of cores, and if `long` the powers of two between."""
     cores = available_cores()
-    return sorted({cores, *(1 << n for n in range(cores.bit_length()))})
+    return sorted({cores, *(1 << n for n in range(cores.bit_length() if long else 1))})
 
 
 def configurations(
-    names: Sequence[str], modes: Sequence[bool], threads: Sequence[int]
+    names: Sequence[str], modes: Sequence[bool], threads: Sequence[int], long: bool
 ) -> Iterator[Callable[[], Backend]]:
     """A maker for each backend to measure. One that was not asked for by name may be missing."""
     for name in names or (("petsc",) if launched()[1] > 1 else BACKENDS):
@@ -39,7 +39,7 @@ def configurations(
                     raise
                 print(f"Leaving out {name}: {error}")
                 break
-            counts = threads or (doublings() if name == "cpu" else [1])
+            counts = threads or (worker_counts(long) if name == "cpu" else [1])
             for count in counts if fuse and name != "gpu" else [1]:
                 yield partial(get_backend, name, fuse, count)
 

@@ -10,6 +10,7 @@ import platform
 import statistics
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -26,9 +27,9 @@ from .._version import __version__
 Task = Callable[[], object]
 
 _TRIAD = """
-void triad(double *a, const double *b, const double *c, long n, long threads) {
-#pragma omp parallel for simd num_threads(threads) schedule(static)
-  for (long i = 0; i < n; i++) a[i] = b[i] + 3 * c[i];
+void triad(double *restrict a, const double *b, const double *c, long from, long to) {
+#pragma omp simd
+  for (long i = from; i < to; i++) a[i] = b[i] + 3 * c[i];
 }
 """
 
@@ -70,7 +71,8 @@ def triad(threads: int, ranks: int = 1) -> tuple[Task, int]:
     except BackendError:
         return lambda: np.add(b[:count], c[:count], out=a), 24 * count
     loop.argtypes = [np.ctypeslib.ndpointer(float)] * 3 + [ctypes.c_long] * 2
-    return lambda: loop(a, b, c, count, threads), 24 * count
+    pool, cuts = ThreadPoolExecutor(threads), [count * n // threads for n in range(threads + 1)]
+    return lambda: list(pool.map(functools.partial(loop, a, b, c), cuts, cuts[1:])), 24 * count
 
 
 def five_point(edge: int) -> Any:

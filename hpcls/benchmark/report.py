@@ -26,6 +26,10 @@ def _size(record: Record) -> str:
     return "x".join(map(str, record["cells"]))
 
 
+def progress(record: Record) -> str:
+    return f"{configuration(record)}: {record['kind']} on {_size(record)}, {1e3 * record['seconds']:.3g} ms"
+
+
 def _job(record: Record) -> tuple[Any, ...]:
     return record["kind"], _size(record), record["backend"], record["fused"]
 
@@ -41,7 +45,8 @@ def table(records: Sequence[Record], yardstick: float) -> Iterator[Row]:
         "cells",
         "on",
         "ms",
-        "cells/s",
+        "ns/cell",
+        "ms/τ",
         "yardsticks",
         "GB/s",
         "of stream",
@@ -57,7 +62,8 @@ def table(records: Sequence[Record], yardstick: float) -> Iterator[Row]:
             _size(record),
             configuration(record),
             f"{1e3 * record['seconds']:.4g}",
-            f"{record['cells_per_second']:.3g}",
+            f"{1e9 / record['cells_per_second']:.3g}",
+            f"{1e3 * record['seconds'] / taus:.4g}" if (taus := record.get("taus_per_step")) else "",
             f"{512**2 / record['cells_per_second'] / yardstick:.3g}",
             f"{traffic / 1e9:.1f}" if traffic else "",
             f"{traffic / stream:.0%} of {stream / 1e9:.1f}" if traffic and stream else "",

@@ -19,7 +19,7 @@ from hpcls_kernels import Backend
 from ..errors import InputError
 from ..inputs.memory import available
 from . import machine
-from .workloads import KINDS, Cells, Workload, general
+from .workloads import KINDS, Cells, Workload, capillary_time, general
 
 Record = dict[str, Any]
 
@@ -34,7 +34,14 @@ def read_matrix(path: Path) -> Any:
     return matrix
 
 
-def _sizes(kind: str, backend: Backend) -> Iterator[Cells]:
+def _brief_sizes(kind: str, backend: Backend) -> list[Cells]:
+    """One in cache and one out of it. Plain solves and steps are too slow for the second."""
+    whole = kind.startswith(("pressure", "step"))
+    larger = [(512, 512)] * backend.fused if whole else [(2048, 2048) if backend.fused else (1024, 1024)]
+    return [(128, 128), *larger]
+
+
+def _long_sizes(kind: str, backend: Backend) -> Iterator[Cells]:
     """From within the cache to ten times past it, as far as the memory goes."""
     footprint, edge = KINDS[kind].footprint[not backend.fused], 128
     memory = -backend.team.maximum(-(backend.device_memory() or available()[0]))
@@ -69,20 +76,24 @@ def _timing_kernels(backend: Backend, seconds: Counter[str]) -> Iterator[None]:
 def _anatomy(workload: Workload, backend: Backend) -> Record:
     """Where one step's time goes, and what it sends and launches."""
     kernels: Counter[str] = Counter()
-    backend.seconds.clear()
+    backend.native_seconds()
     backend.counts.clear()
-    start = time.perf_counter()
+    start = backend.clock()
     with _timing_kernels(backend, kernels):
         workload.task()
-    total = time.perf_counter() - start
-    parts = backend.seconds if backend.fused else {**kernels, "fft": backend.seconds["fft"]}
+    total = backend.clock() - start
+    parts = backend.native_seconds() or kernels
     shares = {name: seconds / total for name, seconds in parts.items() if seconds}
     assert workload.simulation
     counts = {
         "iterations": workload.simulation.diagnostics["pressure_iterations"],
         **backend.counts,
     }
-    return {"shares": shares | {"other": 1 - sum(shares.values())}, "counts": counts}
+    return {
+        "shares": shares | {"python": 1 - sum(shares.values())},
+        "counts": counts,
+        "taus_per_step": workload.simulation.diagnostics["dt"] / capillary_time(workload.simulation.case),
+    }
 
 
 def measure(
@@ -91,6 +102,7 @@ def measure(
     sizes: Sequence[Cells],
     matrix: Any,
     budget: float,
+    long: bool,
 ) -> Iterator[Record]:
     """A record for each kind and size. Each gets a new backend, with an empty pool of memory."""
     backend = new_backend()
@@ -102,7 +114,7 @@ def measure(
     jobs = [
         (kind, cells)
         for kind in kinds
-        for cells in sizes or _sizes(kind, backend)
+        for cells in sizes or (_long_sizes if long else _brief_sizes)(kind, backend)
         if kind != "csr" or (len(cells) == 2 and team.size == 1)
     ]
     if matrix is not None:

@@ -12,6 +12,7 @@ from hpcls_kernels.functions import program
 from hpcls_kernels.operators import Operator
 
 from ..case.schema import Case
+from ..geometry.mesh import Mesh
 from ..inputs.loading import load_case
 from ..physics.model import Model, State
 from ..simulation import Simulation
@@ -77,6 +78,12 @@ def ellipse(cells: Cells, ratio: float) -> Case:
         time={"end": 1e3},
         output={"fields_every": None},
     )
+
+
+def capillary_time(case: Case) -> float:
+    """τ = sqrt(mean ρ h³ / (π σ))."""
+    mass = sum(case.fluids.density) / 2 * Mesh(case).finest ** 3
+    return math.sqrt(mass / (math.pi * case.fluids.surface_tension))
 
 
 def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:

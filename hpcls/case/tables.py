@@ -102,7 +102,7 @@ class Scheme(Table):
         default=0, description="Olsson and Kreiss's, per step"
     )
     thickness: Annotated[Number, Field(ge=0.2, le=10)] = Field(
-        default=0.42, description="epsilon over the cell size; 1 by default if sharpening is off"
+        default=0.4, description="epsilon over the cell size; 1 by default if sharpening is off"
     )
     integrator: Annotated[Literal["rk3", "ab2", "rk3-exact"], Tidy] = Field(
         default="rk3", description='or "ab2", "rk3-exact"'

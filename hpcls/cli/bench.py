@@ -34,6 +34,7 @@ def register(commands: Any) -> None:
         choices=BACKENDS,
         help="all that work here by default",
     )
+    add("--long", action="store_true", help="all sizes up to ten times the cache, and 1, 2, 4... workers")
     add("--no-fuse", action="store_true", help="only the plain kernels")
     add("--no-plain", action="store_true", help="only the fused kernels")
     add(
@@ -42,7 +43,7 @@ def register(commands: Any) -> None:
         nargs="+",
         default=[],
         metavar="N",
-        help="1, 2, 4... by default",
+        help="1 and all cores by default",
     )
     add(
         "--ranks",
@@ -50,7 +51,7 @@ def register(commands: Any) -> None:
         nargs="+",
         default=[],
         metavar="N",
-        help="to start with mpirun; 1, 2, 4... by default",
+        help="to start with mpirun; likewise",
     )
     add(
         "--only",
@@ -67,10 +68,10 @@ def register(commands: Any) -> None:
         nargs="+",
         default=[],
         metavar="CELLS",
-        help="like 512 or 64x64x64; by default up to ten times the cache",
+        help="like 512 or 64x64x64; by default one in cache and one out of it",
     )
     add("--matrix", type=Path, metavar="FILE", help="time SpMV with this Matrix Market file")
-    add("--seconds", type=float, default=0.3, help="to spend on each measurement")
+    add("--seconds", type=float, default=0.2, help="to spend on each measurement")
     add(
         "--out",
         type=Path,
@@ -92,6 +93,7 @@ def _forwarded(options: shared.Options) -> list[str]:
     words = [
         "--seconds",
         str(options.seconds),
+        *["--long"] * options.long,
         *["--no-fuse"] * options.no_fuse,
         *["--no-plain"] * options.no_plain,
     ]
@@ -121,13 +123,12 @@ def bench(options: shared.Options) -> None:
     matrix = suite.read_matrix(options.matrix) if options.matrix else None
     kinds = options.only or (() if options.matrix else _KINDS)
     modes = [False] * (not options.no_plain) + [True] * (not options.no_fuse)
-    for new_backend in campaign.configurations(options.backend, modes, options.threads):
-        for record in suite.measure(new_backend, kinds, options.sizes, matrix, options.seconds):
-            if not records or report.configuration(record) != report.configuration(records[-1]):
-                print(f"Measuring {report.configuration(record)}", flush=True)
+    for new_backend in campaign.configurations(options.backend, modes, options.threads, options.long):
+        for record in suite.measure(new_backend, kinds, options.sizes, matrix, options.seconds, options.long):
+            print(report.progress(record), flush=True)
             records.append(record)
     if team.size == 1 and any(record["backend"] == "petsc" for record in records):
-        for ranks in sorted(set(options.ranks or campaign.doublings()) - {1}):
+        for ranks in sorted(set(options.ranks or campaign.worker_counts(options.long)) - {1}):
             print(f"Measuring petsc on {ranks} ranks", flush=True)
             records += campaign.on_ranks(ranks, _forwarded(options))
     if not records:

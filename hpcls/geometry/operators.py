@@ -78,37 +78,19 @@ class Operators:
 
     def _add_interface_operators(self) -> None:
         mesh, count = self._mesh, len(self._mesh.axes)
-        axes = list(enumerate(mesh.axes))
         self.node_grad = SplineGradient(mesh)
         #: The whole gradient at cell centres, and each of its components' mean on the faces.
         self.cell_grad = stack(
             Kronecker(mesh.cells, mesh.cells, {a: stencils.central(axis)})
             for a, axis in enumerate(mesh.axes)
         )
-        #: From faces to cells: the mean of those off walls, per axis. And back, by its adjoint.
-        means = [
-            Kronecker(mesh.cells, mesh.faces[a], {a: stencils.mean_of_open(x)}) for a, x in axes
+        #: For each pair of axes, δ_a² δ_b² / 16.
+        seconds = [stencils.second_difference(axis).scaled(1 / 4) for axis in mesh.axes]
+        pairs = [
+            Kronecker(mesh.cells, mesh.cells, {a: seconds[a] for a in pair})
+            for pair in itertools.combinations(range(count), 2)
         ]
-        self.open_mean = join(means)
-        self.open_mean_adjoint = stack(adjoint(mesh, mean) for mean in means)
-        #: For each pair of axes, δ_a² δ_b² / 16 of a field, from h times its gradient.
-        pairs = itertools.combinations(range(count), 2)
-        bends = {
-            (row, a): Kronecker(
-                mesh.cells,
-                mesh.faces[a],
-                {
-                    a: stencils.to_cells(mesh.axes[a], {0: -1 / 32, 1: 1 / 32}),
-                    b: stencils.second_difference(mesh.axes[b]),
-                },
-            )
-            for row, pair in enumerate(pairs)
-            for a, b in (pair, pair[::-1])
-        }
-        self.chequer = BlockOperator(bends)
-        self.chequer_adjoint = BlockOperator(
-            {(a, row): adjoint(mesh, bend) for (row, a), bend in bends.items()}
-        )
+        self.chequer, self.chequer_adjoint = stack(pairs), join(adjoint(mesh, x) for x in pairs)
         self.normal_mean = diagonal(self.mean.entries[a, 0] for a in range(count))
 
         def tangent(a: int, b: int) -> Kronecker:

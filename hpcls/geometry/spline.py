@@ -25,16 +25,27 @@ class SplineGradient:
             for a, axis in enumerate(mesh.axes)
         ]
         self._adjoints = [[adjoint(mesh, step) for step in pair] for pair in self._steps]
-        means = {a: stencils.mean_to_walls(axis) for a, axis in enumerate(mesh.axes)}
-        #: The nodes' volumes, and the mean of the cells around each.
         self.volume = measure(mesh, spaces[-1])
-        self.mean = Kronecker(spaces[-1], mesh.cells, means)
+        values = {a: value.bands[a] for a, (value, _) in enumerate(self._steps)}
+        #: `value` as one operator. It reads all the cells that the gradient does.
+        self.around = Kronecker(spaces[-1], mesh.cells, values)
+
+    def value(self, field: Vector) -> Vector:
+        """The spline itself."""
+        for value, _ in self._steps:
+            field = value @ field
+        return field
 
     def __matmul__(self, field: Vector) -> Vector:
         slopes: list[Vector] = []
         for value, slope in self._steps:
             slopes, field = [*(value @ x for x in slopes), slope @ field], value @ field
         return Block(slopes)
+
+    def value_adjoint(self, field: Vector) -> Vector:
+        for value, _ in reversed(self._adjoints):
+            field = value @ field
+        return field
 
     def adjoint(self, vector: Vector) -> Vector:
         """Minus the divergence that is dual to the gradient."""

@@ -95,9 +95,3 @@ def spline_value(axis: Axis) -> Band:
 def spline_slope(axis: Axis) -> Band:
     """The differences (-1, -3, 3, 1) / 6: the gradient, smoothed over the neighbouring faces."""
     return _blend(jump(axis, 0) @ to_cells(axis, {0: -1, 1: 1}), 1 / 6) @ gradient(axis)
-
-
-def mean_of_open(axis: Axis) -> Band:
-    """The mean over a cell's faces that are not on walls."""
-    band = to_cells(axis, {0: 1, 1: 1}).scaled(columns=axis.open)
-    return band.scaled(1 / sum(band.weights.values(), np.zeros(1)).clip(1))

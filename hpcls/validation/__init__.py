@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from . import bubbles, capillarity, conservation, geometry, paper, single_phase, transport
+from . import bubbles, capillarity, conservation, creeping, geometry, motion, paper, single_phase, tanks, transport
 from .lab import Procedure
 
 
@@ -19,7 +19,11 @@ class Validation(NamedTuple):
 
 _QUICK = (
     conservation.laplace,
-    conservation.still_water,
+    tanks.still_water,
+    tanks.sloshing,
+    motion.bubble_in_stream,
+    motion.flying_drops,
+    creeping.two_layer_shear,
     conservation.moving_drop,
     bubbles.bubble_1,
     bubbles.bubble_stretched,
@@ -37,6 +41,10 @@ _LONG = (
     conservation.splash,
     conservation.coalescence,
     conservation.rayleigh_taylor,
+    motion.microdrop,
+    motion.drop_at_rest,
+    tanks.dam_break,
+    creeping.honey_drop,
     bubbles.bubble_2,
     bubbles.bubble_3d,
     bubbles.bubble_axisymmetric,

@@ -72,7 +72,7 @@ def bubble_stretched(lab: Lab) -> Iterator[Finding]:
 def bubble_2(lab: Lab) -> Iterator[Finding]:
     """rising bubble 2, at 1000:1, on 128 x 256"""
     run, panels = lab.run("bubble-2"), lab.panels(1, 3)
-    yield from _compare(run, panels, (0.2502, 0.02), (1.138, 0.025))
+    yield from _compare(run, panels, (0.2502, 0.02), (1.138, 0.005))
     run.outline(panels[2])
 
 

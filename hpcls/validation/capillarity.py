@@ -19,17 +19,16 @@ def mode_amplitude(profile: Any) -> float:
     )
 
 
-def _wave_error(lab: Lab, name: str, cells: int, panel: Any, **scheme: float) -> float:
+def _wave_error(lab: Lab, name: str, cells: int, panel: Any) -> float:
     def amplitude(simulation: Simulation) -> float:
         return mode_amplitude(simulation.marker.sum(1) / cells) / 0.01
 
-    run = lab.run(name, amplitude, mesh={"cells": [cells // 2, 2 * cells]}, scheme=scheme)
+    run = lab.run(name, amplitude, mesh={"cells": [cells // 2, 2 * cells]})
     times = np.linspace(0, run["time"][-1], 400)
     exact = theory.wave_amplitude(run.simulation.case.fluids, 2 * np.pi, times)
     if not panel.lines:
         panel.plot(times, exact, "k:", label="analytic", zorder=3)
-    thickness = run.simulation.case.scheme.thickness
-    panel.plot(run["time"], run["probe"], label=f"{cells} cells, thickness {thickness:g}")
+    panel.plot(run["time"], run["probe"], label=f"{cells} cells")
     panel.set(xlabel="time", ylabel="amplitude", title=name)
     return float(np.sqrt(np.mean((np.interp(times, run["time"], run["probe"]) - exact) ** 2)))
 
@@ -44,22 +43,16 @@ def capillary_wave(lab: Lab) -> Iterator[Finding]:
     yield at_least(
         "least gain from a refinement", min(errors[0] / errors[1], errors[1] / errors[2]), 1.5
     )
-    for cells, gerris in ((32, 0.0191), (64, 0.0069)):
-        yield Finding(
-            f"air and water, {cells} cells",
-            _wave_error(lab, "capillary-wave-air", cells, air),
-            f"Gerris: {gerris}",
-        )
+    coarse, fine = (_wave_error(lab, "capillary-wave-air", cells, air) for cells in (32, 64))
+    yield Finding("air and water, 32 cells", coarse, "Gerris: 0.0191")
+    yield at_most("air and water, 64 cells", fine, 0.02, "Gerris: 0.0069")
 
 
 def capillary_wave_fine(lab: Lab) -> Iterator[Finding]:
-    """the same waves at 128 cells, where the profile must span more cells to converge further"""
+    """the same waves at 128 cells"""
     cases = {"equal densities": "capillary-wave", "air and water": "capillary-wave-air"}
     for (fluids, name), panel in zip(cases.items(), lab.panels(1, 2), strict=True):
-        default = _wave_error(lab, name, 128, panel)
-        yield Finding(f"{fluids}, default thickness", default)
-        thicker = _wave_error(lab, name, 128, panel, thickness=0.7)
-        yield at_most(f"{fluids}, thickness 0.7", thicker, default)
+        yield at_most(fluids, _wave_error(lab, name, 128, panel), 0.006)
 
 
 def oscillating_drop(lab: Lab) -> Iterator[Finding]:
@@ -84,4 +77,6 @@ def static_drop(lab: Lab) -> Iterator[Finding]:
     panel.semilogy(run["time"][1:], currents[1:])
     panel.set(xlabel="time", ylabel="max|u| sqrt(D / σ)")
     yield at_most("final currents over their peak", currents[-1] / currents.max(), 0.1)
-    yield Finding("final max|u| sqrt(D / σ)", currents[-1], "Basilisk: 1.7e-14", "the aim is 1e-6")
+    *_, earlier, last = np.array_split(currents, 4)
+    yield at_most("final max|u| sqrt(D / σ)", last.max(), 1e-3, "Basilisk: 1.7e-14")
+    yield at_most("the last quarter's mean over the one before", last.mean() / earlier.mean(), 1)

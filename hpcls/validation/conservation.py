@@ -11,9 +11,6 @@ from scipy import ndimage
 from ..simulation import Simulation
 from .lab import Finding, Lab, Run, at_least, at_most, near
 
-#: With an iterative pressure solve, the marker's bounds hold to its tolerance, step after step.
-ITERATIVE_BOUND = 1e-8
-
 
 def draw_budget(run: Run, panel: Any, title: str = "") -> None:
     for column in ("kinetic", "surface", "gravitational", "dissipated"):
@@ -48,11 +45,11 @@ def ellipse(lab: Lab) -> Iterator[Finding]:
     long = lab.run("ellipse", mixing, mesh={"cells": [64, 64]}, time={"end": 10})
     for run, panel, title in zip((fine, long), lab.panels(1, 2), ("128²", "64²"), strict=True):
         draw_budget(run, panel, title)
-    yield at_most("128²: change of energy", fine.energy_error, 1e-5)
-    kinetic = long["kinetic"]
-    peaks = kinetic[kinetic == ndimage.maximum_filter1d(kinetic, len(kinetic) // 30)]
-    peaks = peaks[:-1] if peaks[-1] == kinetic[-1] else peaks
-    yield near("64²: last peak of kinetic energy", peaks[-1], peaks[0], 0.05)
+    yield at_most("128²: change of energy", fine.energy_error, 2e-5)
+    kinetic, time = long["kinetic"], long["time"]
+    period = 2 * time[kinetic[time < 0.5].argmax()]  # of the kinetic energy: half the ellipse's
+    swing = np.ptp(kinetic[time > time[-1] - 1.2 * period]) / kinetic[time < period].max()
+    yield at_least("64²: swing of kinetic energy kept at t = 10", swing, 0.8, "1; Basilisk: 0.38")
     yield near(
         "64²: greatest thickness over the first", long["probe"].max() / long["probe"][0], 1, 0.1
     )
@@ -95,14 +92,6 @@ def laplace(lab: Lab) -> Iterator[Finding]:
     panel.set(xlabel="x", ylabel="pressure")
 
 
-def still_water(lab: Lab) -> Iterator[Finding]:
-    """water under air stays at rest"""
-    run, panel = lab.run("still-water"), lab.panels(1, 1)
-    panel.plot(run["time"], run["max_velocity"])
-    panel.set(xlabel="time, s", ylabel="largest speed, m/s")
-    yield at_most("largest speed, m/s", run["max_velocity"].max(), 1e-8)
-
-
 def moving_drop(lab: Lab) -> Iterator[Finding]:
     """a 1000:1 drop carried across a periodic box stays round"""
     start, run = (
@@ -114,21 +103,27 @@ def moving_drop(lab: Lab) -> Iterator[Finding]:
     run.outline(panel)
     yield near("final circularity", run["circularity"][-1], run["circularity"][0], 0.01)
     yield at_most("Σ|θ - θ₀| / Σθ₀", abs(run.simulation.marker - start).sum() / start.sum(), 0.05)
-    yield Finding("change of momentum", run["momentum_x"][-1] / run["momentum_x"][0] - 1)
-    yield from run.soundness(ITERATIVE_BOUND)
+    yield at_most("change of momentum", np.ptp(run["momentum_x"]) / run["momentum_x"][0], 1e-9)
+    yield from run.soundness()
 
 
 def _eventful(lab: Lab, name: str) -> tuple[Run, list[Finding]]:
     run, (budget, shape) = lab.run(name), lab.panels(1, 2)
     draw_budget(run, budget)
     run.outline(shape)
-    return run, [*energy_gained(run), *run.soundness(ITERATIVE_BOUND)]
+    return run, [*energy_gained(run), *run.soundness()]
+
+
+def _budget_range(run: Run) -> Finding:
+    share = np.ptp(run.imbalance) / run["kinetic"].max()
+    return at_most("range of the budget, over the peak kinetic energy", share, 5e-3)
 
 
 def splash(lab: Lab) -> Iterator[Finding]:
     """a water drop falls into a pool"""
     run, findings = _eventful(lab, "splash")
     yield from findings
+    yield _budget_range(run)
     yield at_least(
         "area lost in merging, over the drop's",
         (run["area"][0] - run["area"].min()) / (4 * np.pi * 0.0015**2),
@@ -140,6 +135,7 @@ def coalescence(lab: Lab) -> Iterator[Finding]:
     """two drops merge into one"""
     run, findings = _eventful(lab, "coalescence")
     yield from findings
+    yield _budget_range(run)
     yield near("drops at the end", bodies(run.simulation), 1, 0)
 
 

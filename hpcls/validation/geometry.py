@@ -11,7 +11,7 @@ from hpcls_kernels.spaces import Array
 from ..simulation import Simulation
 from . import theory
 from .capillarity import mode_amplitude
-from .conservation import ITERATIVE_BOUND, energy_gained
+from .conservation import energy_gained
 from .lab import Finding, Lab, at_most, near
 
 
@@ -74,4 +74,4 @@ def plateau_rayleigh(lab: Lab) -> Iterator[Finding]:
     yield near("growth rate", rate, exact, 0.05)
     yield at_most("least marker on the axis at the end", on_axis[-1], 0.01)
     yield from energy_gained(run)
-    yield from run.soundness(ITERATIVE_BOUND)
+    yield from run.soundness()

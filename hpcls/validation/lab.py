@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -72,13 +73,13 @@ class Run:
         """The largest imbalance over the initial energy."""
         return float(abs(self.imbalance).max() / abs(self["mechanical"][0]))
 
-    def soundness(self, bound: float = 1e-12, prefix: str = "") -> Iterator[Finding]:
-        """Volume and bounds. The bound on the marker is as tight as the pressure solve."""
+    def soundness(self, prefix: str = "") -> Iterator[Finding]:
+        """Volume and bounds."""
         yield at_most(
             f"{prefix}change of volume", abs(self["volume"] / self["volume"][0] - 1).max(), 1e-12
         )
         excess = max(0, -self["marker_min"].min(), self["marker_max"].max() - 1)
-        yield at_most(f"{prefix}marker beyond [0, 1]", excess, bound)
+        yield at_most(f"{prefix}marker beyond [0, 1]", excess, 1e-12)
 
     def outline(self, panel: Any, marker: Array | None = None, **style: Any) -> None:
         marker = self.simulation.marker if marker is None else marker
@@ -109,7 +110,9 @@ class Lab:
         simulation = Simulation(
             load_case(name, output={"fields_every": None}, **tables), self._new_backend()
         )
-        simulation.run(callback=record)
+        with warnings.catch_warnings():  # a validation states its own findings
+            warnings.filterwarnings("ignore", "the energy budget is off|.*under-resolved")
+            simulation.run(callback=record)
         return Run(simulation, {key: np.array(values) for key, values in columns.items()})
 
     def panels(self, rows: int, columns: int, suffix: str = "") -> Any:

@@ -3,10 +3,11 @@
 import sys
 
 import numpy as np
+from rank_cases import CASES, RUNS
 
 import hpcls
 import hpcls_kernels as hk
-from helpers import assert_same_fields, busy, finished, small
+from helpers import assert_same_fields, finished
 from hpcls.solvers import multigrid
 from hpcls_kernels.backends.petsc_fused import FusedPetscBackend
 from random_graphs import check_against_reference, random_grid
@@ -23,20 +24,10 @@ for fuse in (False, True):
             backend, seed, hk.Grid(tuple(n + 4 for n in grid.cells), grid.periodic)
         )
 
-# The plain multigrid makes ranks meet at every product, which is slow on few cores: its runs are
-# short. Each line ends with the rank counts that run it.
-ksp = small((31, 37), solver={"pressure": "ksp"})
-for name, case, fuse, sizes in (
-    ("ellipse", small((31, 37)), True, (1, 2, 3, 4)),
-    ("ellipse", ksp, False, (1, 2, 3, 4)),
-    ("ellipse", ksp, True, (3,)),
-    ("short-2", small((31, 37), 3), False, (1, 3)),
-    ("busy-2", busy(2), True, (2,)),
-    ("busy-3", busy(3), True, (1, 2, 3, 4)),
-    ("short-3", busy(3, 2), False, (2, 4)),
-):
+for name, pressure, fuse, sizes in RUNS:
     if backend.team.size not in sizes:
         continue
+    case = hpcls.load_case(CASES[name], solver={"pressure": pressure})
     found, expected = finished(case, "petsc", fuse=fuse), hpcls.load(f"{stored}/{name}")
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)

@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import pytest
+from rank_cases import CASES
 
 import hpcls
 from helpers import (
@@ -13,12 +14,10 @@ from helpers import (
     SMALL,
     assert_same_fields,
     assert_same_run,
-    busy,
     cli,
     execute,
     mpirun,
     needs,
-    small,
 )
 
 pytestmark = [needs("petsc"), pytest.mark.filterwarnings("ignore:.*under-resolved")]
@@ -27,14 +26,7 @@ pytestmark = [needs("petsc"), pytest.mark.filterwarnings("ignore:.*under-resolve
 @pytest.fixture(scope="module")
 def on_cpu(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cpu")
-    cases = {
-        "ellipse": small((31, 37)),
-        "busy-2": busy(2),
-        "busy-3": busy(3),
-        "short-2": small((31, 37), 3),
-        "short-3": busy(3, 2),
-    }
-    for name, case in cases.items():
+    for name, case in CASES.items():
         hpcls.Simulation(case, "cpu").run(folder / name)
     return folder
 
@@ -78,13 +70,13 @@ def test_petsc_options_reach_ksp():
 def test_an_error_on_one_rank_ends_them_all_with_one_message(rank):
     Path("fail.py").write_text(
         f"""
-import time, hpcls.cli, hpcls.simulation as module, hpcls_kernels.team as team
+import time, hpcls.cli, hpcls.running.computation as module, hpcls_kernels.team as team
 def step(simulation, end):
     if team.launched()[0] == {rank}:
         open("failed", "w").write(str(time.time()))
         raise MemoryError("no more")
     simulation.backend.team.maximum(0)
-module.Simulation._step = step
+module.Computation.step = step
 raise SystemExit(hpcls.cli.main())
 """
     )

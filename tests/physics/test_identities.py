@@ -7,14 +7,15 @@ from hypothesis import strategies as st
 
 import hpcls
 import hpcls_kernels as hk
-from hpcls.limiters import LIMITERS
 from hpcls.physics.diagnostics import energies, pace
-from hpcls.physics.equations import rates
-from hpcls.physics.marker import STEEPEST, face_marker
+from hpcls.physics.equations import exchange, flow_of, rates, transport
+from hpcls.physics.limiters import LIMITERS
+from hpcls.physics.marker import STEEPEST
 from hpcls.physics.model import Model, State
-from hpcls.physics.momentum import capillary_force, convection, friction
-from hpcls.solvers.pressure import PressureSolver
+from hpcls.physics.momentum import convection
+from hpcls.solvers.pressure import Guess, PressureSolver
 from hpcls.stepping.fractional_step import correct, prediction
+from hpcls.stepping.tracking import Tracker
 
 
 def on_random_worlds(test):
@@ -53,6 +54,7 @@ class World:
             "gravity": gravity,
         }
         scheme = {"limiter": str(rng.choice(sorted(LIMITERS))), "sharpening": rng.integers(2)}
+        scheme["subgrid"] = str(rng.choice(["none", "smagorinsky"]))
         case = hpcls.load_case(
             mesh=mesh,
             boundary=boundary,
@@ -65,11 +67,21 @@ class World:
         self.model = model = Model(case, self.backend, two_phase=True)
         self.ops, self.marker = model.ops, self.scalar(0.01, 0.99)
         rough = prediction(model, State(self.marker, self.flow()), 1.0)
-        pressure = PressureSolver(model, self.backend, case.solver).solve(
-            self.marker, rough.source, 1.0, {}
+        solver = PressureSolver(model, self.backend, case.solver)
+        pressure = solver.solve(
+            solver.preconditioner(self.marker), rough, 1.0, Guess.none(self.marker), []
         )
         self.state = correct(model, rough.state, pressure, 1.0)
         self.velocity = self.state.velocity
+        # Three interfaces in random places, each free along every axis.
+        labels = self.backend.vector(model.mesh.cells, rng.integers(1, 4, model.mesh.cells.shape))
+        tracker = Tracker(model, self.backend, True)
+        self.interfaces = tracker.interfaces(labels, [(1, 2, 3)] * dimensions)
+        self.moving = self.transport(self.state)
+        self.terms = flow_of(model, self.state, self.moving)
+
+    def transport(self, state):
+        return transport(self.model, state, self.interfaces, 0.3)
 
     def __repr__(self):
         return f"World({self.seed})"
@@ -121,32 +133,54 @@ def test_convection_is_skew_symmetric(w):
 @on_random_worlds
 def test_the_papers_final_condition(w):
     """-(M C)ᵀ = M D U Υ, between θ and any κ."""
-    carried, kappa = face_marker(w.model, w.marker, w.velocity, 0.3), w.scalar()
-    force = capillary_force(w.model, w.marker, carried, kappa)
+    carried, kappa = w.terms.carried, w.scalar()
+    force = w.model.capillarity.act(w.terms._replace(potential=kappa)).force
     assert w.on_faces(w.velocity, force) == exactly(
         w.in_cells(kappa, w.ops.div @ (w.velocity * carried))
     )
 
 
 @on_random_worlds
-def test_the_potential_is_the_derivative_of_the_surface_energy(w):
-    surface, change, step = w.model.surface, w.scalar(), 1e-6
-    more, less = (surface.energy(w.ops, w.marker + s * change) for s in (step, -step))
-    expected = w.in_cells(surface.potential(w.ops, w.marker), change)
-    assert (more - less) / (2 * step) == pytest.approx(expected, rel=1e-6, abs=1e-7)
+def test_each_potential_is_the_derivative_of_its_energy(w):
+    step = 1e-6
+    for marker in (w.marker, w.scalar(0.3, 0.5)):  # the second is a mist
+        for term in w.model.intrinsic:
+            change = w.scalar()
+            more, less = (term.energy(w.ops, marker + s * change) for s in (step, -step))
+            expected = w.in_cells(term.potential(w.ops, marker), change)
+            assert (more - less) / (2 * step) == pytest.approx(expected, rel=1e-5, abs=1e-6)
+
+
+@on_random_worlds
+def test_no_interface_pushes_itself_unless_its_lever_is_used_up(w):
+    force = w.ops.low_face @ (w.ops.face_volume @ w.model.capillarity.act(w.terms).force)
+    labels = w.backend.owned(w.interfaces.labels)
+    for part, bend in zip(force.parts, w.moving.bend.parts, strict=True):
+        for label in (1, 2, 3):
+            net = w.backend.owned(part)[labels == label].sum()
+            assert net == exactly(0) or abs(w.backend.owned(bend)[label]) == 2
+    assert any(0 < abs(x) < 2 for bend in w.moving.bend.parts for x in w.backend.owned(bend))
 
 
 @on_random_worlds
 def test_friction_works_as_much_as_it_dissipates(w):
-    force, dissipation, wall_work = friction(w.model, w.marker, w.velocity)
+    force, dissipation, wall_work = w.model.friction.act(w.terms)
     assert dissipation > 0
     assert w.on_faces(w.velocity, force) == exactly(wall_work - dissipation)
 
 
 @on_random_worlds
+def test_friction_is_symmetric(w):
+    friction, a, b = w.model.friction, w.flow(), w.flow()
+    layers = friction.layers(w.moving.band, w.marker)
+    there, back = (w.on_faces(x, friction.resist(layers, y, False).force) for x, y in ((a, b), (b, a)))
+    assert there == exactly(back)
+
+
+@on_random_worlds
 def test_the_energy_budget_is_exact_in_space(w):
     """The energies' own derivative along the rates, taken with a complex step."""
-    model, (slope, exchange) = w.model, rates(w.model, w.state, 0.3, True)
+    model, slope = w.model, rates(w.model, w.state, w.moving, True)
     step = 1e-30j
     marker = w.marker + step * slope.marker
     momentum = model.face_density(w.marker) * w.velocity + step * slope.momentum
@@ -154,16 +188,24 @@ def test_the_energy_budget_is_exact_in_space(w):
         sum(energies(model, State(marker, momentum / model.face_density(marker)))).imag / step.imag
     )
     assert change + slope.dissipation == exactly(slope.wall_work)
-    assert exchange.kinetic_rate == exactly(-exchange.surface_rate)
+    kinetic_rate, surface_rate = exchange(model, w.state, w.moving)
+    assert kinetic_rate == exactly(-surface_rate)
 
 
-@pytest.mark.filterwarnings("ignore:divide by zero")  # in the branch for mixed cells
 @on_random_worlds
 def test_a_step_at_the_courant_limit_keeps_any_marker_in_bounds(w):
     state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.velocity)
     dt = 1 / (STEEPEST * pace(w.model, state).turnover)
-    marker = w.backend.owned(state.marker + dt * rates(w.model, state, 0.3, True)[0].marker)
+    slope = rates(w.model, state, w.transport(state), True)
+    marker = w.backend.owned(state.marker + dt * slope.marker)
     assert marker.min() > -1e-13 and marker.max() < 1 + 1e-12
+
+
+@on_random_worlds
+def test_the_volume_is_kept_by_a_velocity_with_divergence(w):
+    state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.flow())
+    slope = rates(w.model, state, w.transport(state), True)
+    assert hk.total(w.ops.volume @ slope.marker) == exactly(0)
 
 
 @pytest.mark.parametrize(

@@ -8,19 +8,25 @@ from helpers import finished, small
 
 
 def iterations(cells, upper=(1, 1), **mesh):
-    """For a cold start on a 1000:1 bubble under gravity, where the pressure is far from zero."""
+    """For a cold start on a 1000:1 bubble under gravity, where the pressure is far from zero.
+
+    The tolerance is that of a first pressure, 1e-12.
+    """
     case = hpcls.load_case(
         mesh={"cells": cells, "lower": [0, 0], "upper": upper, **mesh},
         fluids={"density": [1, 1000], "surface_tension": 1, "gravity": [0, -1]},
         shape=[{"kind": "sphere", "center": [0.5, 0.4], "radius": 0.25}],
         time={"end": 1},
     )
-    return hpcls.Simulation(case, fuse=False)._stepper.solver.iterations
+    stepper = hpcls.Simulation(case, fuse=False)._stepper
+    (solve,) = stepper.scheme.project(stepper.state, stepper.survey.moving, 1e-3, True).solves
+    assert solve.size <= solve.tolerance
+    return solve.iterations
 
 
 def test_iterations_do_not_grow_with_the_mesh():
     coarse = iterations((64, 64))
-    assert coarse <= 14
+    assert coarse <= 17
     for cells in ((512, 512), (257, 263)):
         assert iterations(cells) <= coarse + 1
     assert iterations((100, 300), (1, 3)) <= coarse + 2
@@ -68,5 +74,29 @@ def test_couette_flow_of_two_layers_has_one_stress_throughout():
     flow = finished(case)
     slope, stress = np.diff(flow.velocity[0][0]) * 32, 1 / (0.5 / 4 + 0.5 / 1)
     assert 4 * slope[0] == pytest.approx(slope[-1], rel=1e-4)
-    assert slope[-1] == pytest.approx(stress, rel=0.04)
+    assert slope[-1] == pytest.approx(stress, rel=1e-3)
     assert flow.steps < 500  # explicit friction would take 25000
+
+
+def viscous_iterations(cells):
+    """Of a long step's solves, on a drop a million times as viscous as the gas around it."""
+    case = hpcls.load_case("honey-drop", mesh={"cells": [cells, cells]}, time={"dt": 5e-4})
+    stepper = hpcls.Simulation(case)._stepper
+    return max(s.iterations for s in stepper._advance(5e-4)[0].solves if s.name == "viscous")
+
+
+def test_the_viscous_solve_hardly_slows_with_the_mesh():
+    """With the diagonal alone, its iterations would grow fourfold."""
+    assert viscous_iterations(192) < 2 * viscous_iterations(48)
+
+
+def test_a_fourth_stage_doubles_the_step_that_explicit_friction_allows():
+    rate = 2 * (2 * 32 * np.sin(np.pi / 32)) ** 2 * 0.05
+    flow = hpcls.Simulation(
+        hpcls.load_case("taylor-green", mesh={"cells": [32, 32]}, fluids={"viscosity": 0.05}),
+        fuse=False,
+    )
+    start = flow.diagnostics["kinetic"]
+    flow.step(10)
+    assert flow.diagnostics["dt"] > 2.5 / (6 * 0.05 * 32**2)
+    assert flow.diagnostics["kinetic"] / start == pytest.approx(np.exp(-2 * rate * flow.time), rel=1e-5)

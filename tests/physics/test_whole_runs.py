@@ -5,14 +5,8 @@ import pytest
 
 import hpcls
 import hpcls_kernels as hk
-from helpers import assert_same_fields, busy, cli, finished, needs, small
+from helpers import assert_same_fields, busy, cli, finished, history, needs, small
 from hpcls.validation.paper import PAPER_SCHEME
-
-
-def history(case, **options):
-    rows = []
-    hpcls.Simulation(case, **options).run(callback=lambda s: rows.append(s.diagnostics))
-    return {key: np.array([row[key] for row in rows]) for key in rows[0]}
 
 
 def imbalance(columns):

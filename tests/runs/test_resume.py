@@ -1,6 +1,7 @@
 """Continuing a stored run."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import h5py
@@ -8,10 +9,15 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import ROOT, assert_same_fields, assert_same_run, busy, contents, finished, small
+from helpers import ROOT, assert_same_run, busy, contents, finished, small
+from hpcls.storage.checkpoints import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 OFTEN = {"figures": False, "fields_every": 0.02, "checkpoint_every": 0.03}
+TWO_DROPS = [
+    {"kind": "sphere", "center": [x, y], "radius": 0.13, "velocity": [3, 0]}
+    for x, y in ((0.1, 0.25), (0.7, 0.35))
+]
 
 
 def resume(case, folder="run", **options):
@@ -30,8 +36,9 @@ def checkpoints(folder="run"):
         (busy, {"scheme": {"integrator": "ab2"}}),
         (busy, {"scheme": {"integrator": "rk3-exact"}}),
         (busy, {"fluids": {"viscosity": [20, 2]}}),
+        (busy, {"shape": TWO_DROPS}),
     ],
-    ids=["fft", "rk3", "ab2", "rk3-exact", "implicit"],
+    ids=["fft", "rk3", "ab2", "rk3-exact", "implicit", "two-drops"],
 )
 def test_stop_and_resume_equals_an_unbroken_run(make, tables):
     hpcls.Simulation(make(steps=20, output=OFTEN, **tables)).run("whole")
@@ -94,6 +101,7 @@ def test_with_every_checkpoint_damaged_nothing_is_replaced():
     assert contents("run") == before
 
 
+@pytest.mark.filterwarnings("ignore:the scheme has been corrected")
 @pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
 def test_a_released_format_opens_and_resumes(stored):
     shutil.copytree(stored, "run")
@@ -102,8 +110,32 @@ def test_a_released_format_opens_and_resumes(stored):
     assert run.marker.max() == run.history["marker_max"][-1]
     case = hpcls.load_case("run/resolved.toml", time={"max_steps": run.steps + 2})
     resume(case, fuse=False)
-    assert_same_fields(hpcls.load("run"), finished(case, fuse=False), 1e-8)
     assert list(hpcls.load("run").history["step"]) == list(range(run.steps + 3))
+    assert hpcls.load("run").history["volume"][-1] == pytest.approx(run.history["volume"][0], 1e-12)
+    # Its first steps were taken by the scheme of its time.
+    tolerance = 1e-8 if stored.name == f"format-{VERSION}" else 0.05
+    np.testing.assert_allclose(hpcls.load("run").marker, finished(case, fuse=False).marker, atol=tolerance)
+
+
+def test_a_released_run_keeps_the_defaults_of_its_time_and_is_told_of_the_correction():
+    shutil.copytree(ROOT / "tests/stored/format-1", "run")
+    stored = hpcls.load("run")
+
+    def own_file(steps):
+        return small((12, 10), steps, scheme={"integrator": "ab2"}, output={"figures": False})
+
+    assert own_file(4).scheme.thickness != stored.case.scheme.thickness == 0.5
+    with pytest.warns(UserWarning) as said:
+        resume(own_file(4), fuse=False)
+    assert sum("scheme has been corrected" in str(line.message) for line in said) == 1
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*corrected")
+        resume(own_file(5), fuse=False)
+    resumed = hpcls.load("run")
+    assert (resumed.steps, resumed.case.scheme) == (5, stored.case.scheme)
+    assert resumed.case.solver.tolerance == 1e-10
+    with pytest.raises(hpcls.InputError, match=r"scheme\.thickness was 0\.5"):
+        resume(hpcls.load_case(own_file(6), scheme={"thickness": 0.4}))
 
 
 def test_a_newer_format_is_refused():

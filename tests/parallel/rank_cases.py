@@ -1,0 +1,33 @@
+"""The whole runs that several ranks repeat."""
+
+from helpers import busy, small
+
+#: Tight, so that results do not hang on the solver or on the iteration at which it stops.
+EXACT = {"tolerance": 1e-11}
+DROPS = [
+    {"kind": "sphere", "center": centre, "radius": 0.22, "velocity": [0, speed]}
+    for centre, speed in (([-0.55, -0.9], 2), ([0.5, 0.1], -1))
+]
+CASES = {
+    "ellipse": small((31, 37), 30, solver=EXACT),
+    "drops": small((41, 43), 12, solver=EXACT, shape=DROPS),
+    "short-2": small((31, 37), 3, solver=EXACT),
+    "busy-2": busy(2, 30, solver=EXACT),
+    "busy-3": busy(3, 20, solver=EXACT),
+    "short-3": busy(3, 2, solver=EXACT),
+    "stiff": busy(2, 2, solver=EXACT, fluids={"viscosity": [200, 20]}, time={"dt": 0.005}),
+}
+#: The case, its pressure solver, whether fused, and the rank counts. The plain multigrid makes
+#: ranks meet at every product, which is slow on few cores: its runs are short.
+RUNS = (
+    ("ellipse", "auto", True, (1, 2, 3, 4)),
+    ("ellipse", "ksp", False, (1, 2, 3, 4)),
+    ("ellipse", "ksp", True, (3,)),
+    ("drops", "auto", True, (2, 3, 4)),
+    ("drops", "ksp", False, (2,)),
+    ("short-2", "auto", False, (1, 3)),
+    ("busy-2", "auto", True, (2,)),
+    ("stiff", "auto", True, (2,)),
+    ("busy-3", "auto", True, (1, 2, 3, 4)),
+    ("short-3", "auto", False, (2, 4)),
+)
