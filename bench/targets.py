@@ -57,9 +57,15 @@ class Stepping:
     """The ellipse or ellipsoid with default settings, once its steps have settled."""
 
     def __init__(
-        self, cells: tuple[int, ...], density_ratio: float = 1, threads: int | None = 1, fuse: bool = True
+        self,
+        cells: tuple[int, ...],
+        density_ratio: float = 1,
+        threads: int | None = 1,
+        fuse: bool = True,
     ) -> None:
-        self._simulation = hpcls.Simulation(workloads.ellipse(cells, density_ratio), threads=threads, fuse=fuse)
+        self._simulation = hpcls.Simulation(
+            workloads.ellipse(cells, density_ratio), threads=threads, fuse=fuse
+        )
         self._per_tau = 1 / workloads.capillary_time(self._simulation.case)
         self._simulation.step(_SETTLING if fuse else 1)
 
@@ -92,7 +98,11 @@ def steps() -> Iterator[Line]:
         ((2048, 2048), "2048²", "at most 1.3; aim 1"),
     ):
         cost = in_turns(partial(Stepping(cells, 1000).seconds_per_tau, 2), heavy, 3)
-        yield f"per cell and τ at 1000:1, {name} over 512²", cost * 512**2 / math.prod(cells), target
+        yield (
+            f"per cell and τ at 1000:1, {name} over 512²",
+            cost * 512**2 / math.prod(cells),
+            target,
+        )
 
 
 def bubble() -> Iterator[Line]:
@@ -129,7 +139,11 @@ def _busy_process() -> Iterator[None]:
 
 def threads() -> Iterator[Line]:
     one, two = (Stepping((1024, 1024), 1000, count).seconds_per_tau for count in (1, 2))
-    yield "two threads over one, 1024² at 1000:1", in_turns(partial(one, 1), partial(two, 1)), "at least 1.7; aim 1.9"
+    yield (
+        "two threads over one, 1024² at 1000:1",
+        in_turns(partial(one, 1), partial(two, 1)),
+        "at least 1.7; aim 1.9",
+    )
     pairs = [
         [Stepping((edge, edge), ratio, count).seconds_per_tau for count in (None, 1)]
         for edge, ratio in ((64, 1), (128, 1), (128, 1000), (256, 1), (512, 1000))
@@ -256,7 +270,10 @@ def start() -> Iterator[Line]:
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (steps, bubble, creeping, threads, ranks, kernels, memory, start)}
+    groups = {
+        group.__name__: group
+        for group in (steps, bubble, creeping, threads, ranks, kernels, memory, start)
+    }
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group_name in sys.argv[1:] or groups:

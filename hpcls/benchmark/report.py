@@ -63,7 +63,9 @@ def table(records: Sequence[Record], yardstick: float) -> Iterator[Row]:
             configuration(record),
             f"{1e3 * record['seconds']:.4g}",
             f"{1e9 / record['cells_per_second']:.3g}",
-            f"{1e3 * record['seconds'] / taus:.4g}" if (taus := record.get("taus_per_step")) else "",
+            f"{1e3 * record['seconds'] / taus:.4g}"
+            if (taus := record.get("taus_per_step"))
+            else "",
             f"{512**2 / record['cells_per_second'] / yardstick:.3g}",
             f"{traffic / 1e9:.1f}" if traffic else "",
             f"{traffic / stream:.0%} of {stream / 1e9:.1f}" if traffic and stream else "",

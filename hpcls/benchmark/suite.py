@@ -37,7 +37,9 @@ def read_matrix(path: Path) -> Any:
 def _brief_sizes(kind: str, backend: Backend) -> list[Cells]:
     """One in cache and one out of it. Plain solves and steps are too slow for the second."""
     whole = kind.startswith(("pressure", "step"))
-    larger = [(512, 512)] * backend.fused if whole else [(2048, 2048) if backend.fused else (1024, 1024)]
+    larger = (
+        [(512, 512)] * backend.fused if whole else [(2048, 2048) if backend.fused else (1024, 1024)]
+    )
     return [(128, 128), *larger]
 
 
@@ -92,7 +94,8 @@ def _anatomy(workload: Workload, backend: Backend) -> Record:
     return {
         "shares": shares | {"python": 1 - sum(shares.values())},
         "counts": counts,
-        "taus_per_step": workload.simulation.diagnostics["dt"] / capillary_time(workload.simulation.case),
+        "taus_per_step": workload.simulation.diagnostics["dt"]
+        / capillary_time(workload.simulation.case),
     }
 
 

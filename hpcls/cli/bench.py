@@ -34,7 +34,11 @@ def register(commands: Any) -> None:
         choices=BACKENDS,
         help="all that work here by default",
     )
-    add("--long", action="store_true", help="all sizes up to ten times the cache, and 1, 2, 4... workers")
+    add(
+        "--long",
+        action="store_true",
+        help="all sizes up to ten times the cache, and 1, 2, 4... workers",
+    )
     add("--no-fuse", action="store_true", help="only the plain kernels")
     add("--no-plain", action="store_true", help="only the fused kernels")
     add(
@@ -123,8 +127,12 @@ def bench(options: shared.Options) -> None:
     matrix = suite.read_matrix(options.matrix) if options.matrix else None
     kinds = options.only or (() if options.matrix else _KINDS)
     modes = [False] * (not options.no_plain) + [True] * (not options.no_fuse)
-    for new_backend in campaign.configurations(options.backend, modes, options.threads, options.long):
-        for record in suite.measure(new_backend, kinds, options.sizes, matrix, options.seconds, options.long):
+    for new_backend in campaign.configurations(
+        options.backend, modes, options.threads, options.long
+    ):
+        for record in suite.measure(
+            new_backend, kinds, options.sizes, matrix, options.seconds, options.long
+        ):
             print(report.progress(record), flush=True)
             records.append(record)
     if team.size == 1 and any(record["backend"] == "petsc" for record in records):

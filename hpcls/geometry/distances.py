@@ -164,7 +164,9 @@ def _through_walls(shape: AnyShape, mesh: Mesh) -> AnyShape:
                 return shape
             centre = list(shape.center)
             centre[along] = (lower[along] + upper[along]) / 2
-            return shape.model_copy(update={"center": centre, "length": upper[along] - lower[along]})
+            return shape.model_copy(
+                update={"center": centre, "length": upper[along] - lower[along]}
+            )
     return Box.model_construct(kind="box", lower=tuple(lower), upper=tuple(upper))  # in 2D, a strip
 
 
@@ -197,3 +199,29 @@ def combined(shapes: Sequence[AnyShape], mesh: Mesh, points: Points, reach: floa
     added = (distance(shape, mesh, points, reach) for shape in shapes if not shape.subtract)
     removed = (-distance(shape, mesh, points, reach) for shape in shapes if shape.subtract)
     return functools.reduce(np.maximum, removed, functools.reduce(np.minimum, added))
+
+
+def cells_across(shape: AnyShape, mesh: Mesh) -> float | None:
+    """Along the shape's shortest extent or its wavelength, in the largest cells that it covers."""
+    lower, upper = bounds(shape, len(mesh.axes))
+    sizes = (upper - lower)[[axis in mesh.resolved for axis in mesh.axes]]
+    if isinstance(shape, HalfSpace) or (isinstance(shape, Wave) and not shape.amplitude):
+        return None
+    if isinstance(shape, Wave):
+        axis, sizes = AXES.index(shape.axis), np.array([shape.wavelength])
+        lower[axis], upper[axis] = (
+            shape.level - abs(shape.amplitude),
+            shape.level + abs(shape.amplitude),
+        )
+    covered: list[Array] = [
+        axis.widths[(axis.nodes[1:] >= low) & (axis.nodes[:-1] <= high)]
+        for axis, low, high in zip(mesh.axes, lower, upper, strict=True)
+        if len(axis.widths) > 1
+    ]
+    return float(sizes.min() / np.concatenate([*covered, [mesh.finest]]).max())
+
+
+def fewest_cells_across(shapes: Sequence[AnyShape], mesh: Mesh) -> float:
+    """Of any shape. If none has a size, that of a drop half as wide as the box."""
+    counts = filter(None, (cells_across(shape, mesh) for shape in shapes))
+    return min(counts, default=min(len(axis.widths) for axis in mesh.resolved) / 2)

@@ -71,7 +71,9 @@ class Operators:
             Kronecker(faces, faces, {b: band for b, band in self.smooth.bands.items() if b != a})
             for a, faces in enumerate(mesh.faces)
         )
-        self.smooth_along = stack(Kronecker(cells, cells, {a: self.smooth.bands[a]}) for a, _ in axes)
+        self.smooth_along = stack(
+            Kronecker(cells, cells, {a: self.smooth.bands[a]}) for a, _ in axes
+        )
         self.smooth_adjoint = adjoint(mesh, self.smooth)
         self._add_interface_operators()
         self._add_convection_operators()

@@ -8,12 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hpcls_kernels.spaces import Array
-
 from ..case.base import AXES
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, Drop, HalfSpace, Wave
-from ..geometry.distances import bounds, distance
+from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
 from ..physics.limiters import LIMITERS
@@ -226,26 +224,6 @@ def _shape(case: Case, mesh: Mesh, shape: AnyShape, key: str) -> Problems:
     if outside:
         key += ".center" if hasattr(shape, "center") else ""
         yield Problem(key, f"the shape is outside the box from {low.tolist()} to {high.tolist()}")
-
-
-def cells_across(shape: AnyShape, mesh: Mesh) -> float | None:
-    """Along the shape's shortest extent or its wavelength, in the largest cells that it covers."""
-    lower, upper = bounds(shape, len(mesh.axes))
-    sizes = upper - lower
-    if isinstance(shape, HalfSpace) or (isinstance(shape, Wave) and not shape.amplitude):
-        return None
-    if isinstance(shape, Wave):
-        axis, sizes = AXES.index(shape.axis), np.array([shape.wavelength])
-        lower[axis], upper[axis] = (
-            shape.level - abs(shape.amplitude),
-            shape.level + abs(shape.amplitude),
-        )
-    covered: list[Array] = [
-        axis.widths[(axis.nodes[1:] >= low) & (axis.nodes[:-1] <= high)]
-        for axis, low, high in zip(mesh.axes, lower, upper, strict=True)
-        if len(axis.widths) > 1
-    ]
-    return float(sizes.min() / np.concatenate([*covered, [mesh.finest]]).max())
 
 
 def cautions(case: Case, mesh: Mesh) -> Iterator[str]:

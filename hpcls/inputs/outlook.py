@@ -10,10 +10,10 @@ import numpy as np
 
 from ..case.schema import Case
 from ..case.shapes import Wave
-from ..geometry.distances import bounds
+from ..geometry.distances import bounds, cells_across
 from ..geometry.mesh import Mesh
 from ..stepping.limits import Limits
-from .checks import cautions, cells_across, estimated_pace, initial_speed
+from .checks import cautions, estimated_pace, initial_speed
 
 
 def _length(case: Case, mesh: Mesh) -> float:

@@ -17,6 +17,8 @@ def band_of(ops: Operators, marker: Vector, labels: Operand) -> Vector:
     return select(add_parts(around * (1 - around)), labels, 0)
 
 
-def on_mixed_faces(ops: Operators, band: Vector, marker: Vector, value: Vector, pure: Operand) -> Vector:
+def on_mixed_faces(
+    ops: Operators, band: Vector, marker: Vector, value: Vector, pure: Operand
+) -> Vector:
     """`value` is used only on faces whose two cells are in the band."""
     return seldom(ops.above @ band, select(mixed_faces(ops, marker), value, pure), pure)

@@ -10,7 +10,7 @@ from hpcls_kernels.vectors import Operand
 from ..geometry.operators import Operators
 from .fluids import inner, logit, mixed
 
-_WEIGHT = float(__import__("os").environ.get("B", 3.0))
+_WEIGHT = 6.0  # c
 
 
 def _rarity(marker: Vector) -> Vector:
@@ -35,7 +35,9 @@ class Chequer:
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         weight, differences = self._parts(ops, marker)
-        amounts = ops.volume @ (weight * weight * add_parts(differences * differences) / self.epsilon)
+        amounts = ops.volume @ (
+            weight * weight * add_parts(differences * differences) / self.epsilon
+        )
         return _WEIGHT * self.tension * total(seldom(mixed(marker), amounts, 0))
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
@@ -43,4 +45,6 @@ class Chequer:
         pull = weight * weight * differences / self.epsilon
         by_logit = self.epsilon * (ops.chequer_adjoint @ (pull / self.epsilon))
         by_rarity = ops.smooth_adjoint @ (weight * add_parts(pull * differences))
-        return 2 * _WEIGHT * self.tension * rarity * (by_logit + by_rarity * rarity * (1 - 2 * marker))
+        return (
+            2 * _WEIGHT * self.tension * rarity * (by_logit + by_rarity * rarity * (1 - 2 * marker))
+        )

@@ -112,5 +112,7 @@ def exchange(model: Model, state: State, moving: Transport) -> Exchange:
     power = flow.velocity * model.capillarity.act(flow).force
     return Exchange(
         total(seldom(flow.band, add_parts(ops.low_face @ (ops.face_volume @ power)), 0)),
-        total(seldom(flow.band, ops.volume @ (flow.potential * _marker_rate(model, flow, moving)), 0)),
+        total(
+            seldom(flow.band, ops.volume @ (flow.potential * _marker_rate(model, flow, moving)), 0)
+        ),
     )

@@ -10,23 +10,19 @@ from hpcls_kernels import Backend, Block, Space, Vector
 from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
+from ..geometry.distances import fewest_cells_across
 from ..geometry.mesh import Mesh
 from ..geometry.operators import Operators
 from ..geometry.walls import Strain, wetting
 from .chequer import Chequer
-from .energies import EnergyTerm, Surface, Suspension
+from .energies import EnergyTerm, Suspension
 from .fluids import Blend
 from .friction import Friction
 from .limiters import LIMITERS
 from .momentum import Capillarity, Convection, Weight
 from .subgrid import Smagorinsky
+from .surface import FIRMNESS, FLATNESS, Surface, tail_firmness
 from .terms import Term
-
-#: δ times the size of the domain. It acts as a pressure σ δ that spreads the marker's tails, and
-#: so stirs a light gas. A far smaller one would let the traces in pure fluid steer the normal.
-_FLATNESS = float(__import__("os").environ.get("D", 1e-4))
-#: α: the area of a mist, over that of a sound profile with as much θ (1 - θ).
-_MIST = float(__import__("os").environ.get("AL", 0.35))
 
 
 class State(NamedTuple):
@@ -64,14 +60,22 @@ class Model:
     def _add_energies(self, case: Case, backend: Backend, custom: Sequence[EnergyTerm]) -> None:
         mesh, tension = self.mesh, case.fluids.surface_tension * self.two_phase
         buoyancy = abs(self.density.inside - self.density.outside) * math.hypot(*case.gravity)
-        self.surface = Surface(tension, _FLATNESS / mesh.length, _MIST * bool(self.scheme.sharpening), self.epsilon, wetting(mesh, case.sides, backend))
+        # Without sharpening nothing keeps a profile sound, so its defects have no energy.
+        firm = (FIRMNESS, tail_firmness(fewest_cells_across(case.shape, mesh)))
+        self.surface = Surface(
+            tension,
+            FLATNESS / mesh.length,
+            *(firm if self.scheme.sharpening else (0.0, 0.0)),
+            self.epsilon,
+            wetting(mesh, case.sides, backend),
+        )
         #: The energies of the marker, by the column of the history that holds them.
         self.energies: dict[str, list[EnergyTerm]] = {
             "surface": [self.surface] if tension else [],
             "gravitational": [Suspension(buoyancy, self.epsilon)] if buoyancy else [],
             "custom": list(custom),
         }
-        if tension and self.scheme.sharpening and __import__("os").environ.get("B") != "0":
+        if tension and self.scheme.sharpening:
             self.energies["surface"].append(Chequer(tension, self.epsilon))
         #: Those that an interface takes with it: they must exert no net force on it.
         self.intrinsic = self.energies["surface"] + self.energies["gravitational"]
@@ -89,7 +93,9 @@ class Model:
             if viscous:
                 self.friction = Friction(ops, strain, self.viscosity, self.epsilon)
             if eddies:
-                self.eddies = Smagorinsky(ops, strain, self.density, self.epsilon / scheme.thickness)
+                self.eddies = Smagorinsky(
+                    ops, strain, self.density, self.epsilon / scheme.thickness
+                )
         capillarity = self.capillarity if any(self.energies.values()) else None
         terms = Convection(ops, self.density), capillarity, self.weight, self.friction, self.eddies
         #: The terms of the momentum equation.

@@ -26,7 +26,9 @@ class Convection:
 
     def act(self, flow: Flow) -> Action:
         if self.density.uniform:
-            return Action(-self.density.outside * convection(self.ops, flow.velocity, flow.velocity))
+            return Action(
+                -self.density.outside * convection(self.ops, flow.velocity, flow.velocity)
+            )
         mass_flux = flow.velocity * self.density(flow.carried)
         return Action(-convection(self.ops, mass_flux, flow.velocity))
 

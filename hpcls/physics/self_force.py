@@ -7,7 +7,6 @@ Energy and momentum are then both exact.
 
 from __future__ import annotations
 
-import os
 from typing import NamedTuple
 
 from hpcls_kernels import Vector, clip, maximum, select
@@ -21,7 +20,7 @@ from .terms import Flow
 
 #: The slopes of φ from which the two levers count in full, as shares of the one that a cell's size
 #: sets. The gentle one disturbs the profile least. The firm one takes over if that is not enough.
-_GENTLE, _FIRM = float(os.environ.get("C", 0.1)), 0.003
+_GENTLE, _FIRM = 0.1, 0.003
 
 
 class Interfaces(NamedTuple):

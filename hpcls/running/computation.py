@@ -53,7 +53,9 @@ class Computation:
 
     def restore(self, checkpoint: checkpoints.Checkpoint) -> None:
         stepper = Stepper(self.case, self.model, self.backend)
-        stepper.restore(*checkpoints.restore(checkpoint, self.model.mesh, self.backend, stepper.tracker))
+        stepper.restore(
+            *checkpoints.restore(checkpoint, self.model.mesh, self.backend, stepper.tracker)
+        )
         self.stepper, self.seconds = stepper, checkpoint.record["seconds"]
 
     def step(self, end: float) -> float:

@@ -60,7 +60,9 @@ def run(
         except BaseException as error:
             if recorder:
                 status = "diverged" if isinstance(error, DivergedError) else "failed"
-                recorder.note_failure(computation.summary(status, str(error) or type(error).__name__))
+                recorder.note_failure(
+                    computation.summary(status, str(error) or type(error).__name__)
+                )
             raise
     for line in summary.get("warnings", ()) if leads else ():
         warnings.warn(line, stacklevel=3)

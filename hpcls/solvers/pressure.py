@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import Backend, Vector, diagonal, fused, largest, ones_like, select, single, total
+from hpcls_kernels import (
+    Backend,
+    Vector,
+    diagonal,
+    fused,
+    largest,
+    ones_like,
+    select,
+    single,
+    total,
+)
 
 from ..case.tables import Solver
 from ..errors import InputError
@@ -158,7 +168,10 @@ class PressureSolver:
         bound = (tolerance or self._settings.tolerance) / mesh.finest * speed / duration
         if self._krylov:
             pressure, iterations = self._krylov(
-                conductances(self, marker), source, combined(guess, speed), bound * mesh.least_volume
+                conductances(self, marker),
+                source,
+                combined(guess, speed),
+                bound * mesh.least_volume,
             )
             solves.append(cg.Report("pressure", iterations, 0.0, 0.0))
             return pressure

@@ -43,12 +43,19 @@ class _Viscous(NamedTuple):
 
 @fused
 def viscous_system(
-    solver: ViscousSolver, band: Vector, marker: Vector, momentum: Vector, guess: Vector, duration: float
+    solver: ViscousSolver,
+    band: Vector,
+    marker: Vector,
+    momentum: Vector,
+    guess: Vector,
+    duration: float,
 ) -> tuple[_Viscous, cg.Search, float]:
     """The system, its start, and the scale of the velocity that will come out."""
     model, friction = solver.model, solver.friction
     volume, layers = model.ops.face_volume, friction.layers(band, marker)
-    inverse = 1 / (volume @ (model.face_density(marker) + duration * friction.stiffness(marker, guess)))
+    inverse = 1 / (
+        volume @ (model.face_density(marker) + duration * friction.stiffness(marker, guess))
+    )
     if friction.strain.walls is not None:
         momentum = momentum + duration * friction.resist(layers, 0 * guess, True).force
     system, source = _Viscous(solver, marker, layers, duration, inverse), volume @ momentum
@@ -90,10 +97,18 @@ class ViscousSolver:
     def typical_force(self, duration: float) -> float:
         """Of a face at unit velocity. It scales the preconditioner into single precision's range."""
         mesh, viscosity = self.model.mesh, self.model.viscosity
-        return duration * max(viscosity.inside, viscosity.outside) * mesh.least_volume / mesh.finest**2
+        return (
+            duration * max(viscosity.inside, viscosity.outside) * mesh.least_volume / mesh.finest**2
+        )
 
     def solve(
-        self, marker: Vector, momentum: Vector, guess: Vector, duration: float, speed: float, stiff: bool
+        self,
+        marker: Vector,
+        momentum: Vector,
+        guess: Vector,
+        duration: float,
+        speed: float,
+        stiff: bool,
     ) -> tuple[Vector, cg.Report]:
         """The velocity after `duration`. The tolerance is relative to `speed` at least.
 
@@ -104,5 +119,9 @@ class ViscousSolver:
         if stiff:
             system = system._replace(stages=viscous_stages(system))
         tolerance = self._settings.tolerance * maximum(scale, speed)
-        search, report = cg.solve("viscous", system, search, tolerance, self._settings.max_iterations)
-        return with_exact_momentum(self, marker, search) if any(self.free) else search.solution, report
+        search, report = cg.solve(
+            "viscous", system, search, tolerance, self._settings.max_iterations
+        )
+        return with_exact_momentum(self, marker, search) if any(
+            self.free
+        ) else search.solution, report

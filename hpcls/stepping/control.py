@@ -10,6 +10,9 @@ _IMBALANCE, _TOO_MUCH = 2.5e-7, 5e-5
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
 #: Those beyond `_USUAL_LEVELS` shrink any step, and each takes twice the imbalance to reach.
 _SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
+#: The start rings a little, and the steps damp that. So they are not judged until the budget has
+#: moved by this share of a slight energy.
+RINGING = 5e-4
 _SMOOTHING = 16  # steps
 #: An implicit step may change the velocity by this share, and be so many times the one before.
 _CHANGE, _GROWTH = 0.05, 1.25
@@ -17,8 +20,8 @@ _CHANGE, _GROWTH = 0.05, 1.25
 
 class Control(NamedTuple):
     follows: float = 0.0  # the step that would follow a flow with implicit friction
-    level: int = 2
-    error: float = _IMBALANCE / 2  # a running mean of the steps' imbalance, at this level
+    level: int = 0
+    error: float = 0.0  # a running mean of the steps' imbalance, at this level
 
     @property
     def care(self) -> float:
@@ -34,10 +37,10 @@ class Control(NamedTuple):
         """`squared_change` is that of the velocity, over its square."""
         return self._replace(follows=dt / max(math.sqrt(squared_change) / _CHANGE, 1 / _GROWTH))
 
-    def after_explicit(self, imbalance: float) -> Control:
-        """A third-order step's error goes with the fourth power of its length."""
+    def after_explicit(self, imbalance: float, lively: bool) -> Control:
+        """The error goes with the fourth power of the step. Only a `lively` flow needs caution."""
         error = self.error + (min(imbalance, 8 * _allowed(self.level)) - self.error) / _SMOOTHING
-        if error > _allowed(self.level) and self.level < _LEVELS:
+        if error > _allowed(self.level) and self.level < (_LEVELS if lively else _USUAL_LEVELS):
             return Control(0.0, self.level + 1, error * _SHRINK**4)
         if error / _SHRINK**4 < 0.6 * _allowed(self.level - 1) and self.level:
             return Control(0.0, self.level - 1, error / _SHRINK**4)

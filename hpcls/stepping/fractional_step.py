@@ -31,7 +31,9 @@ def euler(
 
 @fused
 def _corrected(model: Model, state: State, pressure: Vector, duration: float) -> Vector:
-    return state.velocity - duration * (model.ops.grad @ pressure) / model.face_density(state.marker)
+    return state.velocity - duration * (model.ops.grad @ pressure) / model.face_density(
+        state.marker
+    )
 
 
 def correct(model: Model, state: State, pressure: Vector, duration: float) -> State:

@@ -71,7 +71,9 @@ class Implicit:
         momentum = pushed_momentum(
             model, predicted.state, pressure, duration, tuple(self._forces), tuple(earlier)
         )
-        velocity, report = self._solver.solve(marker, momentum, guess, own, predicted.speed, self._stiff)
+        velocity, report = self._solver.solve(
+            marker, momentum, guess, own, predicted.speed, self._stiff
+        )
         predicted, force, swelling = after_friction(
             model, State(marker, velocity), momentum, pressure, own, duration
         )

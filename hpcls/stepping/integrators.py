@@ -18,7 +18,6 @@ from .implicit import MIDPOINT, Implicit
 from .limits import Viscosity
 
 
-
 class _Stage(NamedTuple):
     """An Euler step of `length` times dt, of which `weight` is taken, and the rest from the start."""
 
@@ -47,6 +46,8 @@ _KEPT = 5
 _AHEAD = 100.0
 #: ...but never to less than this share of the former.
 _AT_REST = 1e-5
+#: The next projection mends what a stage's leaves, so all but the last may be so much looser.
+_LOOSER = 10.0
 
 
 class Memory(NamedTuple):
@@ -133,11 +134,17 @@ class Integrator:
             predicted, dissipation, wall_power = stage(
                 model, start, state, moving, length * dt, weight, not implicit
             )
-            dissipated, wall_work = dissipated + share * dt * dissipation, wall_work + share * dt * wall_power
+            dissipated, wall_work = (
+                dissipated + share * dt * dissipation,
+                wall_work + share * dt * wall_power,
+            )
             guess = Guess.of(pressures, weights if memory.pressures else {})
             if implicit:
-                predicted = implicit.diffuse(predicted, state.velocity, pressures[-3], duration, solves)
-            predicted = predicted._replace(speed=clip(_AHEAD * speed, _AT_REST * predicted.speed, predicted.speed))
+                predicted = implicit.diffuse(
+                    predicted, state.velocity, pressures[-3], duration, solves
+                )
+            scale = clip(_AHEAD * speed, _AT_REST * predicted.speed, predicted.speed)
+            predicted = predicted._replace(speed=scale if n + 1 == len(scheme) else _LOOSER * scale)
             pressure = solver.solve(stages, predicted, duration, guess, solves)
             state = correct(model, predicted.state, pressure, duration)
             pressures.append(implicit.rotated(pressure) if implicit else pressure)

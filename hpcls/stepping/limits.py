@@ -34,7 +34,7 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(float(__import__("os").environ.get("TAU", 2.8)), 0.9 / STEEPEST, 1.0, float(__import__("os").environ.get("V", 1.5)))
+_RK3 = Margins(2.8, 0.9 / STEEPEST, 1.0, 1.5)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
 _UNTRIED = Control()
 
@@ -113,7 +113,9 @@ class Limits:
             limits["viscous"] = _FOUR_STAGES * explicit
         else:
             always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
-            limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, control.follows)}
+            limits = implicit | {
+                "viscous": max(always, _WORTH_IMPLICIT * explicit, control.follows)
+            }
         name = min(limits, key=limits.__getitem__)
         return Step(limits[name], name, self._viscosity(limits[name], explicit))
 

@@ -44,4 +44,6 @@ def relax(model: Model, start: State, step: Advance) -> tuple[Advance, float]:
     if abs(errors[best]) > 16 * noise:
         return step, 1.0
     state = part_way(start, step.state, best)
-    return step._replace(state=state, dissipated=best * step.dissipated, wall_work=best * step.wall_work), best
+    return step._replace(
+        state=state, dissipated=best * step.dissipated, wall_work=best * step.wall_work
+    ), best

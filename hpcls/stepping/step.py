@@ -23,7 +23,7 @@ from .tracking import Tracks
 #: The first pressure is solved for this closely at least, so that a fluid at rest starts at rest.
 _FIRST_TOLERANCE = 1e-12
 #: A face counts as being at rest below this share of the largest speed, or of the natural one.
-_CREEP, _LEAST_CREEP = float(__import__("os").environ.get("CR", 0.1)), 1e-4
+_CREEP, _LEAST_CREEP = 0.1, 1e-4
 
 
 class Survey(NamedTuple):
@@ -64,9 +64,7 @@ class Scheme:
         run = (lambda function: function) if self.solver.method == "ksp" else program
         self.project, self.survey, self.step = map(run, (self._project, self._survey, self._step))
 
-    def _project(
-        self, state: State, moving: Transport | None, dt: float, viscous: bool
-    ) -> Advance:
+    def _project(self, state: State, moving: Transport | None, dt: float, viscous: bool) -> Advance:
         """Remove a state's divergence, or with `moving` that of an Euler step from it."""
         model, solver, solves = self._model, self.solver, list[Report]()
         if moving is None:
@@ -108,7 +106,9 @@ class Scheme:
         elif model.scheme.integrator == "ab2":
             step = self.integrator.ab2(state, moving, memory, dt)
         else:
-            step = self.integrator.rk3(state, moving, tracks.interfaces, memory, dt, creep, speed, viscosity)
+            step = self.integrator.rk3(
+                state, moving, tracks.interfaces, memory, dt, creep, speed, viscosity
+            )
         if model.scheme.integrator != "rk3-exact" or self._flow.prescribed:
             step = step._replace(state=self.recompressed(step.state))
         change = squared_change(model, state, step.state) if viscosity.implicit else 0.0

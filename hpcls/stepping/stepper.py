@@ -14,7 +14,7 @@ from ..physics.marker import STEEPEST
 from ..physics.model import Model, State
 from ..solvers.pressure import without_mean
 from .advection import strength, strengths
-from .control import Control, too_much
+from .control import RINGING, Control, too_much
 from .integrators import Advance, Memory
 from .limits import Limits
 from .relaxation import relax
@@ -73,7 +73,10 @@ class Stepper:
             if self._case.velocity.prescribed:
                 self.memory = Memory(0 * state.marker)
             else:
-                dt, viscous = min(self.next_step.dt, self._case.time.end), not self.next_step.implicit
+                dt, viscous = (
+                    min(self.next_step.dt, self._case.time.end),
+                    not self.next_step.implicit,
+                )
                 first = self.scheme.project(state, self.survey.moving, dt, viscous)
                 self.memory = _checked(first).memory
         except ConvergenceError as error:
@@ -131,7 +134,7 @@ class Stepper:
 
     def step(self, target: float) -> None:
         """Take one step towards the time `target`, so that equal steps land on it."""
-        clock, longest, iterations = self.clock, self.next_step.dt, 0.0
+        clock, longest, iterations, imbalance = self.clock, self.next_step.dt, 0.0, math.inf
         while True:
             dt, lands = self._length(longest, target)
             if clock.time + dt * 1e-3 == clock.time:
@@ -141,20 +144,24 @@ class Stepper:
             except ConvergenceError as error:
                 raise self._diverged(str(error)) from None
             iterations += sum(solve.iterations for solve in step.solves if solve.name == "pressure")
-            imbalance = self._imbalance(step, survey)
-            rough = too_much(imbalance) and dt > self.next_step.dt / 6
+            before, imbalance = imbalance, self._imbalance(step, survey)
+            rough = too_much(imbalance) and imbalance < before / 3 and dt > self.next_step.dt / 6
             if not (rough or self._outran(survey.pace, dt)):
                 break
             longest = dt / 2
-        control = clock.control
+        control, (least, most, kinetic) = clock.control, clock.extremes
         if self.next_step.implicit:
             control = control.after_implicit(dt / self._case.time.safety, change)
-        elif self._judged:
-            control = control.after_explicit(imbalance)
+        elif self._judged and most - least > RINGING * self._slight:
+            control = control.after_explicit(imbalance, kinetic > self._slight)
         known: Survey | None = survey
         if self._model.scheme.integrator == "rk3-exact" and not self._case.velocity.prescribed:
             step, factor = relax(self._model, self.state, step)
-            step, dt, known = step._replace(state=self.scheme.recompressed(step.state)), factor * dt, None
+            step, dt, known = (
+                step._replace(state=self.scheme.recompressed(step.state)),
+                factor * dt,
+                None,
+            )
         travel = clock.travel + dt * max(survey.pace.turnover, self.survey.pace.turnover)
         tracks: Tracks | None = self.tracks
         if travel > 1 and self.tracker.needed:
@@ -187,6 +194,10 @@ class Stepper:
             return remaining / math.ceil(steps - SAME_TIME), False
         return remaining / 2 if steps < 1.5 else longest, False
 
+    @property
+    def _slight(self) -> float:
+        return self._model.slight_energy(self.survey.census.area)
+
     def _imbalance(self, step: Advance, after: Survey) -> float:
         """Of one step, over the energy in play; zero if the budget cannot judge the step."""
         if not self._judged or self.next_step.implicit:
@@ -194,7 +205,7 @@ class Stepper:
         old, new = self.survey.census, after.census
         change = sum(new.energies) - sum(old.energies) + step.dissipated - step.wall_work
         kinetic = max(self.clock.extremes[2], new.energies.kinetic)
-        scale = kinetic + self._model.slight_energy(new.area) + 1e-6 * abs(sum(new.energies))
+        scale = kinetic + self._slight + 1e-6 * abs(sum(new.energies))
         return abs(change) / scale if scale else 0.0
 
     def _outran(self, speeds: Pace, dt: float) -> bool:

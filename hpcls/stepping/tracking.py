@@ -48,7 +48,7 @@ class Tracker:
     def __init__(self, model: Model, backend: Backend, balanced: bool) -> None:
         self._model, self._backend, self._balanced = model, backend, balanced
         self._region = backend.region(model.mesh.cells)
-        self._table = table_space(min(model.mesh.cells.size // 128 + 2, _MOST))
+        self._table = table_space(min(model.mesh.cells.size // 128 + 4, _MOST))
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
         self._single = functools.lru_cache(1)(self._only_one)
         self.needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
@@ -60,7 +60,11 @@ class Tracker:
         values = self._backend.owned(marker)
         cuts = tuple(self._cut(values, axis) for axis in range(values.ndim))
         found = Tracks(self._interfaces(values) if self._balanced else None, cuts)
-        return known if known and known.interfaces is found.interfaces and known.cuts == cuts else found
+        return (
+            known
+            if known and known.interfaces is found.interfaces and known.cuts == cuts
+            else found
+        )
 
     def _cut(self, marker: np.ndarray, a: int) -> float:
         """At the emptiest plane of cells, unless the side is as clear or no plane is."""
@@ -97,4 +101,6 @@ class Tracker:
     def interfaces(self, labels: Vector, free: Sequence[Sequence[int]]) -> Interfaces:
         """From labels, of which 0 counts as 1, and for each axis those that are free along it."""
         tables = (np.isin(np.arange(self._table.size), row) for row in free)
-        return Interfaces(_compact(labels), Block(self._backend.vector(self._table, x) for x in tables))
+        return Interfaces(
+            _compact(labels), Block(self._backend.vector(self._table, x) for x in tables)
+        )

@@ -72,7 +72,9 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
     tracks: dict[str, Any] = {"cuts": cuts, "free": None}
     if interfaces:
         fields["memory/labels"] = interfaces.labels
-        tracks["free"] = [np.flatnonzero(x.backend.owned(x)).tolist() for x in interfaces.free.parts]
+        tracks["free"] = [
+            np.flatnonzero(x.backend.owned(x)).tolist() for x in interfaces.free.parts
+        ]
     clock = stepper.clock._asdict() | {"control": stepper.clock.control._asdict()}
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"

@@ -108,7 +108,9 @@ def resume_point(folder: Path, case: Case) -> tuple[Case, checkpoints.Checkpoint
         stored = stored_case(found.record["case"]) if found else case_in(folder)
         case = _with_stored_defaults(case, stored)
         if case.scheme.limiter not in LIMITERS:
-            raise InputError(f"cannot resume {folder}: register its limiter {case.scheme.limiter!r}")
+            raise InputError(
+                f"cannot resume {folder}: register its limiter {case.scheme.limiter!r}"
+            )
         if changes := list(_differences("", stored.tables(), case.tables())):
             raise InputError(
                 "\n".join([f"cannot resume {folder}, as the case has changed:", *changes])

@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from . import bubbles, capillarity, conservation, creeping, geometry, motion, paper, single_phase, tanks, transport
+from . import (
+    bubbles,
+    capillarity,
+    conservation,
+    creeping,
+    geometry,
+    motion,
+    paper,
+    single_phase,
+    tanks,
+    transport,
+)
 from .lab import Procedure
 
 

@@ -19,7 +19,12 @@ def microdrop(lab: Lab) -> Iterator[Finding]:
     """a 100 µm drop falls in air, about an axis and in 3D"""
     panel, span = lab.panels(1, 1), {"end": 1e-3}
     in_3d = {
-        "mesh": {"cells": [32, 40, 32], "lower": [0] * 3, "upper": [2e-4, 2.5e-4, 2e-4], "axisymmetric": False},
+        "mesh": {
+            "cells": [32, 40, 32],
+            "lower": [0] * 3,
+            "upper": [2e-4, 2.5e-4, 2e-4],
+            "axisymmetric": False,
+        },
         "fluids": {"gravity": [0, -9.81, 0]},
         "shape": [{"kind": "sphere", "center": [1.01e-4, 1.33e-4, 0.98e-4], "radius": _RADIUS}],
     }
@@ -109,4 +114,6 @@ def drop_at_rest(lab: Lab) -> Iterator[Finding]:
     _, middle, last = np.array_split(solid["kinetic"] / solid["surface"], 3)
     yield at_most("kinetic over surface energy, in the last third", last.max(), 2e-5)
     yield at_most("its mean there, over that in the middle third", last.mean() / middle.mean(), 1)
-    yield at_most("2D: kinetic over surface energy", (flat["kinetic"] / flat["surface"]).max(), 0.02)
+    yield at_most(
+        "2D: kinetic over surface energy", (flat["kinetic"] / flat["surface"]).max(), 0.02
+    )

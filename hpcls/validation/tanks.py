@@ -12,14 +12,27 @@ from .lab import Finding, Lab, at_most, near
 
 # Martin and Moyce, Phil. Trans. R. Soc. A 244 (1952) 312, figure 3, from a digitised public copy:
 # the front over the column's width a, by T = t sqrt(2 g / a). Their gate took about 0.175 of T.
-_FRONT = {0.832: 1.217, 1.219: 1.474, 1.997: 2.292, 2.547: 2.995, 3.345: 4.134, 4.034: 4.944, 4.418: 5.881, 5.091: 6.980}
+_FRONT = {
+    0.832: 1.217,
+    1.219: 1.474,
+    1.997: 2.292,
+    2.547: 2.995,
+    3.345: 4.134,
+    4.034: 4.944,
+    4.418: 5.881,
+    5.091: 6.980,
+}
 _GATE, _WIDTH = 0.175, 0.05715
 
 
 def still_water(lab: Lab) -> Iterator[Finding]:
     """water under air stays at rest: level, in a tilted box, and on a stretched mesh"""
     panel = lab.panels(1, 1)
-    for name, bound in (("still-water", 1e-8), ("still-water-tilted", 1e-5), ("still-water-stretched", 1e-5)):
+    for name, bound in (
+        ("still-water", 1e-8),
+        ("still-water-tilted", 1e-5),
+        ("still-water-stretched", 1e-5),
+    ):
         run = lab.run(name)
         panel.semilogy(run["time"][1:], run["max_velocity"][1:], label=name)
         yield at_most(f"{name}: largest speed, m/s", run["max_velocity"].max(), bound)
@@ -54,5 +67,7 @@ def dam_break(lab: Lab) -> Iterator[Finding]:
     run.outline(shape)
     yield near("starting volume", run["volume"][0], 2 * _WIDTH**2, 0.003)
     for time, measured in _FRONT.items():
-        yield near(f"front at T = {time}", float(np.interp(time, times, run["probe"])), measured, 0.1)
+        yield near(
+            f"front at T = {time}", float(np.interp(time, times, run["probe"])), measured, 0.1
+        )
     yield from run.soundness()

@@ -48,7 +48,11 @@ def components(
     box = _Box(
         _numbered(grid, region, first),
         np.array([np.bincount(found, minlength=count), *sums], float).T,
-        {(a, end): _side(grid, region, pieces, a, end) for a in range(member.ndim) for end in (0, 1)},
+        {
+            (a, end): _side(grid, region, pieces, a, end)
+            for a in range(member.ndim)
+            for end in (0, 1)
+        },
     )
     boxes = list(team.collect(box))
     numbers, *totals = team.broadcast(_joined(grid, boxes) if boxes else None) or ()

@@ -173,7 +173,9 @@ def test_friction_works_as_much_as_it_dissipates(w):
 def test_friction_is_symmetric(w):
     friction, a, b = w.model.friction, w.flow(), w.flow()
     layers = friction.layers(w.moving.band, w.marker)
-    there, back = (w.on_faces(x, friction.resist(layers, y, False).force) for x, y in ((a, b), (b, a)))
+    there, back = (
+        w.on_faces(x, friction.resist(layers, y, False).force) for x, y in ((a, b), (b, a))
+    )
     assert there == exactly(back)
 
 

@@ -19,7 +19,9 @@ def drop(x, y, radius=50e-6, **keys):
 
 
 @needs("cc")
-@pytest.mark.parametrize("name", ["bubble-in-stream", "flying-drops", "two-layer-shear", "sloshing"])
+@pytest.mark.parametrize(
+    "name", ["bubble-in-stream", "flying-drops", "two-layer-shear", "sloshing"]
+)
 def test_validation(name, tmp_path):
     findings = list(VALIDATIONS[name].function(Lab(lambda: get_backend("cpu"), tmp_path)))
     assert findings and [finding.row() for finding in findings if not finding.passed] == []
@@ -197,7 +199,9 @@ def warned(case, **options):
 
 def test_noise_is_reported_with_its_remedy():
     rng = np.random.default_rng(0)
-    case = hpcls.load_case("taylor-green", fluids={"viscosity": 0}, time={"max_steps": 1, "safety": 0.2})
+    case = hpcls.load_case(
+        "taylor-green", fluids={"viscosity": 0}, time={"max_steps": 1, "safety": 0.2}
+    )
     summary, line = warned(case, velocity=tuple(rng.normal(size=(2, 64, 64))))
     assert summary["cell_scale_energy"] > 0.3 and "scheme.subgrid" in line
 

@@ -99,4 +99,6 @@ def test_a_fourth_stage_doubles_the_step_that_explicit_friction_allows():
     start = flow.diagnostics["kinetic"]
     flow.step(10)
     assert flow.diagnostics["dt"] > 2.5 / (6 * 0.05 * 32**2)
-    assert flow.diagnostics["kinetic"] / start == pytest.approx(np.exp(-2 * rate * flow.time), rel=1e-5)
+    assert flow.diagnostics["kinetic"] / start == pytest.approx(
+        np.exp(-2 * rate * flow.time), rel=1e-5
+    )

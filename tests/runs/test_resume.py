@@ -114,7 +114,9 @@ def test_a_released_format_opens_and_resumes(stored):
     assert hpcls.load("run").history["volume"][-1] == pytest.approx(run.history["volume"][0], 1e-12)
     # Its first steps were taken by the scheme of its time.
     tolerance = 1e-8 if stored.name == f"format-{VERSION}" else 0.05
-    np.testing.assert_allclose(hpcls.load("run").marker, finished(case, fuse=False).marker, atol=tolerance)
+    np.testing.assert_allclose(
+        hpcls.load("run").marker, finished(case, fuse=False).marker, atol=tolerance
+    )
 
 
 def test_a_released_run_keeps_the_defaults_of_its_time_and_is_told_of_the_correction():

@@ -25,6 +25,8 @@ from ..fusion.routine import Step
 from ..spaces import Space
 from .cpu_fft import FftPoisson
 
+_PAGE, _SLAB = 4096, 1 << 25
+
 
 def default_threads() -> int:
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
@@ -44,6 +46,7 @@ class FusedCpuBackend(FusedBackend):
         share = ctypes.cast(self.runtime.share, ctypes.c_void_p).value
         self.context = (ctypes.c_long * 7)(0, 0, 0, 0, self.threads, pool, share)  # see common.h
         self._scratch = np.zeros((self.threads, 0), np.uint8)
+        self._slab = np.zeros(0, np.uint8)
         self._allocations = itertools.count()
         self._ghost_copy = functools.cache(_plan_ghost_copy)
         self._sources: dict[Step, emit_c.Source] = {}
@@ -52,10 +55,19 @@ class FusedCpuBackend(FusedBackend):
     def _new_memory(self, size: int, dtype: type, origin: int) -> tuple[Any, int]:
         # Align the first point, and stagger buffers so that they do not fight over cache sets.
         itemsize = np.dtype(dtype).itemsize
-        block: np.ndarray = np.zeros(size + 4096 // itemsize, dtype)
-        wanted = next(self._allocations) * 448
-        skip = (wanted - block.ctypes.data - origin * itemsize) % 4096 // itemsize
-        return block[skip : skip + size], block.ctypes.data + (skip + origin) * itemsize
+        block = self._zeros(size * itemsize + _PAGE)
+        skip = (next(self._allocations) * 448 - block.ctypes.data - origin * itemsize) % _PAGE
+        memory = block[skip : skip + size * itemsize].view(dtype)
+        return memory, memory.ctypes.data + origin * itemsize
+
+    def _zeros(self, size: int) -> np.ndarray:
+        """numpy asks for huge pages only for large arrays, so middling ones share a slab."""
+        if not _SLAB // 512 < size < _SLAB // 4:
+            return np.zeros(size, np.uint8)
+        if size > len(self._slab):
+            self._slab = np.zeros(_SLAB, np.uint8)
+        block, self._slab = self._slab[:size], self._slab[size:]
+        return block
 
     def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
         for buffer, depth in requests:
@@ -89,7 +101,9 @@ class FusedCpuBackend(FusedBackend):
             box, table = program.layout(nodes[0].operands[0]), program.layout(nodes[0])
             binding = [len(nodes), others[0], table.counts[0], *loop_order(box.counts, 1)]
             binding += loop_order(box.strides, 0)[:2]
-            binding += [program.slot(run.value(x)) for node in nodes for x in (node.operands[0], node)]
+            binding += [
+                program.slot(run.value(x)) for node in nodes for x in (node.operands[0], node)
+            ]
             return [Native(self.runtime.tally_step, binding, "tally")]
         if isinstance(matrix := nodes[0].detail, FftPoisson):
             self._reserve_scratch(matrix.scratch_bytes)

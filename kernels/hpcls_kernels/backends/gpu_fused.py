@@ -184,10 +184,17 @@ class _GpuRunner:
 
             for function, geometry, kernel, places in prepared:
                 arrays = map(address, kernel.symbols.arrays)
-                backend.launch(function, blocks, *geometry, *arrays, *places, self._on_device, partials)
+                backend.launch(
+                    function, blocks, *geometry, *arrays, *places, self._on_device, partials
+                )
             if totals:
-                fold, lanes = backend.kernel(text, "fold"), partials.data.ptr + 8 * len(totals) * threads
-                backend.launch(fold, _blocks(len(totals) * _LANES), partials, threads, lanes, _LANES, 0)
+                fold, lanes = (
+                    backend.kernel(text, "fold"),
+                    partials.data.ptr + 8 * len(totals) * threads,
+                )
+                backend.launch(
+                    fold, _blocks(len(totals) * _LANES), partials, threads, lanes, _LANES, 0
+                )
                 backend.launch(fold, 1, lanes, _LANES, self._on_device, 1, places_of_totals)
 
         return launch

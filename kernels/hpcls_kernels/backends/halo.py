@@ -57,7 +57,10 @@ class _Messages:
     @functools.cached_property
     def moves(self) -> list[tuple[int, tuple[int, ...]]]:
         return [
-            (index, (single, len(points), points.ctypes.data, self.memory[rank].ctypes.data + start))
+            (
+                index,
+                (single, len(points), points.ctypes.data, self.memory[rank].ctypes.data + start),
+            )
             for index, single, points, rank, start in self._pieces
         ]
 

@@ -37,7 +37,9 @@ class FusedPetscBackend(FusedCpuBackend):
         super().__init__(threads or (None if "OMP_NUM_THREADS" in os.environ else 1))
         self.team = MpiTeam()
         self._matrices = Matrices(lambda grid: self.layout(grid).partition)
-        self._halo = functools.cache(lambda fields: Halo(self.team, self.runtime, fields, self.counts))
+        self._halo = functools.cache(
+            lambda fields: Halo(self.team, self.runtime, fields, self.counts)
+        )
 
     def _partition(self, grid: Grid) -> Partition:
         if grid.parent is None:

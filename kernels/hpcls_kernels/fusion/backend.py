@@ -115,7 +115,9 @@ class FusedBackend(CallingBackend):
             self.seconds["compilation"] = time.perf_counter() - start
         return compiled(leaves)
 
-    def _routine(self, function: Callable[..., Any], outline: Outline, leaves: list[Any]) -> Routine:
+    def _routine(
+        self, function: Callable[..., Any], outline: Outline, leaves: list[Any]
+    ) -> Routine:
         if (function, outline) not in self._routines:
             routine = Routine(function, outline, leaves, self.layout, self.team)
             self._routines[function, outline] = routine

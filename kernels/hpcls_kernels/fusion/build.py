@@ -92,7 +92,13 @@ class Compiler:
             self.runtime = self.load(arithmetic_cases() + c_file("pool.c") + c_file("runtime.c"))
         except BackendError as error:
             raise NoCompilerError(str(error).strip()) from None
-        for name, count in (("run", 3), ("open_pool", 1), ("close_pool", 1), ("copy_ghosts", 5), ("move", 6)):
+        for name, count in (
+            ("run", 3),
+            ("open_pool", 1),
+            ("close_pool", 1),
+            ("copy_ghosts", 5),
+            ("move", 6),
+        ):
             function = getattr(self.runtime, name)
             function.argtypes, function.restype = [ctypes.c_void_p] * count, ctypes.c_long
 
@@ -112,7 +118,11 @@ class Compiler:
             command = [*self._command, flag, "-Werror", "-Wno-unused-command-line-argument"]
             return not _compile([*command, "-fsyntax-only", "-x", "c", "-"], _PROBE).returncode
 
-        flags = [flag for group in _OPTIONAL_FLAGS for flag in itertools.islice(filter(accepts, group), 1)]
+        flags = [
+            flag
+            for group in _OPTIONAL_FLAGS
+            for flag in itertools.islice(filter(accepts, group), 1)
+        ]
         with contextlib.suppress(OSError):
             path.write_text(" ".join([*flags, "end"]), "ascii")
         return flags
@@ -160,7 +170,9 @@ class Compiler:
 
 def _compile(command: list[str], text: str) -> subprocess.CompletedProcess[str]:
     """In a session of its own, so that a signal to stop the run does not end it."""
-    return subprocess.run(command, input=text, capture_output=True, text=True, start_new_session=True)
+    return subprocess.run(
+        command, input=text, capture_output=True, text=True, start_new_session=True
+    )
 
 
 def _open(path: Path) -> ctypes.CDLL | None:

@@ -12,7 +12,9 @@ from .graph import Node
 from .instructions import Exchange, Instruction, Repeat, Run, walk, writes
 
 
-def depths_read(instructions: list[Instruction], ghosted: Callable[[Node], bool]) -> dict[Node, int]:
+def depths_read(
+    instructions: list[Instruction], ghosted: Callable[[Node], bool]
+) -> dict[Node, int]:
     depths: dict[Node, int] = {}
     for run in walk(instructions):
         for value, depth in run.depths if isinstance(run, Run) else ():

@@ -15,7 +15,7 @@ from typing import Any
 
 from ..spaces import Space
 from .graph import Node, ancestry
-from .layout import loop_order
+from .layout import GHOSTS, loop_order
 from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
 
 #: Operations worth repeating to save a store and a load.
@@ -48,7 +48,7 @@ class Schedule:
     depths: dict[Node, int]
     #: How far beyond them it computes each transfer from another grid.
     transfers: dict[Node, int]
-    #: The furthest plane of each stored vector that it touches, counted from the one it finishes.
+    #: The furthest plane of each stored vector that it streams, counted from the one it finishes.
     leads: dict[Node, int]
     #: The tables in which it looks labels up.
     tables: list[Node]
@@ -62,7 +62,11 @@ class Schedule:
         tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
         if result in self.planes and any(x.kept for x in self.readers.get(source, ())):
             return False  # a GPU writes it where it keeps it, ahead of other loops
-        if source in tested or self.depths.get(source) != 0 or any(source in x.operands for x in self.transfers):
+        if (
+            source in tested
+            or self.depths.get(source) != 0
+            or any(source in x.operands for x in self.transfers)
+        ):
             return False
         return all(x.kept or result in x.results for x in self.readers[source])
 
@@ -133,7 +137,9 @@ def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node
     """
     tangled: set[Node] = set()
     for node in inner:
-        if any(x in tangled or (node.is_stencil and x in padded - sweep.sources) for x in node.vectors):
+        if any(
+            x in tangled or (node.is_stencil and x in padded - sweep.sources) for x in node.vectors
+        ):
             tangled.add(node)
     everywhere = {node.operands[0] if node.kind == "dot" else node for node in sweep.results}
     near: dict[Node, Extent] = {}
@@ -147,13 +153,34 @@ def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node
             everywhere.update(node.operands[2:] if is_gate else node.vectors)
         reads = _reads(node)
         for operand in guarded:
-            near[operand] = _span([*near.get(operand, ()), *(shifted(c, by) for c in extent for by in reads)])
+            near[operand] = _span(
+                [*near.get(operand, ()), *(shifted(c, by) for c in extent for by in reads)]
+            )
     radii = {node: _distance(extent) for node, extent in near.items() if node not in everywhere}
     return radii, gates
 
 
 def _reads(node: Node) -> list[Shift]:
     return list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
+
+
+def _share_one_scan(sweep: Pass, gates: dict[Node, Extent], depths: dict[Node, int]) -> None:
+    """Give all gates the same extent, if the ghosts allow it: then one loop tests them all."""
+    needed: dict[Node, int] = {}
+
+    def read(node: Node, extent: Extent) -> None:
+        if node in sweep.sources:
+            needed[node] = max(needed.get(node, 0), _distance(extent))
+            return
+        for operand in node.vectors:
+            read(operand, _span([shifted(corner, by) for corner in extent for by in _reads(node)]))
+
+    hull = _span([corner for extent in gates.values() for corner in extent] or [HERE])
+    for gate in gates:
+        read(gate.operands[0], hull)
+    if all(node in depths and depth <= GHOSTS for node, depth in needed.items()):
+        gates.update(dict.fromkeys(gates, hull))
+        depths.update({node: max(depths[node], depth) for node, depth in needed.items()})
 
 
 def schedule(sweep: Pass) -> Schedule:
@@ -203,8 +230,9 @@ def schedule(sweep: Pass) -> Schedule:
             uses[operand][loop, shifted(shift, by)] = None
 
     depths = {node: _reach(uses[node]) for node in order if node in sweep.sources and uses[node]}
+    _share_one_scan(sweep, gated, depths)
     ordered = sorted(loops.values(), key=lambda loop: -loop.rank)
-    leads = {node: _hull(uses[node])[1][0] for node in depths}
+    leads = {node: _hull(uses[node])[1][0] for node in depths if node not in radii}
     leads |= {node: 0 for node in sweep.results if node.space}
     tables = [node.operands[0] for node in inner if node.kind == "lookup"]
     readers = {node: {loop for loop, _ in uses[node]} for node in depths}

@@ -46,7 +46,10 @@ def _merge(groups: dict[Node, Node], early: Node, late: Node) -> None:
 
 
 def _in_place(
-    order: list[Instruction], groups: dict[Node, Node], first: dict[Node, int], last: dict[Node, int]
+    order: list[Instruction],
+    groups: dict[Node, Node],
+    first: dict[Node, int],
+    last: dict[Node, int],
 ) -> None:
     """Let a result take over a source that ends with it, whose memory is in cache just then."""
     members: defaultdict[Node, list[Node]] = defaultdict(list)
@@ -80,7 +83,9 @@ def _without_copies(
                 continue
             if n < start:
                 _merge(groups, source, result)
-            elif first[source] >= start and _may_overwrite(order[first[source] : end], source, result):
+            elif first[source] >= start and _may_overwrite(
+                order[first[source] : end], source, result
+            ):
                 _merge(groups, result, source)
     return groups
 

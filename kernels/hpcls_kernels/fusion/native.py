@@ -116,7 +116,9 @@ class NativeRunner:
         program, work = self._program, run.step.work
         source, march = self._target.compiled(run)
         dots = [node for node in work.results if node.kind == "dot"]
-        totals = np.array([[program.number(run.value(x)), x.detail == "max"] for x in dots], np.int64)
+        totals = np.array(
+            [[program.number(run.value(x)), x.detail == "max"] for x in dots], np.int64
+        )
         scratch, symbols = source.scratch, source.symbols
         binding = [march, scratch.height, scratch.width, scratch.marks, len(dots), totals]
         binding += self._target.layout(work.grid).geometry()

@@ -21,6 +21,7 @@ Shift = tuple[int, ...]
 Extent = tuple[Shift, Shift]
 HERE: Shift = (0, 0, 0)
 POINT: Extent = (HERE, HERE)
+_FEW = 8  # operations
 
 
 @dataclass
@@ -67,6 +68,29 @@ def _is_light(node: Node) -> bool:
     return node.is_stencil and not _own_reach(node).any()
 
 
+def _floating(order: list[Node], given: set[Node]) -> set[Node]:
+    """The nodes that take few operations on one given vector, and its neighbours at most.
+
+    Such a node belongs to no pass: each one that needs it computes it again.
+    """
+    made: dict[Node, tuple[set[Node], int, int]] = {node: ({node}, 0, 0) for node in given}
+    for node in order:
+        known = all(
+            x in made if x.space else x.kind != "dot" and not x.operands for x in node.operands
+        )
+        if (
+            node.space
+            and known
+            and (node.is_stencil or (node.kind == "axpy" and node.detail != "log"))
+        ):
+            sources = set[Node]().union(*(made[x][0] for x in node.vectors))
+            work = 1 + sum(made[x][1] for x in node.vectors)
+            reach = _own_reach(node).max() + max((made[x][2] for x in node.vectors), default=0)
+            if len(sources) <= 1 and work <= _FEW and reach <= 1:
+                made[node] = sources, work, reach
+    return made.keys() - given
+
+
 def split(outputs: list[Node]) -> list[Pass]:
     """The passes that compute `outputs`, in the order to run them."""
     order = ancestry(outputs)
@@ -75,8 +99,11 @@ def split(outputs: list[Node]) -> list[Pass]:
     phase: dict[Node, int] = {}  # when a node is computed
     ready: dict[Node, int] = {}  # when others can use it
     reach: dict[Node, np.ndarray] = {}  # how far it reads stored vectors
+    floating = _floating(order, given)
 
     def store(node: Node) -> None:
+        if node in floating:
+            return
         if node in stored or not _is_light(node):
             stored.add(node)
         elif node.vectors:
@@ -84,7 +111,11 @@ def split(outputs: list[Node]) -> list[Pass]:
 
     for node in order:
         now = max((ready[operand] for operand in node.operands), default=0)
-        chained = [reach[operand] for operand in node.vectors if phase[operand] == now]
+        chained = [
+            reach[operand]
+            for operand in node.vectors
+            if phase[operand] == now or operand in floating
+        ]
         reach[node] = _own_reach(node) + (np.max(chained, axis=0) if chained else 0)
         whole = node.operands[:1] if node.kind == "lookup" else node.operands
         if node.kind in ("tally", "lookup") or (
