@@ -86,10 +86,14 @@ def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vect
     midway = inside * steepness * shared  # θ where its logit has its mean
     upwinding = _upwinding(model, depth, velocity) / model.face_epsilon
     restoring = model.scheme.sharpening * across * (1 - steepness)
-    correction = midway * outside * shared * (steepness * upwinding + restoring)
-    # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order.
-    # That term is limited, or it would stop all flow through a front that is too steep.
-    fourth = clip((midway - ops.mean @ marker) / 3, -midway / 2, (1 - midway) / 2)
+    mixing = midway * outside * shared  # its θ (1 - θ), over the steepness
+    correction = mixing * (steepness * upwinding + restoring)
+    # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order: a third of (midway - mean).
+    # The rest of `share` fits the exact flux of a logistic profile, which is steep on this mesh.
+    jump = (ops.above @ depth - ops.below @ depth) / model.face_epsilon
+    share = (1 + 0.65 * mixing * steepness * jump * jump) / (3 + 0.165 * jump * jump)
+    # The limit keeps a front that is too steep from stopping all flow.
+    fourth = clip((midway - ops.mean @ marker) * share, -midway / 2, (1 - midway) / 2)
     return midway + fourth, correction
 
 

@@ -17,15 +17,15 @@ FLATNESS = 1e-4
 #: a. Its square root is the area of a mist, over that of a sound profile with as much m.
 FIRMNESS = 0.12
 #: The θ (1 - θ) below which the profile counts as a tail.
-_TAIL = 0.04
+_TAIL = 0.03
 
 
 def tail_firmness(cells_across: float) -> float:
     """b, for the smallest shape. The pull on a tail goes with (ε κ)², and so must what holds it.
 
-    It acts on waves as a surface elasticity of b σ / 2, which so falls at second order.
+    It acts on waves as a surface elasticity, so it ends at 48 cells, where a alone is enough.
     """
-    return min(25 / cells_across**2, 0.15)
+    return min(max(28 * (cells_across**-2 - 48**-2), 0.0), 0.15)
 
 
 class _Nodes(NamedTuple):
@@ -40,7 +40,7 @@ class _Nodes(NamedTuple):
 class Surface:
     """σ (A - cos(angle) × wetted area). With g² = |∇θ|² + δ² and m = θ (1 - θ) / ε at the nodes,
 
-        A = Σ V (sqrt(g² + M² (a z⁴ + b t z²)) - δ),    M = max(g, m),    z = (m² - g²) / M².
+        A = Σ V (sqrt(g² + M² (a z₊⁴ + b t z²)) - δ),    M = max(g, m),    z = (m² - g²) / M².
 
     On a sound profile m = g, so z = 0 and A is the usual Σ V |∇θ|. But a profile that is swollen,
     or stripped of its tail, has less of that at the same volume, and a mist has none. Each would
@@ -62,7 +62,10 @@ class Surface:
         most = maximum(squared, mixing * mixing)
         in_tail = 1 / (1 + most * self._per_tail(ops))
         defect = (mixing * mixing - squared) / most
-        penalty = defect * defect * (self.firmness * defect * defect + self.tail_firmness * in_tail)
+        swollen = maximum(defect, 0)
+        penalty = (
+            defect * defect * (self.firmness * swollen * swollen + self.tail_firmness * in_tail)
+        )
         return _Nodes(gradient, mixing, defect, in_tail, sqrt(squared + most * penalty))
 
     def _per_tail(self, ops: Operators) -> Operand:
@@ -78,7 +81,10 @@ class Surface:
     def curvature(self, ops: Operators, marker: Vector) -> Vector:
         """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
         gradient, mixing, defect, in_tail, density = self._nodes(ops, marker)
-        quartic, quadratic = self.firmness * defect * defect, self.tail_firmness * in_tail
+        quartic, quadratic = (
+            self.firmness * defect * maximum(defect, 0),
+            self.tail_firmness * in_tail,
+        )
         # The penalty's derivatives by m² - g², and by M², which is m² where z is positive.
         by_difference = defect * (4 * quartic + 2 * quadratic)
         by_most = -defect * defect * (3 * quartic + quadratic * (2 - in_tail))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 #: A step's imbalance should be this share of the energy in play. At `_TOO_MUCH` it is taken again.
 _IMBALANCE, _TOO_MUCH = 2.5e-7, 5e-5
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
-#: Those beyond `_USUAL_LEVELS` shrink any step, and each takes twice the imbalance to reach.
+#: Those beyond `_USUAL_LEVELS` shrink any step; from the second on each takes twice the imbalance to reach.
 _SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
 #: The start rings a little, and the steps damp that. So they are not judged until the budget has
 #: moved by this share of a slight energy.
@@ -48,7 +48,7 @@ class Control(NamedTuple):
 
 
 def _allowed(level: int) -> float:
-    return _IMBALANCE * 2 ** max(level + 1 - _USUAL_LEVELS, 0)
+    return _IMBALANCE * 2 ** max(level - _USUAL_LEVELS - 1, 0)
 
 
 def too_much(imbalance: float) -> bool:

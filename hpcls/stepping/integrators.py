@@ -19,7 +19,7 @@ from .limits import Viscosity
 
 
 class _Stage(NamedTuple):
-    """An Euler step of `length` times dt, of which `weight` is taken, and the rest from the start."""
+    """An Euler step of `length` times dt, of which `weight` is taken. The rest is the start."""
 
     length: float
     weight: float

@@ -99,7 +99,8 @@ class FusedPetscBackend(FusedCpuBackend):
             x, y = (buffers[slot] for slot in slots)
             result = self._matrices.multiply(node.detail, x.view(node.detail.columns).flatten())
             y.memory.fill(0)
-            (owned := y.view(node.detail.rows))[...] = result.reshape(owned.shape)
+            owned = y.view(node.detail.rows)
+            owned[...] = result.reshape(owned.shape)
 
         return [multiply]
 
