@@ -27,7 +27,8 @@ def _size(record: Record) -> str:
 
 
 def progress(record: Record) -> str:
-    return f"{configuration(record)}: {record['kind']} on {_size(record)}, {1e3 * record['seconds']:.3g} ms"
+    job = f"{record['kind']} on {_size(record)}"
+    return f"{configuration(record)}: {job}, {1e3 * record['seconds']:.3g} ms"
 
 
 def _job(record: Record) -> tuple[Any, ...]:

@@ -37,7 +37,7 @@ class Strain:
     """
 
     def __init__(self, mesh: Mesh, sides: Sides, backend: Backend) -> None:
-        components = list(_strain_components(mesh, sides))
+        self.components = components = list(_strain_components(mesh, sides))
         entries = {(row, a): op for row, terms in enumerate(components) for a, op in terms.items()}
         spaces = [next(iter(terms.values())).rows for terms in components]
         self.of = BlockOperator(entries)

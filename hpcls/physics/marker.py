@@ -44,16 +44,22 @@ def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) ->
     else:
         centred, correction = ops.mean @ marker, _upwinding(model, marker, velocity)
     haste = velocity / creep
-    value = centred + clip(haste * abs(haste), -1, 1) * correction
+    fade, resting = clip(haste * abs(haste), -1, 1), clip(centred, *_common_bounds(ops, marker))
+    value = resting + abs(fade) * (centred - resting) + fade * correction
     most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
     return clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
 
 
-def room(ops: Operators, marker: Vector, carried: Vector) -> Vector:
-    """How far Ψθ may move either way and keep its bounds, whichever way the flow goes."""
+def _common_bounds(ops: Operators, marker: Vector) -> tuple[Vector, Vector]:
+    """Those of Ψθ that hold whichever way the flow goes."""
     below, above = ops.below @ marker, ops.above @ marker
-    high = minimum(STEEPEST * minimum(below, above), 1)
     low = maximum(STEEPEST * maximum(below, above) - (STEEPEST - 1), 0)
+    return low, minimum(STEEPEST * minimum(below, above), 1)
+
+
+def room(ops: Operators, marker: Vector, carried: Vector) -> Vector:
+    """How far Ψθ may move either way, and keep its bounds."""
+    low, high = _common_bounds(ops, marker)
     return maximum(minimum(high - carried, carried - low), 0)
 
 

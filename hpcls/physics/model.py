@@ -31,7 +31,7 @@ class State(NamedTuple):
 
 
 class Model:
-    """Operators, fluids, scheme, and the terms that a case uses. Fused functions treat it as fixed."""
+    """Operators, fluids, scheme and terms. Fused functions treat it as fixed."""
 
     def __init__(
         self, case: Case, backend: Backend, two_phase: bool, energies: Sequence[EnergyTerm] = ()

@@ -17,7 +17,7 @@ FLATNESS = 1e-4
 #: a. Its square root is the area of a mist, over that of a sound profile with as much m.
 FIRMNESS = 0.12
 #: The θ (1 - θ) below which the profile counts as a tail.
-_TAIL = 0.03
+_TAIL = 0.05
 
 
 def tail_firmness(cells_across: float) -> float:
@@ -32,15 +32,17 @@ class _Nodes(NamedTuple):
     gradient: Vector
     mixing: Vector  # m
     defect: Vector  # z
+    quartic: Vector  # a z², or b z²
     in_tail: Vector  # t
     density: Vector  # of the area
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """σ (A - cos(angle) × wetted area). With g² = |∇θ|² + δ² and m = θ (1 - θ) / ε at the nodes,
+    """σ (A - cos(angle) × wetted area). At the nodes, with g = |∇θ| and m = θ (1 - θ) / ε,
+    each with δ added in quadrature:
 
-        A = Σ V (sqrt(g² + M² (a z₊⁴ + b t z²)) - δ),    M = max(g, m),    z = (m² - g²) / M².
+        A = Σ V (sqrt(g² + M² (a z₊⁴ + b z₋⁴ + b t z²)) - δ),  M = max(g, m),  z = (m² - g²) / M².
 
     On a sound profile m = g, so z = 0 and A is the usual Σ V |∇θ|. But a profile that is swollen,
     or stripped of its tail, has less of that at the same volume, and a mist has none. Each would
@@ -59,14 +61,13 @@ class Surface:
         gradient = ops.node_grad @ marker
         mixing = ops.node_grad.value(marker * (1 - marker) / self.epsilon)
         squared = add_parts(gradient * gradient) + self.flatness**2
-        most = maximum(squared, mixing * mixing)
+        mixing_squared = mixing * mixing + self.flatness**2
+        most = maximum(squared, mixing_squared)
         in_tail = 1 / (1 + most * self._per_tail(ops))
-        defect = (mixing * mixing - squared) / most
-        swollen = maximum(defect, 0)
-        penalty = (
-            defect * defect * (self.firmness * swollen * swollen + self.tail_firmness * in_tail)
-        )
-        return _Nodes(gradient, mixing, defect, in_tail, sqrt(squared + most * penalty))
+        defect = (mixing_squared - squared) / most
+        quartic = select(defect, self.firmness, self.tail_firmness) * defect * defect
+        penalty = defect * defect * (quartic + self.tail_firmness * in_tail)
+        return _Nodes(gradient, mixing, defect, quartic, in_tail, sqrt(squared + most * penalty))
 
     def _per_tail(self, ops: Operators) -> Operand:
         """1 / m² where the tails begin."""
@@ -74,17 +75,19 @@ class Surface:
         width = (ops.node_grad.value(epsilon) if isinstance(epsilon, Vector) else epsilon) / _TAIL
         return width * width
 
-    def area(self, ops: Operators, marker: Vector) -> float:
-        areas = ops.node_grad.volume @ (self._nodes(ops, marker).density - self.flatness)
+    def _summed(self, ops: Operators, marker: Vector, density: Vector) -> float:
+        areas = ops.node_grad.volume @ (density - self.flatness)
         return total(seldom(mixed(ops.node_grad.around @ marker), areas, 0))
+
+    def area(self, ops: Operators, marker: Vector) -> float:
+        """Without the terms in z."""
+        gradient = ops.node_grad @ marker
+        return self._summed(ops, marker, sqrt(add_parts(gradient * gradient) + self.flatness**2))
 
     def curvature(self, ops: Operators, marker: Vector) -> Vector:
         """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
-        gradient, mixing, defect, in_tail, density = self._nodes(ops, marker)
-        quartic, quadratic = (
-            self.firmness * defect * maximum(defect, 0),
-            self.tail_firmness * in_tail,
-        )
+        gradient, mixing, defect, quartic, in_tail, density = self._nodes(ops, marker)
+        quadratic = self.tail_firmness * in_tail
         # The penalty's derivatives by m² - g², and by M², which is m² where z is positive.
         by_difference = defect * (4 * quartic + 2 * quadratic)
         by_most = -defect * defect * (3 * quartic + quadratic * (2 - in_tail))
@@ -96,7 +99,7 @@ class Surface:
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
-        return self.tension * (self.area(ops, marker) - wetted)
+        return self.tension * (self._summed(ops, marker, self._nodes(ops, marker).density) - wetted)
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
         curvature = self.curvature(ops, marker)

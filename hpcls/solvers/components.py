@@ -37,8 +37,8 @@ def _conductances(mesh: Mesh, strain: Strain, a: int) -> BlockOperator:
     entries, along = {}, mesh.axes[a]
     for b, across in enumerate(mesh.axes):
         row = strain.axes.index(tuple(sorted({a, b})))
-        derivative = strain.of.entries[row, a].bands[b]
-        low, high = derivative.weights.values()
+        derivative = strain.components[row][a]
+        low, high = derivative.bands[b].weights.values()
         bands = {c: Band.diagonal(axis.volumes) for c, axis in enumerate(mesh.axes)}
         if a == b:
             links = -low * high * along.volumes
@@ -47,5 +47,5 @@ def _conductances(mesh: Mesh, strain: Strain, a: int) -> BlockOperator:
         else:
             bands[a] = _shift(mesh, a, False, True, 0).scaled(1, along.face_volumes * along.open)
             bands[b] = Band.diagonal(-low * high * across.face_volumes * across.open)
-        entries[b, row] = Kronecker(mesh.faces[b], strain.of.entries[row, a].rows, bands)
+        entries[b, row] = Kronecker(mesh.faces[b], derivative.rows, bands)
     return BlockOperator(entries, width=len(strain.axes))

@@ -1,4 +1,4 @@
-"""A multigrid V-cycle for (Δᵀ c Δ + m) x = b. As a preconditioner it needs only single precision."""
+"""A multigrid V-cycle for (Δᵀ c Δ + m) x = b. A preconditioner needs only single precision."""
 
 from __future__ import annotations
 

@@ -95,7 +95,7 @@ class ViscousSolver:
         return Components(self.model.mesh, self.friction.strain)
 
     def typical_force(self, duration: float) -> float:
-        """Of a face at unit velocity. It scales the preconditioner into single precision's range."""
+        """Of a face at unit velocity. It keeps the preconditioner within single precision."""
         mesh, viscosity = self.model.mesh, self.model.viscosity
         return (
             duration * max(viscosity.inside, viscosity.outside) * mesh.least_volume / mesh.finest**2

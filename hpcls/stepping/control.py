@@ -8,14 +8,14 @@ from typing import NamedTuple
 #: A step's imbalance should be this share of the energy in play. At `_TOO_MUCH` it is taken again.
 _IMBALANCE, _TOO_MUCH = 2.5e-7, 5e-5
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
-#: Those beyond `_USUAL_LEVELS` shrink any step; from the second on each takes twice the imbalance to reach.
+#: Those beyond `_USUAL_LEVELS` shrink any step, and take ever more imbalance to reach.
 _SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
 #: The start rings a little, and the steps damp that. So they are not judged until the budget has
 #: moved by this share of a slight energy.
 RINGING = 5e-4
 _SMOOTHING = 16  # steps
 #: An implicit step may change the velocity by this share, and be so many times the one before.
-_CHANGE, _GROWTH = 0.05, 1.25
+_CHANGE, _GROWTH = 0.03, 1.25
 
 
 class Control(NamedTuple):

@@ -61,8 +61,10 @@ class Scheme:
         self._first_tolerance = min(case.solver.tolerance, _FIRST_TOLERANCE)
         self.solver = PressureSolver(model, backend, case.solver)
         self.integrator = Integrator(model, self.solver, case.solver)
-        run = (lambda function: function) if self.solver.method == "ksp" else program
-        self.project, self.survey, self.step = map(run, (self._project, self._survey, self._step))
+        self.project, self.survey, self.step = self._project, self._survey, self._step
+        if self.solver.method != "ksp":
+            self.project, self.survey = program(self._project), program(self._survey)
+            self.step = program(self._step)
 
     def _project(self, state: State, moving: Transport | None, dt: float, viscous: bool) -> Advance:
         """Remove a state's divergence, or with `moving` that of an Euler step from it."""

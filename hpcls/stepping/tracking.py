@@ -85,7 +85,7 @@ class Tracker:
         kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size - 1]
         loose = ~found.at_wall[kept].T
         loose[0] &= not mesh.axisymmetric  # a ring pulls itself towards the axis
-        free = tuple(tuple(1 + np.flatnonzero(row)) for row in loose)
+        free = tuple(tuple((1 + np.flatnonzero(row)).tolist()) for row in loose)
         if len(kept) < 2:
             return self._single(free)
         seeds = np.zeros(len(found.sums))

@@ -18,7 +18,7 @@ _RADIUS = 50e-6
 def microdrop(lab: Lab) -> Iterator[Finding]:
     """a 100 µm drop falls in air, about an axis and in 3D"""
     panel, span = lab.panels(1, 1), {"end": 1e-3}
-    in_3d = {
+    in_3d: dict[str, Any] = {
         "mesh": {
             "cells": [32, 40, 32],
             "lower": [0] * 3,
@@ -75,7 +75,7 @@ def flying_drops(lab: Lab) -> Iterator[Finding]:
     The gas is thin and nearly inviscid, so that each keeps its speed.
     """
     fluids = {"density": [998.0, 1.2], "viscosity": [1e-3, 1e-7]}
-    shared = {"fluids": fluids, "velocity": {"value": None}, "time": {"end": 1e-3}}
+    shared: dict[str, Any] = {"fluids": fluids, "velocity": {"value": None}, "time": {"end": 1e-3}}
     two = lab.run(
         "bubble-in-stream",
         _places,

@@ -75,9 +75,13 @@ class Backend(ABC):
 
     def tally(self, table: Space, x: Any, labels: Any) -> Any:
         """See `labels.tally`. A backend that does not override it takes this detour."""
-        terms, places = self.download(x).ravel(), self.download(labels).ravel().astype(int)
+        terms, places = (
+            self.download(x).ravel().astype(float),
+            self.download(labels).ravel().astype(int),
+        )
         return self.upload(
-            table, self.team.sum(np.bincount(places, terms * (places > 0), table.size))
+            table,
+            self.team.sum(np.bincount(places, terms * (places > 0), table.size).astype(float)),
         )
 
     def lookup(self, space: Space, table: Any, labels: Any) -> Any:

@@ -55,8 +55,8 @@ def components(
         },
     )
     boxes = list(team.collect(box))
-    numbers, *totals = team.broadcast(_joined(grid, boxes) if boxes else None) or ()
-    return Components(pieces, np.append(0, numbers[team.rank]), *totals)
+    numbers, totals, at_wall = team.lead(lambda: _joined(grid, boxes))
+    return Components(pieces, np.append(0, numbers[team.rank]), totals, at_wall)
 
 
 def _numbered(grid: Grid, region: Region, points: Iterable[Indices]) -> Indices:

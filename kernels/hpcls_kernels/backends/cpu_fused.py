@@ -43,7 +43,7 @@ class FusedCpuBackend(FusedBackend):
         pool = self.runtime.open_pool(self.threads) if self.threads > 1 else 0
         if pool:
             weakref.finalize(self, self.runtime.close_pool, pool)
-        share = ctypes.cast(self.runtime.share, ctypes.c_void_p).value
+        share = ctypes.cast(self.runtime.share, ctypes.c_void_p).value or 0
         self.context = (ctypes.c_long * 7)(0, 0, 0, 0, self.threads, pool, share)  # see common.h
         self._scratch = np.zeros((self.threads, 0), np.uint8)
         self._slab = np.zeros(0, np.uint8)
@@ -57,7 +57,7 @@ class FusedCpuBackend(FusedBackend):
         itemsize = np.dtype(dtype).itemsize
         block = self._zeros(size * itemsize + _PAGE)
         skip = (next(self._allocations) * 448 - block.ctypes.data - origin * itemsize) % _PAGE
-        memory = block[skip : skip + size * itemsize].view(dtype)
+        memory: np.ndarray = block[skip : skip + size * itemsize].view(dtype)
         return memory, memory.ctypes.data + origin * itemsize
 
     def _zeros(self, size: int) -> np.ndarray:

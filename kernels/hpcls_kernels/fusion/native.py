@@ -134,5 +134,5 @@ class NativeRunner:
             index = self._target.runtime.run(context, self._list, index)
             if index == len(self._steps):
                 return
-            self._steps[index](buffers, self.numbers)  # type: ignore[operator]
+            self._steps[index](buffers, self.numbers)
             index += 1
