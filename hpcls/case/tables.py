@@ -96,7 +96,7 @@ class Scheme(Table):
         default="energy-preserving", description='or "midpoint", which gains energy'
     )
     sharpening: Annotated[NonNegative, Field(le=4)] = Field(
-        default=1.0, description="energy-neutral; 0 turns it off"
+        default=2.0, description="energy-neutral; 0 turns it off"
     )
     recompression_steps: Annotated[Whole, Field(le=1000)] = Field(
         default=0, description="Olsson and Kreiss's, per step"

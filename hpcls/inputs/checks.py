@@ -16,7 +16,7 @@ from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
 from ..physics.limiters import LIMITERS
 from ..stepping.limits import Limits
-from .problems import Problem
+from .problems import Problem, suggest
 
 Problems = Iterator[Problem]
 
@@ -33,7 +33,9 @@ def problems(case: Case, broken: set[str]) -> list[Problem]:
 def _scheme(case: Case) -> Problems:
     if (name := case.scheme.limiter) not in LIMITERS:
         known = ", ".join(map(repr, LIMITERS))
-        yield Problem("scheme.limiter", f"must be one of {known}, not {name!r}")
+        yield Problem(
+            "scheme.limiter", f"must be one of {known}, not {name!r}{suggest(name, LIMITERS)}"
+        )
 
 
 def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:

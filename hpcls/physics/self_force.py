@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, clip, maximum, select
+from hpcls_kernels import Block, Vector, clip, maximum, select, total
 from hpcls_kernels.labels import lookup, tally
 from hpcls_kernels.vectors import only
 
@@ -37,6 +37,15 @@ def _levers(model: Model, flow: Flow) -> tuple[Vector, Vector]:
     return most * gentle, most * (firm - gentle)
 
 
+def _within_reach(net: Vector, reach: Vector) -> Vector:
+    """The force for each interface to take away. A torn one may lack the reach for all its own:
+    the others then share the rest, so that momentum is still kept."""
+    own = clip(net, -reach, reach)
+    left = total(net - own)
+    spare = reach - select(left, 1, -1) * own
+    return own + spare * clip(left / maximum(total(spare), 1e-300), -1, 1)
+
+
 def bend(model: Model, flow: Flow, free: Vector) -> Vector:
     """λ, from the net force and the force that each lever takes away."""
     ops, table = model.ops, free.parts[0].space
@@ -49,9 +58,10 @@ def bend(model: Model, flow: Flow, free: Vector) -> Vector:
         summed(on_mixed_faces(ops, flow.band, flow.marker, lever * (ops.grad @ flow.potential), 0))
         for lever in _levers(model, flow)
     )
+    net = Block(map(_within_reach, (free * net).parts, (free * (first + second)).parts))
     gentle = clip(net / maximum(first, 1e-300), -1, 1)
     firm = clip(maximum(abs(net) - first, 0) / maximum(second, 1e-300), 0, 1)
-    return free * (gentle + select(net, firm, -firm))
+    return gentle + select(net, firm, -firm)
 
 
 def bent(model: Model, flow: Flow, bend: Vector) -> Vector:

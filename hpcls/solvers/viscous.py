@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import NamedTuple
 
-from hpcls_kernels import Block, Vector, fused, largest, maximum, ones_like, single, total
+from hpcls_kernels import Block, Vector, clip, fused, largest, maximum, ones_like, single, total
 
 from ..case.tables import Solver
 from ..physics.band import band_of
@@ -13,6 +13,8 @@ from ..physics.friction import Friction, Layers
 from ..physics.model import Model
 from . import cg, multigrid
 from .components import Components
+
+_MOST_STIFFNESS, _LEAST_TOLERANCE = 1e4, 1e-13
 
 
 class _Viscous(NamedTuple):
@@ -49,8 +51,8 @@ def viscous_system(
     momentum: Vector,
     guess: Vector,
     duration: float,
-) -> tuple[_Viscous, cg.Search, float]:
-    """The system, its start, and the scale of the velocity that will come out."""
+) -> tuple[_Viscous, cg.Search, float, float]:
+    """The system, its start, the scale of the velocity that will come out, and the stiffness."""
     model, friction = solver.model, solver.friction
     volume, layers = model.ops.face_volume, friction.layers(band, marker)
     inverse = 1 / (
@@ -59,7 +61,8 @@ def viscous_system(
     if friction.strain.walls is not None:
         momentum = momentum + duration * friction.resist(layers, 0 * guess, True).force
     system, source = _Viscous(solver, marker, layers, duration, inverse), volume @ momentum
-    return system, cg.begin(system, source, guess), largest(abs(inverse * source))
+    stiffness = largest(model.ops.open @ (1 / (volume @ (inverse * model.face_density(marker)))))
+    return system, cg.begin(system, source, guess), largest(abs(inverse * source)), stiffness
 
 
 @fused
@@ -115,10 +118,16 @@ class ViscousSolver:
         Multigrid pays only if the problem is `stiff`.
         """
         band = band_of(self.model.ops, marker, 1)
-        system, search, scale = viscous_system(self, band, marker, momentum, guess, duration)
+        system, search, scale, stiffness = viscous_system(
+            self, band, marker, momentum, guess, duration
+        )
         if stiff:
             system = system._replace(stages=viscous_stages(system))
-        tolerance = self._settings.tolerance * maximum(scale, speed)
+        # The residual, over the diagonal, understates a smooth error by as much as the stiffness.
+        share = maximum(
+            self._settings.tolerance / clip(stiffness, 1, _MOST_STIFFNESS), _LEAST_TOLERANCE
+        )
+        tolerance = share * maximum(scale, speed)
         search, report = cg.solve(
             "viscous", system, search, tolerance, self._settings.max_iterations
         )

@@ -25,6 +25,8 @@ from .tracking import Tracker, Tracks
 SAME_TIME = 1e-6
 #: Every so many steps the stored pressures lose their mean, which nothing else would hold.
 _RECENTRE = 64
+#: A step is taken again only for an error that matters beside so many slight energies.
+_GROSS = 30.0
 
 
 class Clock(NamedTuple):
@@ -144,7 +146,7 @@ class Stepper:
             except ConvergenceError as error:
                 raise self._diverged(str(error)) from None
             iterations += sum(solve.iterations for solve in step.solves if solve.name == "pressure")
-            before, imbalance = imbalance, self._imbalance(step, survey)
+            before, imbalance = imbalance, self._imbalance(step, survey, _GROSS)
             rough = too_much(imbalance) and imbalance < before / 3 and dt > self.next_step.dt / 6
             if not (rough or self._outran(survey.pace, dt)):
                 break
@@ -153,7 +155,9 @@ class Stepper:
         if self.next_step.implicit:
             control = control.after_implicit(dt / self._case.time.safety, change)
         elif self._judged and most - least > RINGING * self._slight:
-            control = control.after_explicit(imbalance, kinetic > self._slight)
+            control = control.after_explicit(
+                self._imbalance(step, survey, 1.0), kinetic > self._slight
+            )
         known: Survey | None = survey
         if self._model.scheme.integrator == "rk3-exact" and not self._case.velocity.prescribed:
             step, factor = relax(self._model, self.state, step)
@@ -198,14 +202,17 @@ class Stepper:
     def _slight(self) -> float:
         return self._model.slight_energy(self.survey.census.area)
 
-    def _imbalance(self, step: Advance, after: Survey) -> float:
-        """Of one step, over the energy in play; zero if the budget cannot judge the step."""
+    def _imbalance(self, step: Advance, after: Survey, slights: float) -> float:
+        """Of one step, over the greatest kinetic energy and some slight ones.
+
+        It is zero if the budget cannot judge the step.
+        """
         if not self._judged or self.next_step.implicit:
             return 0.0
         old, new = self.survey.census, after.census
         change = sum(new.energies) - sum(old.energies) + step.dissipated - step.wall_work
         kinetic = max(self.clock.extremes[2], new.energies.kinetic)
-        scale = kinetic + self._slight + 1e-6 * abs(sum(new.energies))
+        scale = kinetic + slights * self._slight + 1e-6 * abs(sum(new.energies))
         return abs(change) / scale if scale else 0.0
 
     def _outran(self, speeds: Pace, dt: float) -> bool:

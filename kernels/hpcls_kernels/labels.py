@@ -1,7 +1,8 @@
 """Products with the indicator matrix of a labelling, which may change while a program does not.
 
 Labels are a vector of whole numbers. A table is a short vector with an entry for each label, and
-every rank holds all of it.
+every rank holds all of it. So a backend may count a table's total once for each rank: use only
+the ratios of such totals.
 """
 
 from __future__ import annotations

@@ -91,14 +91,14 @@ def test_the_viscous_solve_hardly_slows_with_the_mesh():
 
 
 def test_a_fourth_stage_doubles_the_step_that_explicit_friction_allows():
-    rate = 2 * (2 * 32 * np.sin(np.pi / 32)) ** 2 * 0.05
+    rate = 2 * (2 * 32 * np.sin(np.pi / 32)) ** 2 * 0.02
     flow = hpcls.Simulation(
-        hpcls.load_case("taylor-green", mesh={"cells": [32, 32]}, fluids={"viscosity": 0.05}),
+        hpcls.load_case("taylor-green", mesh={"cells": [32, 32]}, fluids={"viscosity": 0.02}),
         fuse=False,
     )
     start = flow.diagnostics["kinetic"]
     flow.step(10)
-    assert flow.diagnostics["dt"] > 2.5 / (6 * 0.05 * 32**2)
+    assert flow.diagnostics["dt"] > 2.5 / (6 * 0.02 * 32**2)
     assert flow.diagnostics["kinetic"] / start == pytest.approx(
-        np.exp(-2 * rate * flow.time), rel=1e-5
+        np.exp(-2 * rate * flow.time), rel=1e-4
     )

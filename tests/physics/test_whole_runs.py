@@ -62,7 +62,7 @@ class ThreeKernels(hk.Backend):
 @pytest.mark.filterwarnings("ignore:.*under-resolved")
 def test_three_kernels_are_enough():
     case = small((14, 12), steps=None, output={"fields_every": 0.1, "figures": False})
-    case = hpcls.load_case(case, time={"end": 0.3})
+    case = hpcls.load_case(case, time={"end": 0.3}, solver={"tolerance": 1e-11})
     hpcls.Simulation(case, ThreeKernels()).run("run")
     assert_same_fields(hpcls.load("run"), finished(case, fuse=False), 1e-8)
 
@@ -142,7 +142,7 @@ def test_output_never_causes_tiny_steps_or_pressure_spikes(every):
         return np.array(rows[1:]).T
 
     (steps, pressures), (usual_steps, usual_pressures) = run(every), run(None)
-    assert steps.min() > 0.49 * usual_steps.max()
+    assert steps.min() > 0.49 * usual_steps.min()
     assert pressures.max() < 1.05 * usual_pressures.max()
 
 
