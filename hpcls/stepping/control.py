@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-#: A step's imbalance should be this share of the energy in play. At `_TOO_MUCH` it is taken again.
-_IMBALANCE, _TOO_MUCH = 2.5e-7, 5e-5
+#: A step's imbalance should be this share of the energy in play.
+_IMBALANCE = 2.5e-7
+#: It is taken again from these. A loss is mostly damped noise; a gain is the start of trouble.
+_TOO_MUCH_LOST, _TOO_MUCH_GAINED = 5e-5, 4e-6
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
 #: Those beyond `_USUAL_LEVELS` shrink any step, and take ever more imbalance to reach.
 _SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
@@ -39,7 +41,9 @@ class Control(NamedTuple):
 
     def after_explicit(self, imbalance: float, lively: bool) -> Control:
         """The error goes with the fourth power of the step. Only a `lively` flow needs caution."""
-        error = self.error + (min(imbalance, 8 * _allowed(self.level)) - self.error) / _SMOOTHING
+        error = (
+            self.error + (min(abs(imbalance), 8 * _allowed(self.level)) - self.error) / _SMOOTHING
+        )
         if error > _allowed(self.level) and self.level < (_LEVELS if lively else _USUAL_LEVELS):
             return Control(0.0, self.level + 1, error * _SHRINK**4)
         if error / _SHRINK**4 < 0.6 * _allowed(self.level - 1) and self.level:
@@ -52,4 +56,4 @@ def _allowed(level: int) -> float:
 
 
 def too_much(imbalance: float) -> bool:
-    return _TOO_MUCH < imbalance < math.inf
+    return math.isfinite(imbalance) and not -_TOO_MUCH_LOST < imbalance < _TOO_MUCH_GAINED

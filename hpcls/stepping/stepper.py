@@ -147,7 +147,11 @@ class Stepper:
                 raise self._diverged(str(error)) from None
             iterations += sum(solve.iterations for solve in step.solves if solve.name == "pressure")
             before, imbalance = imbalance, self._imbalance(step, survey, _GROSS)
-            rough = too_much(imbalance) and imbalance < before / 3 and dt > self.next_step.dt / 6
+            rough = (
+                too_much(imbalance)
+                and abs(imbalance) < abs(before) / 3
+                and dt > self.next_step.dt / 6
+            )
             if not (rough or self._outran(survey.pace, dt)):
                 break
             longest = dt / 2
@@ -213,7 +217,7 @@ class Stepper:
         change = sum(new.energies) - sum(old.energies) + step.dissipated - step.wall_work
         kinetic = max(self.clock.extremes[2], new.energies.kinetic)
         scale = kinetic + slights * self._slight + 1e-6 * abs(sum(new.energies))
-        return abs(change) / scale if scale else 0.0
+        return change / scale if scale else 0.0
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
         """Whether the flow sped up so much in the step that the marker's bounds were at risk."""

@@ -56,6 +56,7 @@ _LONG = (
     motion.drop_at_rest,
     tanks.dam_break,
     creeping.honey_drop,
+    bubbles.bubble_1_fine,
     bubbles.bubble_2,
     bubbles.bubble_3d,
     bubbles.bubble_axisymmetric,

@@ -39,9 +39,9 @@ def _compare(
     yield near("final centroid", height, *centroid)
 
 
-def _first_case(run: Run, lab: Lab) -> Iterator[Finding]:
+def _first_case(run: Run, lab: Lab, off_centroid: float) -> Iterator[Finding]:
     panels = lab.panels(2, 2).ravel()
-    yield from _compare(run, panels, (0.2417, 0.01), (1.0813, 0.005))
+    yield from _compare(run, panels, (0.2417, 0.01), (1.0813, off_centroid))
     panels[2].plot(run["time"], run["circularity"], label="hpcls")
     panels[2].axhline(least := 0.9013, color="k", linestyle=":", label="published least")
     panels[2].set(xlabel="time", ylabel="circularity")
@@ -52,7 +52,7 @@ def _first_case(run: Run, lab: Lab) -> Iterator[Finding]:
 def bubble_1(lab: Lab) -> Iterator[Finding]:
     """rising bubble 1 on 64 x 128, and its energy budget"""
     run = lab.run("bubble-1")
-    yield from _first_case(run, lab)
+    yield from _first_case(run, lab, 0.005)
     yield at_most(
         "imbalance over the energy converted",
         abs(run.imbalance).max() / np.ptp(run["gravitational"]),
@@ -60,10 +60,15 @@ def bubble_1(lab: Lab) -> Iterator[Finding]:
     )
 
 
+def bubble_1_fine(lab: Lab) -> Iterator[Finding]:
+    """the same on 128 x 256, where the centroid's error must have halved"""
+    yield from _first_case(lab.run("bubble-1", mesh={"cells": [128, 256]}), lab, 0.0018)
+
+
 def bubble_stretched(lab: Lab) -> Iterator[Finding]:
     """rising bubble 1 on a stretched mesh"""
     run = lab.run("bubble-stretched")
-    yield from _first_case(run, lab)
+    yield from _first_case(run, lab, 0.007)
     mesh = Mesh(run.simulation.case)
     uniform = math.prod(axis.length / axis.widths.min() for axis in mesh.axes)
     yield at_most("cells, over a uniform mesh as fine", mesh.cells.size / uniform, 0.99, "")

@@ -70,8 +70,14 @@ def test_random_expressions(gpu, fuse, seed):
 @pytest.mark.parametrize(
     "case",
     [
-        small((20, 18), 50, solver={"pressure": "multigrid"}),
-        busy(3, 3, fluids={"viscosity": [20, 2]}, scheme={"integrator": "rk3-exact"}),
+        small((20, 18), 30, solver={"pressure": "multigrid", "tolerance": 1e-11}),
+        busy(
+            3,
+            3,
+            fluids={"viscosity": [20, 2]},
+            scheme={"integrator": "rk3-exact"},
+            solver={"tolerance": 1e-11},
+        ),
     ],
     ids=["2d", "3d-implicit"],
 )

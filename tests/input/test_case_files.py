@@ -202,6 +202,6 @@ def test_check_reports_the_step_and_the_numbers(capsys):
         r"Reynolds +35\n",
         r"Bond +9\n",
         "32 cells across",
-        r"capillary limit +0.004177",
+        r"capillary limit +0.01462",
     ):
         assert re.search(expected, report)

@@ -75,7 +75,8 @@ def test_memory_does_not_grow_with_the_steps(monkeypatch):
         elif simulation.steps == 10:
             tracemalloc.start()
 
-    case = hpcls.load_case(small(steps=2000), time={"end": 1e3}, output={"fields_every": 1})
+    case = small(steps=2000, fluids={"viscosity": 0.003})  # calm, so that nothing new is compiled
+    case = hpcls.load_case(case, time={"end": 1e3}, output={"fields_every": 1})
     try:
         hpcls.Simulation(case).run("run", callback=note)
     finally:

@@ -60,7 +60,7 @@ class Schedule:
     def may_overwrite(self, result: Node, source: Node) -> bool:
         """Whether the source is read only at the point of the result, and before it is written."""
         tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
-        if result in self.planes and any(x.kept for x in self.readers.get(source, ())):
+        if result in self.planes:
             return False  # a GPU writes it where it keeps it, ahead of other loops
         if (
             source in tested
