@@ -14,8 +14,9 @@ from .fluids import mixed
 #: δ times the size of the domain. It acts as a pressure σ δ that spreads the marker's tails, and
 #: so stirs a light gas. A far smaller one would let the traces in pure fluid steer the normal.
 FLATNESS = 1e-4
-#: a. Its square root is the area of a mist, over that of a sound profile with as much m.
-FIRMNESS = 0.12
+#: a. Its square root is the area of a mist, over that of a sound profile with as much m. More
+#: would pin a flat interface to the mesh.
+FIRMNESS = 0.05
 #: The θ (1 - θ) below which the profile counts as a tail.
 _TAIL = 0.05
 
@@ -32,7 +33,7 @@ class _Nodes(NamedTuple):
     gradient: Vector
     mixing: Vector  # m
     defect: Vector  # z
-    quartic: Vector  # a z², or b z²
+    quartic: Vector  # (a + b) z², or b z²
     in_tail: Vector  # t
     density: Vector  # of the area
 
@@ -42,7 +43,7 @@ class Surface:
     """σ (A - cos(angle) × wetted area). At the nodes, with g = |∇θ| and m = θ (1 - θ) / ε,
     each with δ added in quadrature:
 
-        A = Σ V (sqrt(g² + M² (a z₊⁴ + b z₋⁴ + b t z²)) - δ),  M = max(g, m),  z = (m² - g²) / M².
+        A = Σ V (sqrt(g² + M² (a z₊⁴ + b z⁴ + b t z²)) - δ),  M = max(g, m),  z = (m² - g²) / M².
 
     On a sound profile m = g, so z = 0 and A is the usual Σ V |∇θ|. But a profile that is swollen,
     or stripped of its tail, has less of that at the same volume, and a mist has none. Each would
@@ -65,7 +66,7 @@ class Surface:
         most = maximum(squared, mixing_squared)
         in_tail = 1 / (1 + most * self._per_tail(ops))
         defect = (mixing_squared - squared) / most
-        quartic = select(defect, self.firmness, self.tail_firmness) * defect * defect
+        quartic = (select(defect, self.firmness, 0) + self.tail_firmness) * defect * defect
         penalty = defect * defect * (quartic + self.tail_firmness * in_tail)
         return _Nodes(gradient, mixing, defect, quartic, in_tail, sqrt(squared + most * penalty))
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 _IMBALANCE = 2.5e-7
 #: It is taken again from these. A loss is mostly damped noise; a gain is the start of trouble.
 _TOO_MUCH_LOST, _TOO_MUCH_GAINED = 5e-5, 4e-6
+#: That is judged beside so many slight energies.
+_GROSS = 30.0
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
 #: Those beyond `_USUAL_LEVELS` shrink any step, and take ever more imbalance to reach.
 _SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
@@ -55,5 +57,17 @@ def _allowed(level: int) -> float:
     return _IMBALANCE * 2 ** max(level - _USUAL_LEVELS - 1, 0)
 
 
-def too_much(imbalance: float) -> bool:
-    return math.isfinite(imbalance) and not -_TOO_MUCH_LOST < imbalance < _TOO_MUCH_GAINED
+class Imbalance(NamedTuple):
+    """Of one step, over the greatest kinetic energy so far, with one slight energy or many."""
+
+    fine: float = 0.0
+    gross: float = 0.0
+
+    @classmethod
+    def of(cls, change: float, kinetic: float, slight: float) -> Imbalance:
+        return cls(*(change / (kinetic + count * slight + 1e-300) for count in (1, _GROSS)))
+
+    def worth_retrying(self, before: Imbalance | None) -> bool:
+        """Not if the last halving did not help."""
+        helped = before is None or abs(self.gross) < abs(before.gross) / 3
+        return helped and (self.gross < -_TOO_MUCH_LOST or _TOO_MUCH_GAINED < self.gross < math.inf)

@@ -44,8 +44,8 @@ _KEPT = 5
 #: The pressure's tolerance is relative to the speed that a stage would have without it. Where that
 #: is mostly held back, as in still water, it is relative to this many times the flow's speed...
 _AHEAD = 100.0
-#: ...but never to less than this share of the former.
-_AT_REST = 1e-5
+#: ...but never to less than this share of the former, nor to what round-off would spoil.
+_AT_REST, _ROUND_OFF = 1e-5, 1e-12
 #: The next projection mends what a stage's leaves, so all but the last may be so much looser.
 _LOOSER = 10.0
 
@@ -96,6 +96,7 @@ def extrapolated_stage(
 class Integrator:
     def __init__(self, model: Model, solver: PressureSolver, settings: Solver) -> None:
         self._model, self._solver = model, solver
+        self._at_rest = min(max(_AT_REST, _ROUND_OFF / settings.tolerance), 1.0)
         self._viscous = ViscousSolver(model, model.friction, settings) if model.friction else None
 
     def filled(self, memory: Memory, viscosity: Viscosity) -> Memory:
@@ -143,7 +144,7 @@ class Integrator:
                 predicted = implicit.diffuse(
                     predicted, state.velocity, pressures[-3], duration, solves
                 )
-            scale = clip(_AHEAD * speed, _AT_REST * predicted.speed, predicted.speed)
+            scale = clip(_AHEAD * speed, self._at_rest * predicted.speed, predicted.speed)
             predicted = predicted._replace(speed=scale if n + 1 == len(scheme) else _LOOSER * scale)
             pressure = solver.solve(stages, predicted, duration, guess, solves)
             state = correct(model, predicted.state, pressure, duration)

@@ -14,7 +14,7 @@ from ..physics.marker import STEEPEST
 from ..physics.model import Model, State
 from ..solvers.pressure import without_mean
 from .advection import strength, strengths
-from .control import RINGING, Control, too_much
+from .control import RINGING, Control, Imbalance
 from .integrators import Advance, Memory
 from .limits import Limits
 from .relaxation import relax
@@ -25,8 +25,6 @@ from .tracking import Tracker, Tracks
 SAME_TIME = 1e-6
 #: Every so many steps the stored pressures lose their mean, which nothing else would hold.
 _RECENTRE = 64
-#: A step is taken again only for an error that matters beside so many slight energies.
-_GROSS = 30.0
 
 
 class Clock(NamedTuple):
@@ -42,6 +40,15 @@ class Clock(NamedTuple):
     travel: float = 0.0  # in cells, at most, since the interfaces were found
     #: The least and the greatest value of the budget's sum so far, and the greatest kinetic energy.
     extremes: tuple[float, ...] = ()
+
+
+class _Accepted(NamedTuple):
+    step: Advance
+    survey: Survey
+    dt: float
+    lands: bool  # on the target
+    iterations: int  # of all attempts
+    control: Control
 
 
 class Stepper:
@@ -136,42 +143,15 @@ class Stepper:
 
     def step(self, target: float) -> None:
         """Take one step towards the time `target`, so that equal steps land on it."""
-        clock, longest, iterations, imbalance = self.clock, self.next_step.dt, 0.0, math.inf
-        while True:
-            dt, lands = self._length(longest, target)
-            if clock.time + dt * 1e-3 == clock.time:
-                raise self._diverged(f"the time step has collapsed to {dt:.3g}")
-            try:
-                step, survey, change = self._advance(dt)
-            except ConvergenceError as error:
-                raise self._diverged(str(error)) from None
-            iterations += sum(solve.iterations for solve in step.solves if solve.name == "pressure")
-            before, imbalance = imbalance, self._imbalance(step, survey, _GROSS)
-            rough = (
-                too_much(imbalance)
-                and abs(imbalance) < abs(before) / 3
-                and dt > self.next_step.dt / 6
-            )
-            if not (rough or self._outran(survey.pace, dt)):
-                break
-            longest = dt / 2
-        control, (least, most, kinetic) = clock.control, clock.extremes
-        if self.next_step.implicit:
-            control = control.after_implicit(dt / self._case.time.safety, change)
-        elif self._judged and most - least > RINGING * self._slight:
-            control = control.after_explicit(
-                self._imbalance(step, survey, 1.0), kinetic > self._slight
-            )
+        clock = self.clock
+        step, survey, dt, lands, iterations, control = self._accepted(target)
         known: Survey | None = survey
         if self._model.scheme.integrator == "rk3-exact" and not self._case.velocity.prescribed:
             step, factor = relax(self._model, self.state, step)
-            step, dt, known = (
-                step._replace(state=self.scheme.recompressed(step.state)),
-                factor * dt,
-                None,
-            )
+            step = step._replace(state=self.scheme.recompressed(step.state))
+            dt, known = factor * dt, None
         travel = clock.travel + dt * max(survey.pace.turnover, self.survey.pace.turnover)
-        tracks: Tracks | None = self.tracks
+        tracks = self.tracks
         if travel > 1 and self.tracker.needed:
             travel, tracks = 0.0, self.tracker.find(step.state.marker, self.tracks)
             known = known if tracks is self.tracks else None
@@ -181,7 +161,7 @@ class Stepper:
             dt,
             clock.dissipated + step.dissipated,
             clock.wall_work + step.wall_work,
-            round(iterations),
+            iterations,
             control,
             travel,
             clock.extremes,
@@ -191,6 +171,33 @@ class Stepper:
             centred = tuple(without_mean(self._model, x) for x in memory.pressures)
             memory = memory._replace(pressures=centred)
         self.restore(step.state, memory, tracks, clock, known)
+
+    def _accepted(self, target: float) -> _Accepted:
+        """Try the step, and again at half the length if it went badly."""
+        longest, iterations, before = self.next_step.dt, 0, None
+        while True:
+            dt, lands = self._length(longest, target)
+            if self.clock.time + dt * 1e-3 == self.clock.time:
+                raise self._diverged(f"the time step has collapsed to {dt:.3g}")
+            try:
+                step, survey, change = self._advance(dt)
+            except ConvergenceError as error:
+                raise self._diverged(str(error)) from None
+            iterations += round(sum(x.iterations for x in step.solves if x.name == "pressure"))
+            imbalance = self._imbalance(step, survey)
+            rough = imbalance.worth_retrying(before) and dt > self.next_step.dt / 6
+            if not (rough or self._outran(survey.pace, dt)):
+                control = self._control(dt, change, imbalance)
+                return _Accepted(step, survey, dt, lands, iterations, control)
+            longest, before = dt / 2, imbalance
+
+    def _control(self, dt: float, squared_change: float, imbalance: Imbalance) -> Control:
+        control, (least, most, kinetic) = self.clock.control, self.clock.extremes
+        if self.next_step.implicit:
+            return control.after_implicit(dt / self._case.time.safety, squared_change)
+        if self._judged and most - least > RINGING * self._slight:
+            return control.after_explicit(imbalance.fine, kinetic > self._slight)
+        return control
 
     def _length(self, longest: float, target: float) -> tuple[float, bool]:
         """The step, and whether it ends on the target. It is never much shorter than it must be."""
@@ -206,18 +213,14 @@ class Stepper:
     def _slight(self) -> float:
         return self._model.slight_energy(self.survey.census.area)
 
-    def _imbalance(self, step: Advance, after: Survey, slights: float) -> float:
-        """Of one step, over the greatest kinetic energy and some slight ones.
-
-        It is zero if the budget cannot judge the step.
-        """
+    def _imbalance(self, step: Advance, after: Survey) -> Imbalance:
+        """Zero if the budget cannot judge the step."""
         if not self._judged or self.next_step.implicit:
-            return 0.0
-        old, new = self.survey.census, after.census
-        change = sum(new.energies) - sum(old.energies) + step.dissipated - step.wall_work
-        kinetic = max(self.clock.extremes[2], new.energies.kinetic)
-        scale = kinetic + slights * self._slight + 1e-6 * abs(sum(new.energies))
-        return change / scale if scale else 0.0
+            return Imbalance()
+        old, new = self.survey.census.energies, after.census.energies
+        change = sum(new) - sum(old) + step.dissipated - step.wall_work
+        kinetic = max(self.clock.extremes[2], new.kinetic) + 1e-6 * abs(sum(new))  # round-off
+        return Imbalance.of(change, kinetic, self._slight)
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
         """Whether the flow sped up so much in the step that the marker's bounds were at risk."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from .vectors import Block, Vector
@@ -29,15 +31,38 @@ def flatten(trees: Iterable[Any], leaves: list[Any]) -> Outline:
     return tuple(outline)
 
 
-def unflatten(outline: Outline, leaves: Iterator[Any]) -> list[Any]:
-    """The trees that `flatten` described, with new vectors and floats."""
-    trees = []
-    for kind, detail in outline:
-        if kind is Vector or kind is float:
-            trees.append(next(leaves))
-        elif kind is None:
-            trees.append(detail)
-        else:
-            items = unflatten(detail, leaves)
-            trees.append(kind(items) if kind is Block or kind is tuple else kind(*items))
-    return trees
+def builder(outline: Outline) -> Callable[[list[Any]], list[Any]]:
+    """A function from new vectors and floats to the trees that `flatten` described."""
+    plan: list[tuple[Any, Any]] = []
+    fixed: list[Any] = []
+
+    def place(outline: Outline, leaves: Iterator[int]) -> list[int]:
+        """Where each tree will be: a leaf at its index, the others counted from the end."""
+        places = []
+        for kind, detail in outline:
+            if kind is Vector or kind is float:
+                places.append(next(leaves))
+                continue
+            items = [] if kind is None else place(detail, leaves)
+            fixed.append(detail if kind is None else None)
+            places.append(-len(fixed))
+            if kind is not None:
+                plan.append(
+                    (places[-1], (Block if kind is Block else partial(tuple.__new__, kind), items))
+                )
+        return places
+
+    roots = place(outline, itertools.count())
+    fixed.reverse()
+
+    def build(leaves: list[Any]) -> list[Any]:
+        made = leaves + fixed
+        for index, (make, items) in plan:
+            made[index] = make([made[item] for item in items])
+        return [made[root] for root in roots]
+
+    return build
+
+
+def unflatten(outline: Outline, leaves: Iterable[Any]) -> list[Any]:
+    return builder(outline)(list(leaves))

@@ -93,7 +93,8 @@ def test_a_step_waits_for_the_device_once_per_iteration_and_a_few_times_more(gpu
     simulation.backend.counts.clear()
     simulation.step()
     waits = simulation.backend.counts["synchronisations"]
-    assert 0 < waits <= simulation.diagnostics["pressure_iterations"] + 8
+    # Plain, it also waits at the end of each fused function that returns a number.
+    assert 0 < waits <= simulation.diagnostics["pressure_iterations"] + (4 if fuse else 12)
 
 
 @pytest.mark.parametrize("devices, local_rank, expected", [(4, "2", 2), (1, "3", 0)])

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
-from ..trees import Outline, flatten, unflatten
+from ..trees import Outline, builder, flatten
 from ..vectors import Vector
 from .eager import CallingBackend
 from .layout import Buffer, Layout
@@ -134,7 +134,7 @@ class _Call:
     def __init__(
         self, backend: FusedBackend, program: Program, runner: Runner, outline: Outline
     ) -> None:
-        self._backend, self._runner, self._outline = backend, runner, outline
+        self._backend, self._runner, self._build = backend, runner, builder(outline)
         self._fixed: list[Any] = [None] * program.vector_slots
         for value in program.captured:
             self._fixed[program.slot(value)] = value.detail
@@ -177,4 +177,4 @@ class _Call:
             Vector(backend, space, buffers[place]) if space else found[place]
             for space, place in self._outputs
         ]
-        return unflatten(self._outline, iter(results))[0]
+        return self._build(results)[0]
