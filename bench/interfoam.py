@@ -70,7 +70,8 @@ def compare(name: str, folder: Path) -> list[tuple[str, ...]]:
     ]
     wall_time(*ours, "--set", "time.max_steps=5")
     seconds = wall_time(*ours)
-    history = hpcls.load(folder / "hpcls").history
+    run = hpcls.load(folder / "hpcls")
+    history, loop = run.history, run.summary["seconds_per_step"] * run.steps
     foam = folder / "foam"
     write_case(foam, case, 1.001 * history["dt"].max(), _OUTPUTS)
     wall_time("blockMesh", "-case", foam)
@@ -79,8 +80,15 @@ def compare(name: str, folder: Path) -> list[tuple[str, ...]]:
         accuracy(name, read_history(foam, case)),
     )
     return [
-        (name, "hpcls", f"{seconds:.1f}", "1", accuracy(name, history)),
-        (name, "interFoam", f"{theirs:.1f}", f"{theirs / seconds:.1f}", quality),
+        (name, "hpcls", f"{seconds:.1f}", "1", f"{seconds / loop:.1f}", accuracy(name, history)),
+        (
+            name,
+            "interFoam",
+            f"{theirs:.1f}",
+            f"{theirs / seconds:.1f}",
+            f"{theirs / loop:.1f}",
+            quality,
+        ),
     ]
 
 
@@ -90,7 +98,9 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     if not shutil.which("interFoam"):
         sys.exit("There is no interFoam here. On Debian: apt install openfoam")
-    table: list[tuple[str, ...]] = [("case", "solver", "seconds", "over hpcls", "accuracy")]
+    table: list[tuple[str, ...]] = [
+        ("case", "solver", "seconds", "over hpcls", "over its time loop", "accuracy")
+    ]
     for case_name in names:
         with tempfile.TemporaryDirectory() as scratch:
             table += compare(case_name, Path(scratch))

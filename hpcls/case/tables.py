@@ -43,6 +43,15 @@ class Side(Table):
     contact_angle: Annotated[Number, Field(gt=0, lt=180)] | None = None
     velocity: Point | None = None
 
+    @property
+    def periodic(self) -> bool:
+        return self.kind == "periodic"
+
+    @property
+    def sticks(self) -> bool:
+        """Whether the fluid beside it takes its velocity."""
+        return self.kind == "no-slip"
+
 
 _Side = Annotated[Side, BeforeValidator(lambda v: {"kind": v} if isinstance(v, str) else v)]
 Sides = Annotated[tuple[_Side, _Side], BeforeValidator(_both)]

@@ -135,5 +135,5 @@ def _axis(case: Case, index: int) -> Axis:
     widths = np.diff(nodes)
     if not (spacing.nodes or spacing.refine):
         widths.fill((upper - lower) / cells)
-    periodic = case.sides[index][0].kind == "periodic"
+    periodic = case.sides[index][0].periodic
     return Axis(nodes, widths, periodic, case.mesh.axisymmetric and index == 0)

@@ -96,7 +96,7 @@ class Strain:
         if mesh.axisymmetric:
             self.axes[-1] = ()
         #: Whether no wall holds the fluid back.
-        self.slips = all(side.kind != "no-slip" for pair in sides for side in pair)
+        self.slips = not any(side.sticks for pair in sides for side in pair)
         #: What moving walls add to the strain.
         self.walls: Vector | None = None
         if any(any(side.velocity or ()) for pair in sides for side in pair):
@@ -115,7 +115,7 @@ def _strain_components(mesh: Mesh, sides: Sides) -> Iterator[dict[int, Kronecker
         stretch = stretch.scaled(math.sqrt(2) * axis.open.max() / axis.widths)
         yield {a: Kronecker(mesh.cells, mesh.faces[a], {a: stretch})}
     shear = [
-        stencils.gradient(axis, (low.kind == "no-slip", high.kind == "no-slip"))
+        stencils.gradient(axis, (low.sticks, high.sticks))
         for axis, (low, high) in zip(mesh.axes, sides, strict=True)
     ]
     for a, b in itertools.combinations(range(len(mesh.axes)), 2):

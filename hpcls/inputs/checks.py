@@ -158,18 +158,18 @@ def _mesh(case: Case) -> Problems:
 def _boundary(case: Case) -> Problems:
     for axis, (low, high) in enumerate(case.sides):
         key, radial = f"boundary.{AXES[axis]}", case.mesh.axisymmetric and axis == 0
-        if (low.kind == "periodic") != (high.kind == "periodic"):
+        if low.periodic != high.periodic:
             yield Problem(key, "must be periodic on both sides or on neither")
-        elif radial and low.kind == "periodic":
+        elif radial and low.periodic:
             yield Problem(key, "the radius of an axisymmetric mesh cannot be periodic")
-        elif radial and case.mesh.lower[0] == 0 and (low.kind != "slip" or low.contact_angle):
+        elif radial and case.mesh.lower[0] == 0 and (low.sticks or low.contact_angle):
             yield Problem(
                 key, 'the low side is the axis, not a wall: write ["slip", <the outer wall>]'
             )
         for side in dict.fromkeys((low, high)):
-            if side.contact_angle and side.kind == "periodic":
+            if side.contact_angle and side.periodic:
                 yield Problem(f"{key}.contact_angle", "a periodic side has no wall to wet")
-            if side.velocity and side.kind != "no-slip":
+            if side.velocity and not side.sticks:
                 yield Problem(
                     f"{key}.velocity", f"only a no-slip wall can move, not a {side.kind} side"
                 )
@@ -184,7 +184,7 @@ def _gravity(case: Case) -> Problems:
     if case.mesh.axisymmetric and case.gravity[0]:
         yield Problem("fluids.gravity", "must lie along the axis (y) of an axisymmetric mesh")
     for name, (side, _), pull in zip(AXES, case.sides, case.gravity, strict=False):
-        if pull and side.kind == "periodic":
+        if pull and side.periodic:
             yield Problem(
                 "fluids.gravity", f"nothing would hold the fluid up, as {name} is periodic"
             )
@@ -197,7 +197,7 @@ def _velocity(case: Case) -> Problems:
     if flow.reversal and not flow.prescribed:
         yield Problem("velocity.reversal", "needs velocity.prescribed = true")
     for name, (side, _), speed in zip(AXES, case.sides, flow.value or (), strict=False):
-        if speed and side.kind != "periodic":
+        if speed and not side.periodic:
             yield Problem(
                 "velocity.value", f"flows through the walls along {name}: make {name} periodic"
             )
@@ -244,5 +244,5 @@ def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
         )
     if not any(case.fluids.viscosity):
         for name, pair in zip(AXES, case.sides, strict=False):
-            if any(side.kind == "no-slip" for side in pair):
+            if any(side.sticks for side in pair):
                 yield f"boundary.{name}: with no viscosity, a no-slip wall acts as a slip wall"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from hpcls_kernels import (
     Vector,
     add_parts,
@@ -19,10 +17,8 @@ from hpcls_kernels import (
 
 from ..geometry.operators import Operators
 from .fluids import PURE, inner, logit, without_traces
+from .model import Model
 from .terms import Flow
-
-if TYPE_CHECKING:
-    from .model import Model
 
 #: Ψθ may be this many times the upwind θ, and likewise 1 - θ. The marker then stays in [0, 1]
 #: while no cell loses more than 1 / STEEPEST of its volume in a step.

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from .spaces import Space
 
-if TYPE_CHECKING:
-    from .backend import Backend
+#: A `backend.Backend`, which is built on this module.
+Owner = Any
 
 #: What AXPY can be asked for, given a numpy-like module and the operands.
 POINTWISE: dict[str, Callable[..., Any]] = {
@@ -40,7 +40,7 @@ class Vector:
     __slots__ = ("backend", "data", "space")
     __array_ufunc__ = None
 
-    def __init__(self, backend: Backend, space: Space, data: Any) -> None:
+    def __init__(self, backend: Owner, space: Space, data: Any) -> None:
         self.backend = backend
         self.space = space
         self.data = data
@@ -120,7 +120,7 @@ def pointwise(name: str, *operands: Operand) -> Any:
     return Vector(backend, space, backend.axpy(name, *values))
 
 
-def common(action: str, vectors: Iterable[Vector]) -> tuple[Backend, Space]:
+def common(action: str, vectors: Iterable[Vector]) -> tuple[Owner, Space]:
     """The backend and space of operands. Traced numbers have no space; tracing takes over."""
     first, *others = vectors
     backend, space = first.backend, first.space
