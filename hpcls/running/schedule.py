@@ -27,4 +27,5 @@ def target(case: Case, clock: Clock, dt: float, end: float) -> float:
     if every is None or case.time.dt is not None or every < dt / 2 or not math.isfinite(dt):
         return end
     upcoming = (_intervals(clock.time, every, dt) + 1) * every
-    return upcoming if min(upcoming - clock.time, end - upcoming) >= dt / 2 else end
+    near = upcoming - clock.time < min(dt, clock.dt or dt) / 2  # the last step may have been halved
+    return end if near or end - upcoming < dt / 2 else upcoming
