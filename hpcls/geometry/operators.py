@@ -16,8 +16,8 @@ from .spline import SplineGradient
 class Operators:
     """Scalars live in cells, and a velocity is a block with each component on its own faces."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
+    def __init__(self, mesh: Mesh, cubic_area: bool = True) -> None:
+        self._mesh, self.node_grad = mesh, SplineGradient(mesh, cubic_area)
         cells, axes = mesh.cells, list(enumerate(mesh.axes))
 
         def to_faces(band: Callable[[Axis], Band]) -> BlockOperator:
@@ -80,7 +80,6 @@ class Operators:
 
     def _add_interface_operators(self) -> None:
         mesh, count = self._mesh, len(self._mesh.axes)
-        self.node_grad = SplineGradient(mesh)
         #: The whole gradient at cell centres, and each of its components' mean on the faces.
         self.cell_grad = stack(
             Kronecker(mesh.cells, mesh.cells, {a: stencils.central(axis)})

@@ -14,14 +14,17 @@ from .mesh import Mesh
 
 
 class SplineGradient:
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, cubic: bool) -> None:
+        """If not `cubic`, the spline is linear: a plain difference of plain means."""
+        bands = (
+            (stencils.spline_value, stencils.spline_slope)
+            if cubic
+            else (stencils.mean_to_walls, stencils.gradient)
+        )
         spaces = [mesh.grid.space(*range(count)) for count in range(len(mesh.axes) + 1)]
         #: Per axis, the operators that take the value and the slope to its faces.
         self._steps = [
-            [
-                Kronecker(spaces[a + 1], spaces[a], {a: band(axis)})
-                for band in (stencils.spline_value, stencils.spline_slope)
-            ]
+            [Kronecker(spaces[a + 1], spaces[a], {a: band(axis)}) for band in bands]
             for a, axis in enumerate(mesh.axes)
         ]
         self._adjoints = [[adjoint(mesh, step) for step in pair] for pair in self._steps]

@@ -37,7 +37,8 @@ class Model:
         self, case: Case, backend: Backend, two_phase: bool, energies: Sequence[EnergyTerm] = ()
     ) -> None:
         mesh, thickness = Mesh(case), case.scheme.thickness
-        self.mesh, self.ops, self.scheme = mesh, Operators(mesh), case.scheme
+        self.mesh, self.scheme = mesh, case.scheme
+        self.ops = Operators(mesh, cubic_area=case.scheme.sharpening > 0)
         self.two_phase = two_phase
         self.density, self.viscosity = (
             Blend(inside if two_phase else outside, outside)

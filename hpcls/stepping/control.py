@@ -53,6 +53,10 @@ class Control(NamedTuple):
         return Control(0.0, self.level, error)
 
 
+#: For a scheme whose steps the budget cannot judge.
+CAREFUL = Control(level=_USUAL_LEVELS)
+
+
 def _allowed(level: int) -> float:
     return _IMBALANCE * 2 ** max(level - _USUAL_LEVELS - 1, 0)
 

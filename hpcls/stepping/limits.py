@@ -10,7 +10,7 @@ from ..case.schema import Case
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
 from ..physics.marker import STEEPEST
-from .control import Control
+from .control import CAREFUL, Control
 
 #: A fourth stage makes explicit friction stable for steps this many times as long.
 _FOUR_STAGES = 2.05
@@ -65,7 +65,13 @@ class Step(NamedTuple):
 class Limits:
     def __init__(self, case: Case, mesh: Mesh, two_phase: bool) -> None:
         self._fixed, self._can_be_implicit = case.time.dt, case.scheme.integrator != "ab2"
-        self._safety = case.time.safety
+        self._safety, scheme = case.time.safety, case.scheme
+        #: Whether the budget's imbalance is the error of the steps, and so may set their length.
+        self.steered = (
+            scheme.integrator == "rk3"
+            and scheme.curvature == "energy-preserving"
+            and not (scheme.recompression_steps or case.velocity.prescribed or case.time.dt)
+        )
         self._margins = margins = _RK3 if self._can_be_implicit else _AB2
         self._courant = margins.courant if two_phase else margins.courant_single_phase
         self._cell = cell = mesh.finest
@@ -104,8 +110,8 @@ class Limits:
         limits = {"end": math.inf} | self.all(pace)
         explicit = limits.pop("viscous", math.inf)
         implicit = limits | self._damped
-        if "capillary" in limits:
-            limits["capillary"] *= control.care
+        if "capillary" in limits and self._can_be_implicit and not self._fixed:
+            limits["capillary"] *= (control if self.steered else CAREFUL).care
         room = min(limits.values()) / explicit if explicit < math.inf else 0
         if not self._can_be_implicit or room < 4 / 3:
             limits["viscous"] = explicit

@@ -18,8 +18,8 @@ def part_way(start: State, end: State, factor: float) -> State:
     return State(*(a + factor * (b - a) for a, b in zip(start, end, strict=True)))
 
 
-def relax(model: Model, start: State, step: Advance) -> tuple[Advance, float]:
-    """The scaled step, and its factor: 1 if there is no error to mend, or no factor mends it.
+def relaxing_factor(model: Model, start: State, step: Advance) -> float | None:
+    """It is 1 if there is no error to mend, and None if no factor mends it.
 
     The energy error vanishes at factor 0 too, so the secant method works on error / factor.
     """
@@ -41,9 +41,12 @@ def relax(model: Model, start: State, step: Advance) -> tuple[Advance, float]:
         root = factor - new * (factor - previous) / (new - old)
         factor, previous = min(max(root, _RANGE[0]), _RANGE[1]), factor
     best = min(errors, key=lambda factor: abs(errors[factor]))
-    if abs(errors[best]) > 16 * noise:
-        return step, 1.0
-    state = part_way(start, step.state, best)
+    return None if abs(errors[best]) > 16 * noise else best
+
+
+def scaled(start: State, step: Advance, factor: float) -> Advance:
     return step._replace(
-        state=state, dissipated=best * step.dissipated, wall_work=best * step.wall_work
-    ), best
+        state=part_way(start, step.state, factor),
+        dissipated=factor * step.dissipated,
+        wall_work=factor * step.wall_work,
+    )

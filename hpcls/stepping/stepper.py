@@ -17,7 +17,7 @@ from .advection import strength, strengths
 from .control import RINGING, Control, Imbalance
 from .integrators import Advance, Memory
 from .limits import Limits
-from .relaxation import relax
+from .relaxation import relaxing_factor, scaled
 from .step import Scheme, Survey
 from .tracking import Tracker, Tracks
 
@@ -46,6 +46,7 @@ class _Accepted(NamedTuple):
     step: Advance
     survey: Survey
     dt: float
+    factor: float  # by which `rk3-exact` scales it
     lands: bool  # on the target
     iterations: int  # of all attempts
     control: Control
@@ -63,13 +64,10 @@ class Stepper:
     def __init__(self, case: Case, model: Model, backend: Backend) -> None:
         self._case, self._model = case, model
         self.limits = Limits(case, model.mesh, model.two_phase)
-        scheme = case.scheme
-        #: Whether the budget's imbalance is the error of the steps, and may set their length.
-        self._judged = (
-            model.balanced
-            and scheme.integrator == "rk3"
-            and not (scheme.recompression_steps or case.velocity.prescribed or case.time.dt)
-        )
+        self._judged = self.limits.steered and model.balanced
+        self._exact = case.scheme.integrator == "rk3-exact" and not case.velocity.prescribed
+        #: Whether a shorter step may be expected to close the budget.
+        self._may_retry = model.balanced and case.time.dt is None
         self.scheme = Scheme(case, model, backend, self.limits)
         self.tracker = Tracker(model, backend, model.balanced and not case.velocity.prescribed)
 
@@ -144,10 +142,10 @@ class Stepper:
     def step(self, target: float) -> None:
         """Take one step towards the time `target`, so that equal steps land on it."""
         clock = self.clock
-        step, survey, dt, lands, iterations, control = self._accepted(target)
+        step, survey, dt, factor, lands, iterations, control = self._accepted(target)
         known: Survey | None = survey
-        if self._model.scheme.integrator == "rk3-exact" and not self._case.velocity.prescribed:
-            step, factor = relax(self._model, self.state, step)
+        if self._exact:
+            step = scaled(self.state, step, factor)
             step = step._replace(state=self.scheme.recompressed(step.state))
             dt, known = factor * dt, None
         travel = clock.travel + dt * max(survey.pace.turnover, self.survey.pace.turnover)
@@ -185,10 +183,11 @@ class Stepper:
                 raise self._diverged(str(error)) from None
             iterations += round(sum(x.iterations for x in step.solves if x.name == "pressure"))
             imbalance = self._imbalance(step, survey)
-            rough = imbalance.worth_retrying(before) and dt > self.next_step.dt / 6
-            if not (rough or self._outran(survey.pace, dt)):
+            factor = relaxing_factor(self._model, self.state, step) if self._exact else 1.0
+            rough = imbalance.worth_retrying(before) or (factor is None and self._may_retry)
+            if not ((rough and dt > self.next_step.dt / 6) or self._outran(survey.pace, dt)):
                 control = self._control(dt, change, imbalance)
-                return _Accepted(step, survey, dt, lands, iterations, control)
+                return _Accepted(step, survey, dt, factor or 1.0, lands, iterations, control)
             longest, before = dt / 2, imbalance
 
     def _control(self, dt: float, squared_change: float, imbalance: Imbalance) -> Control:
