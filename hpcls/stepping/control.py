@@ -13,7 +13,7 @@ _TOO_MUCH_LOST, _TOO_MUCH_GAINED = 5e-5, 4e-6
 _GROSS = 30.0
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
 #: Those beyond `_USUAL_LEVELS` shrink any step, and take ever more imbalance to reach.
-_SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 9
+_SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 8
 #: The start rings a little, and the steps damp that. So they are not judged until the budget has
 #: moved by this share of a slight energy.
 RINGING = 5e-4
@@ -58,18 +58,18 @@ CAREFUL = Control(level=_USUAL_LEVELS)
 
 
 def _allowed(level: int) -> float:
-    return _IMBALANCE * 2 ** max(level - _USUAL_LEVELS - 1, 0)
+    return _IMBALANCE * 4 ** max(level - _USUAL_LEVELS, 0)
 
 
 class Imbalance(NamedTuple):
-    """Of one step, over the greatest kinetic energy so far, with one slight energy or many."""
+    """Of one step, over the energy in play, with one slight energy or many."""
 
     fine: float = 0.0
     gross: float = 0.0
 
     @classmethod
-    def of(cls, change: float, kinetic: float, slight: float) -> Imbalance:
-        return cls(*(change / (kinetic + count * slight + 1e-300) for count in (1, _GROSS)))
+    def of(cls, change: float, in_play: float, slight: float) -> Imbalance:
+        return cls(*(change / (in_play + count * slight + 1e-300) for count in (1, _GROSS)))
 
     def worth_retrying(self, before: Imbalance | None) -> bool:
         """Not if the last halving did not help."""

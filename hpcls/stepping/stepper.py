@@ -218,8 +218,8 @@ class Stepper:
             return Imbalance()
         old, new = self.survey.census.energies, after.census.energies
         change = sum(new) - sum(old) + step.dissipated - step.wall_work
-        kinetic = max(self.clock.extremes[2], new.kinetic) + 1e-6 * abs(sum(new))  # round-off
-        return Imbalance.of(change, kinetic, self._slight)
+        in_play = max(self.clock.extremes[2], new.kinetic, self.clock.dissipated)
+        return Imbalance.of(change, in_play + 1e-6 * abs(sum(new)), self._slight)
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
         """Whether the flow sped up so much in the step that the marker's bounds were at risk."""
