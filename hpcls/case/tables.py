@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -46,6 +47,11 @@ class Side(Table):
     @property
     def periodic(self) -> bool:
         return self.kind == "periodic"
+
+    @property
+    def cosine(self) -> float:
+        """Of the contact angle."""
+        return math.sin(math.radians(90 - (self.contact_angle or 90)))
 
     @property
     def sticks(self) -> bool:

@@ -24,6 +24,8 @@ class Axis:
     widths: Array
     periodic: bool
     radial: bool = False
+    #: For each end, whether the interface meets a wall there at other than a right angle.
+    slanted: tuple[bool, ...] = (False, False)
 
     @property
     def length(self) -> float:
@@ -136,4 +138,5 @@ def _axis(case: Case, index: int) -> Axis:
     if not (spacing.nodes or spacing.refine):
         widths.fill((upper - lower) / cells)
     periodic = case.sides[index][0].periodic
-    return Axis(nodes, widths, periodic, case.mesh.axisymmetric and index == 0)
+    slanted = tuple(side.cosine != 0 for side in case.sides[index])
+    return Axis(nodes, widths, periodic, case.mesh.axisymmetric and index == 0, slanted)

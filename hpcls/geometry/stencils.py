@@ -93,5 +93,12 @@ def spline_value(axis: Axis) -> Band:
 
 
 def spline_slope(axis: Axis) -> Band:
-    """The differences (-1, -3, 3, 1) / 6: the gradient, smoothed over the neighbouring faces."""
-    return _blend(jump(axis, 0) @ to_cells(axis, {0: -1, 1: 1}), 1 / 6) @ gradient(axis)
+    """The differences (-1, -3, 3, 1) / 6: the gradient, smoothed over the neighbouring faces.
+
+    At a wall a mirror would lose a sixth of the first face's slope. A film would then have too
+    little area, and spread. So at a slanted wall that face keeps it.
+    """
+    differences = to_cells(axis, {0: -1, 1: 1})
+    kept = np.ones(len(axis.widths))
+    kept[[0, -1]] -= axis.slanted
+    return _blend(jump(axis, 0) @ differences.scaled(kept), 1 / 6) @ gradient(axis)

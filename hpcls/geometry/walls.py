@@ -155,9 +155,7 @@ def wetting(mesh: Mesh, sides: Sides, backend: Backend) -> Vector | None:
     lines = [np.zeros(len(axis.widths)) for axis in mesh.axes]
     for axis, pair, line in zip(mesh.axes, sides, lines, strict=True):
         for end, side in zip((0, -1), pair, strict=True):
-            if side.contact_angle not in (None, 90):
-                cosine = math.cos(math.radians(side.contact_angle))
-                line[end] += cosine * axis.areas[end] / axis.volumes[end]
+            line[end] += side.cosine * axis.areas[end] / axis.volumes[end]
     if not any(line.any() for line in lines):
         return None
     return backend.vector(

@@ -158,6 +158,17 @@ def test_a_centroid_follows_its_drop_across_a_periodic_side(x):
     assert (row["centroid_x"], row["centroid_y"]) == pytest.approx((x, 170e-6), abs=1e-8)
 
 
+@needs("cc")
+def test_no_film_creeps_under_a_drop_that_shuns_its_wall():
+    wall = {"kind": "slip", "contact_angle": 150}
+    case = hpcls.load_case(
+        "sessile-drop", mesh={"cells": [48, 32]}, boundary={"y": [wall, "slip"]}, time={"end": 8}
+    )
+    drop = hpcls.Simulation(case)
+    assert drop.run()["budget_imbalance"] < 1e-3
+    assert drop.marker[0, 0] > 0.99
+
+
 def test_the_subgrid_model_dissipates_at_smagorinskys_rate():
     """For u = sin(2π y), that is (C h)² times the mean of |du/dy|³."""
     case = hpcls.load_case(
