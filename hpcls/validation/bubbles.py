@@ -68,7 +68,7 @@ def bubble_1_fine(lab: Lab) -> Iterator[Finding]:
 def bubble_stretched(lab: Lab) -> Iterator[Finding]:
     """rising bubble 1 on a stretched mesh"""
     run = lab.run("bubble-stretched")
-    yield from _first_case(run, lab, 0.007)
+    yield from _first_case(run, lab, 0.005)
     mesh = Mesh(run.simulation.case)
     uniform = math.prod(axis.length / axis.widths.min() for axis in mesh.axes)
     yield at_most("cells, over a uniform mesh as fine", mesh.cells.size / uniform, 0.99, "")
