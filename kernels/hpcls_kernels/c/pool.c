@@ -15,7 +15,7 @@
 #include <time.h>
 #include <unistd.h>
 
-static const double SPIN = 2e-4, TRIAL = 0.03, SHORTEST_PAUSE = 0.05, LONGEST_PAUSE = 2;
+static const double SPIN = 2e-4, TRIAL = 0.02, SHORTEST_PAUSE = 0.1, LONGEST_PAUSE = 5;
 
 /* Subnormal numbers are slow. They count as zero inside programs, and nowhere else. */
 #if defined(__SSE2__)
@@ -152,10 +152,11 @@ static void judge(Pool *pool, double wall, double running) {
   if (trial->wall < TRIAL) return;
   const double alone = (trial->wall - trial->waiting + trial->helped) * trial->running / trial->wall;
   if (trial->wall > 1.05 * alone) {
-    pool->pause = MIN(MAX(2 * pool->pause, MAX(SHORTEST_PAUSE, 2 * trial->wall)), MAX(LONGEST_PAUSE, 8 * trial->wall));
+    const double longer = MAX(4 * pool->pause, MAX(SHORTEST_PAUSE, 2 * trial->wall));
+    pool->pause = MIN(longer, MAX(LONGEST_PAUSE, 8 * trial->wall));
     pool->paused_until = now() + pool->pause;
   } else {
-    pool->pause /= 2;
+    pool->pause *= 0.9;
   }
   *trial = (Trial){0};
 }
