@@ -25,7 +25,7 @@ def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     direct = (
         backend == "cpu" and inside == outside and simple and case.solver.pressure != "multigrid"
     )
-    fields = 4 * (dimensions + 1) + 3 if direct else 4 * dimensions + 25
+    fields = 7 * dimensions + 9 if direct else 6 * dimensions + 27
     if any(case.fluids.viscosity):
         fields += 7 * dimensions  # in case friction is implicit
     if not fused:
