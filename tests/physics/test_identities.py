@@ -153,12 +153,15 @@ def test_each_potential_is_the_derivative_of_its_energy(w):
 
 @on_random_worlds
 def test_no_interface_pushes_itself(w):
-    """On such rough fields a lever may be used up. The sum then still vanishes, unless all are."""
+    """On such rough fields the gentle lever is the whole one, and may be used up.
+
+    The sum then still vanishes, unless all are.
+    """
     force = w.ops.low_face @ (w.ops.face_volume @ w.model.capillarity.act(w.terms).force)
     labels = w.backend.owned(w.interfaces.labels)
     for part, bend in zip(force.parts, w.moving.bend.parts, strict=True):
         nets = [w.backend.owned(part)[labels == label].sum() for label in (1, 2, 3)]
-        used_up = abs(w.backend.owned(bend)[1:4]) > 2 - 1e-9
+        used_up = abs(w.backend.owned(bend)[1:4]) > 1 - 1e-9
         assert used_up.any() or nets == exactly([0, 0, 0])
         assert used_up.all() or sum(nets) == exactly(0)
     assert any(0 < abs(x) < 2 for bend in w.moving.bend.parts for x in w.backend.owned(bend))

@@ -184,12 +184,7 @@ def test_the_subgrid_model_dissipates_at_smagorinskys_rate():
 
 def test_safety_scales_the_step():
     usual, halved = (
-        history(
-            hpcls.load_case(
-                small(steps=1, output={"fields_every": None}), time={"safety": share, "end": 100}
-            ),
-            fuse=False,
-        )
+        history(hpcls.load_case("cavity", time={"safety": share, "max_steps": 1}), fuse=False)
         for share in (1, 0.5)
     )
     assert halved["dt"][1] == pytest.approx(usual["dt"][1] / 2, rel=1e-3)

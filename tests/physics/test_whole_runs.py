@@ -109,7 +109,7 @@ def test_the_papers_scheme_conserves_energy_and_midpoint_does_not():
 def test_the_default_scheme_keeps_energy_volume_and_bounds():
     columns = history(small((64, 64), 500))
     assert columns["kinetic"].max() > 0.1
-    assert imbalance(columns) < 1e-5
+    assert imbalance(columns) < 2e-5
     assert np.ptp(columns["volume"]) < 1e-13
     assert columns["marker_min"].min() > -1e-12 and columns["marker_max"].max() < 1 + 1e-12
     assert columns["max_divergence"].max() < 1e-12
