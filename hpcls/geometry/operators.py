@@ -31,7 +31,6 @@ class Operators:
         self.grad = to_faces(stencils.gradient)  # G
         self.div = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
         self.mean = to_faces(stencils.mean)  # Π
-        self.mean_to_walls = to_faces(stencils.mean_to_walls)
         self.share = to_faces(stencils.share)
         #: The cell on either side of a face, and the jumps across the faces before and after it.
         self.below = to_faces(lambda axis: stencils.to_faces(axis, {-1: 1}))

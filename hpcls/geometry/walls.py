@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -25,7 +25,7 @@ from hpcls_kernels.spaces import Array, Region, region_shape
 from ..case.tables import Side
 from . import stencils
 from .measures import adjoint, measure
-from .mesh import Mesh
+from .mesh import Axis, Mesh
 
 Sides = Sequence[tuple[Side, Side]]
 
@@ -50,45 +50,20 @@ class Strain:
         self.stiffness = BlockOperator(
             {(a, row): adjoint(mesh, _squared(op)) for (row, a), op in entries.items()}
         )
-        #: From cells to the places of the components.
-        self.mean = stack(
-            Kronecker(
-                space,
-                mesh.cells,
-                {
-                    a: stencils.mean_to_walls(mesh.axes[a])
-                    for a, face in enumerate(space.staggered)
-                    if face
-                },
-            )
-            for space in spaces
-        )
-        #: The sum of the cells there.
-        self.beside = stack(
-            Kronecker(
-                space,
-                mesh.cells,
-                {
-                    a: stencils.to_faces(mesh.axes[a], {-1: 1, 0: 1})
-                    for a, face in enumerate(space.staggered)
-                    if face
-                },
-            )
-            for space in spaces
-        )
+
+        def bands(space: Space, band: Callable[[Axis], Band]) -> dict[int, Band]:
+            """Along the axes on which a space is staggered."""
+            return {a: band(mesh.axes[a]) for a, face in enumerate(space.staggered) if face}
+
+        def from_cells(band: Callable[[Axis], Band]) -> BlockOperator:
+            return stack(Kronecker(space, mesh.cells, bands(space, band)) for space in spaces)
+
+        #: From cells to the places of the components: their mean, and their sum.
+        self.mean = from_cells(stencils.mean_to_walls)
+        self.beside = from_cells(partial(stencils.to_faces, weights={-1: 1, 0: 1}))
         #: From those places back to cells, and the adjoint of that.
-        centres = [
-            Kronecker(
-                mesh.cells,
-                space,
-                {
-                    a: stencils.to_cells(mesh.axes[a], {0: 0.5, 1: 0.5})
-                    for a, face in enumerate(space.staggered)
-                    if face
-                },
-            )
-            for space in spaces
-        ]
+        halves = partial(stencils.to_cells, weights={0: 0.5, 1: 0.5})
+        centres = [Kronecker(mesh.cells, space, bands(space, halves)) for space in spaces]
         self.centre = diagonal(centres)
         self.centre_adjoint = diagonal(adjoint(mesh, centre) for centre in centres)
         #: The axes of each component: one for stretching, two for shear, none for the hoop term.
