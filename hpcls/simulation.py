@@ -24,7 +24,8 @@ from .physics.energies import EnergyTerm
 from .physics.model import Model
 from .running import loop
 from .running.computation import Computation
-from .solvers.pressure import without_mean
+from .solvers.pressure import levelled
+from .stepping.drive import Inflow
 from .stepping.initial import Field
 from .stepping.stepper import Stepper
 
@@ -38,6 +39,7 @@ class Simulation:
     `distance` adds a shape by its signed distance, negative inside, and `velocity` gives the
     initial velocity's components. Each is a function of the coordinates, or an array.
     `energies` are further terms whose derivatives drive the flow.
+    `inflow` is a function of the coordinates and the time, which gives the velocity of inflows.
 
     Under MPI every rank makes the same calls and reads the same attributes.
     """
@@ -52,13 +54,14 @@ class Simulation:
         distance: Field | None = None,
         velocity: Sequence[Field] | None = None,
         energies: Sequence[EnergyTerm] = (),
+        inflow: Inflow | None = None,
     ) -> None:
         case = load_case(case)
         self.backend = (
             backend if isinstance(backend, Backend) else get_backend(backend, fuse, threads)
         )
         check_memory(case, self.backend)
-        self._computation = Computation(case, self.backend, distance, velocity, energies)
+        self._computation = Computation(case, self.backend, distance, velocity, energies, inflow)
         for caution in (
             checks.cautions(case, self._model.mesh) if self.backend.team.rank == 0 else ()
         ):
@@ -101,7 +104,7 @@ class Simulation:
 
     @property
     def pressure(self) -> Array:
-        return self._whole(without_mean(self._model, self._stepper.memory.pressure))
+        return self._whole(levelled(self._model, self._stepper.memory.pressure))
 
     @property
     def velocity(self) -> tuple[Array, ...]:

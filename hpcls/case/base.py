@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 AXES = "xyz"
 
@@ -32,6 +32,21 @@ def _number(value: Any) -> Any:
     return value
 
 
+def both(value: Any) -> Any:
+    """One value stands for a pair of equal ones."""
+    if isinstance(value, list | tuple) and len(value) != 2:
+        raise ValueError(f"needs one value or a pair, not {len(value)} values")
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _name(name: str) -> str:
+    if "\ufffd" in name:
+        raise ValueError("has a letter that could not be read: save the file as UTF-8")
+    if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip()):
+        raise ValueError(f"must be 1 to 64 printable characters, and no outer space: not {name!r}")
+    return name
+
+
 Tidy = BeforeValidator(tidy)
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
@@ -39,3 +54,5 @@ NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, le=1 << 20), BeforeValidator(_number)]
 Point = tuple[Number, ...]
+Name = Annotated[str, AfterValidator(_name)]
+AxisName = Annotated[Literal["x", "y", "z"], Tidy]

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from pydantic import Field
-
 from .base import AXES, Table
 from .shapes import Shape
-from .tables import Boundary, Fluids, MeshTable, Output, Scheme, Side, Solver, Time, Velocity
+from .sides import Boundary, Patch, Side
+from .tables import Fluids, Forcing, Gauge, MeshTable, Output, Probe, Scheme, Solver, Time, Velocity
 
-MAX_SHAPES = 1000
+#: Of each table that may be repeated, such as `[[shape]]`.
+MOST_REPEATS = 1000
 
 
 class Case(Table):
@@ -19,13 +19,17 @@ class Case(Table):
     version: Literal[1] = 1
     mesh: MeshTable
     boundary: Boundary = Boundary()
+    patch: tuple[Patch, ...] = ()
     fluids: Fluids = Fluids()
-    shape: tuple[Shape, ...] = Field(default=(), max_length=MAX_SHAPES)
+    forcing: Forcing = Forcing()
+    shape: tuple[Shape, ...] = ()
     velocity: Velocity = Velocity()
     scheme: Scheme = Scheme()
     solver: Solver = Solver()
     time: Time
     output: Output = Output()
+    probe: tuple[Probe, ...] = ()
+    gauge: tuple[Gauge, ...] = ()
 
     @property
     def dimensions(self) -> int:
@@ -36,6 +40,21 @@ class Case(Table):
         """The low and high side of each axis."""
         slip = Boundary().x
         return [getattr(self.boundary, name) or slip for name in AXES[: self.dimensions]]
+
+    def conditions(self, axis: int, end: int) -> list[Side]:
+        """Those of one side, and then of each patch on it."""
+        side = self.sides[axis][end]
+        return [side, *(patch.on(side) for patch in self.patch if patch.place == (axis, end))]
+
+    @property
+    def all_conditions(self) -> list[Side]:
+        places = ((axis, end) for axis in range(self.dimensions) for end in (0, 1))
+        return [condition for place in places for condition in self.conditions(*place)]
+
+    @property
+    def two_phase(self) -> bool:
+        """Whether there is inside fluid, or some can come in."""
+        return bool(self.shape) or any(side.fluid == "inside" for side in self.all_conditions)
 
     @property
     def gravity(self) -> tuple[float, ...]:

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .base import Number, Point, Positive, Table, Tidy, Whole, tidy
+from .base import AxisName, Number, Point, Positive, Table, Whole, tidy
 
-AxisName = Annotated[Literal["x", "y", "z"], Tidy]
 _OTHER_NAMES = {"ellipsoid": "ellipse", "circle": "sphere"}
 
 

@@ -1,20 +1,25 @@
-"""The tables of a case, other than its shapes. `hpcls init` prints the descriptions."""
+"""The tables of a case, other than its shapes and sides. `hpcls init` prints the descriptions."""
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
 
-from .base import Count, NonNegative, Number, Point, Positive, Table, Tidy, Whole
-
-
-def _both(value: Any) -> Any:
-    """One value stands for a pair of equal ones."""
-    if isinstance(value, list | tuple) and len(value) != 2:
-        raise ValueError(f"needs one value or a pair, not {len(value)} values")
-    return value if isinstance(value, list | tuple) else (value, value)
+from .base import (
+    AxisName,
+    Count,
+    Name,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    Table,
+    Tidy,
+    Whole,
+    both,
+    tidy,
+)
 
 
 class Spacing(Table):
@@ -39,48 +44,60 @@ class MeshTable(Table):
     z: Spacing | None = None
 
 
-class Side(Table):
-    kind: Annotated[Literal["periodic", "slip", "no-slip"], Tidy]
-    contact_angle: Annotated[Number, Field(gt=0, lt=180)] | None = None
-    velocity: Point | None = None
-
-    @property
-    def periodic(self) -> bool:
-        return self.kind == "periodic"
-
-    @property
-    def cosine(self) -> float:
-        """Of the contact angle."""
-        return math.sin(math.radians(90 - (self.contact_angle or 90)))
-
-    @property
-    def sticks(self) -> bool:
-        """Whether the fluid beside it takes its velocity."""
-        return self.kind == "no-slip"
-
-
-_Side = Annotated[Side, BeforeValidator(lambda v: {"kind": v} if isinstance(v, str) else v)]
-Sides = Annotated[tuple[_Side, _Side], BeforeValidator(_both)]
-_SLIP = Side(kind="slip"), Side(kind="slip")
-
-
-class Boundary(Table):
-    x: Sides = Field(
-        default=_SLIP, description='"periodic", "slip", "no-slip", or a [low, high] pair'
-    )
-    y: Sides = Field(default=_SLIP, description='or a table: {kind = "slip", contact_angle = 60}')
-    z: Sides | None = None
-
-
 class Fluids(Table):
-    density: Annotated[tuple[Positive, Positive], BeforeValidator(_both)] = Field(
+    density: Annotated[tuple[Positive, Positive], BeforeValidator(both)] = Field(
         default=(1.0, 1.0), description="[inside, outside]; inside is within the shapes"
     )
-    viscosity: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(_both)] = Field(
+    viscosity: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(both)] = Field(
         default=(0.0, 0.0), description="dynamic"
     )
     surface_tension: NonNegative = Field(default=0.0, description="energy per area")
     gravity: Point | None = Field(default=None, description="acceleration", examples=[[0.0, -9.81]])
+
+
+class Shake(Table):
+    """Adds acceleration × cos(2π frequency t + phase) to gravity."""
+
+    acceleration: Point
+    frequency: Positive
+    phase: Number = 0.0
+
+
+def _balanced_or_vector(value: Any, validate: Any) -> Any:
+    if not isinstance(value, str):
+        return validate(value)
+    if tidy(value) != "balanced":
+        raise ValueError(f'must be a vector or "balanced", not {value!r}')
+    return "balanced"
+
+
+_Gradient = Annotated[
+    Point, WrapValidator(_balanced_or_vector), PlainSerializer(lambda value: value)
+]
+
+
+class Forcing(Table):
+    pressure_gradient: _Gradient | None = Field(
+        default=None,
+        description='the mean along periodic axes, or "balanced"',
+        examples=[[-1.0, 0.0]],
+    )
+    shake: Shake | None = Field(
+        default=None,
+        description="joins gravity",
+        examples=[{"acceleration": [0.0, 1.0], "frequency": 2.0}],
+    )
+
+
+class Probe(Table):
+    name: Name
+    at: Point
+
+
+class Gauge(Table):
+    name: Name
+    at: Point
+    axis: AxisName = "y"
 
 
 class Velocity(Table):
@@ -164,6 +181,9 @@ class Output(Table):
     )
     checkpoint_every: Positive | None = Field(
         default=None, description="and between checkpoints", examples=[1.0]
+    )
+    drops_every: Positive | None = Field(
+        default=None, description="and between counts of the drops", examples=[0.1]
     )
     figures: bool = Field(
         default=True, description="draw the energy and the last fields at the end"

@@ -9,7 +9,7 @@ from ..case.base import tidy
 from ..errors import InputError
 from . import options as shared
 
-_KINDS = "energy", "fields", "surface", "animation"
+_KINDS = "energy", "fields", "surface", "animation", "probes", "drops"
 
 
 def register(commands: Any) -> None:
@@ -18,7 +18,10 @@ def register(commands: Any) -> None:
         "folders", nargs="+", type=Path, metavar="DIR", help="several runs are overlaid"
     )
     parser.add_argument(
-        "--kind", type=tidy, choices=_KINDS, help="by default energy, fields and in 3D the surface"
+        "--kind",
+        type=tidy,
+        choices=_KINDS,
+        help="by default all that the run has, but the animation",
     )
     parser.add_argument(
         "--field", type=tidy, action="append", default=[], choices=("speed", "pressure", "marker")
@@ -28,7 +31,7 @@ def register(commands: Any) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="draw this column of the history",
+        help="draw this column of the history or the probes",
     )
     parser.add_argument("--time", type=float, help="use the snapshot nearest to this, not the last")
     parser.add_argument(
@@ -50,12 +53,15 @@ def _kinds(options: shared.Options, named_file: bool) -> list[str]:
     if kinds:
         return kinds
     dimensions = [nearest(folder, None).marker.ndim for folder in options.folders]
-    return ["energy", *["fields"] * (len(set(dimensions)) == 1), *["surface"] * (dimensions == [3])]
+    present = {"energy": True, "fields": len(set(dimensions)) == 1, "surface": dimensions == [3]}
+    for kind in ("probes", "drops"):
+        present[kind] = all((folder / f"{kind}.csv").exists() for folder in options.folders)
+    return list(filter(present.get, present))
 
 
 def plot(options: shared.Options) -> None:
     """draw the figures of finished or running runs"""
-    from ..plots import curves, fields, saving, surface
+    from ..plots import curves, fields, measurements, saving, surface
 
     folders, out = options.folders, options.out
     if missing := [folder for folder in folders if not folder.is_dir()]:
@@ -70,6 +76,8 @@ def plot(options: shared.Options) -> None:
         "energy": lambda: curves.energy_figure(folders),
         "history": lambda: curves.column_figure(folders, options.column),
         "fields": lambda: fields.field_figure(folders, options.field, options.time),
+        "probes": lambda: measurements.probe_figure(folders),
+        "drops": lambda: measurements.drop_figure(folders, options.time),
         "surface": lambda: surface.surface_figure(folders[0], options.time),
     }
     for kind in kinds:

@@ -26,6 +26,9 @@ class Axis:
     radial: bool = False
     #: For each end, whether the interface meets a wall there at other than a right angle.
     slanted: tuple[bool, ...] = (False, False)
+    #: For each end, whether some of it is open; and whether some is open or an inflow.
+    outlets: tuple[bool, ...] = (False, False)
+    crossed: tuple[bool, ...] = (False, False)
 
     @property
     def length(self) -> float:
@@ -61,6 +64,18 @@ class Axis:
         if self.periodic:
             return np.full(len(self.widths), float(len(self.widths) > 1))
         return np.pad(np.ones(len(self.widths) - 1), 1)
+
+    def at_ends(self, low: float, high: float) -> Array:
+        """On the faces: these values on the two sides of the box, and 0 between."""
+        values = np.zeros(len(self.faces))
+        values[0] += low
+        values[-1] += high
+        return values
+
+    @cached_property
+    def free(self) -> Array:
+        """1 at the faces whose velocity is solved for, and 0 at those that a side holds."""
+        return self.open + self.at_ends(*self.outlets)
 
     def straddle(self, amounts: Array) -> Array:
         """For each face, half of the amount of each cell beside it."""
@@ -102,6 +117,7 @@ class Mesh:
         self.cells = self.grid.space()
         self.faces = [self.grid.space(index) for index in range(case.dimensions)]
         self.axisymmetric = case.mesh.axisymmetric
+        self.has_outlet = any(any(axis.outlets) for axis in self.axes)
         self.uniform = all(axis.uniform for axis in self.axes)
         #: The axes along which anything can vary: those of more than one cell.
         self.resolved = [axis for axis in self.axes if len(axis.widths) > 1] or self.axes
@@ -138,5 +154,13 @@ def _axis(case: Case, index: int) -> Axis:
     if not (spacing.nodes or spacing.refine):
         widths.fill((upper - lower) / cells)
     periodic = case.sides[index][0].periodic
-    slanted = tuple(side.cosine != 0 for side in case.sides[index])
-    return Axis(nodes, widths, periodic, case.mesh.axisymmetric and index == 0, slanted)
+    ends = [case.conditions(index, end) for end in (0, 1)]
+    return Axis(
+        nodes,
+        widths,
+        periodic,
+        case.mesh.axisymmetric and index == 0,
+        slanted=tuple(any(side.cosine for side in end) for end in ends),
+        outlets=tuple(any(side.kind == "open" for side in end) for end in ends),
+        crossed=tuple(any(side.crossed for side in end) for end in ends),
+    )

@@ -4,23 +4,37 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from typing import Any
 
-from hpcls_kernels import Band, BlockOperator, Kronecker, diagonal, join, stack
+from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, diagonal, join, stack
+from hpcls_kernels.spaces import Array
 
 from . import stencils
 from .measures import adjoint, measure
 from .mesh import Axis, Mesh
-from .spline import SplineGradient
+from .spline import NodeGradient, SplineGradient
+from .weighted import IDENTITY, Linear, Product
+
+
+def _passable(axis: Axis) -> Array:
+    return axis.open + axis.at_ends(*axis.crossed)
 
 
 class Operators:
     """Scalars live in cells, and a velocity is a block with each component on its own faces."""
 
     def __init__(self, mesh: Mesh, cubic_area: bool = True) -> None:
-        self._mesh, self.node_grad = mesh, SplineGradient(mesh, cubic_area)
+        self._mesh = mesh
+        self.node_grad: NodeGradient = SplineGradient(mesh, cubic_area)
         cells, axes = mesh.cells, list(enumerate(mesh.axes))
 
-        def to_faces(band: Callable[[Axis], Band]) -> BlockOperator:
+        def per_face(line: Callable[[Axis], Array]) -> Linear:
+            return diagonal(
+                Kronecker(faces, faces, {a: Band.diagonal(line(mesh.axes[a]))})
+                for a, faces in enumerate(mesh.faces)
+            )
+
+        def to_faces(band: Callable[[Axis], Band]) -> Any:
             return stack(Kronecker(mesh.faces[a], cells, {a: band(axis)}) for a, axis in axes)
 
         def to_cells(band: Callable[[Axis], Band]) -> list[Kronecker]:
@@ -30,6 +44,9 @@ class Operators:
         self.face_volume = diagonal(measure(mesh, faces) for faces in mesh.faces)  # M_F
         self.grad = to_faces(stencils.gradient)  # G
         self.div = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
+        self.slope = self.grad  # the same, but never weighted by a solid
+        #: G on the free faces, down to zero on open sides.
+        self.pressure_grad = to_faces(lambda axis: stencils.gradient(axis, axis.outlets))
         self.mean = to_faces(stencils.mean)  # Π
         self.share = to_faces(stencils.share)
         #: The cell on either side of a face, and the jumps across the faces before and after it.
@@ -37,11 +54,20 @@ class Operators:
         self.above = to_faces(lambda axis: stencils.to_faces(axis, {0: 1}))
         self.jump_before = to_faces(lambda axis: stencils.jump(axis, -1))
         self.jump_after = to_faces(lambda axis: stencils.jump(axis, 1))
-        #: Zeroes the faces on walls.
-        self.open = diagonal(
-            Kronecker(mesh.faces[a], mesh.faces[a], {a: Band.diagonal(axis.open)})
-            for a, axis in axes
-        )
+        #: These keep the faces between cells; those whose velocity is solved for; and all that
+        #: fluid crosses. In a closed box they are the same.
+        self.open = per_face(lambda axis: axis.open)
+        self.free = per_face(lambda axis: axis.free)
+        self.passable = per_face(_passable)
+        #: On faces, where solids cut them: A, W⁻¹, and their product, which weighs body forces.
+        self.aperture: Linear = IDENTITY
+        self.per_fluid: Linear = IDENTITY
+        self.exposed: Linear = IDENTITY
+        self.unexposed: Linear = IDENTITY  # its inverse
+        #: Zeroes the cells within solids.
+        self.in_fluid: Linear = IDENTITY
+        #: The factor on each face's conductance in the pressure equation.
+        self.conduction: Linear = IDENTITY
         #: From face speeds to half of what flows through a cell's faces, over its volume.
         self.turnover = join(
             to_cells(
@@ -73,9 +99,21 @@ class Operators:
         self.smooth_along = stack(
             Kronecker(cells, cells, {a: self.smooth.bands[a]}) for a, _ in axes
         )
+        #: Shares out amounts at the nodes among the cells around them.
+        self.from_nodes = Kronecker(
+            cells,
+            mesh.grid.space(*range(len(axes))),
+            {a: stencils.mean_to_walls(x).T for a, x in axes},
+        )
         self.smooth_adjoint = adjoint(mesh, self.smooth)
         self._add_interface_operators()
         self._add_convection_operators()
+
+    def block(self, unblocked: Vector) -> None:
+        """Hold the faces where `unblocked` is 0, on sides that are open only in part."""
+        self.free = Product(unblocked, self.free)
+        self.pressure_grad = Product(unblocked, self.pressure_grad)
+        self.conduction = Product(unblocked, self.conduction)
 
     def _add_interface_operators(self) -> None:
         mesh, count = self._mesh, len(self._mesh.axes)
@@ -114,7 +152,7 @@ class Operators:
                     carried.scaled(columns=along.areas),
                     carried,
                     stencils.to_faces(along, {-1: -1, 0: 1}).scaled(
-                        along.open / along.face_volumes
+                        _passable(along) / along.face_volumes
                     ),
                 )
             else:

@@ -6,11 +6,24 @@ at a time, so that the components share their sums.
 
 from __future__ import annotations
 
+from typing import Protocol
+
 from hpcls_kernels import Block, Kronecker, Vector
 
 from . import stencils
 from .measures import adjoint, measure
 from .mesh import Mesh
+from .weighted import Linear
+
+
+class NodeGradient(Protocol):
+    volume: Linear
+    around: Linear
+
+    def __matmul__(self, field: Vector) -> Vector: ...
+    def value(self, field: Vector) -> Vector: ...
+    def value_adjoint(self, field: Vector) -> Vector: ...
+    def adjoint(self, vector: Vector) -> Vector: ...
 
 
 class SplineGradient:
@@ -28,10 +41,10 @@ class SplineGradient:
             for a, axis in enumerate(mesh.axes)
         ]
         self._adjoints = [[adjoint(mesh, step) for step in pair] for pair in self._steps]
-        self.volume = measure(mesh, spaces[-1])
+        self.volume: Linear = measure(mesh, spaces[-1])
         values = {a: value.bands[a] for a, (value, _) in enumerate(self._steps)}
         #: `value` as one operator. It reads all the cells that the gradient does.
-        self.around = Kronecker(spaces[-1], mesh.cells, values)
+        self.around: Linear = Kronecker(spaces[-1], mesh.cells, values)
 
     def value(self, field: Vector) -> Vector:
         """The spline itself."""

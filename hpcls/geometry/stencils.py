@@ -1,12 +1,11 @@
 """The one-dimensional factors of the mesh operators.
 
-Fluid does not cross a wall, so the value that a band gives at a wall face matters only where
-its docstring says so.
+The value that a band gives at a face on a side of the box matters only where its docstring says so.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,10 +25,9 @@ def to_cells(axis: Axis, weights: Mapping[int, ArrayLike]) -> Band:
     return Band((len(axis.widths), len(axis.faces)), weights, axis.periodic)
 
 
-def gradient(axis: Axis, no_slip: tuple[bool, bool] = (False, False)) -> Band:
-    """Zero at a wall, or at a no-slip one the slope down to a value of zero on it."""
-    active = axis.open.copy()
-    active[[0, -1]] += no_slip
+def gradient(axis: Axis, ends: Sequence[float] = (0, 0)) -> Band:
+    """On the two sides, `ends` times the slope down to a value of zero there."""
+    active = axis.open + axis.at_ends(*ends)
     return to_faces(axis, {-1: -1, 0: 1}).scaled(active * axis.areas / axis.face_volumes)
 
 
@@ -47,8 +45,8 @@ def mean_to_walls(axis: Axis) -> Band:
 
 
 def share(axis: Axis) -> Band:
-    """The mean over a face's control volume."""
-    if axis.uniform and not axis.radial:
+    """The mean over a face's control volume, also on a side that fluid crosses."""
+    if axis.uniform and not (axis.radial or any(axis.crossed)):
         return mean(axis)
     return mean(axis).scaled(1 / axis.face_volumes, axis.volumes)
 

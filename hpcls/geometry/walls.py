@@ -20,14 +20,15 @@ from hpcls_kernels import (
     diagonal,
     stack,
 )
-from hpcls_kernels.spaces import Array, Region, region_shape
+from hpcls_kernels.spaces import Array
 
-from ..case.tables import Side
+from ..case.schema import Case
+from ..case.sides import Side
 from . import stencils
 from .measures import adjoint, measure
 from .mesh import Axis, Mesh
-
-Sides = Sequence[tuple[Side, Side]]
+from .sides import Plane, on_sides
+from .weighted import IDENTITY, Linear, Product
 
 
 class Strain:
@@ -36,19 +37,35 @@ class Strain:
     Stretching is at cell centres, shear at edges, and about an axis the hoop term u/r at faces.
     """
 
-    def __init__(self, mesh: Mesh, sides: Sides, backend: Backend) -> None:
-        self.components = components = list(_strain_components(mesh, sides))
-        entries = {(row, a): op for row, terms in enumerate(components) for a, op in terms.items()}
-        spaces = [next(iter(terms.values())).rows for terms in components]
-        self.of = BlockOperator(entries)
+    def __init__(
+        self, mesh: Mesh, sides: Sequence[Plane], grips: Sequence[Array], backend: Backend
+    ) -> None:
+        """`grips` are those of the `sides`: see `grip`."""
+        self._mesh, self._backend = mesh, backend
+        self._grips = dict(zip(sides, grips, strict=True))
+        self.components = components = list(_strain_components(mesh, self._grips))
+        self.spaces = spaces = [next(iter(terms.values())).rows for terms in components]
+        #: The axes of each component: one for stretching, two for shear, none for the hoop term.
+        self.axes = [tuple(terms) for terms in components]
+        if mesh.axisymmetric:
+            self.axes[-1] = ()
+        entries = {
+            (row, a): (self._patched(row, a), op)
+            for row, terms in enumerate(components)
+            for a, op in terms.items()
+        }
+        self.of: Linear = BlockOperator({key: Product(*pair) for key, pair in entries.items()})
         self.volume = diagonal(measure(mesh, space) for space in spaces)
         #: From a stress to minus its divergence.
-        self.adjoint = BlockOperator(
-            {(a, row): adjoint(mesh, op) for (row, a), op in entries.items()}
+        self.adjoint: Linear = BlockOperator(
+            {(a, row): Product(adjoint(mesh, op), s) for (row, a), (s, op) in entries.items()}
         )
         #: From the viscosity to the diagonal of `adjoint @ viscosity @ of`.
-        self.stiffness = BlockOperator(
-            {(a, row): adjoint(mesh, _squared(op)) for (row, a), op in entries.items()}
+        self.stiffness: Linear = BlockOperator(
+            {
+                (a, row): Product(adjoint(mesh, _squared(op)), s, s)
+                for (row, a), (s, op) in entries.items()
+            }
         )
 
         def bands(space: Space, band: Callable[[Axis], Band]) -> dict[int, Band]:
@@ -66,32 +83,70 @@ class Strain:
         centres = [Kronecker(mesh.cells, space, bands(space, halves)) for space in spaces]
         self.centre = diagonal(centres)
         self.centre_adjoint = diagonal(adjoint(mesh, centre) for centre in centres)
-        #: The axes of each component: one for stretching, two for shear, none for the hoop term.
-        self.axes = [tuple(terms) for terms in components]
-        if mesh.axisymmetric:
-            self.axes[-1] = ()
-        #: Whether no wall holds the fluid back.
-        self.slips = not any(side.sticks for pair in sides for side in pair)
-        #: What moving walls add to the strain.
-        self.walls: Vector | None = None
-        if any(any(side.velocity or ()) for pair in sides for side in pair):
-            self.walls = Block(
-                backend.vector(s, partial(_wall_shear, mesh, sides, s)) for s in spaces
-            )
+        #: Whether no side holds the fluid back, or lets it out.
+        self.slips = not any(x.any() for x in grips) and not any(any(x.crossed) for x in mesh.axes)
 
-    def rate(self, velocity: Vector) -> Vector:
-        return self.of @ velocity if self.walls is None else self.of @ velocity + self.walls
+    def _patched(self, row: int, a: int) -> Linear:
+        """The factor on one velocity's part in a shear, where the grip varies along a side."""
+        layers = [
+            (plane, plane.on_edges(grip, a) / grip.max() - 1)
+            for plane, grip in self._grips.items()
+            if self.axes[row] == tuple(sorted((a, plane.axis))) and np.ptp(grip)
+        ]
+        return (
+            Product(on_sides(self._backend, self.spaces[row], layers, 1.0)) if layers else IDENTITY
+        )
+
+    def walls(self, velocity: Callable[[Plane, int], Array]) -> Vector:
+        """What the sides add to the strain, from each component of their velocity."""
+
+        def shears(axes: tuple[int, ...]) -> Iterator[tuple[Plane, Array]]:
+            for plane, grip in self._grips.items() if len(axes) == 2 else ():
+                if plane.axis in axes:
+                    a, normal = sum(axes) - plane.axis, self._mesh.axes[plane.axis]
+                    slope = plane.outward * (normal.areas / normal.face_volumes)[-plane.end]
+                    free = self._mesh.axes[a].free[
+                        np.ix_(*map(np.arange, plane.on_edges(grip, a).shape))[a]
+                    ]
+                    yield plane, slope * free * plane.on_edges(grip * velocity(plane, a), a)
+
+        pairs = zip(self.spaces, self.axes, strict=True)
+        return Block(on_sides(self._backend, space, list(shears(axes))) for space, axes in pairs)
+
+    def rate(self, velocity: Vector, walls: Vector | None) -> Vector:
+        return self.of @ velocity if walls is None else self.of @ velocity + walls
 
 
-def _strain_components(mesh: Mesh, sides: Sides) -> Iterator[dict[int, Kronecker]]:
+def grip(case: Case, plane: Plane) -> Array:
+    """The factor on the shear at a side: 1 for no slip, and 0 for free slip.
+
+    Its square is (h/2) / (h/2 + slip length), which makes the stress Navier's. At the open end of
+    a duct the flow is held parallel to the walls, as it would flare if there were no shear.
+    """
+    walls = (side for a in plane.along for side in case.sides[a])
+    far_end = case.conditions(plane.axis, 1 - plane.end)
+    duct = any(side.kind == "no-slip" for side in walls) and any(x.crossed for x in far_end)
+
+    def squared(side: Side) -> float:
+        holds = side.sticks or (side.kind == "open" and duct)
+        return holds / (1 + 2 * (side.slip_length or 0) / plane.width)
+
+    return np.sqrt(plane.mean(squared))
+
+
+def _strain_components(mesh: Mesh, grips: dict[Plane, Array]) -> Iterator[dict[int, Kronecker]]:
     """For each component of the strain, its operator on each velocity component."""
     for a, axis in enumerate(mesh.axes):
         stretch = stencils.to_cells(axis, {0: -1, 1: 1})
-        stretch = stretch.scaled(math.sqrt(2) * axis.open.max() / axis.widths)
+        stretch = stretch.scaled(
+            math.sqrt(2) * (axis.open.max() or any(axis.crossed)) / axis.widths
+        )
         yield {a: Kronecker(mesh.cells, mesh.faces[a], {a: stretch})}
     shear = [
-        stencils.gradient(axis, (low.sticks, high.sticks))
-        for axis, (low, high) in zip(mesh.axes, sides, strict=True)
+        stencils.gradient(
+            axis, [x.max() for plane, x in grips.items() if plane.axis == a] or (0, 0)
+        )
+        for a, axis in enumerate(mesh.axes)
     ]
     for a, b in itertools.combinations(range(len(mesh.axes)), 2):
         edges = mesh.grid.space(a, b)
@@ -110,29 +165,11 @@ def _squared(operator: Kronecker) -> Kronecker:
     return Kronecker(operator.rows, operator.columns, bands)
 
 
-def _along(line: Array, axis: int, region: Region) -> Array:
-    return line[region[axis]].reshape([-1 if a == axis else 1 for a in range(len(region))])
-
-
-def _wall_shear(mesh: Mesh, sides: Sides, space: Space, region: Region) -> Array:
-    shear = np.zeros(region_shape(region))
-    for a, b in itertools.permutations(np.flatnonzero(space.staggered).tolist(), 2):
-        axis, slide = mesh.axes[b], np.zeros(len(mesh.axes[b].faces))
-        for end, sign, side in zip((0, -1), (-1, 1), sides[b], strict=True):
-            slide[end] += sign * side.velocity[a] if side.velocity else 0
-        slope = slide * axis.areas / axis.face_volumes
-        shear += _along(slope, b, region) * _along(mesh.axes[a].open, a, region)
-    return shear
-
-
-def wetting(mesh: Mesh, sides: Sides, backend: Backend) -> Vector | None:
+def wetting(mesh: Mesh, sides: Sequence[Plane], backend: Backend) -> Vector | None:
     """In each cell, cos(contact angle) times its area on walls, over its volume."""
-    lines = [np.zeros(len(axis.widths)) for axis in mesh.axes]
-    for axis, pair, line in zip(mesh.axes, sides, lines, strict=True):
-        for end, side in zip((0, -1), pair, strict=True):
-            line[end] += side.cosine * axis.areas[end] / axis.volumes[end]
-    if not any(line.any() for line in lines):
-        return None
-    return backend.vector(
-        mesh.cells, lambda region: sum(_along(line, a, region) for a, line in enumerate(lines))
-    )
+    layers = [
+        (x, x.mean(lambda side: side.cosine) * axis.areas[-x.end] / axis.volumes[-x.end])
+        for x in sides
+        if (axis := mesh.axes[x.axis]).slanted[x.end]
+    ]
+    return on_sides(backend, mesh.cells, layers) if layers else None

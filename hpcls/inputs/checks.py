@@ -11,18 +11,21 @@ import numpy as np
 from ..case.base import AXES
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, Drop, HalfSpace, Wave
+from ..case.sides import Patch
+from ..case.tables import Gauge
 from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
 from ..physics.limiters import LIMITERS
 from ..stepping.limits import Limits
-from .problems import Problem, suggest
+from .problems import REPEATED, Problem, suggest
+from .side_checks import passage_problems, patch_problems, side_problems
 
 Problems = Iterator[Problem]
 
 #: With fewer cells across a shape, its curvature is off by tens of percent.
 FEWEST_CELLS_ACROSS = 8
-_POINT_KEYS = "center", "semi_axes", "lower", "upper", "point", "normal", "velocity"
+_POINT_KEYS = "center", "semi_axes", "lower", "upper", "point", "normal", "velocity", "at"
 
 
 def problems(case: Case, broken: set[str]) -> list[Problem]:
@@ -51,8 +54,14 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
         return found
     if mesh_problems := list(_mesh(case)):
         return found + mesh_problems
-    found += _boundary(case) if sound("boundary") else ()
-    found += _gravity(case) if sound("fluids.gravity") else ()
+    found += _instruments(case)
+    found += _forcing(case) if sound("fluids.gravity", "forcing", "boundary") else ()
+    found += side_problems(case) if sound("boundary") else ()
+    found += (misplaced := list(patch_problems(case)) if sound("boundary", "patch") else [])
+    if misplaced or not sound("boundary", "patch"):
+        case = case.model_copy(update={"patch": ()})
+    elif not any(problem.key.startswith("boundary") for problem in found):
+        found += passage_problems(case)
     found += _velocity(case) if sound("velocity") else ()
     mesh = Mesh(case)
     for n, shape in enumerate(case.shape):
@@ -60,19 +69,15 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
             found += itertools.islice(_shape(case, mesh, shape, f"shape[{n}]"), 1)
     if case.shape and all(shape and shape.subtract for shape in case.shape):
         found.append(Problem("shape[0].subtract", "there is no other shape to subtract it from"))
-    if sound("fluids.density", "fluids.gravity", "scheme.integrator"):
-        found += step_problems(
-            case, Limits(case, mesh, bool(case.shape)), estimated_pace(case, mesh)
-        )
+    if sound("fluids.density", "fluids.gravity", "forcing", "scheme.integrator"):
+        found += step_problems(case, Limits(case, mesh, case.two_phase), estimated_pace(case, mesh))
     return found
 
 
 def initial_speed(case: Case) -> float:
     """About the largest speed at the start."""
-    flow, shapes = (
-        case.velocity,
-        [math.hypot(*shape.velocity or ()) for shape in case.shape if shape],
-    )
+    flow, inflows = case.velocity, (x for x in case.all_conditions if x.kind == "inflow")
+    shapes = [math.hypot(*x.velocity or ()) for x in (*case.shape, *inflows) if x]
     if flow.kind == "uniform":
         return max([math.hypot(*flow.value or ()), *shapes])
     arm = (case.mesh.upper[0] - case.mesh.lower[0]) / 2 if flow.kind == "rotation" else 1
@@ -81,7 +86,7 @@ def initial_speed(case: Case) -> float:
 
 def estimated_pace(case: Case, mesh: Mesh) -> Pace:
     """What the first measurement of the fields will roughly find."""
-    speed, fluids = initial_speed(case), slice(0 if case.shape else 1, 2)
+    speed, fluids = initial_speed(case), slice(0 if case.two_phase else 1, 2)
     diffusivity = np.divide(case.fluids.viscosity, case.fluids.density)[fluids].max()
     friction = (2 * case.dimensions + 2) * float(diffusivity) / mesh.finest**2
     return Pace(speed, speed / mesh.finest, friction, 0.0)
@@ -104,15 +109,21 @@ def _lengths(case: Case) -> Problems:
         "mesh.upper": case.mesh.upper,
         "fluids.gravity": case.fluids.gravity,
         "velocity.value": case.velocity.value,
+        "forcing.shake.acceleration": case.forcing.shake and case.forcing.shake.acceleration,
     }
+    if case.forcing.pressure_gradient != "balanced":
+        points["forcing.pressure_gradient"] = case.forcing.pressure_gradient
     for name, pair in zip(AXES, case.sides, strict=False):
         points |= {
             f"boundary.{name}[{end}].velocity": side.velocity for end, side in enumerate(pair)
         }
-    for n, shape in enumerate(case.shape):
-        points |= {f"shape[{n}].{key}": getattr(shape, key, None) for key in _POINT_KEYS}
-        if count == 2 and isinstance(shape, Wave | Drop) and shape.axis == "z":
-            yield Problem(f"shape[{n}].axis", "a 2D mesh has no z")
+    for table in REPEATED:
+        for n, item in enumerate(getattr(case, table)):
+            points |= {f"{table}[{n}].{key}": getattr(item, key, None) for key in _POINT_KEYS}
+            if count == 2 and isinstance(item, Wave | Drop | Gauge) and item.axis == "z":
+                yield Problem(f"{table}[{n}].axis", "a 2D mesh has no z")
+            if count == 2 and isinstance(item, Patch) and item.place[0] == 2:
+                yield Problem(f"{table}[{n}].side", "a 2D mesh has no z")
     for key, point in points.items():
         if point is not None and len(point) != count:
             yield Problem(key, f"needs {count} entries, as mesh.cells has, not {len(point)}")
@@ -155,39 +166,47 @@ def _mesh(case: Case) -> Problems:
         )
 
 
-def _boundary(case: Case) -> Problems:
-    for axis, (low, high) in enumerate(case.sides):
-        key, radial = f"boundary.{AXES[axis]}", case.mesh.axisymmetric and axis == 0
-        if low.periodic != high.periodic:
-            yield Problem(key, "must be periodic on both sides or on neither")
-        elif radial and low.periodic:
-            yield Problem(key, "the radius of an axisymmetric mesh cannot be periodic")
-        elif radial and case.mesh.lower[0] == 0 and (low.sticks or low.contact_angle):
+def _forcing(case: Case) -> Problems:
+    shake, gradient = case.forcing.shake, case.forcing.pressure_gradient
+    periodic = [low.periodic for low, _ in case.sides]
+    pulls = {
+        "fluids.gravity": case.gravity,
+        "forcing.shake.acceleration": shake and shake.acceleration,
+    }
+    for key, pull in pulls.items():
+        if case.mesh.axisymmetric and pull and pull[0]:
+            yield Problem(key, "must lie along the axis (y) of an axisymmetric mesh")
+    key = "forcing.pressure_gradient"
+    if gradient == "balanced":
+        if not any(g and wraps for g, wraps in zip(case.gravity, periodic, strict=True)):
             yield Problem(
-                key, 'the low side is the axis, not a wall: write ["slip", <the outer wall>]'
+                key, "has no weight to balance: gravity has no part along a periodic axis"
             )
-        for side in dict.fromkeys((low, high)):
-            if side.contact_angle and side.periodic:
-                yield Problem(f"{key}.contact_angle", "a periodic side has no wall to wet")
-            if side.velocity and not side.sticks:
-                yield Problem(
-                    f"{key}.velocity", f"only a no-slip wall can move, not a {side.kind} side"
-                )
-            elif side.velocity and side.velocity[axis]:
-                yield Problem(
-                    f"{key}.velocity",
-                    f"a wall moves along itself: its {AXES[axis]} entry must be 0",
-                )
+        return
+    for name, part, wraps in zip(AXES, gradient or (), periodic, strict=False):
+        if part and not wraps:
+            yield Problem(key, f"needs {name} to be periodic; or give open sides their pressures")
 
 
-def _gravity(case: Case) -> Problems:
-    if case.mesh.axisymmetric and case.gravity[0]:
-        yield Problem("fluids.gravity", "must lie along the axis (y) of an axisymmetric mesh")
-    for name, (side, _), pull in zip(AXES, case.sides, case.gravity, strict=False):
-        if pull and side.periodic:
-            yield Problem(
-                "fluids.gravity", f"nothing would hold the fluid up, as {name} is periodic"
-            )
+def _instruments(case: Case) -> Problems:
+    """Names head the columns of one file."""
+    names: dict[str, str] = {}
+    for table in ("probe", "gauge"):
+        for n, item in enumerate(getattr(case, table)):
+            if not item:
+                continue
+            key = f"{table}[{n}]"
+            if names.setdefault(item.name, key) != key:
+                yield Problem(
+                    f"{key}.name", f"{item.name!r} is already the name of {names[item.name]}"
+                )
+            axes = zip(AXES, item.at, case.mesh.lower, case.mesh.upper, strict=False)
+            for name, x, low, high in axes:
+                if not low <= x <= high and name != getattr(item, "axis", None):
+                    yield Problem(
+                        f"{key}.at",
+                        f"is outside the box: {name} = {x:g} is not from {low:g} to {high:g}",
+                    )
 
 
 def _velocity(case: Case) -> Problems:
@@ -196,10 +215,11 @@ def _velocity(case: Case) -> Problems:
         yield Problem("velocity.value", f"is for a uniform flow; a {flow.kind} takes amplitude")
     if flow.reversal and not flow.prescribed:
         yield Problem("velocity.reversal", "needs velocity.prescribed = true")
-    for name, (side, _), speed in zip(AXES, case.sides, flow.value or (), strict=False):
-        if speed and not side.periodic:
+    for name, pair, speed in zip(AXES, case.sides, flow.value or (), strict=False):
+        if speed and not any(side.periodic or side.crossed for side in pair):
             yield Problem(
-                "velocity.value", f"flows through the walls along {name}: make {name} periodic"
+                "velocity.value",
+                f"flows through the walls along {name}: make {name} periodic or open",
             )
 
 
@@ -236,13 +256,21 @@ def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
                 f"shape[{n}] is under-resolved: {cells:.2g} cells across, where "
                 f"{FEWEST_CELLS_ACROSS} is the least and 25 is good. Refine the mesh"
             )
-    stable = Limits(case, mesh, bool(case.shape)).stable(estimated_pace(case, mesh))
+    stable = Limits(case, mesh, case.two_phase).stable(estimated_pace(case, mesh))
     if case.time.dt and case.time.dt > stable.dt and stable.limit != "viscous":
         yield (
             f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: "
             "the run may diverge"
         )
+    axes = zip(AXES, case.sides, case.gravity, strict=False)
+    falling = [name for name, (side, _), pull in axes if pull and side.periodic]
+    held = any(side.sticks for side in case.all_conditions) or case.forcing.pressure_gradient
+    if falling and not held:
+        yield (
+            f"nothing holds the fluid up along {falling[0]}, so all of it will fall freely. "
+            'Set forcing.pressure_gradient = "balanced", or add a no-slip wall'
+        )
     if not any(case.fluids.viscosity):
         for name, pair in zip(AXES, case.sides, strict=False):
-            if any(side.sticks for side in pair):
+            if any(side.kind == "no-slip" for side in pair):
                 yield f"boundary.{name}: with no viscosity, a no-slip wall acts as a slip wall"

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from ..case.schema import Case
 from ..errors import InputError
 from . import checks, text
-from .problems import Problem, suggest, validate
+from .problems import REPEATED, Problem, suggest, validate
 
 Source = Case | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -136,7 +136,7 @@ def _apply(tables: dict[str, Any], setting: str) -> str:
         for part, following in zip(path, [*path, last][1:], strict=True):
             place = place[int(part)] if isinstance(place, list) else place.setdefault(part, {})
             if (
-                part == "shape"
+                part in REPEATED
                 and isinstance(place, list)
                 and len(place) == 1
                 and not following.isdigit()
@@ -145,6 +145,7 @@ def _apply(tables: dict[str, Any], setting: str) -> str:
         place[int(last) if isinstance(place, list) else last] = value
     except (AttributeError, IndexError, TypeError, ValueError):
         raise InputError(
-            f"--set {key}: the case has no such place; shapes are numbered, as in shape.0.radius"
+            f"--set {key}: the case has no such place; repeated tables are numbered, "
+            "as in shape.0.radius"
         ) from None
     return re.sub(r"\.(\d+)", r"[\1]", key)

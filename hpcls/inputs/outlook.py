@@ -31,14 +31,14 @@ def _length(case: Case, mesh: Mesh) -> float:
 def _numbers(case: Case, length: float) -> Iterator[tuple[str, float]]:
     """With the properties of the denser fluid, and each only where it is defined."""
     fluids, gravity = case.fluids, math.hypot(*case.gravity)
-    denser = int(not case.shape or fluids.density[1] >= fluids.density[0])
+    denser = int(not case.two_phase or fluids.density[1] >= fluids.density[0])
     density, viscosity = fluids.density[denser], fluids.viscosity[denser]
-    tension, excess = fluids.surface_tension * bool(case.shape), abs(np.subtract(*fluids.density))
+    tension, excess = fluids.surface_tension * case.two_phase, abs(np.subtract(*fluids.density))
     walls = (math.hypot(*side.velocity or ()) for pair in case.sides for side in pair)
     speed = max(initial_speed(case), *walls) or math.sqrt(gravity * length)
     for name, above, below in (
-        ("density ratio", fluids.density[0] * bool(case.shape), fluids.density[1]),
-        ("viscosity ratio", fluids.viscosity[0] * bool(case.shape), fluids.viscosity[1]),
+        ("density ratio", fluids.density[0] * case.two_phase, fluids.density[1]),
+        ("viscosity ratio", fluids.viscosity[0] * case.two_phase, fluids.viscosity[1]),
         ("Reynolds", density * speed * length, viscosity),
         ("Weber", density * speed**2 * length, tension),
         ("Bond", excess * gravity * length**2, tension),
@@ -52,7 +52,7 @@ def _numbers(case: Case, length: float) -> Iterator[tuple[str, float]]:
 def outlook(case: Case) -> Iterator[tuple[str, str]]:
     """Lines of a label and a value."""
     mesh = Mesh(case)
-    limits, pace = Limits(case, mesh, bool(case.shape)), estimated_pace(case, mesh)
+    limits, pace = Limits(case, mesh, case.two_phase), estimated_pace(case, mesh)
     step, stable = limits.choose(pace), limits.stable(pace)
     for caution in cautions(case, mesh):
         warnings.warn(caution, stacklevel=1)

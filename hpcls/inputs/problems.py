@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from ..case.schema import MAX_SHAPES, Case
+from ..case.schema import MOST_REPEATS, Case
 from ..case.shapes import AnyShape, Shape
-from ..case.tables import Side, Spacing
+from ..case.sides import Patch, Side
+from ..case.tables import Gauge, Probe, Shake, Spacing
 
 
 class Problem(NamedTuple):
@@ -23,10 +24,14 @@ class Problem(NamedTuple):
 _SHAPES = {
     typing.get_args(m.model_fields["kind"].annotation)[0]: m for m in typing.get_args(AnyShape)
 }
+#: The tables that may be repeated, and the kinds of those that have several.
+REPEATED: dict[str, Any] = {"patch": Patch, "shape": Shape, "probe": Probe, "gauge": Gauge}
+_KINDS = {"shape": _SHAPES}
+_INNER: dict[str, type[BaseModel]] = {"mesh": Spacing, "boundary": Side, "forcing": Shake}
 _TABLES: dict[str, type[BaseModel]] = {
     name: field.annotation
     for name, field in Case.model_fields.items()
-    if isinstance(field.annotation, type) and name not in ("version", "shape")
+    if isinstance(field.annotation, type) and name not in ("version", *REPEATED)
 }
 _WORDING = (
     ("Value error, ", ""),
@@ -54,17 +59,20 @@ def _unknown(key: str, known: Iterable[str]) -> str:
 
 def _explain(name: str, error: Any) -> Problem:
     path, kind, given = list(error["loc"]), error["type"], error["input"]
-    model = _TABLES.get(name) or (_SHAPES.get(path.pop(0)) if path else None)
-    if len(path) > 1 and name in ("mesh", "boundary"):
-        model = Spacing if name == "mesh" else Side
+    table = name.partition("[")[0]
+    model, kinds = _TABLES.get(table) or REPEATED[table], _KINDS.get(table, {})
+    if kinds:
+        model = kinds.get(path.pop(0)) if path else None
+    if len(path) > 1:
+        model = _INNER.get(table, model)
     key = name + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
     if kind == "extra_forbidden" and model:
         return Problem(key, _unknown(str(path[-1]), model.model_fields))
     if kind == "missing":
         return Problem(key, "is missing")
     if kind.startswith("union_tag"):
-        nearest = suggest(str(given.get("kind", "")), _SHAPES) if isinstance(given, dict) else ""
-        return Problem(f"{key}.kind", f"must be one of {', '.join(_SHAPES)}{nearest}")
+        nearest = suggest(str(given.get("kind", "")), kinds) if isinstance(given, dict) else ""
+        return Problem(f"{key}.kind", f"must be one of {', '.join(kinds)}{nearest}")
     message = error["msg"]
     for pattern, replacement in _WORDING:
         message = re.sub(pattern, replacement, message)
@@ -117,14 +125,13 @@ def validate(tables: dict[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
         name: _salvage(name, model, tables.get(name, {}), problems)
         for name, model in _TABLES.items()
     }
-    shapes = tables.get("shape", [])
-    shapes = shapes if isinstance(shapes, list | tuple) else [shapes]
-    if len(shapes) > MAX_SHAPES:
-        problems.append(
-            Problem("shape", f"there are {len(shapes)} shapes; the limit is {MAX_SHAPES}")
+    for name, schema in REPEATED.items():
+        items = tables.get(name, [])
+        items = items if isinstance(items, list | tuple) else [items]
+        if len(items) > MOST_REPEATS:
+            problems.append(Problem(name, f"there are {len(items)}; the limit is {MOST_REPEATS}"))
+            items = []
+        sound[name] = tuple(
+            _salvage(f"{name}[{n}]", schema, item, problems) for n, item in enumerate(items)
         )
-        shapes = []
-    sound["shape"] = tuple(
-        _salvage(f"shape[{n}]", Shape, shape, problems) for n, shape in enumerate(shapes)
-    )
     return sound, problems

@@ -13,13 +13,14 @@ from ..case.schema import Case
 def _toml(value: Any) -> str:
     if isinstance(value, BaseModel):
         keys = value.model_dump(exclude_none=True)
+        keys = dict(sorted(keys.items(), key=lambda item: item[0] != "kind"))
         return _toml(keys["kind"] if list(keys) == ["kind"] else keys)
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         same_sides = isinstance(value[0], BaseModel) and value[0] == value[1]
         return _toml(value[0]) if same_sides else "[" + ", ".join(map(_toml, value)) + "]"
-    return json.dumps(value)
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _table(header: str, table: BaseModel, resolved: bool) -> list[str]:
@@ -43,8 +44,8 @@ def case_text(case: Case, title: str, resolved: bool) -> str:
     """Keys that the case leaves out are comments, or if `resolved` have their default values."""
     lines = [f"# {title}", f"version = {case.version}"]
     for name in list(Case.model_fields)[1:]:
-        if name == "shape":
-            lines += [line for shape in case.shape for line in _table("[[shape]]", shape, resolved)]
+        if isinstance(table := getattr(case, name), tuple):
+            lines += [line for item in table for line in _table(f"[[{name}]]", item, resolved)]
         else:
-            lines += _table(f"[{name}]", getattr(case, name), resolved)
+            lines += _table(f"[{name}]", table, resolved)
     return "\n".join(lines) + "\n"

@@ -42,7 +42,7 @@ _HINTS = (
 
 
 def decode(content: bytes) -> str:
-    """No value of a case needs more than ASCII, so an unknown code page can only blur comments."""
+    """An unknown code page blurs comments, which is harmless, and names, which are refused."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in content[:4]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"

@@ -7,14 +7,15 @@ from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
 from .fluids import mixed, mixed_faces
+from .openings import Closed
 
 
 @fused
-def band_of(ops: Operators, marker: Vector, labels: Operand) -> Vector:
+def band_of(ops: Operators, sides: Closed, marker: Vector, labels: Operand) -> Vector:
     """The interface's label in each cell that is mixed, or unlike a neighbour. Elsewhere 0."""
     phase = single(select(mixed(marker), 0.5, select(marker - 0.5, 1, 0)))
     around = ops.smooth_along @ phase
-    return select(add_parts(around * (1 - around)), labels, 0)
+    return select(sides.unlike(phase, add_parts(around * (1 - around))), labels, 0)
 
 
 def on_mixed_faces(

@@ -72,7 +72,7 @@ def census(model: Model, state: State, cuts: tuple[float, ...]) -> Census:
     return Census(
         energies(model, state),
         total(ops.volume @ marker),
-        model.surface.area(ops, marker),
+        total(model.surface.areas(ops, marker)),
         tuple(_moments(model, marker, cuts)),
         tuple(map(total, (flow * (ops.share @ marker)).parts)),
         tuple(map(total, (flow * model.face_density(marker)).parts)),
@@ -84,10 +84,12 @@ def census(model: Model, state: State, cuts: tuple[float, ...]) -> Census:
 @fused
 def pace(model: Model, state: State) -> Pace:
     ops, (marker, velocity) = model.ops, state
-    friction, eddies = (
-        largest(ops.open @ term.stiffness(*state) / model.face_density(marker)) if term else 0.0
-        for term in (model.friction, model.eddies)
-    )
+
+    def rate(stiffness: Vector) -> float:
+        return largest(ops.free @ stiffness / model.face_density(marker))
+
+    friction = rate(model.friction.stiffness(marker)) if model.friction else 0.0
+    eddies = rate(model.eddies.stiffness(*state, model.walls)) if model.eddies else 0.0
     speeds = abs(velocity)
     turnover, divergence = largest(ops.turnover @ speeds), largest(abs(ops.div @ velocity))
     heaviest = max(model.density.inside, model.density.outside)

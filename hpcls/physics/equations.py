@@ -11,7 +11,9 @@ from .band import band_of, on_mixed_faces
 from .marker import face_marker, leak, marker_rate
 from .model import Model, State
 from .self_force import Interfaces, bend, bent
-from .terms import Flow
+from .terms import Drive, Flow, Ledger
+
+_NO_DRIVE = Drive()
 
 
 class Transport(NamedTuple):
@@ -21,15 +23,18 @@ class Transport(NamedTuple):
     #: These two are defined in the band alone: φ of the intrinsic energies, and Ψθ, not yet bent.
     potential: Vector | None = None
     carried: Vector | None = None
-    leak: float = 0.0
+    leak: tuple[float, float] = (0.0, 0.0)
     bend: Vector | None = None
+    #: Near open sides, in the band: the part of the true φ that `potential` lacks. See `calmed`.
+    withheld: Vector | None = None
+    jumps: tuple[float, ...] = ()
 
 
 class Rates(NamedTuple):
     marker: Vector  # dθ/dt
     momentum: Vector  # d(ρ_f u)/dt
-    dissipation: float
-    wall_work: float
+    viscous: Ledger
+    inviscid: Ledger = Ledger()
 
 
 class Exchange(NamedTuple):
@@ -40,10 +45,17 @@ class Exchange(NamedTuple):
 
 
 @fused
-def potential(model: Model, band: Vector, marker: Vector) -> Vector:
-    """φ = M_C⁻¹ ∂E/∂θ."""
-    first, *others = (term.potential(model.ops, marker) for term in model.intrinsic)
-    return only(band, sum(others, first))
+def potential(
+    model: Model, band: Vector, marker: Vector
+) -> tuple[Vector, Vector | None, tuple[float, ...]]:
+    """φ = M_C⁻¹ ∂E/∂θ, less what open sides withhold of it; that; and their pressure jumps."""
+    parts = [term.potential(model.ops, marker) for term in model.intrinsic]
+    count = len(model.energies["surface"])
+    if not (count and model.sides.calms):
+        return only(band, sum(parts[1:], parts[0])), None, ()
+    tension = only(band, sum(parts[1:count], parts[0]))
+    calm, jumps = model.sides.calmed(band, marker, tension)
+    return only(band, sum(parts[count:], calm)), only(band, tension - calm), jumps
 
 
 @fused
@@ -52,7 +64,7 @@ def face_values(
 ) -> Transport:
     ops = model.ops
     carried = face_marker(model, *state, creep)
-    found = Transport(band, phi, only(ops.above @ band, carried), leak(ops, band, *state))
+    found = Transport(band, phi, only(ops.above @ band, carried), leak(model, band, *state))
     if phi is None or free is None:
         return found
     return found._replace(bend=bend(model, Flow(*state, carried, phi, band), free))
@@ -64,45 +76,50 @@ def transport(
     if not model.two_phase:
         return Transport()
     labels, free = interfaces or (1, None)
-    band = band_of(model.ops, state.marker, labels)
-    phi = potential(model, band, state.marker) if model.intrinsic and forces else None
-    return face_values(model, band, state, phi, free, creep)
+    band = band_of(model.ops, model.sides, state.marker, labels)
+    if not (model.intrinsic and forces):
+        return face_values(model, band, state, None, free, creep)
+    phi, withheld, jumps = potential(model, band, state.marker)
+    return face_values(model, band, state, phi, free, creep)._replace(
+        withheld=withheld, jumps=jumps
+    )
 
 
-def flow_of(model: Model, state: State, moving: Transport) -> Flow:
+def flow_of(model: Model, state: State, moving: Transport, drive: Drive = _NO_DRIVE) -> Flow:
     """What the terms need, with Ψθ in full."""
     ops, (marker, velocity) = model.ops, state
     phi = 0 * marker if moving.potential is None else moving.potential
     if moving.band is None or moving.carried is None:
-        return Flow(marker, velocity, 0 * velocity, phi, phi)
-    flow = Flow(marker, velocity, moving.carried, phi, moving.band)
+        return Flow(marker, velocity, 0 * velocity, phi, phi, drive)
+    flow = Flow(marker, velocity, moving.carried, phi, moving.band, drive, moving.jumps)
     carried = flow.carried if moving.bend is None else bent(model, flow, moving.bend)
     pure = select(ops.above @ marker - 0.5, 1, 0)
     custom = (term.potential(ops, marker) for term in model.energies["custom"])
-    return flow._replace(
-        carried=on_mixed_faces(ops, flow.band, marker, carried, pure), potential=sum(custom, phi)
-    )
+    carried = on_mixed_faces(ops, flow.band, marker, carried, pure)
+    return flow._replace(carried=model.sides.carried(*state, carried), potential=sum(custom, phi))
 
 
 def _marker_rate(model: Model, flow: Flow, moving: Transport) -> Vector:
-    return marker_rate(model.ops, flow, moving.leak) if model.two_phase else 0 * flow.marker
+    return marker_rate(model.ops, flow, moving.leak[0]) if model.two_phase else 0 * flow.marker
 
 
 @fused
-def rates(model: Model, state: State, moving: Transport, viscous: bool) -> Rates:
+def rates(model: Model, state: State, moving: Transport, drive: Drive, viscous: bool) -> Rates:
     """dθ/dt = -D (u Ψθ), and d(ρ_f u)/dt is the sum of the terms' forces.
 
     Friction's is left out unless `viscous`, for a time scheme that treats it implicitly.
     """
-    flow = flow_of(model, state, moving)
-    actions = {term: term.act(flow) for term in model.terms}
+    flow = flow_of(model, state, moving, drive)
+    marker, actions = _marker_rate(model, flow, moving), {x: x.act(flow) for x in model.terms}
+    supplied = model.sides.inertia(flow, marker)
+    if moving.withheld is not None:
+        supplied += total(seldom(flow.band, model.ops.volume @ (moving.withheld * marker), 0))
+    ledgers = {True: Ledger(), False: Ledger(supplied=supplied, volume_in=moving.leak[1])}
+    for term, (force, ledger) in actions.items():
+        held, key = Ledger(supplied=model.sides.holding(flow, force)), term is model.friction
+        ledgers[key] = ledgers[key].plus(ledger).plus(held)
     first, *others = (a.force for term, a in actions.items() if viscous or term != model.friction)
-    return Rates(
-        _marker_rate(model, flow, moving),
-        sum(others, first),
-        sum(action.dissipation for action in actions.values()),
-        sum(action.wall_work for action in actions.values()),
-    )
+    return Rates(marker, sum(others, first), ledgers[True], ledgers[False])
 
 
 def exchange(model: Model, state: State, moving: Transport) -> Exchange:

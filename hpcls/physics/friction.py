@@ -12,7 +12,7 @@ from hpcls_kernels.vectors import Operand, only
 from ..geometry.operators import Operators
 from ..geometry.walls import Strain
 from .fluids import Blend, logit, mixed, without_traces
-from .terms import Action, Flow
+from .terms import Action, Flow, Ledger
 
 #: In the harmonic mean, no viscosity counts as less than this share of the other.
 _LEAST_RATIO = 1e-4
@@ -24,7 +24,9 @@ def stress_action(
     """What a stress does, at this rate of strain, of which `walls` is the moving walls' part."""
     weighted = strain.volume @ stress
     wall_work = 0.0 if walls is None else dot(walls, weighted)
-    return Action(-(ops.open @ (strain.adjoint @ stress)), dot(rate, weighted), wall_work)
+    return Action(
+        -(ops.passable @ (strain.adjoint @ stress)), Ledger(dot(rate, weighted), wall_work)
+    )
 
 
 class Layers(NamedTuple):
@@ -89,20 +91,22 @@ class Friction:
 
         return Block(part - sliding(*axes) for axes, part in components)
 
-    def resist(self, layers: Layers, velocity: Vector, walls_move: bool) -> Action:
-        strain, walls = self.strain, self.strain.walls if walls_move else None
-        rate = strain.rate(velocity) if walls_move else strain.of @ velocity
-        stress = layers.sliding * rate
+    def stress(self, layers: Layers, rate: Vector) -> Vector:
+        strain, stress = self.strain, layers.sliding * rate
         if layers.excess is not None and layers.normal is not None:
             extra = layers.excess * self._without_sliding(strain.centre @ rate, layers.normal)
             extra = strain.centre_adjoint @ select(layers.band, extra, 0)
             stress = stress + seldom(strain.beside @ layers.band, extra, 0)
-        return stress_action(self.ops, strain, rate, stress, walls)
+        return stress
+
+    def resist(self, layers: Layers, velocity: Vector, walls: Vector | None = None) -> Action:
+        rate = self.strain.rate(velocity, walls)
+        return stress_action(self.ops, self.strain, rate, self.stress(layers, rate), walls)
 
     def act(self, flow: Flow) -> Action:
-        return self.resist(self.layers(flow.band, flow.marker), flow.velocity, True)
+        return self.resist(self.layers(flow.band, flow.marker), flow.velocity, flow.drive.walls)
 
-    def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
+    def stiffness(self, marker: Vector) -> Vector:
         """The force with which a face alone would resist a unit velocity, at most."""
         mean = self.strain.mean @ marker
         return self.strain.stiffness @ (self.viscosity(mean) * ones_like(mean))

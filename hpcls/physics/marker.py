@@ -76,7 +76,7 @@ def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vect
     """
     ops = model.ops
     depth = model.epsilon * logit(marker, PURE)
-    across = ops.grad @ depth
+    across = ops.slope @ depth
     squared = across * across
     for tangent in ops.tangents:
         squared = squared + (tangent @ depth) * (tangent @ depth)
@@ -99,12 +99,15 @@ def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vect
     return midway + fourth, correction
 
 
-def leak(ops: Operators, band: Vector, marker: Vector, velocity: Vector) -> float:
-    """c: the rate at which the inside fluid expands, over Σ V θ (1 - θ)."""
-    share = without_traces(marker)
+def leak(model: Model, band: Vector, marker: Vector, velocity: Vector) -> tuple[float, float]:
+    """c: the rate at which the inside fluid expands, over Σ V θ (1 - θ). And the expansion that
+    it leaves, where there is hardly any interface: that passes through the sides."""
+    ops, share = model.ops, without_traces(marker)
     inflow = add_parts(ops.low_face @ (ops.face_volume @ (velocity * (ops.grad @ share))))
     mixing = total(seldom(band, ops.volume @ (share * (1 - share)), 0))
-    return -total(seldom(band, inflow, 0)) / maximum(mixing, 1e-300)
+    expansion = model.sides.outflow(share, velocity) - total(seldom(band, inflow, 0))
+    rate = expansion / maximum(mixing, model.sides.least_mixing)
+    return rate, expansion - rate * mixing if model.rim else 0.0
 
 
 def marker_rate(ops: Operators, flow: Flow, leak: float) -> Vector:
@@ -124,7 +127,7 @@ def recompress(model: Model, marker: Vector) -> Vector:
     ops, mesh = model.ops, model.mesh
     gradient = ops.cell_grad @ marker
     normal = gradient / sqrt(add_parts(gradient * gradient) + model.surface.flatness**2)
-    flux = model.face_epsilon * (ops.grad @ marker)
+    flux = model.face_epsilon * (ops.slope @ marker)
     flux = flux - ops.normal_mean @ (marker * (1 - marker) * normal)
     pseudo_step = mesh.finest**2 / (4 * len(mesh.resolved) * max(model.thickest, mesh.finest))
     return marker + pseudo_step * (ops.div @ (ops.open @ flux))

@@ -13,13 +13,16 @@ from ..case.schema import Case
 from ..geometry.distances import fewest_cells_across
 from ..geometry.mesh import Mesh
 from ..geometry.operators import Operators
-from ..geometry.walls import Strain, wetting
+from ..geometry.rim import Rim, passed
+from ..geometry.sides import Plane, on_faces, planes
+from ..geometry.walls import Strain, grip, wetting
 from .chequer import Chequer
 from .energies import EnergyTerm, Suspension
 from .fluids import Blend
 from .friction import Friction
 from .limiters import LIMITERS
-from .momentum import Capillarity, Convection, Weight
+from .momentum import Capillarity, Convection, Forcing, Weight
+from .openings import Closed, Openings, Outlet
 from .subgrid import Smagorinsky
 from .surface import FIRMNESS, FLATNESS, Surface, tail_firmness
 from .terms import Term
@@ -39,11 +42,16 @@ class Model:
         mesh, thickness = Mesh(case), case.scheme.thickness
         self.mesh, self.scheme = mesh, case.scheme
         self.ops = Operators(mesh, cubic_area=case.scheme.sharpening > 0)
-        self.two_phase = two_phase
+        self.two_phase, self.planes = two_phase, planes(case, mesh)
+        if partly := [
+            x for x in self.planes if mesh.axes[x.axis].outlets[x.end] and not x.open.all()
+        ]:
+            self.ops.block(on_faces(backend, partly, lambda x: x.open - 1.0, base=1.0))
         self.density, self.viscosity = (
             Blend(inside if two_phase else outside, outside)
             for inside, outside in (case.fluids.density, case.fluids.viscosity)
         )
+        self.fluid_volume = math.prod(float(axis.volumes.sum()) for axis in mesh.axes)
         self.limiter = LIMITERS[case.scheme.limiter]
 
         def epsilon(space: Space) -> Operand:
@@ -56,6 +64,7 @@ class Model:
         self.face_epsilon = self.epsilon if mesh.uniform else Block(map(epsilon, mesh.faces))
         self.thickest = thickness * float(max(axis.widths.max() for axis in mesh.resolved))
         self._add_energies(case, backend, energies)
+        self._add_sides(case, backend)
         self._add_terms(case, backend)
 
     def _add_energies(self, case: Case, backend: Backend, custom: Sequence[EnergyTerm]) -> None:
@@ -68,7 +77,7 @@ class Model:
             FLATNESS / mesh.length,
             *(firm if self.scheme.sharpening else (0.0, 0.0)),
             self.epsilon,
-            wetting(mesh, case.sides, backend),
+            wetting(mesh, self.planes, backend),
         )
         #: The energies of the marker, by the column of the history that holds them.
         self.energies: dict[str, list[EnergyTerm]] = {
@@ -83,14 +92,42 @@ class Model:
         #: About the largest Gφ that they cause.
         self.force_scale = tension * (self.scheme.thickness / self.thickest) ** 2 + buoyancy
 
+    def _add_sides(self, case: Case, backend: Backend) -> None:
+        self.sides, self.rim = Closed(), None
+        if not any(side.crossed for side in case.all_conditions):
+            return
+        self.rim = rim = Rim(self.ops, self.planes)
+        incoming = on_faces(backend, rim.planes, lambda x: x.incoming(self.scheme.thickness))
+        outlets = [
+            Outlet(
+                rim.faces_of(plane),
+                float(plane.incoming(self.scheme.thickness)[plane.open].mean().round()),
+                rim.depth(plane, backend) if self.surface.tension and passed(case, plane) else None,
+            )
+            for plane in rim.outlets
+        ]
+        self.sides = Openings(self.ops, rim, self.density, case.gravity, incoming, outlets)
+
     def _add_terms(self, case: Case, backend: Backend) -> None:
         ops, scheme = self.ops, self.scheme
         viscous, eddies = self.viscosity != Blend(0, 0), scheme.subgrid != "none"
         self.capillarity = Capillarity(ops, scheme.curvature == "midpoint")
-        self.weight = Weight(ops, self.density, case.gravity) if any(case.gravity) else None
-        self.friction, self.eddies = None, None
+        periodic = self.mesh.grid.periodic
+        endless, upright = (
+            tuple(g * (wraps == kind) for g, wraps in zip(case.gravity, periodic, strict=True))
+            for kind in (True, False)
+        )
+        self.weight = Weight(ops, self.density, upright) if any(upright) else None
+        forced = any(endless) or case.forcing.shake or case.forcing.pressure_gradient
+        forcing = Forcing(ops, self.density, periodic, endless) if forced else None
+        self.friction, self.eddies, self.strain = None, None, None
+        #: What the motion of walls and inflows adds to the strain, as the case gives it.
+        self.walls: Vector | None = None
         if viscous or eddies:
-            strain = Strain(self.mesh, case.sides, backend)
+            grips = [grip(case, plane) for plane in self.planes]
+            self.strain = strain = Strain(self.mesh, self.planes, grips, backend)
+            if any(any(x.velocity(a).any() for a in x.along) for x in self.planes):
+                self.walls = strain.walls(Plane.velocity)
             if viscous:
                 self.friction = Friction(ops, strain, self.viscosity, self.epsilon)
             if eddies:
@@ -98,7 +135,9 @@ class Model:
                     ops, strain, self.density, self.epsilon / scheme.thickness
                 )
         capillarity = self.capillarity if any(self.energies.values()) else None
-        terms = Convection(ops, self.density), capillarity, self.weight, self.friction, self.eddies
+        openings = self.sides if isinstance(self.sides, Openings) else None
+        convection = Convection(ops, self.density)
+        terms = convection, capillarity, self.weight, forcing, openings, self.friction, self.eddies
         #: The terms of the momentum equation.
         self.terms: list[Term] = [term for term in terms if term]
 

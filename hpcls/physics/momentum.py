@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcls_kernels import Block, Vector, ones_like, total
+from hpcls_kernels import Block, Vector, dot, ones_like, total
 
 from ..geometry.operators import Operators
 from .band import on_mixed_faces
 from .fluids import Blend, without_traces
-from .terms import Action, Flow
+from .terms import Action, Flow, Ledger
 
 
 def convection(ops: Operators, mass_flux: Vector, velocity: Vector) -> Vector:
@@ -54,7 +54,10 @@ class Capillarity:
 
 @dataclass(frozen=True, eq=False)
 class Weight:
-    """Gravity acts on the density that the flow carries, so its work is the lost height."""
+    """Gravity acts on the density that the flow carries, so its work is the lost height.
+
+    This is gravity's part along the axes that have a top and a bottom.
+    """
 
     ops: Operators
     density: Blend
@@ -62,8 +65,35 @@ class Weight:
 
     def act(self, flow: Flow) -> Action:
         density = self.density(flow.carried) * ones_like(flow.carried)
-        return Action(self.ops.open @ (density * Block(self.gravity)))
+        return Action(self.ops.open @ (self.ops.exposed @ (density * Block(self.gravity))))
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         moments = (ops.moments @ (self.density(marker) * ones_like(marker))).parts
         return -sum(g * total(m) for g, m in zip(self.gravity, moments, strict=True) if g)
+
+
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    """The body forces that have no potential, so that their work is supplied: gravity and a mean
+    pressure gradient along periodic axes, and shaking."""
+
+    ops: Operators
+    density: Blend
+    periodic: tuple[bool, ...]
+    gravity: tuple[float, ...]
+
+    def act(self, flow: Flow) -> Action:
+        ops, drive = self.ops, flow.drive
+        # Along a periodic axis it acts on the mass that holds the momentum: all falls alike.
+        markers = zip(
+            (ops.share @ flow.marker).parts, flow.carried.parts, self.periodic, strict=True
+        )
+        marker = Block(held if periodic else carried for held, carried, periodic in markers)
+        acceleration = ones_like(marker) * Block(self.gravity)
+        if drive.shake:
+            acceleration = acceleration + Block(drive.shake)
+        force = self.density(marker) * acceleration
+        if drive.gradient:
+            force = force - Block(drive.gradient)
+        force = ops.open @ (ops.exposed @ force)
+        return Action(force, Ledger(supplied=dot(flow.velocity, ops.face_volume @ force)))

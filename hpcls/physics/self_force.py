@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hpcls_kernels import Block, Vector, clip, maximum, select, total
+from hpcls_kernels import Block, Vector, clip, maximum, ones_like, select, total
 from hpcls_kernels.labels import lookup, tally
 from hpcls_kernels.vectors import only
 
@@ -53,7 +53,12 @@ def bend(model: Model, flow: Flow, free: Vector) -> Vector:
     def summed(force: Vector) -> Vector:
         return tally(only(flow.band, ops.low_face @ (ops.face_volume @ force)), flow.band, table)
 
-    net = summed(model.capillarity.act(flow).force)
+    own = flow  # a wall that it wets may well pull it along, as in a capillary tube
+    if (wetting := model.surface.wetting) is not None:
+        own = flow._replace(
+            potential=flow.potential + model.surface.tension * ones_like(flow.marker) * wetting
+        )
+    net = summed(model.capillarity.act(own).force)
     first, second = (
         summed(on_mixed_faces(ops, flow.band, flow.marker, lever * (ops.grad @ flow.potential), 0))
         for lever in _levers(model, flow)

@@ -36,10 +36,11 @@ class Smagorinsky:
         return (strain.mean @ kinematic) / (strain.mean @ (1 / self.density(marker)))  # type: ignore[operator]
 
     def act(self, flow: Flow) -> Action:
-        rate = self.strain.rate(flow.velocity)
+        rate = self.strain.rate(flow.velocity, flow.drive.walls)
         stress = self._viscosity(flow.marker, rate) * rate
-        return stress_action(self.ops, self.strain, rate, stress, self.strain.walls)
+        return stress_action(self.ops, self.strain, rate, stress, flow.drive.walls)
 
-    def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
+    def stiffness(self, marker: Vector, velocity: Vector, walls: Vector | None) -> Vector:
         """As for friction. The stress is quadratic, which doubles it."""
-        return 2 * (self.strain.stiffness @ self._viscosity(marker, self.strain.rate(velocity)))
+        rate = self.strain.rate(velocity, walls)
+        return 2 * (self.strain.stiffness @ self._viscosity(marker, rate))

@@ -76,14 +76,14 @@ class Surface:
         width = (ops.node_grad.value(epsilon) if isinstance(epsilon, Vector) else epsilon) / _TAIL
         return width * width
 
-    def _summed(self, ops: Operators, marker: Vector, density: Vector) -> float:
+    def _at_nodes(self, ops: Operators, marker: Vector, density: Vector) -> Vector:
         areas = ops.node_grad.volume @ (density - self.flatness)
-        return total(seldom(mixed(ops.node_grad.around @ marker), areas, 0))
+        return seldom(mixed(ops.node_grad.around @ marker), areas, 0)
 
-    def area(self, ops: Operators, marker: Vector) -> float:
-        """Without the terms in z."""
+    def areas(self, ops: Operators, marker: Vector) -> Vector:
+        """Each node's part of the area, without the terms in z."""
         gradient = ops.node_grad @ marker
-        return self._summed(ops, marker, sqrt(add_parts(gradient * gradient) + self.flatness**2))
+        return self._at_nodes(ops, marker, sqrt(add_parts(gradient * gradient) + self.flatness**2))
 
     def curvature(self, ops: Operators, marker: Vector) -> Vector:
         """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
@@ -100,7 +100,8 @@ class Surface:
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
-        return self.tension * (self._summed(ops, marker, self._nodes(ops, marker).density) - wetted)
+        area = total(self._at_nodes(ops, marker, self._nodes(ops, marker).density))
+        return self.tension * (area - wetted)
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
         curvature = self.curvature(ops, marker)

@@ -11,24 +11,26 @@ from hpcls_kernels.spaces import Array
 
 from ..errors import InputError
 from ..inputs.problems import suggest
-from ..storage import history
-from .saving import grid, labels
+from ..storage import series
+from .saving import grid, labels, literal
 
 _MOST_POINTS = 5000
-_TERMS = "kinetic", "surface", "gravitational", "custom", "dissipated", "wall_work"
+_TERMS = "kinetic", "surface", "gravitational", "custom", "dissipated", "wall_work", "supplied"
 
 
 def _read(folder: Path) -> dict[str, Array]:
-    if not (folder / history.NAME).is_file():
-        raise InputError(f"{folder} is not a run folder: it has no {history.NAME}")
-    if not (columns := history.read(folder, _MOST_POINTS)):
+    if not (folder / series.HISTORY).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {series.HISTORY}")
+    if not (columns := series.read(folder / series.HISTORY, _MOST_POINTS)):
         raise InputError(f"{folder} has no history yet")
     return columns
 
 
 def imbalance(columns: dict[str, Array]) -> Array:
     """The energy that the budget cannot account for."""
-    total = columns["mechanical"] + columns["dissipated"] - columns["wall_work"]
+    total = (
+        columns["mechanical"] + columns["dissipated"] - columns["wall_work"] - columns["supplied"]
+    )
     return total - total[0]
 
 
@@ -60,14 +62,16 @@ def energy_figure(folders: Sequence[Path]) -> Figure:
 
 
 def column_figure(folders: Sequence[Path], names: Sequence[str]) -> Figure:
-    """Some columns of the history, with the runs overlaid."""
+    """Some columns of the history or the probes, with the runs overlaid."""
     figure, panels = grid(len(names), 1, 7, 3)
     for folder, label in zip(folders, labels(folders), strict=True):
-        columns = _read(folder)
+        history, probes = _read(folder), series.read(folder / series.PROBES, _MOST_POINTS)
         for panel, name in zip(panels[:, 0], names, strict=True):
-            if name not in columns:
-                raise InputError(f"{folder} has no column {name!r}{suggest(name, columns)}")
+            if name not in (columns := history if name in history else probes):
+                raise InputError(
+                    f"{folder} has no column {name!r}{suggest(name, history | probes)}"
+                )
             panel.plot(columns["time"], columns[name], label=label)
-            panel.set(xlabel="time", ylabel=name.replace("_", " "))
+            panel.set(xlabel="time", ylabel=literal(name.replace("_", " ")))
     panels[0, 0].legend()
     return figure

@@ -24,7 +24,12 @@ def labels(folders: Sequence[Path]) -> list[str]:
     """The folders' names, or their paths where the names would not tell them apart."""
     names = [folder.resolve().name for folder in folders]
     chosen = names if len(set(names)) == len(names) else map(str, folders)
-    return [name.replace("$", r"\$") for name in chosen]
+    return list(map(literal, chosen))
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib does not take for a formula, nor hide from a legend."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
 def save(figure: Figure, path: Path) -> None:

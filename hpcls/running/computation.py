@@ -14,6 +14,7 @@ from ..inputs import checks
 from ..inputs.loading import refuse
 from ..physics.energies import EnergyTerm
 from ..physics.model import Model
+from ..stepping.drive import Inflow
 from ..stepping.initial import Field, initial_state
 from ..stepping.stepper import Stepper
 from ..storage import checkpoints
@@ -28,31 +29,33 @@ class Computation:
         distance: Field | None,
         velocity: Sequence[Field] | None,
         energies: Sequence[EnergyTerm],
+        inflow: Inflow | None = None,
     ) -> None:
         self.backend, self._distance, self._velocity = backend, distance, velocity
-        self._energies = energies
+        self._energies, self._inflow = energies, inflow
         self.seconds = 0.0  # in steps, without compilation
         self.adopt(case)
 
     def adopt(self, case: Case) -> None:
         """Start over, with this case."""
-        two_phase = bool(case.shape) or self._distance is not None
+        two_phase = case.two_phase or self._distance is not None
         self.case, self.model = case, Model(case, self.backend, two_phase, self._energies)
         vars(self).pop("stepper", None)
 
     @cached_property
     def stepper(self) -> Stepper:
         """The initial state is built on first use, as a resumed run does not need it."""
-        case, stepper = self.case, Stepper(self.case, self.model, self.backend)
+        case, stepper = self.case, Stepper(self.case, self.model, self.backend, self._inflow)
+        inflow = stepper.driver.inflow(0.0)
         stepper.start(
-            initial_state(case, self.model, self.backend, self._distance, self._velocity),
-            at_rest=self._velocity is None and not checks.initial_speed(case),
+            initial_state(case, self.model, self.backend, self._distance, self._velocity, inflow),
+            at_rest=self._velocity is None and inflow is None and not checks.initial_speed(case),
         )
         refuse(list(checks.step_problems(case, stepper.limits, stepper.survey.pace)))
         return stepper
 
     def restore(self, checkpoint: checkpoints.Checkpoint) -> None:
-        stepper = Stepper(self.case, self.model, self.backend)
+        stepper = Stepper(self.case, self.model, self.backend, self._inflow)
         stepper.restore(
             *checkpoints.restore(checkpoint, self.model.mesh, self.backend, stepper.tracker)
         )

@@ -10,10 +10,12 @@ from typing import Any
 
 from ..case.schema import Case
 from ..errors import InputError
-from ..solvers.pressure import without_mean
+from ..solvers.pressure import level, levelled
 from ..storage import checkpoints, folder, snapshots
-from ..storage.history import History
+from ..storage.series import DROPS, HISTORY, PROBES, Series
 from .computation import Computation
+from .drops import Register
+from .probes import Probes
 from .schedule import due
 
 
@@ -27,7 +29,7 @@ class Recorder:
         self._resume, self._overwrite = resume, overwrite
         self._stack = contextlib.ExitStack()
         self._locked = False
-        self._history: History | None = None
+        self._series: dict[str, Series] = {}  # on rank 0
         self._snapshots, self._snapshot_step, self._checkpoint_step = 0, -1, -1
         self.checkpoint_seconds: float | None = None
 
@@ -41,8 +43,10 @@ class Recorder:
 
     def __exit__(self, *exception: object) -> None:
         with self._stack:
-            if self._history:
-                self._history.flush()
+            self._flush()
+
+    def _flush(self) -> dict[str, int]:
+        return {folder.length_key(name): series.flush() for name, series in self._series.items()}
 
     def _claim_if_present(self) -> tuple[Case, checkpoints.Checkpoint | None]:
         return self._claim() if self._path.exists() else (self._computation.case, None)
@@ -64,14 +68,19 @@ class Recorder:
             computation.adopt(self._case)
         if resumed:
             computation.restore(resumed)
-        stepper = computation.stepper
+        stepper, model, backend = computation.stepper, computation.model, computation.backend
+        self._probes = Probes(self._case, model, backend)
+        self._drops = Register(model, backend, resumed.record.get("drops") if resumed else None)
+        wanted = {HISTORY: True, PROBES: self._probes.names, DROPS: self._case.output.drops_every}
 
         def prepare() -> None:
             if not self._locked and self._claim()[1]:
                 raise InputError(
                     f"{self._path} is in use: another process has just written a run there"
                 )
-            self._history = folder.rewind(self._path, self._case, resumed)
+            self._series = folder.rewind(
+                self._path, self._case, resumed, filter(wanted.get, wanted)
+            )
             if resumed and resumed.version == 1:
                 warnings.warn(
                     f"the scheme has been corrected since {self._path} was stored: the run goes on "
@@ -85,16 +94,24 @@ class Recorder:
             self._snapshots, self._snapshot_step = record["snapshots"], record["snapshot_step"]
             self._checkpoint_step = stepper.clock.step
         else:
-            self._add_row()
+            self._add_rows(self._case.output.drops_every is not None)
             self._snapshot()
 
-    def _add_row(self) -> None:
-        if self._history:
-            self._history.add(self._computation.stepper.row)
+    def _add_rows(self, with_drops: bool) -> None:
+        stepper = self._computation.stepper
+        rows: list[tuple[str, dict[str, Any]]] = [(HISTORY, stepper.row)]
+        if self._probes.names:
+            rows.append((PROBES, self._probes.row(stepper)))
+        if with_drops:
+            rows += [
+                (DROPS, x) for x in self._drops.rows(stepper.clock.time, stepper.survey.actual)
+            ]
+        for name, row in rows if self._series else ():
+            self._series[name].add(row)
 
     def after_step(self) -> None:
         clock, output = self._computation.stepper.clock, self._case.output
-        self._add_row()
+        self._add_rows(due(output.drops_every, clock))
         if due(output.fields_every, clock):
             self._snapshot()
         if due(output.checkpoint_every, clock):
@@ -106,7 +123,7 @@ class Recorder:
             state = stepper.survey.actual
             fields = {
                 "marker": state.marker,
-                "pressure": without_mean(model, stepper.memory.pressure),
+                "pressure": levelled(model, stepper.memory.pressure),
                 "velocity": model.ops.centre @ state.velocity,
             }
             snapshots.save(self._path, self._snapshots, stepper.clock.time, model.mesh, fields)
@@ -119,7 +136,9 @@ class Recorder:
         start = time.monotonic()
         record = {
             "case": self._case.tables(),
-            "history_bytes": self._team.lead(lambda: self._history and self._history.flush()),
+            **self._team.lead(self._flush),
+            "drops": self._drops.record,
+            "pressure_level": level(self._computation.model, stepper.memory.pressure),
             "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,
             "seconds": self._computation.seconds,

@@ -22,10 +22,13 @@ def due(every: float | None, clock: Clock) -> bool:
 
 
 def target(case: Case, clock: Clock, dt: float, end: float) -> float:
-    """The time to land on: the next snapshot's if that needs no step below `dt` / 2, or `end`."""
-    every = case.output.fields_every
-    if every is None or case.time.dt is not None or every < dt / 2 or not math.isfinite(dt):
+    """The time to land on: the next output's if that needs no step below `dt` / 2, or `end`."""
+    if case.time.dt is not None or not math.isfinite(dt):
         return end
-    upcoming = (_intervals(clock.time, every, dt) + 1) * every
-    near = upcoming - clock.time < min(dt, clock.dt or dt) / 2  # the last step may have been halved
-    return end if near or end - upcoming < dt / 2 else upcoming
+    times = [end]
+    for every in (case.output.fields_every, case.output.drops_every):
+        if every and every >= dt / 2:
+            upcoming = (_intervals(clock.time, every, dt) + 1) * every
+            near = upcoming - clock.time < min(dt, clock.dt or dt) / 2  # the last may be halved
+            times += [] if near or end - upcoming < dt / 2 else [upcoming]
+    return min(times)

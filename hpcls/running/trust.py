@@ -24,7 +24,7 @@ def assess(computation: Computation) -> dict[str, Any]:
     model, stepper, scheme = computation.model, computation.stepper, computation.case.scheme
     energies, (least, most, peak) = stepper.survey.census.energies, stepper.clock.extremes
     slight = model.slight_energy(stepper.survey.census.area) + 1e-9 * abs(sum(energies))
-    in_play = max(peak, stepper.clock.dissipated, slight)
+    in_play = max(peak, stepper.clock.ledger.dissipated, slight)
     free = not computation.case.velocity.prescribed
     imbalance = (most - least) / in_play if in_play and free else 0.0
     noise = cell_scale_energy(model, stepper.survey.actual)

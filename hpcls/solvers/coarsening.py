@@ -45,7 +45,9 @@ class Level:
 
 def hierarchy(mesh: Mesh) -> list[Level]:
     levels, grid = [], mesh.grid
-    axes = [Axis(axis.nodes, axis.widths, axis.periodic) for axis in mesh.axes]
+    axes = [
+        Axis(axis.nodes, axis.widths, axis.periodic, outlets=axis.outlets) for axis in mesh.axes
+    ]
     widest = 0.0
     while max(grid.cells) > 2:
         pairs = [axis.widths[1:] + axis.widths[:-1] for axis in axes]
@@ -69,7 +71,7 @@ def _merge(widths: Array, widest: float) -> Indices:
 
 def _merged(axis: Axis, firsts: Indices) -> Axis:
     nodes = axis.nodes[[*firsts, -1]]
-    return Axis(nodes, np.add.reduceat(axis.widths, firsts), axis.periodic)
+    return Axis(nodes, np.add.reduceat(axis.widths, firsts), axis.periodic, outlets=axis.outlets)
 
 
 def _transfer(fine: Grid, coarse: Grid, axes: list[Axis], merged: list[Axis]) -> Transfer:
@@ -83,7 +85,7 @@ def _transfer(fine: Grid, coarse: Grid, axes: list[Axis], merged: list[Axis]) ->
         # A coarse face takes over the fine faces on it, across a longer distance.
         faces = np.append(firsts, count)[: len(wide.faces)]
         ratio = axis.straddle(axis.widths)[faces] / wide.straddle(wide.widths)
-        picks[a] = Band((len(faces), len(axis.faces)), {0: ratio * wide.open}, periodic, faces)
+        picks[a] = Band((len(faces), len(axis.faces)), {0: ratio * wide.free}, periodic, faces)
     return Transfer(
         Kronecker(coarse.space(), fine.space(), sums),
         Kronecker(fine.space(), coarse.space(), copies),

@@ -74,7 +74,8 @@ class _Poisson(NamedTuple):
 @fused
 def conductances(solver: PressureSolver, marker: Vector) -> Vector:
     model = solver.model
-    return solver.geometry @ (ones_like(model.ops.share @ marker) / model.face_density(marker))
+    lightness = ones_like(model.ops.share @ marker) / model.face_density(marker)
+    return solver.geometry @ (model.ops.conduction @ lightness)
 
 
 @fused
@@ -85,9 +86,16 @@ def preconditioner(solver: PressureSolver, marker: Vector) -> Stages:
 
 
 @fused
-def without_mean(model: Model, pressure: Vector) -> Vector:
-    volume = math.prod(float(axis.volumes.sum()) for axis in model.mesh.axes)
-    return pressure - total(model.ops.volume @ pressure) / volume
+def level(model: Model, pressure: Vector) -> float:
+    """What to add to the solver's pressure: that of the open sides, or else minus its mean."""
+    if model.rim and model.rim.outlets:
+        return model.rim.level
+    return -total(model.ops.volume @ pressure) / model.fluid_volume
+
+
+@fused
+def levelled(model: Model, pressure: Vector) -> Vector:
+    return model.ops.in_fluid @ (pressure + level(model, pressure))
 
 
 @fused
@@ -112,22 +120,24 @@ class PressureSolver:
         #: Per direction, the conductance of a face at unit density: area over distance.
         lines = [
             [
-                x.open * x.areas**2 / x.face_volumes if b == a else x.volumes
+                x.free * x.areas**2 / x.face_volumes if b == a else x.volumes
                 for b, x in enumerate(mesh.axes)
             ]
             for a in range(len(mesh.axes))
         ]
         largest_values = [math.prod(map(np.max, factors)) for factors in lines]
         self._direct = self._krylov = None
+        plain = not mesh.has_outlet
         if (
             settings.pressure in ("auto", "fft")
+            and plain
             and mesh.uniform
             and model.density.uniform
             and not mesh.axisymmetric
         ):
             conductance = [value / model.density.outside for value in largest_values]
             self._direct = backend.direct_poisson(mesh.cells, conductance)
-        if settings.pressure == "ksp":
+        if settings.pressure == "ksp" and plain:
             self._krylov = backend.krylov_poisson(mesh.cells)
         self.method = "fft" if self._direct else "ksp" if self._krylov else "multigrid"
         if settings.pressure not in ("auto", self.method):
@@ -183,7 +193,7 @@ class PressureSolver:
 
 
 _NEEDS = {
-    "fft": '"fft" needs the cpu backend, equal densities and a uniform Cartesian mesh whose cell '
-    'counts have no large prime factor; "auto" always works',
-    "ksp": '"ksp" needs --backend petsc; "auto" always works',
+    "fft": '"fft" needs the cpu backend, equal densities, no open side or solid, and a uniform '
+    'Cartesian mesh whose cell counts have no large prime factor; "auto" always works',
+    "ksp": '"ksp" needs --backend petsc, and no open side or solid; "auto" always works',
 }

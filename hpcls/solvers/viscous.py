@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hpcls_kernels import Block, Vector, clip, fused, largest, maximum, ones_like, single, total
 
 from ..case.tables import Solver
+from ..geometry.weighted import IDENTITY
 from ..physics.band import band_of
 from ..physics.friction import Friction, Layers
 from ..physics.model import Model
@@ -28,16 +29,19 @@ class _Viscous(NamedTuple):
 
     def apply(self, x: Vector) -> Vector:
         model = self.solver.model
-        drag = self.solver.friction.resist(self.layers, x, walls_move=False).force
+        drag = self.solver.unheld @ self.solver.friction.resist(self.layers, x).force
         return model.ops.face_volume @ (model.face_density(self.marker) * x - self.duration * drag)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
         if not self.stages:
-            return single(self.inverse_diagonal * residual / size)
+            return single(self.solver.unheld @ (self.inverse_diagonal * residual / size))
         ops, scale = self.solver.model.ops, self.solver.typical_force(self.duration)
         sources = ops.low_face @ (residual / (size * scale))
         found = map(multigrid.cycle, self.stages, single(sources).parts)
-        return ops.open @ (self.solver.components.to_faces @ Block(found))
+        inner = ops.open @ (self.solver.components.to_faces @ Block(found))
+        if rim := self.solver.model.rim:
+            return inner + single(ops.free @ (rim.only @ (self.inverse_diagonal * residual / size)))
+        return inner
 
     def size(self, residual: Vector) -> float:
         return largest(abs(self.inverse_diagonal * residual))
@@ -50,16 +54,18 @@ def viscous_system(
     marker: Vector,
     momentum: Vector,
     guess: Vector,
+    walls: Vector | None,
     duration: float,
 ) -> tuple[_Viscous, cg.Search, float, float]:
     """The system, its start, the scale of the velocity that will come out, and the stiffness."""
     model, friction = solver.model, solver.friction
     volume, layers = model.ops.face_volume, friction.layers(band, marker)
-    inverse = 1 / (
-        volume @ (model.face_density(marker) + duration * friction.stiffness(marker, guess))
-    )
-    if friction.strain.walls is not None:
-        momentum = momentum + duration * friction.resist(layers, 0 * guess, True).force
+    inverse = 1 / (volume @ (model.face_density(marker) + duration * friction.stiffness(marker)))
+    given = momentum / model.face_density(marker)
+    guess = model.sides.held(guess, given, given, 0, 1.0)
+    if walls is not None:
+        drag = friction.resist(layers, 0 * guess, walls).force
+        momentum = momentum + duration * (solver.unheld @ drag)
     system, source = _Viscous(solver, marker, layers, duration, inverse), volume @ momentum
     stiffness = largest(model.ops.open @ (1 / (volume @ (inverse * model.face_density(marker)))))
     return system, cg.begin(system, source, guess), largest(abs(inverse * source)), stiffness
@@ -90,6 +96,8 @@ def with_exact_momentum(solver: ViscousSolver, marker: Vector, search: cg.Search
 class ViscousSolver:
     def __init__(self, model: Model, friction: Friction, settings: Solver) -> None:
         self.model, self.friction, self._settings = model, friction, settings
+        #: Zeroes the faces of inflows, which friction reaches but does not move.
+        self.unheld = model.ops.free if model.rim else IDENTITY
         #: Per axis, whether friction conserves the momentum along it.
         self.free = [x.periodic and x.open.any() and friction.strain.slips for x in model.mesh.axes]
 
@@ -109,6 +117,7 @@ class ViscousSolver:
         marker: Vector,
         momentum: Vector,
         guess: Vector,
+        walls: Vector | None,
         duration: float,
         speed: float,
         stiff: bool,
@@ -117,9 +126,9 @@ class ViscousSolver:
 
         Multigrid pays only if the problem is `stiff`.
         """
-        band = band_of(self.model.ops, marker, 1)
+        band = band_of(self.model.ops, self.model.sides, marker, 1)
         system, search, scale, stiffness = viscous_system(
-            self, band, marker, momentum, guess, duration
+            self, band, marker, momentum, guess, walls, duration
         )
         if stiff:
             system = system._replace(stages=viscous_stages(system))

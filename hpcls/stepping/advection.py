@@ -27,18 +27,23 @@ def strengths(time: float, dt: float, reversal: float | None) -> tuple[float, ..
 @fused
 def advection_stage(
     model: Model, start: Vector, state: State, moving: Transport, dt: float, weight: float
-) -> Vector:
-    rate = marker_rate(model.ops, flow_of(model, state, moving), moving.leak)
-    return start + weight * (state.marker - start + dt * rate)
+) -> tuple[Vector, float]:
+    """The marker, and the rate at which inside fluid comes in."""
+    flow = flow_of(model, state, moving)
+    rate = marker_rate(model.ops, flow, moving.leak[0])
+    inflow = model.sides.volume_flux(flow) + moving.leak[1]
+    return start + weight * (state.marker - start + dt * rate), inflow
 
 
 def advect(
     model: Model, start: State, factors: tuple[float, ...], dt: float, creep: float
-) -> Vector:
-    """The marker after one step. `start` holds the velocity at full strength."""
-    marker = start.marker
+) -> tuple[Vector, float]:
+    """The marker after one step, and the volume that came in. `start` holds the velocity at full
+    strength."""
+    marker, volume_in = start.marker, 0.0
     for factor, (_, weight) in zip(factors, _STAGES, strict=True):
         state = State(marker, factor * start.velocity)
         moving = transport(model, state, None, creep * abs(factor) + 1e-150, forces=False)
-        marker = advection_stage(model, start.marker, state, moving, dt, weight)
-    return marker
+        marker, inflow = advection_stage(model, start.marker, state, moving, dt, weight)
+        volume_in = weight * (volume_in + dt * inflow)
+    return marker, volume_in

@@ -6,6 +6,7 @@ from hpcls_kernels import Vector, fused, largest
 
 from ..physics.equations import Rates
 from ..physics.model import Model, State
+from ..physics.terms import Drive
 from ..solvers.pressure import Prediction
 
 
@@ -17,7 +18,7 @@ def prediction(model: Model, state: State, duration: float) -> Prediction:
 
 
 def euler(
-    model: Model, start: State, state: State, rates: Rates, dt: float, weight: float
+    model: Model, start: State, state: State, rates: Rates, drive: Drive, dt: float, weight: float
 ) -> State:
     """Take an Euler step from `state`, then go `weight` of the way from `start` to there.
 
@@ -26,12 +27,16 @@ def euler(
     marker = start.marker + weight * (state.marker - start.marker + dt * rates.marker)
     before, now = (model.face_density(s.marker) * s.velocity for s in (start, state))
     momentum = before + weight * (now - before + dt * rates.momentum)
-    return State(marker, momentum / model.face_density(marker))
+    velocity, surge = (
+        momentum / model.face_density(marker),
+        0 if drive.surge is None else dt * drive.surge,
+    )
+    return State(marker, model.sides.held(velocity, start.velocity, state.velocity, surge, weight))
 
 
 @fused
 def _corrected(model: Model, state: State, pressure: Vector, duration: float) -> Vector:
-    return state.velocity - duration * (model.ops.grad @ pressure) / model.face_density(
+    return state.velocity - duration * (model.ops.pressure_grad @ pressure) / model.face_density(
         state.marker
     )
 

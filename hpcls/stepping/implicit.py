@@ -28,7 +28,7 @@ def pushed_momentum(
 ) -> Vector:
     momentum = model.face_density(state.marker) * state.velocity
     impulses = (time * force for time, force in zip(times, forces, strict=True))
-    return sum(impulses, momentum - duration * (model.ops.grad @ pressure))
+    return sum(impulses, momentum - duration * (model.ops.pressure_grad @ pressure))
 
 
 @fused
@@ -38,7 +38,7 @@ def after_friction(
     """The prediction without the pressure; the friction, less the gradient of μ D u; and that."""
     ops, (marker, velocity) = model.ops, state
     swelling = model.viscosity(marker) * (ops.div @ velocity)
-    force = (model.face_density(marker) * velocity - momentum) / own - ops.grad @ swelling
+    force = (model.face_density(marker) * velocity - momentum) / own - ops.pressure_grad @ swelling
     return prediction(model, correct(model, state, pressure, -duration), duration), force, swelling
 
 
@@ -61,6 +61,7 @@ class Implicit:
         self,
         predicted: Prediction,
         guess: Vector,
+        walls: Vector | None,
         pressure: Vector,
         duration: float,
         solves: list[Report],
@@ -72,7 +73,7 @@ class Implicit:
             model, predicted.state, pressure, duration, tuple(self._forces), tuple(earlier)
         )
         velocity, report = self._solver.solve(
-            marker, momentum, guess, own, predicted.speed, self._stiff
+            marker, momentum, guess, walls, own, predicted.speed, self._stiff
         )
         predicted, force, swelling = after_friction(
             model, State(marker, velocity), momentum, pressure, own, duration

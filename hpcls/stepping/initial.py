@@ -85,8 +85,9 @@ def initial_state(
     backend: Backend,
     distance: Field | None,
     velocity: Sequence[Field] | None,
+    inflow: Vector | None,
 ) -> State:
-    """The marker, and a velocity that does not cross walls but may still have divergence."""
+    """The marker, and a velocity that keeps to the sides but may still have divergence."""
     mesh = model.mesh
 
     def build(space: Space, values: Callable[[Region], ArrayLike]) -> Vector:
@@ -107,4 +108,5 @@ def initial_state(
             own = build(mesh.cells, partial(_marker, model, [shape, *holes], None))
             mass = model.density.inside * (model.ops.share @ own) / model.face_density(marker)
             flow = flow + mass * (Block(shape.velocity) - ambient)  # type: ignore[assignment]
-    return State(marker, model.ops.open @ flow)
+    flow = model.ops.free @ flow
+    return State(marker, flow if inflow is None else flow + model.ops.passable @ inflow)

@@ -10,6 +10,7 @@ from ..case.tables import Solver
 from ..physics.equations import Rates, Transport, rates, transport
 from ..physics.model import Model, State
 from ..physics.self_force import Interfaces
+from ..physics.terms import Drive, Ledger
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, PressureSolver
 from ..solvers.viscous import ViscousSolver
@@ -23,6 +24,7 @@ class _Stage(NamedTuple):
 
     length: float
     weight: float
+    moment: int  # of the state that it starts from: 0, 1 or 2 half steps on
     share: float  # of its rates in the whole step
     #: From the last five stages' pressures: the one nearest in time, changed by as much as at this
     #: point of the last step.
@@ -32,13 +34,13 @@ class _Stage(NamedTuple):
 #: Strong-stability-preserving and of third order. In both, the stage before the last starts from
 #: the step's end.
 _THREE = (
-    _Stage(1.0, 1.0, 1 / 6, {-2: 1, -3: 1, -5: -1}),
-    _Stage(1.0, 1 / 4, 1 / 6, {-1: 1, -3: 1, -4: -1}),
-    _Stage(1.0, 2 / 3, 2 / 3, {-1: 1, -3: 1, -4: -1}),
+    _Stage(1.0, 1.0, 0, 1 / 6, {-2: 1, -3: 1, -5: -1}),
+    _Stage(1.0, 1 / 4, 2, 1 / 6, {-1: 1, -3: 1, -4: -1}),
+    _Stage(1.0, 2 / 3, 1, 2 / 3, {-1: 1, -3: 1, -4: -1}),
 )
 _FOUR = tuple(
-    _Stage(0.5, weight, share, {-1: 1, -4: 1, -5: -1})
-    for weight, share in ((1.0, 1 / 6), (1.0, 1 / 6), (1 / 3, 1 / 6), (1.0, 1 / 2))
+    _Stage(0.5, *stage, {-1: 1, -4: 1, -5: -1})
+    for stage in ((1.0, 0, 1 / 6), (1.0, 1, 1 / 6), (1 / 3, 2, 1 / 6), (1.0, 1, 1 / 2))
 )
 _KEPT = 5
 #: The pressure's tolerance is relative to the speed that a stage would have without it. Where that
@@ -60,12 +62,11 @@ class Memory(NamedTuple):
 
 
 class Advance(NamedTuple):
-    """A finished step, with the energy that it dissipated and that walls put in."""
+    """A finished step, with what it adds to the ledger."""
 
     state: State
     memory: Memory
-    dissipated: float
-    wall_work: float
+    ledger: Ledger = Ledger()
     solves: tuple[Report, ...] = ()
 
 
@@ -75,22 +76,31 @@ def stage(
     start: State,
     state: State,
     moving: Transport,
+    drive: Drive,
     dt: float,
     weight: float,
     viscous: bool,
-) -> tuple[Prediction, float, float]:
-    slope = rates(model, state, moving, viscous)
-    predicted = prediction(model, euler(model, start, state, slope, dt, weight), weight * dt)
-    return predicted, slope.dissipation, slope.wall_work
+) -> tuple[Prediction, Ledger, Ledger]:
+    slope = rates(model, state, moving, drive, viscous)
+    predicted = prediction(model, euler(model, start, state, slope, drive, dt, weight), weight * dt)
+    return predicted, slope.viscous, slope.inviscid
 
 
 @fused
 def extrapolated_stage(
-    model: Model, state: State, now: Rates, before: Rates, share: float, dt: float
-) -> tuple[Prediction, float, float]:
-    slope = Rates(*(new + share * (new - old) for new, old in zip(now, before, strict=True)))  # type: ignore[operator]
-    predicted = prediction(model, euler(model, state, state, slope, dt, 1.0), dt)
-    return predicted, slope.dissipation, slope.wall_work
+    model: Model, state: State, now: Rates, before: Rates, drive: Drive, share: float, dt: float
+) -> tuple[Prediction, Ledger]:
+    marker, momentum = (
+        new + share * (new - old) for new, old in zip(now[:2], before[:2], strict=True)
+    )
+    new, old = (x.viscous.plus(x.inviscid) for x in (now, before))
+    slope = Rates(marker, momentum, new.plus(new.plus(old, -1), share))
+    return prediction(model, euler(model, state, state, slope, drive, dt, 1.0), dt), slope.viscous
+
+
+@fused
+def pumping(model: Model, velocity: Vector, pressure: Vector) -> Ledger:
+    return Ledger(supplied=model.sides.pumping(velocity, pressure))
 
 
 class Integrator:
@@ -115,51 +125,55 @@ class Integrator:
         moving: Transport,
         interfaces: Interfaces | None,
         memory: Memory,
+        drives: tuple[Drive, ...],
         dt: float,
         creep: float,
         speed: float,
         viscosity: Viscosity,
     ) -> Advance:
-        """`moving` is the transport at `start`."""
+        """`moving` is the transport at `start`. The `drives` are half a step apart."""
         model, solver, pressures = self._model, self._solver, list(memory.pressures)
         stages, solves = solver.preconditioner(start.marker), list[Report]()
-        state, dissipated, wall_work = start, 0.0, 0.0
+        state, ledger = start, Ledger()
         implicit = None
         if self._viscous and viscosity.implicit:
             implicit = Implicit(self._viscous, dt, viscosity is Viscosity.STIFF)
         scheme = _FOUR if viscosity is Viscosity.FOUR_STAGES else _THREE
-        for n, (length, weight, share, weights) in enumerate(scheme):
-            duration, share = weight * length * dt, MIDPOINT[n] if implicit else share
+        for n, (length, weight, moment, share, weights) in enumerate(scheme):
+            duration, drive = weight * length * dt, drives[moment % len(drives)]
             if n:
                 moving = transport(model, state, interfaces, creep)
-            predicted, dissipation, wall_power = stage(
-                model, start, state, moving, length * dt, weight, not implicit
+            predicted, viscous, inviscid = stage(
+                model, start, state, moving, drive, length * dt, weight, not implicit
             )
-            dissipated, wall_work = (
-                dissipated + share * dt * dissipation,
-                wall_work + share * dt * wall_power,
-            )
+            ledger = ledger.plus(viscous, (MIDPOINT[n] if implicit else share) * dt)
             guess = Guess.of(pressures, weights if memory.pressures else {})
             if implicit:
                 predicted = implicit.diffuse(
-                    predicted, state.velocity, pressures[-3], duration, solves
+                    predicted, state.velocity, drive.walls, pressures[-3], duration, solves
                 )
             scale = clip(_AHEAD * speed, self._at_rest * predicted.speed, predicted.speed)
             predicted = predicted._replace(speed=scale if n + 1 == len(scheme) else _LOOSER * scale)
             pressure = solver.solve(stages, predicted, duration, guess, solves)
-            state = correct(model, predicted.state, pressure, duration)
             pressures.append(implicit.rotated(pressure) if implicit else pressure)
+            ledger = ledger.plus(
+                inviscid.plus(pumping(model, state.velocity, pressures[-1])), share * dt
+            )
+            state = correct(model, predicted.state, pressure, duration)
         kept = Memory(pressures[-2], tuple(pressures[len(scheme) :]))
-        return Advance(state, kept, dissipated, wall_work, tuple(solves))
+        return Advance(state, kept, ledger, tuple(solves))
 
-    def ab2(self, start: State, moving: Transport, memory: Memory, dt: float) -> Advance:
+    def ab2(
+        self, start: State, moving: Transport, memory: Memory, drive: Drive, dt: float
+    ) -> Advance:
         """The paper's scheme, for steps of any length. The very first is an Euler step."""
         model, solver, solves = self._model, self._solver, list[Report]()
-        slope = rates(model, start, moving, True)
+        slope = rates(model, start, moving, drive, True)
         before, share = (memory.rates, dt / (2 * memory.dt)) if memory.rates else (slope, 0.0)
-        predicted, *powers = extrapolated_stage(model, start, slope, before, share, dt)
+        predicted, powers = extrapolated_stage(model, start, slope, before, drive, share, dt)
         guess = Guess.of(memory.pressures, {-1: 2, -2: -1} if memory.pressures else {})
         pressure = solver.solve(solver.preconditioner(start.marker), predicted, dt, guess, solves)
         kept = Memory(pressure, (*memory.pressures, pressure)[1:], slope, dt)
         state = correct(model, predicted.state, pressure, dt)
-        return Advance(state, kept, dt * powers[0], dt * powers[1], tuple(solves))
+        powers = powers.plus(pumping(model, start.velocity, pressure))
+        return Advance(state, kept, Ledger().plus(powers, dt), tuple(solves))

@@ -37,6 +37,7 @@ class Margins(NamedTuple):
 _RK3 = Margins(2.8, 0.9 / STEEPEST, 1.0, 1.5)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
 _UNTRIED = Control()
+_STEPS_PER_SHAKE = 24
 
 
 class Viscosity(enum.Enum):
@@ -62,6 +63,21 @@ class Step(NamedTuple):
         return self.viscosity.implicit
 
 
+def _push(case: Case, mesh: Mesh, two_phase: bool) -> float:
+    """About the largest acceleration that forcing and open sides give the fluid as a whole."""
+    pressures = [side.pressure or 0 for side in case.all_conditions if side.kind == "open"]
+    gradient = case.forcing.pressure_gradient
+    force = 0 if gradient == "balanced" else math.hypot(*gradient or ())
+    force += (max(pressures) - min(pressures)) / mesh.length if pressures else 0
+    unheld = (
+        g for g, x in zip(case.gravity, mesh.axes, strict=True) if x.periodic or mesh.has_outlet
+    )
+    density = min(case.fluids.density) if two_phase else case.fluids.density[1]
+    return force / density + (
+        0 if two_phase and len(set(case.fluids.density)) > 1 else math.hypot(*unheld)
+    )
+
+
 class Limits:
     def __init__(self, case: Case, mesh: Mesh, two_phase: bool) -> None:
         self._fixed, self._can_be_implicit = case.time.dt, case.scheme.integrator != "ab2"
@@ -76,8 +92,10 @@ class Limits:
         self._courant = margins.courant if two_phase else margins.courant_single_phase
         self._cell = cell = mesh.finest
         self._prescribed = case.velocity.prescribed
-        sides = (side for pair in case.sides for side in pair)
-        self._wall_speed = max(math.hypot(*side.velocity or ()) for side in sides)
+        walls = (side for side in case.all_conditions if not side.crossed)
+        self._wall_speed = max((math.hypot(*side.velocity or ()) for side in walls), default=0)
+        shake = case.forcing.shake
+        gravity = math.hypot(*case.gravity) + (math.hypot(*shake.acceleration) if shake else 0)
         #: The limits that do not depend on the flow.
         self.constant: dict[str, float] = {}
         #: The same, where implicit friction damps the shortest waves.
@@ -89,10 +107,23 @@ class Limits:
                 self.constant["capillary"] = inviscid = margins.capillary * period
                 creeping = sum(case.fluids.viscosity) / 2 * cell / tension
                 self._damped["capillary"] = creeping / 2 + math.hypot(creeping / 2, inviscid)
-            if buoyancy := math.hypot(*case.gravity) * abs(inside - outside) / (inside + outside):
+            if buoyancy := gravity * abs(inside - outside) / (inside + outside):
                 self.constant["gravity"] = math.sqrt(self._courant * cell / (2 * buoyancy))
         #: One cell per step: the speed that the mesh and fluids set, whatever the flow.
         self.natural_speed = cell / min(self.constant.values(), default=math.inf)
+        if shake and not self._prescribed:
+            self.constant["shaking"] = 1 / (_STEPS_PER_SHAKE * shake.frequency)
+        if not self._prescribed and (push := _push(case, mesh, two_phase)):
+            # From rest the flow may gain a step's worth of speed, unless friction holds it back.
+            fluids = slice(0 if two_phase else 1, 2)
+            drag = min(
+                mu / rho
+                for mu, rho in zip(
+                    case.fluids.viscosity[fluids], case.fluids.density[fluids], strict=True
+                )
+            )
+            reach = self._courant * cell / push
+            self.constant["forcing"] = max(math.sqrt(reach), 8 * drag * reach / mesh.length**2)
 
     def all(self, pace: Pace) -> dict[str, float]:
         """Every limit that applies, with friction taken as explicit."""

@@ -6,6 +6,7 @@ from hpcls_kernels import fused
 
 from ..physics.diagnostics import energies
 from ..physics.model import Model, State
+from ..physics.terms import Ledger
 from .integrators import Advance
 
 #: Beyond this the marker could leave its bounds, and the step was a poor one anyway.
@@ -29,7 +30,7 @@ def relaxing_factor(model: Model, start: State, step: Advance) -> float | None:
     def error(factor: float) -> float:
         after = energies(model, part_way(start, step.state, factor))
         change = sum(new - old for new, old in zip(after, before, strict=True))
-        return change + factor * (step.dissipated - step.wall_work)
+        return change + factor * step.ledger.lost
 
     errors = {1.0: error(1.0)}
     factor, previous = 0.9, 1.0
@@ -47,6 +48,5 @@ def relaxing_factor(model: Model, start: State, step: Advance) -> float | None:
 def scaled(start: State, step: Advance, factor: float) -> Advance:
     return step._replace(
         state=part_way(start, step.state, factor),
-        dissipated=factor * step.dissipated,
-        wall_work=factor * step.wall_work,
+        ledger=Ledger().plus(step.ledger, factor),
     )

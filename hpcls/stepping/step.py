@@ -12,6 +12,7 @@ from ..physics.diagnostics import Census, Pace, census, pace
 from ..physics.equations import Exchange, Transport, exchange, transport
 from ..physics.marker import recompress
 from ..physics.model import Model, State
+from ..physics.terms import Drive, Ledger
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, PressureSolver
 from .advection import advect
@@ -69,18 +70,20 @@ class Scheme:
             self.project, self.survey = program(self._project), program(self._survey)
             self.step = program(self._step)
 
-    def _project(self, state: State, moving: Transport | None, dt: float, viscous: bool) -> Advance:
+    def _project(
+        self, state: State, moving: Transport | None, drive: Drive, dt: float, viscous: bool
+    ) -> Advance:
         """Remove a state's divergence, or with `moving` that of an Euler step from it."""
         model, solver, solves = self._model, self.solver, list[Report]()
         if moving is None:
             predicted = prediction(model, state, dt)
         else:
-            predicted = stage(model, state, state, moving, dt, 1.0, viscous)[0]
+            predicted = stage(model, state, state, moving, drive, dt, 1.0, viscous)[0]
         stages = solver.preconditioner(state.marker)
         guess = Guess.none(state.marker)
         pressure = solver.solve(stages, predicted, dt, guess, solves, self._first_tolerance)
         state = correct(model, predicted.state, pressure, dt)
-        return Advance(state, Memory(pressure), 0.0, 0.0, tuple(solves))
+        return Advance(state, Memory(pressure), Ledger(), tuple(solves))
 
     def _survey(self, state: State, tracks: Tracks, strength: float) -> Survey:
         model = self._model
@@ -97,6 +100,7 @@ class Scheme:
         moving: Transport,
         memory: Memory,
         tracks: Tracks,
+        drives: tuple[Drive, ...],
         dt: float,
         creep: float,
         speed: float,
@@ -106,13 +110,17 @@ class Scheme:
         """The step, its end's survey, and if friction is implicit the `squared_change`."""
         model = self._model
         if self._flow.prescribed:
-            marker = advect(model, state, strengths, dt, creep) if model.two_phase else state.marker
-            step = Advance(State(marker, state.velocity), memory, 0.0, 0.0)
+            marker, inflow = (
+                advect(model, state, strengths, dt, creep)
+                if model.two_phase
+                else (state.marker, 0.0)
+            )
+            step = Advance(State(marker, state.velocity), memory, Ledger(volume_in=inflow))
         elif model.scheme.integrator == "ab2":
-            step = self.integrator.ab2(state, moving, memory, dt)
+            step = self.integrator.ab2(state, moving, memory, drives[0], dt)
         else:
             step = self.integrator.rk3(
-                state, moving, tracks.interfaces, memory, dt, creep, speed, viscosity
+                state, moving, tracks.interfaces, memory, drives, dt, creep, speed, viscosity
             )
         if model.scheme.integrator != "rk3-exact" or self._flow.prescribed:
             step = step._replace(state=self.recompressed(step.state))

@@ -12,9 +12,11 @@ from ..errors import DivergedError
 from ..physics.diagnostics import Pace, describe
 from ..physics.marker import STEEPEST
 from ..physics.model import Model, State
-from ..solvers.pressure import without_mean
+from ..physics.terms import Drive, Ledger
+from ..solvers.pressure import levelled
 from .advection import strength, strengths
 from .control import RINGING, Control, Imbalance
+from .drive import Driver, Inflow
 from .integrators import Advance, Memory
 from .limits import Limits
 from .relaxation import relaxing_factor, scaled
@@ -33,8 +35,7 @@ class Clock(NamedTuple):
     step: int = 0
     time: float = 0.0
     dt: float = 0.0  # of the last step
-    dissipated: float = 0.0
-    wall_work: float = 0.0
+    ledger: Ledger = Ledger()
     iterations: int = 0  # of the last step's pressure solves
     control: Control = Control()
     travel: float = 0.0  # in cells, at most, since the interfaces were found
@@ -61,8 +62,11 @@ class Stepper:
     clock: Clock
     survey: Survey
 
-    def __init__(self, case: Case, model: Model, backend: Backend) -> None:
+    def __init__(
+        self, case: Case, model: Model, backend: Backend, inflow: Inflow | None = None
+    ) -> None:
         self._case, self._model = case, model
+        self.driver = Driver(case, model, backend, inflow)
         self.limits = Limits(case, model.mesh, model.two_phase)
         self._judged = self.limits.steered and model.balanced
         self._exact = case.scheme.integrator == "rk3-exact" and not case.velocity.prescribed
@@ -75,7 +79,7 @@ class Stepper:
         """Remove the divergence of an initial state, and find its pressure."""
         try:
             if not at_rest:
-                state = _checked(self.scheme.project(state, None, 1.0, True)).state
+                state = _checked(self.scheme.project(state, None, Drive(), 1.0, True)).state
             self.restore(state, Memory(state.marker), None, Clock())
             if self._case.velocity.prescribed:
                 self.memory = Memory(0 * state.marker)
@@ -84,7 +88,8 @@ class Stepper:
                     min(self.next_step.dt, self._case.time.end),
                     not self.next_step.implicit,
                 )
-                first = self.scheme.project(state, self.survey.moving, dt, viscous)
+                drive = self.driver.over(state, self.survey, 0.0, dt)[0]
+                first = self.scheme.project(state, self.survey.moving, drive, dt, viscous)
                 self.memory = _checked(first).memory
         except ConvergenceError as error:
             raise DivergedError(f"the initial state could not be prepared: {error}") from None
@@ -103,7 +108,7 @@ class Stepper:
             survey = self.scheme.survey(state, tracks, self._strength(clock))
         assert tracks is not None
         sums = survey.census
-        budget = sum(sums.energies) + clock.dissipated - clock.wall_work
+        budget = sum(sums.energies) + clock.ledger.lost
         if not math.isfinite(budget + sums.volume + sum(survey.pace)):
             raise self._diverged("the solution is no longer finite")
         if not -0.5 < sums.marker_min <= sums.marker_max < 1.5:
@@ -130,13 +135,15 @@ class Stepper:
             "dt": clock.dt,
             **energies,
             "mechanical": sum(survey.census.energies),
-            "dissipated": clock.dissipated,
-            "wall_work": clock.wall_work,
+            "dissipated": clock.ledger.dissipated,
+            "wall_work": clock.ledger.wall_work,
             **survey.exchange._asdict(),
             **describe(self._model, survey.census),
             "max_velocity": survey.pace.speed * factor,
             "max_divergence": survey.pace.divergence * factor,
             "pressure_iterations": clock.iterations,
+            "supplied": clock.ledger.supplied,
+            "volume_in": clock.ledger.volume_in,
         }
 
     def step(self, target: float) -> None:
@@ -157,16 +164,15 @@ class Stepper:
             clock.step + 1,
             target if lands or clock.time + dt > target else clock.time + dt,
             dt,
-            clock.dissipated + step.dissipated,
-            clock.wall_work + step.wall_work,
+            clock.ledger.plus(step.ledger),
             iterations,
             control,
             travel,
             clock.extremes,
         )
         memory = step.memory
-        if clock.step % _RECENTRE == 0:
-            centred = tuple(without_mean(self._model, x) for x in memory.pressures)
+        if clock.step % _RECENTRE == 0 and not self._model.mesh.has_outlet:
+            centred = tuple(levelled(self._model, x) for x in memory.pressures)
             memory = memory._replace(pressures=centred)
         self.restore(step.state, memory, tracks, clock, known)
 
@@ -217,8 +223,8 @@ class Stepper:
         if not self._judged or self.next_step.implicit:
             return Imbalance()
         old, new = self.survey.census.energies, after.census.energies
-        change = sum(new) - sum(old) + step.dissipated - step.wall_work
-        in_play = max(self.clock.extremes[2], new.kinetic, self.clock.dissipated)
+        change = sum(new) - sum(old) + step.ledger.lost
+        in_play = max(self.clock.extremes[2], new.kinetic, self.clock.ledger.dissipated)
         return Imbalance.of(change, in_play + 1e-6 * abs(sum(new)), self._slight)
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
@@ -233,6 +239,7 @@ class Stepper:
             survey.moving,
             self.scheme.integrator.filled(self.memory, viscosity),
             self.tracks,
+            self.driver.over(self.state, survey, self.clock.time, dt),
             dt,
             survey.creep,
             survey.pace.speed,

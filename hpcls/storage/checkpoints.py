@@ -24,13 +24,14 @@ from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..physics.equations import Rates
 from ..physics.model import State
+from ..physics.terms import Ledger
 from ..stepping.control import Control
 from ..stepping.integrators import Memory
 from ..stepping.stepper import Clock, Stepper
 from ..stepping.tracking import Tracker, Tracks
 from .files import Pieces, replacing, reserve, write_fields
 
-VERSION = 2
+VERSION = 3
 _SLAB_POINTS = 1 << 18
 
 
@@ -68,7 +69,7 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
             "memory/marker_rate": rates.marker,
             **_components("memory/momentum_rate", rates.momentum),
         }
-        kept["powers"] = rates.dissipation, rates.wall_work
+        kept["powers"] = rates.viscous.plus(rates.inviscid)
     tracks: dict[str, Any] = {"cuts": cuts, "free": None}
     if interfaces:
         fields["memory/labels"] = interfaces.labels
@@ -76,6 +77,7 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
             np.flatnonzero(x.backend.owned(x)).tolist() for x in interfaces.free.parts
         ]
     clock = stepper.clock._asdict() | {"control": stepper.clock.control._asdict()}
+    clock |= clock.pop("ledger")._asdict()
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
@@ -137,7 +139,7 @@ def newest(folder: Path) -> Checkpoint | None:
 def restore(
     checkpoint: Checkpoint, mesh: Mesh, backend: Backend, tracker: Tracker
 ) -> tuple[State, Memory, Tracks | None, Clock]:
-    """Each rank reads its own part. Version 1 has no tracks, and fewer of the clock's numbers."""
+    """Each rank reads its own part. Version 1 has no tracks; 1 and 2 lack some of the clock."""
     with h5py.File(checkpoint.path, "r", locking=False) as store:
 
         def read(name: str, space: Space = mesh.cells) -> Vector:
@@ -151,7 +153,9 @@ def restore(
         kept, rates = checkpoint.record["memory"], None
         if kept["powers"]:
             rates = Rates(
-                read("memory/marker_rate"), read_block("memory/momentum_rate"), *kept["powers"]
+                read("memory/marker_rate"),
+                read_block("memory/momentum_rate"),
+                Ledger(*kept["powers"]),
             )
         pressures = tuple(read(f"memory/pressure_{n}") for n in range(kept["pressures"]))
         memory, tracks = Memory(read("pressure"), pressures, rates, kept["dt"]), None
@@ -161,4 +165,5 @@ def restore(
             tracks = Tracks(interfaces, tuple(stored["cuts"]))
         clock = checkpoint.record["clock"]
         clock = clock | {"control": Control(**clock.get("control", {}))}
+        clock["ledger"] = Ledger(*(clock.pop(name, 0.0) for name in Ledger._fields))
         return State(read("marker"), read_block("velocity")), memory, tracks, Clock(**clock)

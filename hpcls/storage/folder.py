@@ -6,7 +6,7 @@ import errno
 import fcntl
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,23 +15,26 @@ from ..case.tables import Scheme
 from ..errors import InputError
 from ..inputs import text
 from ..inputs.loading import stored_case
+from ..inputs.problems import REPEATED
 from ..inputs.template import case_text
 from ..physics.limiters import LIMITERS
-from . import checkpoints, history, snapshots
+from . import checkpoints, series, snapshots
 from .files import PARTIAL, write_text, writing
 
-VERSION = 1
+VERSION = 2
 CASE, SUMMARY = "resolved.toml", "summary.json"
 #: All that a run writes. Nothing else in its folder is ever touched.
 _CONTENTS = (
     CASE,
     SUMMARY,
-    history.NAME,
+    series.HISTORY,
+    series.PROBES,
+    series.DROPS,
     snapshots.COLLECTION,
     "fields/snapshot-*.vtr",
     "checkpoints/step-*.h5*",
 )
-_FIGURES = ("energy.png", "fields.png", "surface.png", "animation.gif")
+_FIGURES = ("energy.png", "fields.png", "surface.png", "animation.gif", "probes.png", "drops.png")
 #: The tables that a resumed run may change.
 _ADJUSTABLE = ("time", "output", "solver")
 #: The keys that it takes from the stored run, unless it states them.
@@ -84,9 +87,9 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
-    elif key == "shape" and len(old) == len(new):
+    elif key in REPEATED and len(old) == len(new):
         for n, pair in enumerate(zip(old, new, strict=True)):
-            yield from _differences(f"shape[{n}]", *pair)
+            yield from _differences(f"{key}[{n}]", *pair)
     elif old != new and not key.startswith(_ADJUSTABLE):
         yield f"  {key} was {json.dumps(old):.80}, and is now {json.dumps(new):.80}"
 
@@ -120,8 +123,18 @@ def resume_point(folder: Path, case: Case) -> tuple[Case, checkpoints.Checkpoint
     return case, found
 
 
-def rewind(folder: Path, case: Case, to: checkpoints.Checkpoint | None) -> history.History:
-    """Drop whatever was written after a checkpoint, or everything if there is none."""
+def length_key(name: str) -> str:
+    """The entry of a checkpoint's record that has the length of a CSV file."""
+    return name.replace(".csv", "_bytes")
+
+
+def rewind(
+    folder: Path, case: Case, to: checkpoints.Checkpoint | None, names: Iterable[str]
+) -> dict[str, series.Series]:
+    """Drop whatever was written after a checkpoint, or everything if there is none.
+
+    Returns the CSV files of these names, and any others that the checkpoint knows.
+    """
     with writing(folder):
         for name in ("fields", "checkpoints"):
             (folder / name).mkdir(exist_ok=True)
@@ -137,7 +150,9 @@ def rewind(folder: Path, case: Case, to: checkpoints.Checkpoint | None) -> histo
             case_text(case, "The case of this run, with its defaults.", resolved=True),
         )
         snapshots.keep(folder, to.record["snapshots"] if to else 0)
-        return history.History(folder, to.record["history_bytes"] if to else 0)
+        record = to.record if to else {}
+        wanted = {*names, *[series.DROPS] * (length_key(series.DROPS) in record)}
+        return {x: series.Series(folder / x, record.get(length_key(x), 0)) for x in wanted}
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

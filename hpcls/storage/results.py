@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,9 @@ from ..case.schema import Case
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..inputs.loading import stored_case
-from . import checkpoints, history
+from . import checkpoints, series, snapshots
 from .folder import SUMMARY
+from .snapshots import Snapshot
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Result:
     steps: int
     case: Case = field(repr=False)
     marker: Array = field(repr=False)
-    #: With a mean of zero.
+    #: With a mean of zero, unless a side is open.
     pressure: Array = field(repr=False)
     #: Each component on its own faces: one more than the cells between walls, as many if periodic.
     velocity: tuple[Array, ...] = field(repr=False)
@@ -43,7 +45,22 @@ class Result:
     @functools.cached_property
     def history(self) -> dict[str, Array]:
         """The columns of history.csv."""
-        return history.read(self.folder)
+        return series.read(self.folder / series.HISTORY)
+
+    @functools.cached_property
+    def probes(self) -> dict[str, Array]:
+        """The columns of probes.csv, or none."""
+        return series.read(self.folder / series.PROBES)
+
+    @functools.cached_property
+    def drops(self) -> dict[str, Array]:
+        """The columns of drops.csv, or none."""
+        return series.read(self.folder / series.DROPS)
+
+    @functools.cached_property
+    def snapshots(self) -> Sequence[Snapshot]:
+        """Each is read when it is asked for."""
+        return snapshots.Stored(snapshots.listed(self.folder))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -64,9 +81,10 @@ def load(folder: str | os.PathLike[str]) -> Result:
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]
         velocity = tuple(store[f"velocity_{name}"][...] for name in AXES[: len(axes)])
-    pressure -= np.average(
-        pressure, weights=functools.reduce(np.multiply.outer, [a.volumes for a in axes])
-    )
+    if (level := found.record.get("pressure_level")) is None:  # before version 3
+        volumes = functools.reduce(np.multiply.outer, [a.volumes for a in axes])
+        level = -np.average(pressure, weights=volumes)
+    pressure += level
     centres, nodes = tuple(a.centres for a in axes), tuple(a.nodes for a in axes)
     return Result(
         folder, clock["time"], clock["step"], case, marker, pressure, velocity, centres, nodes

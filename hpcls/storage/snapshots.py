@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -55,6 +57,17 @@ class Snapshot(NamedTuple):
     marker: Array
     pressure: Array
     velocity: Array
+
+
+@dataclass(frozen=True)
+class Stored(Sequence[Snapshot]):
+    paths: list[Path]
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Stored(self.paths[index]) if isinstance(index, slice) else read(self.paths[index])
 
 
 def listed(folder: Path) -> list[Path]:

@@ -104,6 +104,10 @@ class Backend(ABC):
         """This rank's region of `x`: all of it, on one rank."""
         return self.download(x.data).reshape(region_shape(self.region(x.space)))
 
+    def take(self, x: Vector, index: tuple[Any, ...]) -> Array:
+        """`owned(x)[index]`. A backend may spare the copy of the rest."""
+        return self.owned(x)[index]
+
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         """Run a `fused` function."""
         with np.errstate(all="ignore"):

@@ -90,7 +90,7 @@ class Sparse(Matrix):
 class BlockOperator:
     """A sparse matrix of operators, keyed by (row, column). One row gives a plain vector."""
 
-    def __init__(self, entries: Mapping[tuple[int, int], Matrix], width: int = 0) -> None:
+    def __init__(self, entries: Mapping[tuple[int, int], Any], width: int = 0) -> None:
         """`width` is the number of columns, if the last ones are empty."""
         self.entries = dict(entries)
         self._height, self._width = (1 + max(index) for index in zip(*entries, strict=True))

@@ -65,7 +65,7 @@ def test_a_run_opens_without_the_limiter_that_made_it():
 
 
 def test_memory_does_not_grow_with_the_steps(monkeypatch):
-    monkeypatch.setattr("hpcls.storage.history._FLUSH_SECONDS", 0)
+    monkeypatch.setattr("hpcls.storage.series._FLUSH_SECONDS", 0)
     used = []
 
     def note(simulation):

@@ -38,6 +38,9 @@ class CpuBackend(Backend):
     def download(self, data: Array) -> Array:
         return data.copy()
 
+    def take(self, x: Vector, index: tuple[Any, ...]) -> Array:
+        return x.data.reshape(x.space.shape)[index].copy()
+
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
         """Fourier transforms along periodic axes, cosine transforms between walls."""
         from scipy import fft

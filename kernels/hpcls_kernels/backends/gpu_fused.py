@@ -23,6 +23,7 @@ from ..fusion.program import Program
 from ..fusion.statements import arithmetic_cases, arithmetic_codes
 from ..fusion.tables import Table
 from ..spaces import Array, Space
+from ..vectors import Vector
 from .gpu import OnDevice
 
 _BLOCK, _MOST_BLOCKS = 256, 1024
@@ -60,6 +61,9 @@ class FusedGpuBackend(OnDevice, FusedBackend):
 
     def download(self, data: Buffer) -> Array:
         return self._fetch(data.owned).astype(float, copy=False)
+
+    def take(self, x: Vector, index: tuple[Any, ...]) -> Array:
+        return self._fetch(x.data.owned[index]).astype(float, copy=False)
 
     def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
         for buffer, depth in requests:

@@ -1,11 +1,14 @@
-"""history.csv: a row of diagnostics for every step."""
+"""The CSV files that grow as a run goes on."""
 
 from __future__ import annotations
 
+import csv
+import io
 import itertools
 import os
 import time
 import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +17,27 @@ from hpcls_kernels.spaces import Array
 
 from .files import writing
 
-NAME = "history.csv"
+HISTORY, PROBES, DROPS = "history.csv", "probes.csv", "drops.csv"
+#: A heading that starts with one of these gets a "'", lest a spreadsheet take it for a formula.
+_ESCAPED = ("=", "+", "-", "@", "'")
 _FLUSH_SECONDS = 1.0
 
 
-class History:
+def _heading(names: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow("'" * x.startswith(_ESCAPED) + x for x in names)
+    return line.getvalue()
+
+
+def _names(heading: str) -> list[str]:
+    return [name.removeprefix("'") for name in next(csv.reader([heading]), [])]
+
+
+class Series:
     """Appends whole rows, about once a second. It starts by cutting the file to `length` bytes."""
 
-    def __init__(self, folder: Path, length: int) -> None:
-        self._path = folder / NAME
+    def __init__(self, path: Path, length: int) -> None:
+        self._path = path
         self._pending: list[str] = []
         self._flushed = time.monotonic()
         with writing(self._path), self._path.open("ab") as file:
@@ -31,11 +46,15 @@ class History:
                 length = self._path.read_bytes().rfind(b"\n") + 1
             file.truncate(length)
         self._length = length
+        with path.open(encoding="utf-8") as text:
+            self._names = _names(text.readline())
 
-    def add(self, row: dict[str, float]) -> None:
-        if not (self._length or self._pending):
-            self._pending.append(",".join(row))
-        self._pending.append(",".join(map(str, row.values())))
+    def add(self, row: Mapping[str, object]) -> None:
+        """A file of an earlier version keeps the columns that it has."""
+        if not self._names:
+            self._names = list(row)
+            self._pending.append(_heading(row))
+        self._pending.append(",".join([str(row[name]) for name in self._names]))
         if time.monotonic() - self._flushed > _FLUSH_SECONDS:
             self.flush(durable=False)
 
@@ -57,10 +76,11 @@ class History:
         return self._length
 
 
-def read(folder: Path, most: int | None = None) -> dict[str, Array]:
+def read(path: Path, most: int | None = None) -> dict[str, Array]:
     """The columns. With `most`, only about that many evenly spaced rows and the last one."""
-    path = folder / NAME
-    with path.open(encoding="ascii") as file:
+    if not path.exists():
+        return {}
+    with path.open(encoding="utf-8") as file:
         header, first = file.readline(), file.readline()
         if not first.endswith("\n"):
             return {}
@@ -72,6 +92,12 @@ def read(folder: Path, most: int | None = None) -> dict[str, Array]:
                 rows.append(line)
         if rows[-1] is not line:
             rows.append(line)
-    return dict(
-        zip(header.strip().split(","), np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True)
-    )
+    names = _names(header)
+    if path.name == DROPS:
+        table = zip(names, np.array(list(csv.reader(rows))).T, strict=True)
+        kinds = {"id": int, "fluid": str}
+        return {name: column.astype(kinds.get(name, float)) for name, column in table}
+    columns = dict(zip(names, np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
+    for name in ("supplied", "volume_in") if path.name == HISTORY else ():  # new in version 2
+        columns.setdefault(name, np.zeros(len(rows)))
+    return columns

@@ -1,0 +1,46 @@
+"""Operators whose weights vary from point to point, as products and sums of simple ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hpcls_kernels import Vector
+
+
+class Linear(Protocol):
+    def __matmul__(self, x: Vector, /) -> Vector: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """A diagonal operator."""
+
+    weights: Vector
+
+    def __matmul__(self, x: Vector) -> Vector:
+        return x * self.weights
+
+
+class Product:
+    """The last factor acts first. With none it is the identity."""
+
+    def __init__(self, *factors: Any) -> None:
+        self.factors = [Scale(x) if isinstance(x, Vector) else x for x in factors]
+
+    def __matmul__(self, x: Vector) -> Vector:
+        for factor in reversed(self.factors):
+            x = factor @ x
+        return x
+
+
+class Sum:
+    def __init__(self, *terms: Linear) -> None:
+        self.terms = terms
+
+    def __matmul__(self, x: Vector) -> Vector:
+        first, *others = (term @ x for term in self.terms)
+        return sum(others, first)
+
+
+IDENTITY = Product()

@@ -1,0 +1,73 @@
+"""Figures of the probes, gauges and forces, and of the census of drops."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpcls_kernels.spaces import Array
+
+from ..errors import InputError
+from ..storage import series
+from ..storage.folder import case_in
+from .saving import grid, labels, literal
+
+_MOST_POINTS, _MOST_NAMED = 5000, 12
+_QUANTITY = re.compile(r"(.*)_(pressure|marker|height|velocity_.|force_.)", re.DOTALL)
+
+
+def probe_figure(folders: Sequence[Path]) -> Figure:
+    """A panel for each quantity, with a curve for each name."""
+    curves: defaultdict[str, list[tuple[Array, Array, str]]] = defaultdict(list)
+    for folder, label in zip(folders, labels(folders), strict=True):
+        if not (columns := series.read(folder / series.PROBES, _MOST_POINTS)):
+            raise InputError(f"{folder} has no probe, gauge or named solid to draw")
+        for column, values in columns.items():
+            if found := _QUANTITY.fullmatch(column):
+                name = literal(found[1]) + f", {label}" * (len(folders) > 1)
+                curves[found[2]].append((columns["time"], values, name))
+    figure, panels = grid(len(curves), 1, 7.5, 2.2)
+    for panel, (quantity, lines) in zip(panels[:, 0], curves.items(), strict=True):
+        for times, values, name in lines:
+            panel.plot(times, values, label=name)
+        panel.set(xlabel="time", ylabel=quantity.replace("_", " "))
+        if len(lines) <= _MOST_NAMED:
+            panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return figure
+
+
+def drop_figure(folders: Sequence[Path], time: float | None) -> Figure:
+    """The number of bodies over time, and their sizes at the last time or nearest to one.
+
+    The fluid that is one body throughout, and the larger, is the surroundings and is left out.
+    """
+    figure, panels = grid(1, 2)
+    counts, sizes = panels[0]
+    for folder, label in zip(folders, labels(folders), strict=True):
+        if not (drops := series.read(folder / series.DROPS)):
+            raise InputError(f"{folder} has no census of drops: set output.drops_every")
+        mesh, times = case_in(folder).mesh, np.unique(drops["time"])
+        shown = times[-1 if time is None else abs(times - time).argmin()]
+        planar = len(mesh.cells) == 2 and not mesh.axisymmetric
+        diameters = (
+            np.sqrt(4 * drops["volume"] / np.pi) if planar else np.cbrt(6 * drops["volume"] / np.pi)
+        )
+        for fluid in ("inside", "outside"):
+            own = drops["fluid"] == fluid
+            numbers = np.bincount(times.searchsorted(drops["time"][own]), minlength=len(times))
+            if numbers.max() > 1 or drops["volume"][own].sum() < drops["volume"].sum() / 2:
+                name = fluid + f", {label}" * (len(folders) > 1)
+                counts.step(times, numbers, where="post", label=name)
+                sizes.hist(
+                    diameters[own & (drops["time"] == shown)], "sturges", alpha=0.6, label=name
+                )
+        sizes.set(xlabel="equivalent diameter", ylabel="number", title=f"t = {shown:.4g}")
+    counts.set(xlabel="time", ylabel="number of bodies", ylim=(0, None))
+    if counts.lines:
+        counts.legend()
+    return figure
