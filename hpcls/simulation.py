@@ -16,7 +16,10 @@ from hpcls_kernels import Backend, Vector, get_backend
 from hpcls_kernels.spaces import Array
 
 from .case.schema import Case
+from .case.solids import Stl
 from .errors import InputError
+from .geometry.bodies import Functions
+from .geometry.mesh import Mesh
 from .inputs import checks
 from .inputs.loading import Source, load_case
 from .inputs.memory import check_memory
@@ -40,6 +43,7 @@ class Simulation:
     initial velocity's components. Each is a function of the coordinates, or an array.
     `energies` are further terms whose derivatives drive the flow.
     `inflow` is a function of the coordinates and the time, which gives the velocity of inflows.
+    `solids` are further signed distances, by name, each a function of the coordinates.
 
     Under MPI every rank makes the same calls and reads the same attributes.
     """
@@ -55,17 +59,23 @@ class Simulation:
         velocity: Sequence[Field] | None = None,
         energies: Sequence[EnergyTerm] = (),
         inflow: Inflow | None = None,
+        solids: Functions | None = None,
     ) -> None:
         case = load_case(case)
+        named = {solid.name for solid in case.solid if solid.kind == "function"}
+        if added := [{"kind": "function", "name": x} for x in solids or () if x not in named]:
+            case = load_case(case, solid=[*case.solid, *added])
         self.backend = (
             backend if isinstance(backend, Backend) else get_backend(backend, fuse, threads)
         )
         check_memory(case, self.backend)
-        self._computation = Computation(case, self.backend, distance, velocity, energies, inflow)
-        for caution in (
-            checks.cautions(case, self._model.mesh) if self.backend.team.rank == 0 else ()
-        ):
+        self._computation = Computation(
+            case, self.backend, distance, velocity, energies, inflow, solids or {}
+        )
+        for caution in checks.cautions(case, Mesh(case)) if self.backend.team.rank == 0 else ():
             warnings.warn(caution, stacklevel=2)
+        if all(os.path.exists(x.file) for x in case.solid if isinstance(x, Stl)):
+            _ = self._model  # its errors come now, unless a run folder may yet supply a file
 
     @property
     def case(self) -> Case:

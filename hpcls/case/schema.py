@@ -7,6 +7,7 @@ from typing import Any, Literal
 from .base import AXES, Table
 from .shapes import Shape
 from .sides import Boundary, Patch, Side
+from .solids import Solid
 from .tables import Fluids, Forcing, Gauge, MeshTable, Output, Probe, Scheme, Solver, Time, Velocity
 
 #: Of each table that may be repeated, such as `[[shape]]`.
@@ -23,6 +24,7 @@ class Case(Table):
     fluids: Fluids = Fluids()
     forcing: Forcing = Forcing()
     shape: tuple[Shape, ...] = ()
+    solid: tuple[Solid, ...] = ()
     velocity: Velocity = Velocity()
     scheme: Scheme = Scheme()
     solver: Solver = Solver()

@@ -75,7 +75,7 @@ class Wave(_Shape):
     phase: Number = 0.0
 
 
-def _tidy_kind(table: Any) -> Any:
+def tidy_kind(table: Any) -> Any:
     if isinstance(table, dict) and isinstance(table.get("kind"), str):
         kind = tidy(table["kind"])
         return {**table, "kind": _OTHER_NAMES.get(kind, kind)}
@@ -83,4 +83,4 @@ def _tidy_kind(table: Any) -> Any:
 
 
 AnyShape = Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave
-Shape = Annotated[AnyShape, Field(discriminator="kind"), BeforeValidator(_tidy_kind)]
+Shape = Annotated[AnyShape, Field(discriminator="kind"), BeforeValidator(tidy_kind)]

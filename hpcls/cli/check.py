@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..geometry.bodies import Bodies
+from ..geometry.mesh import Mesh
 from ..inputs.memory import available, in_units, needed, too_large
 from ..inputs.outlook import outlook
 from . import options as shared
@@ -24,4 +26,5 @@ def check(options: shared.Options) -> None:
     )
     if need > have and options.backend in (None, "cpu"):
         raise too_large(case, need, have, reason)
+    Bodies(case, Mesh(case), {x.name: abs for x in case.solid if x.name})  # reads the STL files
     print(f"{options.case} is valid.")

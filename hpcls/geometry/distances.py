@@ -146,7 +146,7 @@ def bounds(shape: AnyShape, dimensions: int) -> tuple[Array, Array]:
     return np.array(shape.center) - half, np.array(shape.center) + half
 
 
-def _through_walls(shape: AnyShape, mesh: Mesh) -> AnyShape:
+def through_walls(shape: AnyShape, mesh: Mesh) -> AnyShape:
     """A flat side that lies on a wall, or beyond it, is no interface: move it far away."""
     if not isinstance(shape, Box | Cylinder):
         return shape
@@ -172,7 +172,7 @@ def _through_walls(shape: AnyShape, mesh: Mesh) -> AnyShape:
 
 def distance(shape: AnyShape, mesh: Mesh, points: Points, reach: float) -> Array:
     """To a shape and its periodic images. Beyond `reach` it may give a bound on the distance."""
-    shape = _through_walls(shape, mesh)
+    shape = through_walls(shape, mesh)
     lower, upper = bounds(shape, len(points))
     images = []
     for a, axis in enumerate(mesh.axes):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from hpcls_kernels import Band, Kronecker, Space
 from hpcls_kernels.spaces import Array
 
 from .mesh import Mesh
+from .weighted import Product, Scale, Sum
 
 
 def scaling(space: Space, lines: Sequence[Array]) -> Kronecker:
@@ -21,8 +23,14 @@ def measure(mesh: Mesh, space: Space) -> Kronecker:
     return scaling(space, [axis.measure(face) for axis, face in axes])
 
 
-def adjoint(mesh: Mesh, operator: Kronecker) -> Kronecker:
-    """M⁻¹ Bᵀ M: the transpose of B under the weighted inner products."""
+def adjoint(mesh: Mesh, operator: Any) -> Any:
+    """M⁻¹ Bᵀ M: the transpose of B under the weighted inner products, with no solids."""
+    if isinstance(operator, Scale):
+        return operator
+    if isinstance(operator, Product):
+        return Product(*(adjoint(mesh, x) for x in reversed(operator.factors)))
+    if isinstance(operator, Sum):
+        return Sum(*(adjoint(mesh, x) for x in operator.terms))
     bands = {}
     for a, band in operator.bands.items():
         rows, columns = (

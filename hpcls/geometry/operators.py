@@ -10,7 +10,7 @@ from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, diagonal, join
 from hpcls_kernels.spaces import Array
 
 from . import stencils
-from .measures import adjoint, measure
+from .measures import adjoint, measure, scaling
 from .mesh import Axis, Mesh
 from .spline import NodeGradient, SplineGradient
 from .weighted import IDENTITY, Linear, Product
@@ -40,10 +40,16 @@ class Operators:
         def to_cells(band: Callable[[Axis], Band]) -> list[Kronecker]:
             return [Kronecker(cells, mesh.faces[a], {a: band(axis)}) for a, axis in axes]
 
-        self.volume = measure(mesh, cells)  # M_C
-        self.face_volume = diagonal(measure(mesh, faces) for faces in mesh.faces)  # M_F
+        volume = measure(mesh, cells)
+        self.volume: Linear = volume  # M_C
+        self.per_volume: Linear = scaling(cells, [1 / axis.volumes for _, axis in axes])
+        self.face_volume: Linear = diagonal(measure(mesh, faces) for faces in mesh.faces)  # M_F
+        self.face_area = diagonal(
+            scaling(faces, [x.areas if b == a else x.volumes for b, x in axes])
+            for a, faces in enumerate(mesh.faces)
+        )
         self.grad = to_faces(stencils.gradient)  # G
-        self.div = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
+        self.div: Linear = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
         self.slope = self.grad  # the same, but never weighted by a solid
         #: G on the free faces, down to zero on open sides.
         self.pressure_grad = to_faces(lambda axis: stencils.gradient(axis, axis.outlets))
@@ -69,7 +75,7 @@ class Operators:
         #: The factor on each face's conductance in the pressure equation.
         self.conduction: Linear = IDENTITY
         #: From face speeds to half of what flows through a cell's faces, over its volume.
-        self.turnover = join(
+        self.turnover: Linear = join(
             to_cells(
                 lambda x: stencils.to_cells(x, {0: 0.5, 1: 0.5}).scaled(1 / x.volumes, x.areas)
             )
@@ -77,28 +83,29 @@ class Operators:
         #: The face on either side of a cell, per axis.
         self.low_face = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {0: 1})))
         self.high_face = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {1: 1})))
+        #: Per axis, the difference across a cell, over its width.
+        self.across = diagonal(
+            to_cells(lambda axis: stencils.to_cells(axis, {0: -1, 1: 1}).scaled(1 / axis.widths))
+        )
         #: A velocity's components at cell centres.
         self.centre = diagonal(to_cells(lambda axis: stencils.to_cells(axis, {0: 0.5, 1: 0.5})))
         #: Per axis, position, and volume times that.
         self.positions = stack(
             Kronecker(cells, cells, {a: Band.diagonal(axis.centres)}) for a, axis in axes
         )
-        self.moments = stack(
-            Kronecker(
-                cells, cells, self.volume.bands | {a: Band.diagonal(axis.volumes * axis.centres)}
-            )
+        self.moments: Linear = stack(
+            Kronecker(cells, cells, volume.bands | {a: Band.diagonal(axis.volumes * axis.centres)})
             for a, axis in axes
         )
         #: Removes the shortest waves from a field in cells.
-        self.smooth = Kronecker(cells, cells, {a: stencils.smooth(axis) for a, axis in axes})
+        smooth = Kronecker(cells, cells, {a: stencils.smooth(axis) for a, axis in axes})
+        self.smooth: Linear = smooth
         #: The same for a velocity, across each component; and for cells, along each axis alone.
         self.smooth_across = diagonal(
-            Kronecker(faces, faces, {b: band for b, band in self.smooth.bands.items() if b != a})
+            Kronecker(faces, faces, {b: band for b, band in smooth.bands.items() if b != a})
             for a, faces in enumerate(mesh.faces)
         )
-        self.smooth_along = stack(
-            Kronecker(cells, cells, {a: self.smooth.bands[a]}) for a, _ in axes
-        )
+        self.smooth_along = stack(Kronecker(cells, cells, {a: smooth.bands[a]}) for a, _ in axes)
         #: Shares out amounts at the nodes among the cells around them.
         self.from_nodes = Kronecker(
             cells,
@@ -118,7 +125,7 @@ class Operators:
     def _add_interface_operators(self) -> None:
         mesh, count = self._mesh, len(self._mesh.axes)
         #: The whole gradient at cell centres, and each of its components' mean on the faces.
-        self.cell_grad = stack(
+        self.cell_grad: Linear = stack(
             Kronecker(mesh.cells, mesh.cells, {a: stencils.central(axis)})
             for a, axis in enumerate(mesh.axes)
         )
@@ -128,7 +135,8 @@ class Operators:
             Kronecker(mesh.cells, mesh.cells, {a: seconds[a] for a in pair})
             for pair in itertools.combinations(range(count), 2)
         ]
-        self.chequer, self.chequer_adjoint = stack(pairs), join(adjoint(mesh, x) for x in pairs)
+        self.chequer: Linear = stack(pairs)
+        self.chequer_adjoint: Linear = join(adjoint(mesh, x) for x in pairs)
         self.normal_mean = diagonal(self.mean.entries[a, 0] for a in range(count))
 
         def tangent(a: int, b: int) -> Kronecker:
@@ -136,7 +144,7 @@ class Operators:
             return Kronecker(mesh.faces[a], mesh.cells, bands)
 
         #: The derivatives that lie in each face: one in 2D, two in 3D.
-        self.tangents = [
+        self.tangents: list[Linear] = [
             stack(tangent(a, (a + turn) % count) for a in range(count)) for turn in range(1, count)
         ]
 
@@ -162,6 +170,7 @@ class Operators:
             spread[flux, a] = Kronecker(place, mesh.faces[a], {b: bands[1]})
             balance[a, flux] = Kronecker(mesh.faces[a], place, {b: bands[2]})
         #: The mass flux and the velocity on the sides of the faces' control volumes.
-        self.carry, self.spread = BlockOperator(carry), BlockOperator(spread)
+        self.carry: Linear = BlockOperator(carry)
+        self.spread = BlockOperator(spread)
         #: The divergence over those control volumes.
-        self.face_div = BlockOperator(balance)
+        self.face_div: Linear = BlockOperator(balance)

@@ -44,11 +44,11 @@ class Strain:
         self._mesh, self._backend = mesh, backend
         self._grips = dict(zip(sides, grips, strict=True))
         self.components = components = list(_strain_components(mesh, self._grips))
+        count = len(components) - mesh.axisymmetric
+        components += self._further_components()
         self.spaces = spaces = [next(iter(terms.values())).rows for terms in components]
-        #: The axes of each component: one for stretching, two for shear, none for the hoop term.
-        self.axes = [tuple(terms) for terms in components]
-        if mesh.axisymmetric:
-            self.axes[-1] = ()
+        #: The axes of each component: one for stretching, two for shear, none for the rest.
+        self.axes = [tuple(terms) * (row < count) for row, terms in enumerate(components)]
         entries = {
             (row, a): (self._patched(row, a), op)
             for row, terms in enumerate(components)
@@ -76,15 +76,23 @@ class Strain:
             return stack(Kronecker(space, mesh.cells, bands(space, band)) for space in spaces)
 
         #: From cells to the places of the components: their mean, and their sum.
-        self.mean = from_cells(stencils.mean_to_walls)
+        self.mean: Linear = from_cells(stencils.mean_to_walls)
         self.beside = from_cells(partial(stencils.to_faces, weights={-1: 1, 0: 1}))
         #: From those places back to cells, and the adjoint of that.
         halves = partial(stencils.to_cells, weights={0: 0.5, 1: 0.5})
         centres = [Kronecker(mesh.cells, space, bands(space, halves)) for space in spaces]
-        self.centre = diagonal(centres)
-        self.centre_adjoint = diagonal(adjoint(mesh, centre) for centre in centres)
+        self.centre: Linear = diagonal(centres)
+        self.centre_adjoint: Linear = diagonal(adjoint(mesh, centre) for centre in centres)
         #: Whether no side holds the fluid back, or lets it out.
         self.slips = not any(x.any() for x in grips) and not any(any(x.crossed) for x in mesh.axes)
+
+        #: The factor on the viscosity, for the links between faces that a preconditioner uses.
+        self.linked: Linear = IDENTITY
+        #: From D u to the part of it that friction resists.
+        self.swelling: Linear = IDENTITY
+
+    def _further_components(self) -> list[dict[int, Kronecker]]:
+        return []
 
     def _patched(self, row: int, a: int) -> Linear:
         """The factor on one velocity's part in a shear, where the grip varies along a side."""
@@ -125,7 +133,8 @@ def grip(case: Case, plane: Plane) -> Array:
     """
     walls = (side for a in plane.along for side in case.sides[a])
     far_end = case.conditions(plane.axis, 1 - plane.end)
-    duct = any(side.kind == "no-slip" for side in walls) and any(x.crossed for x in far_end)
+    walled = bool(case.solid) or any(side.kind == "no-slip" for side in walls)
+    duct = walled and any(x.crossed for x in far_end)
 
     def squared(side: Side) -> float:
         holds = side.sticks or (side.kind == "open" and duct)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from hpcls_kernels import Vector
+from hpcls_kernels.operators import Linear
 
-
-class Linear(Protocol):
-    def __matmul__(self, x: Vector, /) -> Vector: ...
+__all__ = ["IDENTITY", "Linear", "Product", "Scale", "Sum"]
 
 
 @dataclass(frozen=True, eq=False)

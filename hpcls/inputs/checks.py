@@ -12,6 +12,7 @@ from ..case.base import AXES
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, Drop, HalfSpace, Wave
 from ..case.sides import Patch
+from ..case.solids import Stl
 from ..case.tables import Gauge
 from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
@@ -64,9 +65,12 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
         found += passage_problems(case)
     found += _velocity(case) if sound("velocity") else ()
     mesh = Mesh(case)
-    for n, shape in enumerate(case.shape):
-        if shape is not None and sound(*(f"shape[{n}].{key}" for key in (*_POINT_KEYS, "axis"))):
-            found += itertools.islice(_shape(case, mesh, shape, f"shape[{n}]"), 1)
+    for table in ("shape", "solid"):
+        for n, shape in enumerate(getattr(case, table)):
+            keys = (f"{table}[{n}].{key}" for key in (*_POINT_KEYS, "axis"))
+            if isinstance(shape, AnyShape) and sound(*keys):
+                found += itertools.islice(_shape(case, mesh, shape, f"{table}[{n}]"), 1)
+    found += _solids(case)
     if case.shape and all(shape and shape.subtract for shape in case.shape):
         found.append(Problem("shape[0].subtract", "there is no other shape to subtract it from"))
     if sound("fluids.density", "fluids.gravity", "forcing", "scheme.integrator"):
@@ -191,22 +195,38 @@ def _forcing(case: Case) -> Problems:
 def _instruments(case: Case) -> Problems:
     """Names head the columns of one file."""
     names: dict[str, str] = {}
-    for table in ("probe", "gauge"):
+    for table in ("solid", "probe", "gauge"):
         for n, item in enumerate(getattr(case, table)):
-            if not item:
+            if not (item and item.name):
                 continue
             key = f"{table}[{n}]"
             if names.setdefault(item.name, key) != key:
                 yield Problem(
                     f"{key}.name", f"{item.name!r} is already the name of {names[item.name]}"
                 )
-            axes = zip(AXES, item.at, case.mesh.lower, case.mesh.upper, strict=False)
+            axes = zip(
+                AXES, getattr(item, "at", ()), case.mesh.lower, case.mesh.upper, strict=False
+            )
             for name, x, low, high in axes:
                 if not low <= x <= high and name != getattr(item, "axis", None):
                     yield Problem(
                         f"{key}.at",
                         f"is outside the box: {name} = {x:g} is not from {low:g} to {high:g}",
                     )
+
+
+def _solids(case: Case) -> Problems:
+    for n, solid in enumerate(case.solid):
+        if getattr(solid, "velocity", None):
+            yield Problem(f"solid[{n}].velocity", "solids are fixed")
+        if solid and solid.wall == "slip" and solid.slip_length is not None:
+            yield Problem(f"solid[{n}].slip_length", "is for a no-slip wall")
+        if (
+            isinstance(solid, Stl)
+            and solid.offset
+            and len(solid.offset) not in (case.dimensions, 3)
+        ):
+            yield Problem(f"solid[{n}].offset", f"needs {case.dimensions} entries")
 
 
 def _velocity(case: Case) -> Problems:
@@ -265,6 +285,7 @@ def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
     axes = zip(AXES, case.sides, case.gravity, strict=False)
     falling = [name for name, (side, _), pull in axes if pull and side.periodic]
     held = any(side.sticks for side in case.all_conditions) or case.forcing.pressure_gradient
+    held = held or case.solid
     if falling and not held:
         yield (
             f"nothing holds the fluid up along {falling[0]}, so all of it will fall freely. "

@@ -46,12 +46,14 @@ def load_with_settings(
         origin, content = os.fspath(base), _text_of(os.fspath(base))
         base = text.parse(content, origin)
     tables, lines = _plain(base or {}), text.key_lines(content)
+    _anchor(tables, Path(origin).parent if content else Path())
     for name, change in _plain(changes).items():
         mergeable = isinstance(change, dict) and isinstance(tables.get(name), dict)
         tables[name] = tables[name] | change if mergeable else change
         lines = {key: line for key, line in lines.items() if not key.startswith(name)}
     for setting in settings:
         lines[_apply(tables, setting)] = 0, setting
+    _anchor(tables, Path())
     sound, problems = validate(_without_none(tables))
     for name, field in Case.model_fields.items():
         if sound.get(name) is None and not field.is_required():
@@ -61,6 +63,14 @@ def load_with_settings(
     problems += checks.problems(case, {problem.key for problem in problems})
     refuse(problems, origin, lines)
     return case
+
+
+def _anchor(tables: dict[str, Any], folder: Path) -> None:
+    """Make the paths of STL files absolute."""
+    solids = tables.get("solid")
+    for solid in solids if isinstance(solids, list) else [solids]:
+        if isinstance(solid, dict) and isinstance(solid.get("file"), str):
+            solid["file"] = os.path.abspath(folder / os.path.expanduser(solid["file"]))
 
 
 def stored_case(tables: Mapping[str, Any]) -> Case:

@@ -25,9 +25,12 @@ def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     direct = (
         backend == "cpu" and inside == outside and simple and case.solver.pressure != "multigrid"
     )
+    crossed = any(side.crossed for side in case.all_conditions)
+    direct = direct and not (crossed or case.solid)
     fields = 7 * dimensions + 9 if direct else 6 * dimensions + 27
     if any(case.fluids.viscosity):
         fields += 7 * dimensions  # in case friction is implicit
+    fields += 4 * dimensions * crossed + (30 * dimensions + 8) * bool(case.solid)
     if not fused:
         fields += 32 * dimensions**2  # the matrices
     elif backend == "gpu":

@@ -13,6 +13,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from ..case.schema import MOST_REPEATS, Case
 from ..case.shapes import AnyShape, Shape
 from ..case.sides import Patch, Side
+from ..case.solids import AnySolid, Solid
 from ..case.tables import Gauge, Probe, Shake, Spacing
 
 
@@ -21,12 +22,21 @@ class Problem(NamedTuple):
     message: str
 
 
-_SHAPES = {
-    typing.get_args(m.model_fields["kind"].annotation)[0]: m for m in typing.get_args(AnyShape)
-}
+def _by_kind(union: Any) -> dict[str, type[BaseModel]]:
+    return {
+        typing.get_args(m.model_fields["kind"].annotation)[0]: m for m in typing.get_args(union)
+    }
+
+
 #: The tables that may be repeated, and the kinds of those that have several.
-REPEATED: dict[str, Any] = {"patch": Patch, "shape": Shape, "probe": Probe, "gauge": Gauge}
-_KINDS = {"shape": _SHAPES}
+REPEATED: dict[str, Any] = {
+    "patch": Patch,
+    "shape": Shape,
+    "solid": Solid,
+    "probe": Probe,
+    "gauge": Gauge,
+}
+_KINDS = {"shape": _by_kind(AnyShape), "solid": _by_kind(AnySolid)}
 _INNER: dict[str, type[BaseModel]] = {"mesh": Spacing, "boundary": Side, "forcing": Shake}
 _TABLES: dict[str, type[BaseModel]] = {
     name: field.annotation

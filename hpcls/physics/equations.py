@@ -8,7 +8,7 @@ from hpcls_kernels import Vector, add_parts, fused, seldom, select, total
 from hpcls_kernels.vectors import only
 
 from .band import band_of, on_mixed_faces
-from .marker import face_marker, leak, marker_rate
+from .marker import creep_beside_walls, face_marker, leak, marker_rate
 from .model import Model, State
 from .self_force import Interfaces, bend, bent
 from .terms import Drive, Flow, Ledger
@@ -63,7 +63,10 @@ def face_values(
     model: Model, band: Vector, state: State, phi: Vector | None, free: Vector | None, creep: float
 ) -> Transport:
     ops = model.ops
-    carried = face_marker(model, *state, creep)
+    if phi is not None and model.contact_lines:
+        carried = face_marker(model, *state, creep + creep_beside_walls(model, state.marker, phi))
+    else:
+        carried = face_marker(model, *state, creep)
     found = Transport(band, phi, only(ops.above @ band, carried), leak(model, band, *state))
     if phi is None or free is None:
         return found

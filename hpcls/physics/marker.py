@@ -14,6 +14,7 @@ from hpcls_kernels import (
     sqrt,
     total,
 )
+from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
 from .fluids import PURE, inner, logit, without_traces
@@ -28,7 +29,7 @@ STEEPEST = 3
 _FLAT = 0.3
 
 
-def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) -> Vector:
+def face_marker(model: Model, marker: Vector, velocity: Vector, creep: Operand) -> Vector:
     """Ψθ on mixed faces: a centred value, plus a correction that takes its sign from the flow.
 
     The correction fades below the speed `creep`. Otherwise the sign of round-off would decide
@@ -44,6 +45,17 @@ def face_marker(model: Model, marker: Vector, velocity: Vector, creep: float) ->
     value = resting + abs(fade) * (centred - resting) + fade * correction
     most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
     return clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
+
+
+def creep_beside_walls(model: Model, marker: Vector, potential: Vector) -> Vector:
+    """The speed that the correction's own force would give the heavier fluid within a step.
+
+    At a contact line φ is steep. If the correction switched at a lower speed, the flow there would
+    chatter.
+    """
+    mean = model.ops.mean @ marker
+    force = mean * (1 - mean) * abs(model.ops.grad @ potential)
+    return 2 * model.capillary_time * force / max(model.density.inside, model.density.outside)
 
 
 def _common_bounds(ops: Operators, marker: Vector) -> tuple[Vector, Vector]:

@@ -10,6 +10,10 @@ from hpcls_kernels import Backend, Block, Space, Vector
 from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
+from ..geometry.bodies import Bodies, Functions
+from ..geometry.cut import Cut
+from ..geometry.cut_operators import cut_operators
+from ..geometry.cut_strain import CutStrain
 from ..geometry.distances import fewest_cells_across
 from ..geometry.mesh import Mesh
 from ..geometry.operators import Operators
@@ -17,7 +21,7 @@ from ..geometry.rim import Rim, passed
 from ..geometry.sides import Plane, on_faces, planes
 from ..geometry.walls import Strain, grip, wetting
 from .chequer import Chequer
-from .energies import EnergyTerm, Suspension
+from .energies import EnergyTerm, Steepness, Suspension
 from .fluids import Blend
 from .friction import Friction
 from .limiters import LIMITERS
@@ -37,7 +41,12 @@ class Model:
     """Operators, fluids, scheme and terms. Fused functions treat it as fixed."""
 
     def __init__(
-        self, case: Case, backend: Backend, two_phase: bool, energies: Sequence[EnergyTerm] = ()
+        self,
+        case: Case,
+        backend: Backend,
+        two_phase: bool,
+        energies: Sequence[EnergyTerm] = (),
+        solids: Functions | None = None,
     ) -> None:
         mesh, thickness = Mesh(case), case.scheme.thickness
         self.mesh, self.scheme = mesh, case.scheme
@@ -47,11 +56,16 @@ class Model:
             x for x in self.planes if mesh.axes[x.axis].outlets[x.end] and not x.open.all()
         ]:
             self.ops.block(on_faces(backend, partly, lambda x: x.open - 1.0, base=1.0))
+        self.uncut, self.cut = self.ops, None
+        self.fluid_volume = math.prod(float(axis.volumes.sum()) for axis in mesh.axes)
+        if case.solid:
+            self.cut = Cut(Bodies(case, mesh, solids or {}), self.uncut, backend)
+            self.ops = cut_operators(self.uncut, self.cut, case.scheme.sharpening > 0)
+            self.fluid_volume = self.cut.fluid_volume
         self.density, self.viscosity = (
             Blend(inside if two_phase else outside, outside)
             for inside, outside in (case.fluids.density, case.fluids.viscosity)
         )
-        self.fluid_volume = math.prod(float(axis.volumes.sum()) for axis in mesh.axes)
         self.limiter = LIMITERS[case.scheme.limiter]
 
         def epsilon(space: Space) -> Operand:
@@ -72,13 +86,20 @@ class Model:
         buoyancy = abs(self.density.inside - self.density.outside) * math.hypot(*case.gravity)
         # Without sharpening nothing keeps a profile sound, so its defects have no energy.
         firm = (FIRMNESS, tail_firmness(fewest_cells_across(case.shape, mesh)))
+        on_sides = wetting(mesh, self.planes, backend)
         self.surface = Surface(
             tension,
             FLATNESS / mesh.length,
             *(firm if self.scheme.sharpening else (0.0, 0.0)),
             self.epsilon,
-            wetting(mesh, self.planes, backend),
+            self.cut.wetting(on_sides) if self.cut else on_sides,
         )
+        #: Whether the interface may meet a wall at a slant, to the wall or to the mesh.
+        self.contact_lines = bool(tension) and (
+            self.surface.wetting is not None or bool(self.cut and self.cut.splits_cells)
+        )
+        inertia = (self.density.inside + self.density.outside) / 2 * mesh.finest**3
+        self.capillary_time = math.sqrt(inertia / (math.pi * tension)) if tension else math.inf  # τ
         #: The energies of the marker, by the column of the history that holds them.
         self.energies: dict[str, list[EnergyTerm]] = {
             "surface": [self.surface] if tension else [],
@@ -87,6 +108,9 @@ class Model:
         }
         if tension and self.scheme.sharpening:
             self.energies["surface"].append(Chequer(tension, self.epsilon))
+            if self.contact_lines:
+                seen = self.cut.weights.seen if self.cut else 1.0
+                self.energies["surface"].append(Steepness(tension, self.scheme.thickness, seen))
         #: Those that an interface takes with it: they must exert no net force on it.
         self.intrinsic = self.energies["surface"] + self.energies["gravitational"]
         #: About the largest Gφ that they cause.
@@ -125,7 +149,11 @@ class Model:
         self.walls: Vector | None = None
         if viscous or eddies:
             grips = [grip(case, plane) for plane in self.planes]
-            self.strain = strain = Strain(self.mesh, self.planes, grips, backend)
+            self.strain = strain = (
+                CutStrain(self.uncut, self.cut, self.planes, grips, backend)
+                if self.cut
+                else Strain(self.mesh, self.planes, grips, backend)
+            )
             if any(any(x.velocity(a).any() for a in x.along) for x in self.planes):
                 self.walls = strain.walls(Plane.velocity)
             if viscous:

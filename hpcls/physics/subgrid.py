@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcls_kernels import Vector, add_parts, sqrt
+from hpcls_kernels import Vector, add_parts, maximum, ones_like, sqrt
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
@@ -26,21 +26,22 @@ class Smagorinsky:
     density: Blend
     cell_size: Operand
 
-    def _viscosity(self, marker: Vector, rate: Vector) -> Vector:
+    def viscosity(self, marker: Vector, rate: Vector) -> Vector:
         """Between cells it has the harmonic mean of ρ, so that a gas is no stiffer for being
         beside a liquid."""
         strain, length = self.strain, _CONSTANT * self.cell_size
         kinematic = length * length * sqrt(add_parts(strain.centre @ (rate * rate)))
         if self.density.uniform:
             return self.density.outside * (strain.mean @ kinematic)
-        return (strain.mean @ kinematic) / (strain.mean @ (1 / self.density(marker)))  # type: ignore[operator]
+        lightness = strain.mean @ (ones_like(marker) / self.density(marker))
+        return (strain.mean @ kinematic) / maximum(lightness, 1e-200)  # a solid has none
 
     def act(self, flow: Flow) -> Action:
         rate = self.strain.rate(flow.velocity, flow.drive.walls)
-        stress = self._viscosity(flow.marker, rate) * rate
+        stress = self.viscosity(flow.marker, rate) * rate
         return stress_action(self.ops, self.strain, rate, stress, flow.drive.walls)
 
     def stiffness(self, marker: Vector, velocity: Vector, walls: Vector | None) -> Vector:
         """As for friction. The stress is quadratic, which doubles it."""
         rate = self.strain.rate(velocity, walls)
-        return 2 * (self.strain.stiffness @ self._viscosity(marker, rate))
+        return 2 * (self.strain.stiffness @ self.viscosity(marker, rate))

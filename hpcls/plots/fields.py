@@ -27,6 +27,7 @@ FIELDS = {
     "pressure": ("coolwarm", "black"),
     "marker": ("Blues", "black"),
 }
+SOLID = "0.6"
 _MOST_PIXELS = 1024  # per axis: a larger mesh is sampled
 _MOST_FRAMES = 200
 
@@ -76,6 +77,8 @@ def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
         "pressure": snapshot.pressure[tuple(index)],
         "marker": snapshot.marker[tuple(index)],
     }
+    if snapshot.solid is not None:
+        fields["solid"] = snapshot.solid[tuple(index)]
     if mirrored:
         nodes[0] = np.concatenate([-nodes[0][:0:-1], nodes[0]])
         fields = {name: np.concatenate([values[::-1], values]) for name, values in fields.items()}
@@ -89,11 +92,20 @@ def _planes(folder: Path, snapshot: Snapshot) -> list[_Plane]:
     return [_plane(snapshot, None, about_axis and snapshot.nodes[0][0] == 0)]
 
 
+def _in_fluid(plane: _Plane, name: str) -> np.ma.MaskedArray:
+    return np.ma.array(plane.fields[name], mask=plane.fields.get("solid", 0) >= 1)
+
+
 def _outline(panel: Any, plane: _Plane, colour: str, label: str | None = None) -> None:
-    marker = plane.fields["marker"]
-    if min(marker.shape) > 1 and marker.min() < 0.5 < marker.max():
-        centres = [(nodes[1:] + nodes[:-1]) / 2 for nodes in plane.nodes]
+    marker, solid = _in_fluid(plane, "marker"), plane.fields.get("solid")
+    centres = [(nodes[1:] + nodes[:-1]) / 2 for nodes in plane.nodes]
+    if min(marker.shape) > 1 and marker.count() and marker.min() < 0.5 < marker.max():
         panel.contour(*centres, marker.T, [0.5], colors=colour, linewidths=1.2)
+    if solid is not None:
+        padded = (
+            np.concatenate([x[:1], c, x[-1:]]) for x, c in zip(plane.nodes, centres, strict=True)
+        )
+        panel.contourf(*padded, np.pad(solid, 1, "edge").T, [0.5, 2], colors=SOLID, zorder=3)
     panel.plot([], [], color=colour, label=label)
     x, y = plane.nodes
     panel.set(
@@ -103,7 +115,8 @@ def _outline(panel: Any, plane: _Plane, colour: str, label: str | None = None) -
         ylim=y[[0, -1]],
         aspect="equal",
     )
-    panel.locator_params(nbins=5)
+    for name, share in (("x", np.ptp(x) / np.ptp(y) * 0.7), ("y", np.ptp(y) / np.ptp(x) * 1.5)):
+        panel.locator_params(name, nbins=int(np.clip(6 * share**0.7, 1, 5)))
 
 
 def _panel_size(planes: Sequence[_Plane]) -> tuple[float, float]:
@@ -132,7 +145,8 @@ def _draw(planes: Sequence[_Plane], names: Sequence[str], time: float, ranges: R
 
 
 def _range(planes: Sequence[_Plane], name: str) -> tuple[float, float]:
-    return min(p.fields[name].min() for p in planes), max(p.fields[name].max() for p in planes)
+    values = np.concatenate([_in_fluid(plane, name).compressed() for plane in planes])
+    return (values.min(), values.max()) if len(values) else (0, 0)
 
 
 def field_figure(

@@ -64,7 +64,11 @@ def drop_figure(folders: Sequence[Path], time: float | None) -> Figure:
                 name = fluid + f", {label}" * (len(folders) > 1)
                 counts.step(times, numbers, where="post", label=name)
                 sizes.hist(
-                    diameters[own & (drops["time"] == shown)], "sturges", alpha=0.6, label=name
+                    diameters[own & (drops["time"] == shown)],
+                    24,
+                    (0, 1.1 * diameters[own].max()),
+                    alpha=0.6,
+                    label=name,
                 )
         sizes.set(xlabel="equivalent diameter", ylabel="number", title=f"t = {shown:.4g}")
     counts.set(xlabel="time", ylabel="number of bodies", ylim=(0, None))

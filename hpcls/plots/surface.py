@@ -1,4 +1,4 @@
-"""The interface of a 3D run, as a shaded surface."""
+"""The interface and the solids of a 3D run, as shaded surfaces."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from skimage.measure import marching_cubes
 
 from ..errors import InputError
-from .fields import nearest
+from .fields import SOLID, nearest
 
 _MOST_POINTS = 160  # per axis: a larger mesh is sampled
 
@@ -23,15 +23,22 @@ def surface_figure(folder: Path, time: float | None = None) -> Figure:
     marker = np.array(snapshot.marker[sample])
     figure = Figure((6, 6), layout="constrained")
     panel = figure.add_subplot(projection="3d")
-    if min(marker.shape) > 1 and marker.min() < 0.5 < marker.max():
-        points, triangles, *_ = marching_cubes(marker, 0.5)
-        for axis, (nodes, part) in enumerate(zip(snapshot.nodes, sample, strict=True)):
-            centres = ((nodes[1:] + nodes[:-1]) / 2)[part]
-            points[:, axis] = np.interp(points[:, axis], np.arange(len(centres)), centres)
-        mesh = Poly3DCollection(
-            points[triangles], facecolors="#5aa9e6", shade=True, antialiased=False
+    solid = np.zeros(marker.shape) if snapshot.solid is None else np.array(snapshot.solid[sample])
+    corners, colours = [], []
+    for field, colour in ((marker, "#5aa9e6"), (solid, SOLID)):
+        if min(field.shape) > 1 and field.min() < 0.5 < field.max():
+            points, triangles, *_ = marching_cubes(field, 0.5)
+            for axis, (nodes, part) in enumerate(zip(snapshot.nodes, sample, strict=True)):
+                centres = ((nodes[1:] + nodes[:-1]) / 2)[part]
+                points[:, axis] = np.interp(points[:, axis], np.arange(len(centres)), centres)
+            corners.append(points[triangles])
+            colours += [colour] * len(triangles)
+    if corners:  # as one collection, so that each hides the other
+        panel.add_collection3d(
+            Poly3DCollection(
+                np.concatenate(corners), facecolors=colours, shade=True, antialiased=False
+            )
         )
-        panel.add_collection3d(mesh)
     x, y, z = (nodes[[0, -1]] for nodes in snapshot.nodes)
     panel.set(
         xlim=x, ylim=y, zlim=z, xlabel="x", ylabel="y", zlabel="z", title=f"t = {snapshot.time:.4g}"

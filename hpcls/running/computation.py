@@ -10,8 +10,10 @@ from hpcls_kernels import Backend
 
 from .._version import __version__
 from ..case.schema import Case
+from ..geometry.bodies import Functions
 from ..inputs import checks
 from ..inputs.loading import refuse
+from ..inputs.passages import check_passages
 from ..physics.energies import EnergyTerm
 from ..physics.model import Model
 from ..stepping.drive import Inflow
@@ -30,23 +32,32 @@ class Computation:
         velocity: Sequence[Field] | None,
         energies: Sequence[EnergyTerm],
         inflow: Inflow | None = None,
+        solids: Functions | None = None,
     ) -> None:
         self.backend, self._distance, self._velocity = backend, distance, velocity
-        self._energies, self._inflow = energies, inflow
+        self._energies, self._inflow, self._solids = energies, inflow, solids
         self.seconds = 0.0  # in steps, without compilation
         self.adopt(case)
 
     def adopt(self, case: Case) -> None:
         """Start over, with this case."""
-        two_phase = case.two_phase or self._distance is not None
-        self.case, self.model = case, Model(case, self.backend, two_phase, self._energies)
-        vars(self).pop("stepper", None)
+        self.case = case
+        for name in ("model", "stepper"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def model(self) -> Model:
+        """It is built on first use, as a resumed run takes its STL files from its folder."""
+        two_phase = self.case.two_phase or self._distance is not None
+        return Model(self.case, self.backend, two_phase, self._energies, self._solids)
 
     @cached_property
     def stepper(self) -> Stepper:
         """The initial state is built on first use, as a resumed run does not need it."""
         case, stepper = self.case, Stepper(self.case, self.model, self.backend, self._inflow)
         inflow = stepper.driver.inflow(0.0)
+        if self.model.cut and inflow is not None:
+            check_passages(case, self.model, self.backend, inflow)
         stepper.start(
             initial_state(case, self.model, self.backend, self._distance, self._velocity, inflow),
             at_rest=self._velocity is None and inflow is None and not checks.initial_speed(case),

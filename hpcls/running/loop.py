@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import signal
 import warnings
 from collections.abc import Callable
@@ -31,7 +32,7 @@ def run(
     show_progress: bool,
 ) -> dict[str, Any]:
     """Returns the summary."""
-    deadline = stopping.Deadline(max_wall_time, 100 * computation.model.mesh.cells.size)
+    deadline = stopping.Deadline(max_wall_time, 100 * math.prod(computation.case.mesh.cells))
     leads = computation.backend.team.rank == 0
     with contextlib.ExitStack() as stack:
         recorder = None

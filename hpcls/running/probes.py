@@ -1,4 +1,4 @@
-"""Probes and gauges: weighted sums of a few values, which each rank takes from its own part."""
+"""Probes and gauges, which each rank sums from a few of its own values, and the solids' loads."""
 
 from __future__ import annotations
 
@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcls_kernels import Backend, Space
+from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import Array, Indices
 
 from ..case.base import AXES
 from ..case.schema import Case
+from ..errors import InputError
 from ..geometry.mesh import Axis
+from ..physics.loads import loads
 from ..physics.model import Model
-from ..solvers.pressure import level
+from ..solvers.pressure import level, levelled
 from ..stepping.stepper import Stepper
 
 _Line = tuple[Indices, Array]  # points along one axis, and their weights
@@ -55,6 +58,12 @@ class Probes:
         for gauge in case.gauge:
             self._add(f"{gauge.name}_height", _MARKER, mesh.cells, gauge.at, AXES.index(gauge.axis))
         self._terms = {field: _joined(terms) for field, terms in self._found.items()}
+        self._solids = [solid.name for solid in case.solid if solid.name]
+        self.names += [f"{x}_force_{a}" for x in self._solids for a in AXES[: case.dimensions]]
+        if model.cut and self._solids:
+            numbers = {name: float(n) for n, name in enumerate([None, *self._solids])}
+            self._labels = model.cut.of_solids(lambda solid: numbers[solid.name])
+            self._table = table_space(len(numbers))
 
     def _add(
         self, name: str, field: int, space: Space, at: Sequence[float], along: int | None = None
@@ -74,6 +83,15 @@ class Probes:
             ],
             axis=0,
         )
+        if self._model.cut and field < _VELOCITY:  # only the fluid has values
+            shares = np.zeros(weights.shape)
+            shares[owned] = self._backend.take(
+                self._model.cut.weights.volume, tuple(x[owned] for x in points)
+            )
+            shares = self._backend.team.sum(shares)
+            if along is None and not (weights * shares).any():
+                raise InputError(f"probe {name.rpartition('_')[0]!r} is inside a solid")
+            weights = weights * shares / (1 if along is not None else (weights * shares).sum())
         terms = _Terms(
             np.full(owned.sum(), len(self.names)), weights[owned], tuple(x[owned] for x in points)
         )
@@ -88,6 +106,18 @@ class Probes:
         sums = backend.team.sum(sums)
         if len(self._pressures):
             sums[self._pressures] += level(self._model, pressure)
+        if self._solids:
+            forces = loads(
+                self._model,
+                state,
+                levelled(self._model, pressure),
+                stepper.drive,
+                self._labels,
+                self._table,
+            )
+            table = np.array([backend.owned(x)[1 : 1 + len(self._solids)] for x in forces.parts])
+            table[0] *= not self._model.mesh.axisymmetric  # all round, the radial one cancels
+            sums[-table.size :] = table.T.ravel()
         return {"time": stepper.clock.time, **dict(zip(self.names, sums.tolist(), strict=True))}
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from ..case.schema import Case
 from ..errors import InputError
 from ..solvers.pressure import level, levelled
-from ..storage import checkpoints, folder, snapshots
+from ..storage import checkpoints, folder, parts, snapshots
 from ..storage.series import DROPS, HISTORY, PROBES, Series
 from .computation import Computation
 from .drops import Register
@@ -126,6 +126,8 @@ class Recorder:
                 "pressure": levelled(model, stepper.memory.pressure),
                 "velocity": model.ops.centre @ state.velocity,
             }
+            if model.cut:
+                fields["solid"] = 1 - model.cut.share
             snapshots.save(self._path, self._snapshots, stepper.clock.time, model.mesh, fields)
             self._snapshots, self._snapshot_step = self._snapshots + 1, stepper.clock.step
 
@@ -135,7 +137,7 @@ class Recorder:
             return
         start = time.monotonic()
         record = {
-            "case": self._case.tables(),
+            "case": parts.relative(self._case).tables(),
             **self._team.lead(self._flush),
             "drops": self._drops.record,
             "pressure_level": level(self._computation.model, stepper.memory.pressure),

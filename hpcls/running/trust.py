@@ -68,7 +68,9 @@ def _small_drops(computation: Computation) -> tuple[int, float]:
     resolved = [len(axis.widths) > 1 for axis in mesh.axes]
     ball = (1, 1, math.pi / 4, math.pi / 6)[sum(resolved)] * FEWEST_CELLS_ACROSS ** sum(resolved)
     count, small, totals = 0, 0.0, []
-    for member in (marker > 0.5, marker <= 0.5):
+    if cut := computation.model.cut:
+        volumes = volumes * backend.owned(cut.weights.volume)
+    for member in (marker > 0.5, (marker <= 0.5) & (volumes > 0)):
         found = components(backend.team, mesh.grid, region, member, volumes)
         (cells, volume), mirrors = found.sums[1:].T, 2 ** found.at_wall[1:, resolved].sum(1)
         tiny = cells * mirrors < 0.9 * ball  # counting cells is rough

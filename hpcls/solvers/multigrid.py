@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, maximum, single
+from hpcls_kernels import Vector, maximum, select, single
 
 from .coarsening import Level
 
@@ -47,7 +47,8 @@ def stages(
     found, conductance = [], single(conductance)
     for level in levels:
         links = level.faces_sum @ conductance
-        inverse = 1 / maximum(links if mass is None else links + mass, 1e-30)
+        whole = links if mass is None else links + mass
+        inverse = select(whole - 1e-25, 1 / maximum(whole, 1e-25), 0)  # a solid's cells have none
         found.append(Stage(level, conductance, inverse, mass))
         if level.coarser:
             conductance = level.coarser.conductance @ conductance

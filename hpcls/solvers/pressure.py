@@ -68,7 +68,7 @@ class _Poisson(NamedTuple):
         return multigrid.cycle(self.stages, single(residual / scale))
 
     def size(self, residual: Vector) -> float:
-        return largest(abs(self.solver.per_volume @ residual))
+        return largest(abs(self.solver.model.ops.per_volume @ residual))
 
 
 @fused
@@ -127,7 +127,7 @@ class PressureSolver:
         ]
         largest_values = [math.prod(map(np.max, factors)) for factors in lines]
         self._direct = self._krylov = None
-        plain = not mesh.has_outlet
+        plain = not (mesh.has_outlet or model.cut)
         if (
             settings.pressure in ("auto", "fft")
             and plain
@@ -145,7 +145,6 @@ class PressureSolver:
         if not self._direct:
             self.geometry = diagonal(map(scaling, mesh.faces, lines))
             self.typical_geometry = float(max(largest_values)) or 1.0
-            self.per_volume = scaling(mesh.cells, [1 / axis.volumes for axis in mesh.axes])
             self.levels = hierarchy(mesh)
         self._constant: Stages = ()
         if self.method == "multigrid" and model.density.uniform:

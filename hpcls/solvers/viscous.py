@@ -38,7 +38,7 @@ class _Viscous(NamedTuple):
         ops, scale = self.solver.model.ops, self.solver.typical_force(self.duration)
         sources = ops.low_face @ (residual / (size * scale))
         found = map(multigrid.cycle, self.stages, single(sources).parts)
-        inner = ops.open @ (self.solver.components.to_faces @ Block(found))
+        inner = single(ops.open @ (self.solver.components.to_faces @ Block(found)))
         if rim := self.solver.model.rim:
             return inner + single(ops.free @ (rim.only @ (self.inverse_diagonal * residual / size)))
         return inner
@@ -60,14 +60,15 @@ def viscous_system(
     """The system, its start, the scale of the velocity that will come out, and the stiffness."""
     model, friction = solver.model, solver.friction
     volume, layers = model.ops.face_volume, friction.layers(band, marker)
-    inverse = 1 / (volume @ (model.face_density(marker) + duration * friction.stiffness(marker)))
+    own = model.face_density(marker) + duration * friction.stiffness(marker)
+    inverse = 1 / maximum(volume @ own, 1e-200)  # a solid's faces have no volume
     given = momentum / model.face_density(marker)
     guess = model.sides.held(guess, given, given, 0, 1.0)
     if walls is not None:
         drag = friction.resist(layers, 0 * guess, walls).force
         momentum = momentum + duration * (solver.unheld @ drag)
     system, source = _Viscous(solver, marker, layers, duration, inverse), volume @ momentum
-    stiffness = largest(model.ops.open @ (1 / (volume @ (inverse * model.face_density(marker)))))
+    stiffness = largest(model.ops.open @ (own / model.face_density(marker)))
     return system, cg.begin(system, source, guess), largest(abs(inverse * source)), stiffness
 
 
@@ -77,6 +78,7 @@ def viscous_stages(system: _Viscous) -> tuple[tuple[multigrid.Stage, ...], ...]:
     solver, scale = system.solver, system.solver.typical_force(system.duration)
     mean = solver.friction.strain.mean @ system.marker
     viscosity = solver.friction.viscosity(mean) * ones_like(mean) * (system.duration / scale)
+    viscosity = solver.friction.strain.linked @ viscosity
     diagonal = (solver.model.ops.low_face @ (1 / (system.inverse_diagonal * scale))).parts
     return tuple(
         multigrid.stages(solver.components.levels, conductance @ viscosity, own)

@@ -97,7 +97,7 @@ def initial_state(
         velocity = [partial(_flow, case, axis) for axis in range(case.dimensions)]
     elif len(velocity) != case.dimensions:
         raise InputError(f"velocity: needs {case.dimensions} components, not {len(velocity)}")
-    marker = build(mesh.cells, partial(_marker, model, case.shape, distance))
+    marker = model.ops.in_fluid @ build(mesh.cells, partial(_marker, model, case.shape, distance))
     ambient = flow = Block(
         build(faces, partial(_sample, "velocity", component, mesh, faces))
         for faces, component in zip(mesh.faces, velocity, strict=True)

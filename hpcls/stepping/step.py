@@ -25,8 +25,6 @@ from .tracking import Tracks
 _FIRST_TOLERANCE = 1e-12
 #: A face counts as being at rest below this share of the largest speed, or of the natural one.
 _CREEP, _LEAST_CREEP = 0.1, 1e-4
-#: The second where walls are wetted at a slant. φ is steep there, and would make the flow chatter.
-_LEAST_CREEP_WETTING = 5e-3
 
 
 class Survey(NamedTuple):
@@ -60,8 +58,7 @@ class Scheme:
 
     def __init__(self, case: Case, model: Model, backend: Backend, limits: Limits) -> None:
         self._model, self._flow = model, case.velocity
-        least = _LEAST_CREEP if model.surface.wetting is None else _LEAST_CREEP_WETTING
-        self._least_creep = max(least * limits.natural_speed, 1e-150)
+        self._least_creep = max(_LEAST_CREEP * limits.natural_speed, 1e-150)
         self._first_tolerance = min(case.solver.tolerance, _FIRST_TOLERANCE)
         self.solver = PressureSolver(model, backend, case.solver)
         self.integrator = Integrator(model, self.solver, case.solver)

@@ -123,6 +123,11 @@ class Stepper:
         return strength(clock.time, self._case.velocity.reversal)
 
     @property
+    def drive(self) -> Drive:
+        """The mean pressure gradient, and the motion of the sides."""
+        return Drive(gradient=self.driver.gradient(self.survey), walls=self._model.walls)
+
+    @property
     def row(self) -> dict[str, float]:
         """The history's row for the current state."""
         clock, survey, factor = self.clock, self.survey, abs(self._strength(self.clock))

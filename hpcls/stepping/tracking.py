@@ -50,6 +50,13 @@ class Tracker:
         self._region = backend.region(model.mesh.cells)
         self._table = table_space(min(model.mesh.cells.size // 128 + 4, _MOST))
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
+        #: Per axis, the cells in which a solid faces along it.
+        self._on_solids = []
+        if model.cut:
+            facing = model.uncut.across @ model.cut.weights.aperture
+            self._on_solids = [
+                abs(backend.owned(x)) * model.mesh.finest > 1e-9 for x in facing.parts
+            ]
         self._single = functools.lru_cache(1)(self._only_one)
         self.needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
 
@@ -81,9 +88,10 @@ class Tracker:
     def _interfaces(self, marker: np.ndarray) -> Interfaces:
         backend, mesh = self._backend, self._model.mesh
         core = (marker > _CORE) & (marker < 1 - _CORE)
-        found = components(backend.team, mesh.grid, self._region, core)
+        found = components(backend.team, mesh.grid, self._region, core, *self._on_solids)
         kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size - 1]
         loose = ~found.at_wall[kept].T
+        loose[: len(self._on_solids)] &= found.sums[kept, 1:].T == 0
         loose[0] &= not mesh.axisymmetric  # a ring pulls itself towards the axis
         free = tuple(tuple((1 + np.flatnonzero(row)).tolist()) for row in loose)
         if len(kept) < 2:

@@ -18,7 +18,7 @@ from ..inputs.loading import stored_case
 from ..inputs.problems import REPEATED
 from ..inputs.template import case_text
 from ..physics.limiters import LIMITERS
-from . import checkpoints, series, snapshots
+from . import checkpoints, parts, series, snapshots
 from .files import PARTIAL, write_text, writing
 
 VERSION = 2
@@ -109,7 +109,9 @@ def resume_point(folder: Path, case: Case) -> tuple[Case, checkpoints.Checkpoint
     found = checkpoints.newest(folder)
     if found or (folder / CASE).exists():
         stored = stored_case(found.record["case"]) if found else case_in(folder)
-        case = _with_stored_defaults(case, stored)
+        stored, case = (
+            parts.within(folder, x) for x in (stored, _with_stored_defaults(case, stored))
+        )
         if case.scheme.limiter not in LIMITERS:
             raise InputError(
                 f"cannot resume {folder}: register its limiter {case.scheme.limiter!r}"
@@ -145,9 +147,12 @@ def rewind(
         for path in checkpoints.listed(folder):
             if to and path > to.path:
                 path.replace(path.with_suffix(".h5.damaged"))
+        parts.store(folder, case)
         write_text(
             folder / CASE,
-            case_text(case, "The case of this run, with its defaults.", resolved=True),
+            case_text(
+                parts.relative(case), "The case of this run, with its defaults.", resolved=True
+            ),
         )
         snapshots.keep(folder, to.record["snapshots"] if to else 0)
         record = to.record if to else {}

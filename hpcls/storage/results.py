@@ -20,7 +20,7 @@ from ..case.schema import Case
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..inputs.loading import stored_case
-from . import checkpoints, series, snapshots
+from . import checkpoints, parts, series, snapshots
 from .folder import SUMMARY
 from .snapshots import Snapshot
 
@@ -76,7 +76,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
             if folder.is_dir()
             else f"there is no folder {folder}"
         )
-    case, clock = stored_case(found.record["case"]), found.record["clock"]
+    case, clock = parts.within(folder, stored_case(found.record["case"])), found.record["clock"]
     axes = Mesh(case).axes
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]

@@ -32,7 +32,7 @@ _HEADER = """<?xml version="1.0"?>
 <CellData Scalars="marker" Vectors="velocity">
 {marker}
 {pressure}
-{velocity}
+{velocity}{solid}
 </CellData>
 <Coordinates>
 {x}
@@ -57,6 +57,7 @@ class Snapshot(NamedTuple):
     marker: Array
     pressure: Array
     velocity: Array
+    solid: Array | None = None  # the share of each cell, if there are solids
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,15 @@ def listed(folder: Path) -> list[Path]:
     return sorted((folder / "fields").glob("snapshot-*.vtr"))
 
 
-def _sizes(cells: tuple[int, ...]) -> dict[str, int]:
+def _sizes(cells: tuple[int, ...], solid: bool) -> dict[str, int]:
     """The number of values in each array, in the order of the file."""
     count, counts = int(np.prod(cells)), (*cells, 0)[:3]
     lines = {name: n + 1 for name, n in zip(AXES, counts, strict=True)}
-    return {"marker": count, "pressure": count, "velocity": 3 * count} | lines
+    return (
+        {"marker": count, "pressure": count, "velocity": 3 * count}
+        | lines
+        | ({"solid": count} if solid else {})
+    )
 
 
 def _offsets(sizes: dict[str, int]) -> dict[str, int]:
@@ -103,11 +108,12 @@ def _write_piece(
 def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, Vector]) -> None:
     """Write and list snapshot `number`. `fields` has the marker, pressure and velocity in cells."""
     cells, path = mesh.grid.cells, folder / "fields" / f"snapshot-{number:06d}.vtr"
-    sizes = _sizes(cells)
+    sizes = _sizes(cells, "solid" in fields)
     offsets = _offsets(sizes)
     tags = {
         name: _ARRAY.format(name, 3 if name == "velocity" else 1, offsets[name]) for name in sizes
     }
+    tags["solid"] = f"\n{tags['solid']}" if "solid" in tags else ""
     extent = " ".join(f"0 {sizes[name] - 1}" for name in AXES)
     header = _HEADER.format(extent=extent, time=time, **tags).encode()
     lines = dict(zip(AXES, [*(axis.nodes for axis in mesh.axes), np.zeros(1)], strict=False))
@@ -121,6 +127,7 @@ def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, V
                     (8 * size).to_bytes(8, "little")
                     + lines.get(name, np.zeros(0)).astype("<f8").tobytes()
                 )
+            file.seek(len(header) + sum(8 + 8 * size for size in sizes.values()))
             file.write(_FOOTER)
             for name, region, values in pieces:
                 if name == "velocity":
@@ -168,7 +175,7 @@ def read(path: Path) -> Snapshot:
     header, time = _header(path)
     extent = re.findall(r'WholeExtent="(.*?)"', header)[0].split()
     cells = tuple(int(count) for count in extent[1::2] if int(count))
-    sizes = _sizes(cells)
+    sizes = _sizes(cells, 'Name="solid"' in header)
     offsets = _offsets(sizes)
     data = {
         name: np.memmap(path, "<f8", "r", len(header) + offsets[name] + 8, size)
@@ -176,6 +183,6 @@ def read(path: Path) -> Snapshot:
     }
     marker, pressure = (data[name].reshape(cells, order="F") for name in ("marker", "pressure"))
     velocity = data["velocity"].reshape((3, *cells), order="F")[: len(cells)]
-    return Snapshot(
-        time, [np.array(data[name]) for name in AXES[: len(cells)]], marker, pressure, velocity
-    )
+    solid = data["solid"].reshape(cells, order="F") if "solid" in data else None
+    nodes = [np.array(data[name]) for name in AXES[: len(cells)]]
+    return Snapshot(time, nodes, marker, pressure, velocity, solid)

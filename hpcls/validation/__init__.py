@@ -7,14 +7,18 @@ from typing import NamedTuple
 from . import (
     bubbles,
     capillarity,
+    channels,
     conservation,
     creeping,
     geometry,
     motion,
+    obstacles,
+    openings,
     paper,
     single_phase,
     tanks,
     transport,
+    wetted_solids,
 )
 from .lab import Procedure
 
@@ -43,6 +47,16 @@ _QUICK = (
     transport.vortex,
     transport.zalesak,
     geometry.drop_axisymmetric,
+    channels.nusselt_film,
+    tanks.shaken_tank,
+    openings.drop_leaving,
+    openings.open_water,
+    openings.census,
+    obstacles.cylinder_array,
+    obstacles.solid_on_mesh_lines,
+    obstacles.solid_moved,
+    wetted_solids.buoyancy,
+    wetted_solids.round_vessel,
 )
 _LONG = (
     paper.paper,
@@ -66,5 +80,13 @@ _LONG = (
     single_phase.cavity,
     geometry.sessile_drop,
     geometry.plateau_rayleigh,
+    channels.two_layer_channel,
+    channels.capillary_rise,
+    channels.long_bubble,
+    obstacles.cylinder_in_channel,
+    obstacles.vortex_shedding,
+    wetted_solids.slanted_wall,
+    wetted_solids.drop_on_sphere,
+    wetted_solids.dam_break_box,
 )
 VALIDATIONS = {f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG}

@@ -28,9 +28,9 @@ def _wave_error(lab: Lab, name: str, cells: int, panel: Any) -> float:
     exact = theory.wave_amplitude(run.simulation.case.fluids, 2 * np.pi, times)
     if not panel.lines:
         panel.plot(times, exact, "k:", label="analytic", zorder=3)
-    panel.plot(run["time"], run["probe"], label=f"{cells} cells")
+    panel.plot(run["time"], run["watched"], label=f"{cells} cells")
     panel.set(xlabel="time", ylabel="amplitude", title=name)
-    return float(np.sqrt(np.mean((np.interp(times, run["time"], run["probe"]) - exact) ** 2)))
+    return float(np.sqrt(np.mean((np.interp(times, run["time"], run["watched"]) - exact) ** 2)))
 
 
 def capillary_wave(lab: Lab) -> Iterator[Finding]:

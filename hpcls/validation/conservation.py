@@ -51,7 +51,7 @@ def ellipse(lab: Lab) -> Iterator[Finding]:
     swing = np.ptp(kinetic[time > time[-1] - 1.2 * period]) / kinetic[time < period].max()
     yield at_least("64²: swing of kinetic energy kept at t = 10", swing, 0.8, "1; Basilisk: 0.38")
     yield near(
-        "64²: greatest thickness over the first", long["probe"].max() / long["probe"][0], 1, 0.1
+        "64²: greatest thickness over the first", long["watched"].max() / long["watched"][0], 1, 0.1
     )
     for run, cells in ((fine, 128), (long, 64)):
         yield from run.soundness(prefix=f"{cells}²: ")

@@ -59,7 +59,7 @@ def plateau_rayleigh(lab: Lab) -> Iterator[Finding]:
         return mode_amplitude(np.sqrt(2 * (r[1] - r[0]) * r @ marker)), marker[0].min()
 
     run, (growth, shape) = lab.run("plateau-rayleigh", probe), lab.panels(1, 2)
-    amplitude, on_axis = run["probe"].T
+    amplitude, on_axis = run["watched"].T
     exact = theory.thread_growth_rate(run.simulation.case.fluids, 1.0, 2 * np.pi / 9)
     linear = (amplitude > 0.02) & (
         np.maximum.accumulate(amplitude) < 0.1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +16,10 @@ from hpcls_kernels import Backend
 from hpcls_kernels.spaces import Array
 
 from ..errors import DivergedError
-from ..inputs.loading import load_case
+from ..inputs.loading import Source, load_case
 from ..plots import saving
 from ..plots.curves import imbalance
+from ..running.probes import Probes
 from ..simulation import Simulation
 from ..storage.files import write_text
 
@@ -56,7 +57,7 @@ def at_least(quantity: str, measured: float, bound: float, reference: str = "") 
 
 @dataclass
 class Run:
-    """A finished simulation and its history. A probe's values are the column "probe"."""
+    """A finished simulation with its history and probes. A function's values are "watched"."""
 
     simulation: Simulation
     history: dict[str, Array]
@@ -76,16 +77,42 @@ class Run:
     def soundness(self, prefix: str = "") -> Iterator[Finding]:
         """Volume and bounds."""
         yield at_most(
-            f"{prefix}change of volume", abs(self["volume"] / self["volume"][0] - 1).max(), 1e-12
+            f"{prefix}change of volume",
+            abs((self["volume"] - self["volume_in"]) / self["volume"][0] - 1).max(),
+            1e-12,
         )
         excess = max(0, -self["marker_min"].min(), self["marker_max"].max() - 1)
         yield at_most(f"{prefix}marker beyond [0, 1]", excess, 1e-12)
+
+    def passage(
+        self, prefix: str = "", gross: tuple[str, float] | None = None
+    ) -> Iterator[Finding]:
+        """The two budgets of a flow that is driven, or that comes and goes.
+
+        `supplied` is a net sum. Where it nearly cancels, `gross` names and gives the energy by which
+        to judge.
+        """
+        kept = np.ptp(self["volume"] - self["volume_in"]) / self["volume"].max()
+        yield at_most(f"{prefix}change of volume - volume_in", kept, 1e-10)
+        error, net = abs(self.imbalance).max(), ("supplied", abs(self["supplied"]).max())
+        if gross:
+            yield Finding(f"{prefix}imbalance over the net energy supplied", error / net[1])
+        name, energy = gross or net
+        yield at_most(f"{prefix}imbalance over the energy {name}", error / energy, 1e-3)
 
     def outline(self, panel: Any, marker: Array | None = None, **style: Any) -> None:
         marker = self.simulation.marker if marker is None else marker
         panel.contour(*self.simulation.centers, marker.T, [0.5], **({"colors": "C0"} | style))
         panel.set(aspect="equal", xlabel="x", ylabel="y")
 
+
+def box(cells: Sequence[int], *upper: float) -> dict[str, Any]:
+    """The table of a mesh from the origin."""
+    return {"cells": cells, "lower": [0] * len(cells), "upper": upper}
+
+
+#: Water inside and air outside, in SI units.
+WATER = {"density": [998, 1.2], "viscosity": [1e-3, 1.8e-5], "surface_tension": 0.072}
 
 Procedure = Callable[["Lab"], Iterator[Finding]]
 
@@ -96,20 +123,20 @@ class Lab:
         self._figures: dict[str, Any] = {}
 
     def run(
-        self, name: str, probe: Callable[[Simulation], Any] | None = None, **tables: Any
+        self, base: Source, watch: Callable[[Simulation], Any] | None = None, **tables: Any
     ) -> Run:
-        """Run a built-in case, with changes to its tables."""
+        """Run a case, with changes to its tables."""
         columns = defaultdict(list)
+        case = load_case(base, output={"fields_every": None, "drops_every": None}, **tables)
+        simulation = Simulation(case, self._new_backend())
+        probes = Probes(case, simulation._model, simulation.backend)
 
         def record(simulation: Simulation) -> None:
-            for key, value in simulation.diagnostics.items():
+            for key, value in (probes.row(simulation._stepper) | simulation.diagnostics).items():
                 columns[key].append(value)
-            if probe:
-                columns["probe"].append(probe(simulation))
+            if watch:
+                columns["watched"].append(watch(simulation))
 
-        simulation = Simulation(
-            load_case(name, output={"fields_every": None}, **tables), self._new_backend()
-        )
         with warnings.catch_warnings():  # a validation states its own findings
             warnings.filterwarnings("ignore", "the energy budget is off|.*under-resolved")
             simulation.run(callback=record)

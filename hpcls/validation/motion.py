@@ -88,8 +88,8 @@ def flying_drops(lab: Lab) -> Iterator[Finding]:
     )
     for run, panel in zip((two, one), lab.panels(1, 2), strict=True):
         run.outline(panel)
-    yield near("first drop's speed", _speed(two, two["probe"][:, 0]), 0.1, 0.03)
-    yield near("second drop's speed", _speed(two, two["probe"][:, 1]), -0.06, 0.03)
+    yield near("first drop's speed", _speed(two, two["watched"][:, 0]), 0.1, 0.03)
+    yield near("second drop's speed", _speed(two, two["watched"][:, 1]), -0.06, 0.03)
     yield _momentum(two, two["momentum_x"][0], "two drops: ")
     yield near("sliding drop's speed", _speed(one, one["centroid_x"]), 0.1, 0.03)
     yield _momentum(one, one["momentum_x"][0], "sliding drop: ")

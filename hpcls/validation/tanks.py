@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpcls_kernels.spaces import Array
+
 from ..simulation import Simulation
 from . import theory
 from .lab import Finding, Lab, at_most, near
@@ -61,13 +63,38 @@ def dam_break(lab: Lab) -> Iterator[Finding]:
 
     run, (curve, shape) = lab.run("dam-break", front, time={"end": 0.3}), lab.panels(1, 2)
     times = run["time"] * np.sqrt(2 * 9.81 / _WIDTH) + _GATE
-    curve.plot(times, run["probe"], label="hpcls")
+    curve.plot(times, run["watched"], label="hpcls")
     curve.plot(list(_FRONT), list(_FRONT.values()), "ko", label="experiment")
     curve.set(xlabel="T", ylabel="front over width")
     run.outline(shape)
     yield near("starting volume", run["volume"][0], 2 * _WIDTH**2, 0.003)
     for time, measured in _FRONT.items():
         yield near(
-            f"front at T = {time}", float(np.interp(time, times, run["probe"])), measured, 0.1
+            f"front at T = {time}", float(np.interp(time, times, run["watched"])), measured, 0.1
         )
     yield from run.soundness()
+
+
+def shaken_tank(lab: Lab) -> Iterator[Finding]:
+    """a tank shaken at twice its first mode's frequency, against Mathieu's equation"""
+    run, panel = lab.run("shaken-tank"), lab.panels(1, 1)
+    case, times = run.simulation.case, run["time"]
+    assert case.forcing.shake
+    share, frequency = (
+        case.forcing.shake.acceleration[1] / case.gravity[1],
+        case.forcing.shake.frequency,
+    )
+    found = (run["wall_height"] - 0.1) / 0.001
+    exact = theory.mathieu(np.pi * frequency, share, times)
+    panel.plot(times, found, label="hpcls")
+    panel.plot(times, exact, "k:", label="Mathieu's equation")
+    panel.set(xlabel="time, s", ylabel="amplitude over the first")
+
+    def growth(amplitude: Array) -> float:
+        """From the range in each period, once the mode that decays is gone."""
+        periods = np.arange(2.0, times[-1] - 2 / frequency, 2 / frequency)
+        ranges = [np.ptp(amplitude[(times >= t) & (times <= t + 2 / frequency)]) for t in periods]
+        return float(np.polyfit(periods, np.log(ranges), 1)[0])
+
+    yield near("growth rate, 1/s", growth(found), growth(exact), 0.1)
+    yield from run.passage()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special
+from scipy import integrate, optimize, special
 
 from hpcls_kernels.spaces import Array
 
@@ -81,3 +81,22 @@ def fit_oscillation(times: Array, kinetic: Array, guess: float) -> tuple[Array, 
     start = min(trials, key=lambda c: np.sum((curve(times, kinetic.mean(), 0, c) - kinetic) ** 2))
     (a, b, c), _ = optimize.curve_fit(curve, times, kinetic, (kinetic.mean(), 0, start))
     return curve(times, a, b, c), b, c
+
+
+def layered_channel(y: Array, level: float, lower: float, upper: float) -> Array:
+    """The velocity of two layers of these viscosities between walls at 0 and 1, at dp/dx = -1."""
+
+    def integral(power: int, to: Array | float) -> Array:
+        below, above = np.minimum(to, level), np.maximum(to, level)
+        return (below**power / lower + (above**power - level**power) / upper) / power
+
+    return integral(2, 1.0) / integral(1, 1.0) * integral(1, y) - integral(2, y)
+
+
+def mathieu(frequency: float, share: float, times: Array) -> Array:
+    """a'' + ω² (1 + share cos 2ωt) a = 0, from rest at a = 1, for an angular `frequency` ω."""
+
+    def rates(t: float, state: Array) -> tuple[float, float]:
+        return state[1], -(frequency**2) * (1 + share * np.cos(2 * frequency * t)) * state[0]
+
+    return integrate.solve_ivp(rates, (0, times[-1]), [1, 0], t_eval=times, rtol=1e-9).y[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from .vectors import Block, Vector
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+class Linear(Protocol):
+    def __matmul__(self, x: Vector, /) -> Vector: ...
 
 
 class Matrix(ABC):
@@ -90,7 +94,7 @@ class Sparse(Matrix):
 class BlockOperator:
     """A sparse matrix of operators, keyed by (row, column). One row gives a plain vector."""
 
-    def __init__(self, entries: Mapping[tuple[int, int], Any], width: int = 0) -> None:
+    def __init__(self, entries: Mapping[tuple[int, int], Linear], width: int = 0) -> None:
         """`width` is the number of columns, if the last ones are empty."""
         self.entries = dict(entries)
         self._height, self._width = (1 + max(index) for index in zip(*entries, strict=True))
@@ -109,17 +113,17 @@ class BlockOperator:
 Operator = Matrix | BlockOperator
 
 
-def stack(matrices: Iterable[Matrix]) -> BlockOperator:
+def stack(matrices: Iterable[Linear]) -> BlockOperator:
     """A column of operators, like a gradient: from a vector to a block."""
     return BlockOperator({(i, 0): matrix for i, matrix in enumerate(matrices)})
 
 
-def join(matrices: Iterable[Matrix]) -> BlockOperator:
+def join(matrices: Iterable[Linear]) -> BlockOperator:
     """A row of operators, like a divergence: from a block to a vector."""
     return BlockOperator({(0, i): matrix for i, matrix in enumerate(matrices)})
 
 
-def diagonal(matrices: Iterable[Matrix]) -> BlockOperator:
+def diagonal(matrices: Iterable[Linear]) -> BlockOperator:
     """One operator for each part of a block."""
     return BlockOperator({(i, i): matrix for i, matrix in enumerate(matrices)})
 

@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import hpcls
 import hpcls_kernels as hk
@@ -13,19 +11,27 @@ from hpcls.physics.limiters import LIMITERS
 from hpcls.physics.marker import STEEPEST
 from hpcls.physics.model import Model, State
 from hpcls.physics.momentum import convection
+from hpcls.physics.terms import Drive
 from hpcls.solvers.pressure import Guess, PressureSolver
 from hpcls.stepping.fractional_step import correct, prediction
 from hpcls.stepping.tracking import Tracker
 
 
+pytestmark = [pytest.mark.xdist_group("worlds"), pytest.mark.filterwarnings("ignore::UserWarning")]
+
+
 def on_random_worlds(test):
-    return settings(
-        max_examples=25, deadline=None, derandomize=True, database=None, phases=[Phase.generate]
-    )(given(st.integers(0, 10**6).map(World))(test))
+    """Each is built once, for all the tests."""
+    return pytest.mark.parametrize("w", range(25), indirect=True, scope="module")(test)
+
+
+@pytest.fixture(scope="module")
+def w(request):
+    return World(request.param)
 
 
 class World:
-    """A random case (2D, 3D or axisymmetric; stretched; any walls) with a random state."""
+    """A random case (2D, 3D or axisymmetric; stretched; any walls; perhaps a solid) with a random state."""
 
     def __init__(self, seed):
         self.seed, self.rng = seed, (rng := np.random.default_rng(seed))
@@ -55,11 +61,14 @@ class World:
         }
         scheme = {"limiter": str(rng.choice(sorted(LIMITERS))), "sharpening": rng.integers(2)}
         scheme["subgrid"] = str(rng.choice(["none", "smagorinsky"]))
-        case = hpcls.load_case(
+        post = {"kind": "sphere", "center": np.multiply(mesh["upper"], 0.4), "radius": 0.2}
+        post |= {"wall": ["slip", "no-slip"][seed % 2], "contact_angle": 50}
+        self.case = case = hpcls.load_case(
             mesh=mesh,
             boundary=boundary,
             fluids=fluids | {"surface_tension": 0.7},
             scheme=scheme,
+            solid=[post] * (seed % 5 < 2),
             solver={"tolerance": 1e-13},
             time={"end": 1},
         )
@@ -78,7 +87,7 @@ class World:
         tracker = Tracker(model, self.backend, True)
         self.interfaces = tracker.interfaces(labels, [(1, 2, 3)] * dimensions)
         self.moving = self.transport(self.state)
-        self.terms = flow_of(model, self.state, self.moving)
+        self.terms = flow_of(model, self.state, self.moving, Drive(walls=model.walls))
 
     def transport(self, state):
         return transport(self.model, state, self.interfaces, 0.3)
@@ -97,7 +106,8 @@ class World:
 
     def scalar(self, low=-1, high=1):
         cells = self.model.mesh.cells
-        return self.backend.vector(cells, self.rng.uniform(low, high, cells.shape))
+        values = self.backend.vector(cells, self.rng.uniform(low, high, cells.shape))
+        return self.model.ops.in_fluid @ values
 
     def flow(self):
         faces = self.model.mesh.faces
@@ -157,7 +167,13 @@ def test_no_interface_pushes_itself(w):
 
     The sum then still vanishes, unless all are.
     """
-    force = w.ops.low_face @ (w.ops.face_volume @ w.model.capillarity.act(w.terms).force)
+    surface, force = w.model.surface, w.model.capillarity.act(w.terms).force
+    if surface.wetting is not None:  # a wall that it wets does pull it along
+        wall = w.terms._replace(
+            carried=w.moving.carried, potential=surface.tension * surface.wetting
+        )
+        force = force + w.model.capillarity.act(wall).force
+    force = w.ops.low_face @ (w.ops.face_volume @ force)
     labels = w.backend.owned(w.interfaces.labels)
     for part, bend in zip(force.parts, w.moving.bend.parts, strict=True):
         nets = [w.backend.owned(part)[labels == label].sum() for label in (1, 2, 3)]
@@ -169,7 +185,7 @@ def test_no_interface_pushes_itself(w):
 
 @on_random_worlds
 def test_friction_works_as_much_as_it_dissipates(w):
-    force, dissipation, wall_work = w.model.friction.act(w.terms)
+    force, (dissipation, wall_work, *_) = w.model.friction.act(w.terms)
     assert dissipation > 0
     assert w.on_faces(w.velocity, force) == exactly(wall_work - dissipation)
 
@@ -178,32 +194,55 @@ def test_friction_works_as_much_as_it_dissipates(w):
 def test_friction_is_symmetric(w):
     friction, a, b = w.model.friction, w.flow(), w.flow()
     layers = friction.layers(w.moving.band, w.marker)
-    there, back = (
-        w.on_faces(x, friction.resist(layers, y, False).force) for x, y in ((a, b), (b, a))
-    )
+    there, back = (w.on_faces(x, friction.resist(layers, y).force) for x, y in ((a, b), (b, a)))
     assert there == exactly(back)
 
 
 @on_random_worlds
 def test_the_energy_budget_is_exact_in_space(w):
     """The energies' own derivative along the rates, taken with a complex step."""
-    model, slope = w.model, rates(w.model, w.state, w.moving, True)
+    model, slope = w.model, rates(w.model, w.state, w.moving, Drive(walls=w.model.walls), True)
     step = 1e-30j
     marker = w.marker + step * slope.marker
     momentum = model.face_density(w.marker) * w.velocity + step * slope.momentum
     change = (
         sum(energies(model, State(marker, momentum / model.face_density(marker)))).imag / step.imag
     )
-    assert change + slope.dissipation == exactly(slope.wall_work)
+    assert change == exactly(-slope.viscous.plus(slope.inviscid).lost)
     kinetic_rate, surface_rate = exchange(model, w.state, w.moving)
     assert kinetic_rate == exactly(-surface_rate)
+
+
+@on_random_worlds
+def test_all_that_crosses_the_sides_or_forces_the_flow_is_booked(w):
+    """Over a short step, the imbalance of both budgets is far below what comes and goes."""
+    count, rng = w.case.dimensions, w.rng
+    inflow = {"kind": "inflow", "velocity": rng.uniform(0.2, 1, count), "fluid": "inside"}
+    outlet = {"kind": "open", "pressure": rng.normal()}
+    shake = {"acceleration": [0, 1, 1][:count], "frequency": 1}
+    case = hpcls.load_case(
+        w.case,
+        boundary={"y": [inflow if rng.random() < 0.6 else "open", outlet]},
+        forcing={"shake": shake},
+        time={"dt": 1e-6},
+    )
+    distance = rng.normal(0, 0.1, case.mesh.cells)
+    velocity = [lambda *x, k=k: np.sin(k * sum(x)) for k in rng.normal(0, 3, count)]
+    simulation = hpcls.Simulation(case, w.backend, distance=distance, velocity=velocity)
+    before = simulation.diagnostics
+    simulation.step()
+    change = {key: value - before[key] for key, value in simulation.diagnostics.items()}
+    assert change["volume"] == pytest.approx(change["volume_in"], rel=1e-7)
+    gained = change["mechanical"] + change["dissipated"] - change["wall_work"]
+    assert gained == pytest.approx(change["supplied"], abs=1e-5 * change["dissipated"])
+    assert change["supplied"] and change["volume_in"]
 
 
 @on_random_worlds
 def test_a_step_at_the_courant_limit_keeps_any_marker_in_bounds(w):
     state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.velocity)
     dt = 1 / (STEEPEST * pace(w.model, state).turnover)
-    slope = rates(w.model, state, w.transport(state), True)
+    slope = rates(w.model, state, w.transport(state), Drive(), True)
     marker = w.backend.owned(state.marker + dt * slope.marker)
     assert marker.min() > -1e-13 and marker.max() < 1 + 1e-12
 
@@ -211,7 +250,7 @@ def test_a_step_at_the_courant_limit_keeps_any_marker_in_bounds(w):
 @on_random_worlds
 def test_the_volume_is_kept_by_a_velocity_with_divergence(w):
     state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.flow())
-    slope = rates(w.model, state, w.transport(state), True)
+    slope = rates(w.model, state, w.transport(state), Drive(), True)
     assert hk.total(w.ops.volume @ slope.marker) == exactly(0)
 
 

@@ -1,0 +1,70 @@
+"""The `[[solid]]` tables of a case: a shape, and the kind of wall that it has."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from . import shapes
+from .base import Name, NonNegative, Point, Positive, Table, Tidy
+from .sides import Angle
+
+
+class Wall(Table):
+    name: Name | None = None
+    wall: Annotated[Literal["no-slip", "slip"], Tidy] | None = None
+    contact_angle: Angle | None = None
+    slip_length: NonNegative | None = None
+
+    @property
+    def stated(self) -> bool:
+        return any(getattr(self, key) is not None for key in Wall.model_fields)
+
+
+class Stl(Wall):
+    kind: Literal["stl"]
+    file: str
+    scale: Positive = Field(default=1.0, description="multiplies the file's coordinates")
+    offset: Point | None = Field(default=None, description="and then moves them")
+    subtract: bool = False
+
+
+class Function(Wall):
+    """Its distance comes from Python, under its name."""
+
+    kind: Literal["function"]
+    name: Name
+    subtract: bool = False
+
+
+class Ellipse(Wall, shapes.Ellipse):
+    pass
+
+
+class Sphere(Wall, shapes.Sphere):
+    pass
+
+
+class Drop(Wall, shapes.Drop):
+    pass
+
+
+class Box(Wall, shapes.Box):
+    pass
+
+
+class HalfSpace(Wall, shapes.HalfSpace):
+    pass
+
+
+class Cylinder(Wall, shapes.Cylinder):
+    pass
+
+
+class Wave(Wall, shapes.Wave):
+    pass
+
+
+AnySolid = Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave | Stl | Function
+Solid = Annotated[AnySolid, Field(discriminator="kind"), BeforeValidator(shapes.tidy_kind)]

@@ -1,0 +1,135 @@
+"""Cut cells: the weights that solids put on the mesh's operators.
+
+With d the plain difference, A the faces' open areas, and V and W the fluid volumes of cells and
+faces, D = -V⁻¹ dᵀ A and G = W⁻¹ A d. Here all three are shares of the uncut ones.
+"""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcls_kernels import (
+    Backend,
+    Block,
+    Vector,
+    add_parts,
+    clip,
+    fused,
+    largest,
+    maximum,
+    minimum,
+    select,
+    sqrt,
+    total,
+)
+from hpcls_kernels.spaces import Array, region_shape
+
+from ..case.sides import cosine
+from ..case.solids import AnySolid
+from ..errors import InputError
+from .bodies import Bodies
+from .fractions import fractions
+from .operators import Operators
+
+#: A face is open by at most this many times the volume beside it. So a sliver closes gradually.
+_WIDEST = 16
+#: A cell has at least this share of the area that flow passes through. So none sets the step.
+_LEAST_VOLUME = 1 / 3
+#: The surface energy sees at most this many times a cell's volume of its faces. So none is stiff.
+_WIDEST_SEEN = 2
+
+
+def inverse(weight: Vector) -> Vector:
+    """Zero where the weight is."""
+    return select(weight, 1 / maximum(weight, 1e-300), 0)
+
+
+def lesser(ops: Operators, share: Vector) -> Vector:
+    """Of the two cells at each face. Beyond the box, nothing is solid."""
+    return 1 - maximum(ops.below @ (1 - share), ops.above @ (1 - share))
+
+
+class Weights(NamedTuple):
+    volume: Vector  # V
+    aperture: Vector  # A
+    face_volume: Vector  # W
+    seen: Vector  # A, for the marker's energies
+    normal: Vector  # of the nearest surface, into the fluid
+    aligned: Vector  # per axis, 1 where that is the normal's direction
+    wall: Vector  # the surface's area in each cell, over the uncut volume
+    seen_wall: Vector
+
+
+@fused
+def _weights(ops: Operators, share: Vector, aperture: Vector, gradient: Vector) -> Weights:
+    share = select(share - 1e-9, share, 0)
+    aperture = minimum(select(aperture - 1e-9, aperture, 0), _WIDEST * lesser(ops, share))
+    widest = second = 0 * share
+    for side in (*(ops.low_face @ aperture).parts, *(ops.high_face @ aperture).parts):
+        widest, second = maximum(widest, side), maximum(second, minimum(widest, side))
+    volume = maximum(share, _LEAST_VOLUME * second)
+    seen = minimum(aperture, _WIDEST_SEEN * lesser(ops, volume))
+    normal = gradient * inverse(sqrt(add_parts(gradient * gradient)))
+    walls = (add_parts(normal * (ops.across @ x)) for x in (aperture, seen))
+    aligned = clip(1000 * (normal * normal - 0.999), 0, 1)
+    return Weights(volume, aperture, ops.share @ volume, seen, normal, aligned, *walls)
+
+
+class Cut:
+    """The solids, as fields on this rank's part of the mesh."""
+
+    def __init__(self, bodies: Bodies, ops: Operators, backend: Backend) -> None:
+        self.mesh = mesh = bodies.mesh
+        self.solids, self._backend = bodies.solids, backend
+        found, thin = fractions(bodies, backend.region(mesh.cells))
+        self._owner = found.owner
+
+        def on_faces(arrays: Sequence[Array]) -> Vector:
+            return Block(
+                backend.vector(
+                    faces, lambda region, x=x: x[tuple(map(slice, region_shape(region)))]
+                )  # type: ignore[misc]
+                for faces, x in zip(mesh.faces, arrays, strict=True)
+            )
+
+        #: The fluid's true share of each cell; and see `Fractions`.
+        self.share = self._in_cells(found.volume)
+        self.wet, self.dry = on_faces(found.wet), on_faces(found.dry)
+        gradient = Block(map(self._in_cells, found.normal))
+        self.weights = _weights(ops, self.share, on_faces(found.aperture), gradient)
+        self.cosine = self.of_solids(lambda solid: cosine(solid.contact_angle))
+        self.fluid_volume = total(ops.volume @ self.weights.volume)
+        self.splits_cells = largest(self.share * (1 - self.share)) > 1e-9
+        if not self.fluid_volume:
+            raise InputError("solid: the solids fill the whole box. Check their sizes and units")
+        for place in functools.reduce(list.__add__, backend.team.collect(thin), [])[:1]:
+            near = ", ".join(f"{x:.4g}" for x in place)
+            warnings.warn(
+                f"a solid's wall is thinner than a cell near ({near}), "
+                "so fluid may leak through it. Thicken it, or refine the mesh",
+                stacklevel=1,
+            )
+
+    def _in_cells(self, values: Array) -> Vector:
+        return self._backend.vector(self.mesh.cells, lambda _: values)
+
+    def of_solids(self, value: Callable[[AnySolid], float]) -> Vector:
+        """In the cells in and near each solid, one of its properties. Elsewhere zero."""
+        return self._in_cells(np.array([*map(value, self.solids), 0.0])[self._owner])
+
+    def wetting(self, on_sides: Vector | None) -> Vector | None:
+        """As `walls.wetting`, with the solids' surfaces."""
+        if on_sides is None and not any(cosine(solid.contact_angle) for solid in self.solids):
+            return None
+        return _wetting(self.weights, self.cosine, on_sides)
+
+
+@fused
+def _wetting(weights: Weights, cosine: Vector, on_sides: Vector | None) -> Vector:
+    own = cosine * weights.seen_wall * inverse(weights.volume)
+    return own if on_sides is None else own + select(weights.volume, on_sides, 0)

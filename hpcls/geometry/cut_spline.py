@@ -1,0 +1,145 @@
+"""The spline's gradient beside solids, from the fluid's values alone.
+
+Each component is the differences across open faces, times their areas, smoothed with no loss. So a
+film on any wall has at least that wall's area, and does not spread of its own accord.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hpcls_kernels import (
+    Band,
+    Kronecker,
+    Space,
+    Vector,
+    fused,
+    join,
+    maximum,
+    minimum,
+    select,
+    stack,
+)
+
+from . import stencils
+from .cut import Cut, Weights, inverse
+from .measures import adjoint
+from .mesh import Axis, Mesh
+from .operators import Operators
+from .weighted import IDENTITY, Linear, Product, Sum
+
+
+def _staggered(space: Space, a: int) -> Space:
+    return space.grid.space(a, *(b for b, face in enumerate(space.staggered) if face))
+
+
+def _to_faces(mesh: Mesh, space: Space, a: int, band: Callable[[Axis], Band]) -> Kronecker:
+    return Kronecker(_staggered(space, a), space, {a: band(mesh.axes[a])})
+
+
+def from_cells(mesh: Mesh, space: Space, band: Callable[[Axis], Band]) -> Kronecker:
+    bands = {a: band(mesh.axes[a]) for a, face in enumerate(space.staggered) if face}
+    return Kronecker(space, mesh.cells, bands)
+
+
+def second_difference(mesh: Mesh, space: Space, a: int, links: Vector, factor: float) -> Linear:
+    back = Kronecker(
+        space, _staggered(space, a), {a: stencils.to_cells(mesh.axes[a], {0: -factor, 1: factor})}
+    )
+    return Product(back, links, _to_faces(mesh, space, a, lambda axis: stencils.jump(axis, 0)))
+
+
+@fused
+def _links(mean: Linear, below: Linear, above: Linear, volume: Vector) -> tuple[Vector, Vector]:
+    """One over the fluid's share of some points, and the lesser share of each two neighbours."""
+    share = mean @ volume
+    return inverse(share), minimum(below @ share, above @ share)
+
+
+@fused
+def _at_nodes(mean: Linear, share: Linear, volume: Vector) -> tuple[Vector, Vector, Vector]:
+    return share @ volume, inverse(mean @ volume), inverse(volume)
+
+
+@fused
+def _kept(ops: Operators, weights: Weights, cosine: Vector) -> tuple[Vector, Vector]:
+    """The open faces, and how far each cell links its own. See `stencils.spline_slope`."""
+    both = minimum(ops.low_face @ weights.seen, ops.high_face @ weights.seen)
+    mirrored = select(abs(cosine), 0, weights.aligned * weights.volume)
+    return select(weights.seen, 1, 0), maximum(both, mirrored)
+
+
+class CutSpline:
+    def __init__(self, plain: Operators, cut: Cut, cubic: bool) -> None:
+        self._mesh = mesh = cut.mesh
+        self._volume, self._cubic, every = cut.weights.volume, cubic, range(len(mesh.axes))
+        self._steps: dict[tuple[Space, int], Linear] = {}
+        nodes = mesh.grid.space(*every)
+        mean, share = (from_cells(mesh, nodes, x) for x in (stencils.mean_to_walls, _share))
+        fluid, per_mean, per_volume = _at_nodes(mean, share, self._volume)
+        unclosed, kept = _kept(plain, cut.weights, cut.cosine)
+
+        def to_nodes(space: Space, start: Linear) -> Linear:
+            for a in (a for a in every if not space.staggered[a]):
+                space, start = _staggered(space, a), Product(self._step(space, a), start)
+            return Product(per_mean, start)
+
+        slopes = [
+            to_nodes(
+                mesh.faces[a],
+                self._slope(a, *(x.parts[a] for x in (cut.weights.seen, unclosed, kept))),
+            )
+            for a in every
+        ]
+        self._gradient, self._value = stack(slopes), to_nodes(mesh.cells, Product(self._volume))
+        self._adjoint = Product(per_volume, join(adjoint(mesh, x) for x in slopes), fluid)
+        self._value_adjoint = Product(per_volume, adjoint(mesh, self._value), fluid)
+        self.volume: Linear = Product(plain.node_grad.volume, fluid)
+        self.around = plain.node_grad.around
+
+    def _step(self, space: Space, a: int) -> Linear:
+        """The spline's value along one axis, for amounts in proportion to the fluid's share."""
+        mesh, mean = self._mesh, _to_faces(self._mesh, space, a, stencils.mean_to_walls)
+        if self._cubic and (space, a) not in self._steps:
+            sides = (
+                _to_faces(mesh, space, a, partial(stencils.to_faces, weights={x: 1}))
+                for x in (-1, 0)
+            )
+            per_share, links = _links(
+                from_cells(mesh, space, stencils.mean_to_walls), *sides, self._volume
+            )
+            second = Product(second_difference(mesh, space, a, links, 1 / 12), per_share)
+            self._steps[space, a] = Product(mean, Sum(IDENTITY, second))
+        return self._steps.get((space, a), mean)
+
+    def _slope(self, a: int, seen: Vector, unclosed: Vector, kept: Vector) -> Linear:
+        mesh, axis = self._mesh, self._mesh.axes[a]
+        gradient = _to_faces(mesh, mesh.cells, a, stencils.gradient)
+        if not self._cubic:
+            return Product(seen, gradient)
+        ends = np.ones(len(axis.widths))
+        ends[[0, -1]] -= axis.slanted
+        back = Kronecker(
+            mesh.cells, mesh.faces[a], {a: stencils.to_cells(axis, {0: -1, 1: 1}).scaled(ends / 6)}
+        )
+        jump = _to_faces(mesh, mesh.cells, a, lambda axis: stencils.jump(axis, 0))
+        return Product(Sum(Product(seen), Product(unclosed, jump, kept, back, unclosed)), gradient)
+
+    def __matmul__(self, field: Vector) -> Vector:
+        return self._gradient @ field
+
+    def value(self, field: Vector) -> Vector:
+        return self._value @ field
+
+    def value_adjoint(self, field: Vector) -> Vector:
+        return self._value_adjoint @ field
+
+    def adjoint(self, vector: Vector) -> Vector:
+        return self._adjoint @ vector
+
+
+def _share(axis: Axis) -> Band:
+    return stencils.mean(axis).scaled(1 / axis.face_volumes, axis.volumes)

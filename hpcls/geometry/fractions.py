@@ -1,0 +1,160 @@
+"""How much of each cell and face the solids leave to the fluid.
+
+The distance is sampled a few times per cell, and taken as linear in between.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcls_kernels.spaces import Array, Region, region_shape
+
+from .bodies import Bodies
+
+_SAMPLES = {2: 4, 3: 2}  # intervals per cell and axis
+_SLAB_POINTS = 1 << 22
+
+
+class Fractions(NamedTuple):
+    """Of a box of cells. Arrays for faces have one more entry along their axis."""
+
+    volume: Array
+    owner: np.ndarray  # the number of the nearest solid, or -1 if none is near
+    normal: list[Array]  # ∇d, into the fluid
+    aperture: list[Array]
+    #: The means over each face of the distance from the surface: within the fluid, and the solid.
+    wet: list[Array]
+    dry: list[Array]
+
+
+def _ends(values: Array, axis: int) -> tuple[Array, Array]:
+    before = (slice(None),) * axis
+    return values[(*before, slice(-1))], values[(*before, slice(1, None))]
+
+
+def _over(combine: Callable[..., Array], values: Array, axes: Sequence[int]) -> Array:
+    return functools.reduce(lambda x, a: combine(*_ends(x, a)), axes, values)
+
+
+def _mean(values: Array, axes: Sequence[int]) -> Array:
+    return _over(np.add, values, axes) / 2 ** len(axes)
+
+
+def _positive_shares(distance: Array) -> dict[tuple[int, ...], Array]:
+    """Of the lattice's edges, faces and cubes, by the axes that they span.
+
+    Each follows from those of its sides by the divergence theorem, which is exact for a plane.
+    """
+    count = distance.ndim - 1
+    shares: dict[tuple[int, ...], Array] = {(): 1.0 * (distance > 0)}
+    for axes in (x for k in range(count) for x in itertools.combinations(range(count), k + 1)):
+        sides = lever = steepness = np.zeros(())
+        for a in axes:
+            others = tuple(b for b in axes if b != a)
+            low, high = _ends(shares[others], a)
+            slope = np.diff(_mean(distance, others), axis=a)
+            sides, lever = sides + (low + high) / 2, lever + (high - low) * slope
+            steepness = steepness + slope**2
+        share = (sides + _mean(distance, axes) * lever / steepness.clip(1e-300)) / len(axes)
+        share = np.where(_over(np.minimum, distance, axes) >= 0, 1, share.clip(0, 1))
+        shares[axes] = share * (_over(np.maximum, distance, axes) > 0)
+    return shares
+
+
+def _of_slab(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractions:
+    axes, count = bodies.mesh.axes, len(region)
+    n, every = _SAMPLES[count], tuple(range(count))
+    lines = [
+        np.interp(np.arange(part.start * n, part.stop * n + 1) / n, range(len(x.nodes)), x.nodes)
+        for x, part in zip(axes, region, strict=True)
+    ]
+    distance, owners = bodies.on(lines)
+    middle = (slice(n // 2, None, n),) * count
+    faces = [distance[(*middle[:a], slice(None, None, n), *middle[a + 1 :])] for a in every]
+    spans = np.ix_(*(np.diff(line[::n]) for line in lines))
+    found = Fractions(
+        1.0 * (distance[middle] > 0),
+        owners[middle].copy(),
+        [np.diff(faces[a], axis=a) / spans[a] for a in every],
+        [1.0 * (x > 0) for x in faces],
+        [x.clip(0) for x in faces],
+        [(-x).clip(0) for x in faces],
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(distance, (n + 1,) * count)[
+        (slice(None, None, n),) * count
+    ]
+    cells = np.nonzero(abs(distance[middle]) < 0.8 * bodies.reach)
+    samples = np.moveaxis(windows[cells], 0, -1)  # the cells come last
+    cut = (samples.min(every) <= 0) & (samples.max(every) > 0)
+    cells, samples = tuple(x[cut] for x in cells), samples[..., cut]
+    weights = np.ones((n, *(1,) * (count - 1), len(cells[0])))
+    if axes[0].radial:
+        weights[:, 0] = _mean(lines[0], [0]).reshape(-1, n)[cells[0]].T
+    weights, shares = weights / weights.mean(0), _positive_shares(samples)
+    found.volume[cells] = (weights * shares[every]).mean(every)
+    for a in every:
+        along = every[:a] + every[a + 1 :]
+        signed = _mean(samples, along)
+        wet = np.maximum(signed, shares[along] * _over(np.maximum, samples, along) / 2).clip(0)
+        for array, values in (
+            (found.aperture, shares[along]),
+            (found.wet, wet),
+            (found.dry, wet - signed),
+        ):
+            for end, mean in enumerate((values * (weights if a else 1)).mean(along)[[0, -1]]):
+                array[a][tuple(x + end * (b == a) for b, x in enumerate(cells))] = mean
+    thin += [] if thin else _thin_wall(distance, lines, n)
+    return found
+
+
+def _thin_wall(distance: Array, lines: Sequence[Array], n: int) -> list[list[float]]:
+    """A point between two opposite surfaces that are less than a cell apart, if there is one."""
+    inner = (slice(n + 1, -n - 1),) * len(lines)
+    widest = max(np.diff(line).max() for line in lines)
+    points = np.array(np.nonzero(abs(distance[inner]) < widest)) + n + 1
+    steps = np.eye(len(lines), dtype=int)[:, :, None]
+
+    def normal(at: np.ndarray) -> Array:
+        slopes = np.array(
+            [
+                (distance[tuple(at + e)] - distance[tuple(at - e)]) / (x[i + 1] - x[i - 1])
+                for e, x, i in zip(steps, lines, at, strict=True)
+            ]
+        )
+        return slopes / np.linalg.norm(slopes, axis=0).clip(1e-9)
+
+    for a, step in enumerate(n * steps):
+        here, below, above = (distance[tuple(points + k * step)] for k in (0, -1, 1))
+        cell = (lines[a][points[a] + n] - lines[a][points[a] - n]) / 2
+        ridge = (below + above) / 2 - (np.maximum(below, above) - here)
+        at = points[
+            :, (np.minimum(below, above) - here > cell / 4) & (ridge < 0) & (ridge > -0.45 * cell)
+        ]
+        for point in at.T[(normal(at - step) * normal(at + step)).sum(0) < -0.95]:
+            return [[float(x[i]) for x, i in zip(lines, point, strict=True)]]
+    return []
+
+
+def fractions(bodies: Bodies, region: Region) -> tuple[Fractions, list[list[float]]]:
+    """Those of a region of cells, and the place of a wall that is thinner than a cell, if any."""
+    (first, *rest), thin, count = region, list[list[float]](), len(region)
+    plane = math.prod(region_shape(region)[1:]) * _SAMPLES[count] ** count
+    thickness = max(_SLAB_POINTS // plane, 8)
+    slabs = [
+        _of_slab(bodies, (slice(start, min(start + thickness, first.stop)), *rest), thin)
+        for start in range(first.start, first.stop, thickness)
+    ]
+
+    def joined(arrays: Sequence[Array]) -> Array:
+        cells = zip(arrays[:-1], slabs, strict=False)
+        return np.concatenate([*(x[: len(slab.volume)] for x, slab in cells), arrays[-1]])
+
+    volume, owner, *blocks = zip(*slabs, strict=True)
+    lists = ([joined(parts) for parts in zip(*block, strict=True)] for block in blocks)
+    return Fractions(joined(volume), joined(owner), *lists), thin
