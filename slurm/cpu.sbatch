@@ -10,7 +10,5 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-srun hpcls run "$@" --backend petsc --threads "${SLURM_CPUS_PER_TASK:-1}" --resume
-status=$?
-if [ "$status" -eq 75 ]; then exec scontrol requeue "$SLURM_JOB_ID"; fi
-exit "$status"
+threads=${SLURM_CPUS_PER_TASK:-1}
+srun --cpus-per-task="$threads" hpcls run "$@" --backend petsc --threads "$threads" --resume --requeue

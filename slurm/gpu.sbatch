@@ -10,7 +10,4 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-srun hpcls run "$@" --backend gpu --resume
-status=$?
-if [ "$status" -eq 75 ]; then exec scontrol requeue "$SLURM_JOB_ID"; fi
-exit "$status"
+srun hpcls run "$@" --backend gpu --resume --requeue

@@ -12,8 +12,6 @@
 
 read -ra values <<< "$2"
 setting="$1=${values[${SLURM_ARRAY_TASK_ID:?submit this with --array}]:?the array is longer than the list of values}"
-srun hpcls run "${@:3}" --set "$setting" --out "runs/sweep/$setting" \
-    --threads "${SLURM_CPUS_PER_TASK:-1}" --resume
-status=$?
-if [ "$status" -eq 75 ]; then exec scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"; fi
-exit "$status"
+threads=${SLURM_CPUS_PER_TASK:-1}
+srun --cpus-per-task="$threads" hpcls run "${@:3}" --set "$setting" --out "runs/sweep/$setting" \
+    --threads "$threads" --resume --requeue

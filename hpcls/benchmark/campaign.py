@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from hpcls_kernels import BACKENDS, Backend, BackendError, get_backend
-from hpcls_kernels.fusion.build import available_cores
+from hpcls_kernels.cores import own_cores
 from hpcls_kernels.team import launched
 
 from . import report
@@ -21,7 +21,7 @@ from .suite import Record
 
 def worker_counts(long: bool) -> list[int]:
     """1 and the number of cores, and if `long` the powers of two between."""
-    cores = available_cores()
+    cores = len(own_cores())
     return sorted({cores, *(1 << n for n in range(cores.bit_length() if long else 1))})
 
 

@@ -20,7 +20,8 @@ import psutil
 from scipy import sparse
 
 from hpcls_kernels import Backend, BackendError
-from hpcls_kernels.fusion.build import Compiler, available_cores, processor_identity
+from hpcls_kernels.cores import own_cores
+from hpcls_kernels.fusion.build import Compiler, processor_identity
 
 from .._version import __version__
 
@@ -98,7 +99,7 @@ def description() -> dict[str, Any]:
     ]
     hardware = {
         "processor": names[0] if names else platform.machine(),
-        "cores": available_cores(),
+        "cores": len(own_cores()),
         "cache_bytes": cache_bytes(),
         "memory_bytes": psutil.virtual_memory().total,
         "system": platform.system(),

@@ -74,7 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"hpcls: warning: {message}", file=sys.stderr
         )
         try:
-            team = world()
+            if list(sys.argv[1:] if arguments is None else arguments) != ["--version"]:
+                team = world()
             if team.rank:
                 sys.stdout = open(os.devnull, "w")  # noqa: SIM115
             elif hasattr(sys.stdout, "reconfigure"):

@@ -8,7 +8,10 @@ import warnings
 from typing import Any
 
 from hpcls_kernels import BACKENDS, BackendError, get_backend
-from hpcls_kernels.fusion.build import available_cores, cache_folder
+from hpcls_kernels.backends import world
+from hpcls_kernels.backends.cpu_fused import default_threads
+from hpcls_kernels.cores import in_ranges, own_cores, seats
+from hpcls_kernels.fusion.cache import Cache
 
 from .._version import __version__
 from ..inputs.memory import available, in_units
@@ -16,7 +19,10 @@ from . import options as shared
 
 
 def register(commands: Any) -> None:
-    shared.command(commands, "info", info)
+    parser = shared.command(commands, "info", info)
+    parser.add_argument(
+        "--threads", type=shared.count, metavar="N", help="of each rank, as for a run"
+    )
 
 
 def _state(name: str) -> str:
@@ -34,13 +40,13 @@ def _state(name: str) -> str:
 
 
 def info(options: shared.Options) -> None:
-    """show which backends work here, and how to get the others"""
+    """show which backends work here, how to get the others, and where ranks run"""
     memory, reason = available()
     shared.print_table(
         [
             ("hpcls", f"{__version__} on Python {platform.python_version()}"),
-            ("machine", f"{available_cores()} cores; {reason} {in_units(memory)}"),
-            ("cache", str(cache_folder())),
+            ("machine", f"{len(own_cores())} cores; {reason} {in_units(memory)}"),
+            ("cache", str(Cache().folder)),
             *((name, _state(name)) for name in BACKENDS),
             (
                 "slurm",
@@ -49,3 +55,9 @@ def info(options: shared.Options) -> None:
             ),
         ]
     )
+    if (team := world()).size > 1:
+        places = seats(team, options.threads or default_threads(1))
+        rows = ((str(n), x.host, in_ranges(x.cores), str(x.threads)) for n, x in enumerate(places))
+        print()
+        shared.print_table([("rank", "host", "cores", "threads"), *rows])
+        shared.warn_of_crowding(team, places)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import re
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from hpcls_kernels import BACKENDS, Backend, get_backend
-from hpcls_kernels.team import launched
+from hpcls_kernels.cores import Seat, crowding
+from hpcls_kernels.team import Team, launched
 
 from ..case.base import tidy
 from ..case.schema import Case
@@ -94,6 +96,11 @@ def require_petsc(name: str | None, ranks: int) -> None:
 def backend_of(options: Options) -> Backend:
     require_petsc(options.backend, launched()[1])
     return get_backend(options.backend, not options.no_fuse, options.threads)
+
+
+def warn_of_crowding(team: Team, places: Sequence[Seat]) -> None:
+    if team.rank == 0 and (caution := crowding(places)):
+        warnings.warn(caution, stacklevel=1)
 
 
 def print_table(rows: Iterable[Sequence[str]]) -> None:

@@ -7,6 +7,9 @@ from typing import Any
 
 import psutil
 
+from hpcls_kernels.cores import seats
+
+from ..running import slurm
 from ..running.stopping import catching_signals
 from ..simulation import Simulation
 from . import options as shared
@@ -25,6 +28,9 @@ def register(commands: Any) -> None:
         metavar="H:MM:SS",
         help="stop with a checkpoint before this",
     )
+    parser.add_argument(
+        "--requeue", action="store_true", help="requeue the Slurm job after stopping for time"
+    )
 
 
 def run(options: shared.Options) -> int:
@@ -38,6 +44,8 @@ def run(options: shared.Options) -> int:
             f"{backend.team.size} rank(s) of {backend.threads} thread(s)",
             flush=True,
         )
+        if (team := backend.team).size > 1:
+            shared.warn_of_crowding(team, seats(team, backend.threads))
         allowed, spent = options.max_wall_time, time.time() - psutil.Process().create_time()
         summary = simulation.run(
             folder,
@@ -48,7 +56,11 @@ def run(options: shared.Options) -> int:
         )
     where = f"at step {summary['steps']}, t = {summary['time']:.6g}"
     if summary["status"] == "stopped":
-        print(f"Stopped {where} ({summary['reason']}). Continue {folder} with --resume.")
+        print(
+            f"Stopped {where} ({summary['reason']}). Continue {folder} with --resume.", flush=True
+        )
+        if options.requeue and not summary["reason"].endswith(("SIGTERM", "SIGINT")):
+            team.lead(slurm.requeue)  # before any rank exits: Slurm may then kill the others
         return STOPPED
     print(f"Finished {where}, {1e3 * summary['seconds_per_step']:.3g} ms a step. See {folder}")
     print(

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..inputs.template import case_text
 from ..running.batch import LAUNCHERS, script
 from ..storage import folder as run_folder
+from ..storage import parts
 from ..storage.files import write_text
 from . import options as shared
 
@@ -96,7 +97,7 @@ def submit(options: shared.Options) -> None:
         "run",
         *(source if options.dry_run else [str(frozen)]),
     ]
-    command += ["--out", str(folder), "--resume"] + ["--no-fuse"] * options.no_fuse
+    command += ["--out", str(folder), "--resume", "--requeue"] + ["--no-fuse"] * options.no_fuse
     command += ["--backend", options.backend] if options.backend else []
     text = script(_settings(options, folder), options.launcher, command)
     if options.dry_run:
@@ -113,6 +114,8 @@ def submit(options: shared.Options) -> None:
             run_folder.refuse_if_used(folder)
         # Held, so that a refused job costs nothing, and an accepted one finds its folder ready.
         job = _slurm(["sbatch", "--parsable", "--hold"], text).split(";")[0]
+        parts.store(folder, case, "submitted")
+        case = parts.relative(case, "submitted")
         write_text(frozen, case_text(case, f"The case of Slurm job {job}.", resolved=True))
         write_text(folder / "job.sbatch", text)
         if options.overwrite:

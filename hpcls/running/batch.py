@@ -12,7 +12,8 @@ _SCRIPT = """#!/bin/bash
 
 export OMP_NUM_THREADS="${{SLURM_CPUS_PER_TASK:-1}}"
 
-# USR1 warns of the time limit. Pass it on: hpcls then checkpoints and exits with 75.
+{placement}
+# hpcls checkpoints and requeues the job before its time limit, or at once on USR1. Pass that on.
 trap 'warned=1; kill -USR1 "$job" 2>/dev/null' USR1
 {launcher} {command} &
 job=$!
@@ -23,12 +24,23 @@ while true; do
 done
 
 # Above 128, the signal came before hpcls could catch it, and nothing is lost.
-if [ -n "$warned" ] && (( status == 75 || status > 128 )); then
+if [ -n "$warned" ] && (( status > 128 )); then
     exec scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"
 """
-LAUNCHERS = {"srun": "srun", "mpirun": 'mpirun -n "$SLURM_NTASKS"'}
+_UNBOUND = """
+# mpirun would bind a rank, with all its threads, to one core. For Open MPI 4 and 5, and Intel MPI:
+if (( OMP_NUM_THREADS > 1 )); then
+    export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
+    export I_MPI_PIN_DOMAIN=omp
+fi
+"""
+#: The srun of Slurm 22.05 and 23.02 does not inherit the job's --cpus-per-task.
+LAUNCHERS = {
+    "srun": 'srun --cpus-per-task="$OMP_NUM_THREADS"',
+    "mpirun": 'mpirun -n "$SLURM_NTASKS"',
+}
 
 
 def _directive(name: str, value: object) -> str:
@@ -47,5 +59,8 @@ def script(settings: Mapping[str, object], launcher: str, command: Sequence[str]
     """`settings` are sbatch's long options. True is a flag, and None is left out."""
     directives = [_directive(name, value) for name, value in settings.items() if value is not None]
     return _SCRIPT.format(
-        directives="\n".join(directives), launcher=LAUNCHERS[launcher], command=shlex.join(command)
+        directives="\n".join(directives),
+        placement=_UNBOUND * (launcher == "mpirun"),
+        launcher=LAUNCHERS[launcher],
+        command=shlex.join(command),
     )

@@ -11,10 +11,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import DivergedError
-from . import stopping, trust
+from . import slurm, stopping, trust
 from .computation import Computation
 from .progress import progress
 from .recorder import Recorder
+
+#: Seconds of a Slurm job that are kept for kernels that must yet be compiled, and to exit.
+_JOB_MARGIN = 15
 
 
 class Destination(NamedTuple):
@@ -32,8 +35,10 @@ def run(
     show_progress: bool,
 ) -> dict[str, Any]:
     """Returns the summary."""
-    deadline = stopping.Deadline(max_wall_time, 100 * math.prod(computation.case.mesh.cells))
     leads = computation.backend.team.rank == 0
+    job = slurm.seconds_left() if destination and leads else None
+    limits = max_wall_time, None if job is None else job - _JOB_MARGIN
+    deadline = stopping.Deadline(limits, 100 * math.prod(computation.case.mesh.cells))
     with contextlib.ExitStack() as stack:
         recorder = None
         if destination:
@@ -88,7 +93,7 @@ def _loop(
         seconds = computation.step(end)
         if recorder:
             recorder.after_step()
-            deadline.checkpoint_seconds = recorder.checkpoint_seconds or deadline.checkpoint_seconds
         observe()
-        stop = computation.backend.team.maximum(stopping.caught() or 0.5 * deadline.near(seconds))
+        late = deadline.near(seconds, recorder.seconds if recorder else {})
+        stop = computation.backend.team.maximum(stopping.caught() or 0.5 * late)
     return None

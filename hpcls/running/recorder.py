@@ -1,4 +1,4 @@
-"""Keeps a run folder up to date as a run goes on. Every rank calls it; rank 0 writes."""
+"""Keeps a run folder up to date as a run goes on. Every rank calls it."""
 
 from __future__ import annotations
 
@@ -31,7 +31,8 @@ class Recorder:
         self._locked = False
         self._series: dict[str, Series] = {}  # on rank 0
         self._snapshots, self._snapshot_step, self._checkpoint_step = 0, -1, -1
-        self.checkpoint_seconds: float | None = None
+        #: That the last "snapshot" and "checkpoint" took, also in the run that it resumes.
+        self.seconds: dict[str, float] = {}
 
     def __enter__(self) -> Recorder:
         try:
@@ -90,7 +91,10 @@ class Recorder:
 
         self._team.lead(prepare)
         if resumed:
-            record = resumed.record
+            record, self.seconds = (
+                resumed.record,
+                self._team.lead(lambda: folder.writing_seconds(self._path)),
+            )
             self._snapshots, self._snapshot_step = record["snapshots"], record["snapshot_step"]
             self._checkpoint_step = stepper.clock.step
         else:
@@ -128,7 +132,9 @@ class Recorder:
             }
             if model.cut:
                 fields["solid"] = 1 - model.cut.share
+            start = time.monotonic()
             snapshots.save(self._path, self._snapshots, stepper.clock.time, model.mesh, fields)
+            self.seconds["snapshot"] = time.monotonic() - start
             self._snapshots, self._snapshot_step = self._snapshots + 1, stepper.clock.step
 
     def checkpoint(self) -> None:
@@ -147,7 +153,7 @@ class Recorder:
         }
         checkpoints.save(self._path, stepper, record)
         self._checkpoint_step = stepper.clock.step
-        self.checkpoint_seconds = time.monotonic() - start
+        self.seconds["checkpoint"] = time.monotonic() - start
 
     def finish(self, summary: dict[str, Any]) -> None:
         """The last snapshot follows the checkpoint, so a run that is extended does not keep it."""
@@ -156,10 +162,10 @@ class Recorder:
         self.summarise(summary)
 
     def summarise(self, summary: dict[str, Any]) -> None:
-        self._team.lead(lambda: folder.write_summary(self._path, summary))
+        self._team.lead(lambda: folder.write_summary(self._path, summary, self.seconds))
 
     def note_failure(self, summary: dict[str, Any]) -> None:
         """The other ranks may be anywhere by now, and the disk full."""
         if self._team.rank == 0:
             with contextlib.suppress(OSError):
-                folder.write_summary(self._path, summary)
+                folder.write_summary(self._path, summary, self.seconds)

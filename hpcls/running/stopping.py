@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 _SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
 _caught: list[int] = []
@@ -48,13 +49,16 @@ def caught() -> int:
 class Deadline:
     """Tells when only the time for a few more steps and a checkpoint is left."""
 
-    #: Bytes per second, assumed until a checkpoint has been timed.
+    #: Bytes per second, assumed until some writing has been timed.
     _SLOW_DISK = 50e6
 
-    def __init__(self, seconds: float | None, checkpoint_bytes: int) -> None:
-        self._end = None if seconds is None else time.monotonic() + seconds
-        self.checkpoint_seconds = checkpoint_bytes / self._SLOW_DISK
+    def __init__(self, limits: Iterable[float | None], checkpoint_bytes: int) -> None:
+        """The `limits` are in seconds from now."""
+        self._end = time.monotonic() + min((x for x in limits if x is not None), default=math.inf)
+        self._guess = checkpoint_bytes / self._SLOW_DISK
 
-    def near(self, step_seconds: float) -> bool:
-        margin = 2 * (step_seconds + self.checkpoint_seconds) + 0.5
-        return self._end is not None and time.monotonic() + margin > self._end
+    def near(self, step_seconds: float, writing: Mapping[str, float]) -> bool:
+        """`writing` has the seconds of the last "checkpoint" and "snapshot", if they are known."""
+        snapshot = writing.get("snapshot", 0.0)
+        checkpoint = writing.get("checkpoint", 4 * snapshot or self._guess)
+        return time.monotonic() + 2 * (step_seconds + snapshot + checkpoint) + 0.5 > self._end

@@ -64,7 +64,7 @@ class Tracker:
         """If nothing has changed, the result is the `known` one itself."""
         if not self.needed:
             return Tracks(None, self._cuts)
-        values = self._backend.owned(marker)
+        values = self._backend.peek(marker)
         cuts = tuple(self._cut(values, axis) for axis in range(values.ndim))
         found = Tracks(self._interfaces(values) if self._balanced else None, cuts)
         return (

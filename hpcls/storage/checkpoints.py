@@ -10,8 +10,9 @@ import json
 import math
 import warnings
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
@@ -29,7 +30,8 @@ from ..stepping.control import Control
 from ..stepping.integrators import Memory
 from ..stepping.stepper import Clock, Stepper
 from ..stepping.tracking import Tracker, Tracks
-from .files import Pieces, replacing, reserve, write_fields
+from .files import reserve
+from .shared import Piece, write_shared
 
 VERSION = 3
 _SLAB_POINTS = 1 << 18
@@ -47,7 +49,7 @@ def listed(folder: Path) -> list[Path]:
 
 
 def _checksum(values: Array) -> int:
-    return int(np.ascontiguousarray(values).view(np.uint64).sum(dtype=np.uint64))
+    return int(np.asarray(values, float).view(np.uint64).sum(dtype=np.uint64))
 
 
 def _components(name: str, block: Vector) -> dict[str, Vector]:
@@ -81,24 +83,31 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
-    def write(pieces: Pieces) -> None:
-        size = sum(8 * field.space.size for field in fields.values()) + 2 * len(text) + (1 << 16)
-        sums = dict.fromkeys(fields, 0)
-        with replacing(path) as file, h5py.File(file, "w", libver=("v108", "v110")) as store:
-            reserve(file, size)
+    backend = state.marker.backend
+    own = [_checksum(backend.peek(field)) for field in fields.values()]
+    sums = [sum(parts) % 2**64 for parts in zip(*backend.team.everyone(own), strict=True)]
+
+    def frame(file: BinaryIO) -> list[int]:
+        """All but the values. Returns where each field's start."""
+        early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        with h5py.File(file, "w", libver=("v108", "v110")) as store:
+            size = sum(8 * x.space.size for x in fields.values())
+            reserve(file, size + 2 * len(text) + (1 << 16))
             store.attrs.update(format="hpcls checkpoint", version=VERSION, record=text)
             store.attrs["checksum"] = zlib.crc32(text.encode())
-            for name, field in fields.items():
-                store.create_dataset(name, field.space.shape, float)
-            for name, region, values in pieces:
-                store[name][region] = values[..., 0]
-                sums[name] += _checksum(values)
-            for name, total in sums.items():
-                store[name].attrs["checksum"] = np.uint64(total % 2**64)
-        for old in listed(folder)[2:]:
-            old.unlink()
+            for (name, field), total in zip(fields.items(), sums, strict=True):
+                dataset = store.create_dataset(name, field.space.shape, "<f8", dcpl=early)
+                dataset.attrs["checksum"] = np.uint64(total)
+            return [store[name].id.get_offset() for name in fields]
 
-    write_fields(state.marker.backend.team, fields, write)
+    def pieces(starts: list[int]) -> Iterator[Piece]:
+        for start, x in zip(starts, fields.values(), strict=True):
+            yield Piece(start, x.space.shape, backend.region(x.space), backend.peek(x))
+
+    write_shared(backend.team, path, frame, pieces)
+    backend.team.lead(lambda: [old.unlink() for old in listed(folder)[2:]])
 
 
 def _verified(path: Path) -> Checkpoint:

@@ -5,16 +5,9 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
-from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
-
-import numpy as np
-
-from hpcls_kernels import Vector
-from hpcls_kernels.spaces import Array, Region
-from hpcls_kernels.team import Team
+from typing import BinaryIO
 
 from ..errors import StorageError
 
@@ -62,30 +55,3 @@ def reserve(file: BinaryIO, size: int) -> None:
 def write_text(path: Path, content: str) -> None:
     with replacing(path) as file:
         file.write(content.encode(errors="replace"))
-
-
-Pieces = Iterator[tuple[str, Region, Array]]
-
-
-def write_fields(team: Team, fields: dict[str, Vector], write: Callable[[Pieces], Any]) -> None:
-    """Have rank 0 `write` the fields, which reach it one rank's piece at a time.
-
-    A piece has a last axis for the field's components, which must share a space.
-    """
-
-    def gather() -> Pieces:
-        for name, field in fields.items():
-            backend, space = field.parts[0].backend, field.parts[0].space
-            owned = backend.region(space), np.stack([*map(backend.owned, field.parts)], axis=-1)
-            yield from ((name, *piece) for piece in team.collect(owned))
-
-    def write_all() -> None:
-        try:
-            write(pieces)
-        finally:
-            deque(pieces, maxlen=0)  # after a failure the other ranks are still waiting to send
-
-    pieces = gather()
-    if team.rank:
-        deque(pieces, maxlen=0)
-    team.lead(write_all)

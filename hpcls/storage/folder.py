@@ -160,5 +160,13 @@ def rewind(
         return {x: series.Series(folder / x, record.get(length_key(x), 0)) for x in wanted}
 
 
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    write_text(folder / SUMMARY, json.dumps({"version": VERSION} | summary, indent=2) + "\n")
+def write_summary(folder: Path, summary: dict[str, Any], seconds: dict[str, float]) -> None:
+    record = {"version": VERSION, **summary, "writing_seconds": seconds}
+    write_text(folder / SUMMARY, json.dumps(record, indent=2) + "\n")
+
+
+def writing_seconds(folder: Path) -> dict[str, float]:
+    try:
+        return dict(json.loads((folder / SUMMARY).read_bytes())["writing_seconds"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}

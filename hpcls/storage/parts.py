@@ -12,15 +12,13 @@ from ..case.schema import Case
 from ..case.solids import Stl
 from .files import replacing
 
-PATTERN = "solids/solid-*.stl"
-
 
 def _files(case: Case) -> Iterator[tuple[int, str]]:
     return ((n, solid.file) for n, solid in enumerate(case.solid) if isinstance(solid, Stl))
 
 
-def _copy(folder: Path, n: int) -> Path:
-    return folder / PATTERN.replace("*", str(n))
+def _copy(folder: Path, n: int | str, stem: str = "solid") -> Path:
+    return folder / "solids" / f"{stem}-{n}.stl"
 
 
 def _with_files(case: Case, file: Callable[[int, str], object]) -> Case:
@@ -30,9 +28,9 @@ def _with_files(case: Case, file: Callable[[int, str], object]) -> Case:
     return case.model_copy(update={"solid": tuple(solids)})
 
 
-def relative(case: Case) -> Case:
+def relative(case: Case, stem: str = "solid") -> Case:
     """The case as a run folder stores it."""
-    return _with_files(case, lambda n, _: _copy(Path(), n))
+    return _with_files(case, lambda n, _: _copy(Path(), n, stem))
 
 
 def within(folder: Path, case: Case) -> Case:
@@ -48,14 +46,14 @@ def within(folder: Path, case: Case) -> Case:
     return _with_files(case, file)
 
 
-def store(folder: Path, case: Case) -> None:
+def store(folder: Path, case: Case, stem: str = "solid") -> None:
     """Also removes the copies of an earlier run."""
     for n, path in _files(case):
-        if (copy := _copy(folder, n)).resolve() != Path(path).resolve():
+        if (copy := _copy(folder, n, stem)).resolve() != Path(path).resolve():
             copy.parent.mkdir(exist_ok=True)
             with open(path, "rb") as source, replacing(copy) as target:
                 shutil.copyfileobj(source, target)
-    used = {Path(x).resolve() for n, path in _files(case) for x in (path, _copy(folder, n))}
-    for old in folder.glob(PATTERN):
+    used = {Path(x).resolve() for n, path in _files(case) for x in (path, _copy(folder, n, stem))}
+    for old in folder.glob(str(_copy(Path(), "*", stem))):
         if old.resolve() not in used:
             old.unlink()

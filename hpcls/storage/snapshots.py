@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -12,11 +12,12 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from hpcls_kernels import Vector
-from hpcls_kernels.spaces import Array, Region
+from hpcls_kernels.spaces import Array, region_shape
 
 from ..case.base import AXES
 from ..geometry.mesh import Mesh
-from .files import Pieces, replacing, write_fields, write_text, writing
+from .files import reserve, write_text, writing
+from .shared import Piece, write_shared
 
 COLLECTION = "fields.pvd"
 _OPENING = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
@@ -91,18 +92,22 @@ def _offsets(sizes: dict[str, int]) -> dict[str, int]:
     return dict(zip(sizes, starts.tolist(), strict=False))
 
 
-def _write_piece(
-    file: BinaryIO, start: int, cells: tuple[int, ...], region: Region, values: Array
-) -> None:
-    """VTK wants x to vary fastest. `values` has one or three components, along its last axis."""
-    width, corner = values.shape[-1], [part.start for part in region]
-    whole = 1 + (values.shape[0] == cells[0])  # leading axes that are one stretch of the file
-    for index in np.ndindex(*values.shape[whole:-1]):
-        point = np.add(corner, (0,) * whole + index)
-        file.seek(start + 8 * width * int(np.ravel_multi_index(point, cells, order="F")))
-        file.write(
-            np.moveaxis(values[(slice(None),) * whole + index], -1, 0).astype("<f8").tobytes("F")
-        )
+def _piece(start: int, field: Vector) -> Piece:
+    """VTK wants x to vary fastest, and three components or one."""
+    backend, space = field.parts[0].backend, field.parts[0].space
+    *outer, inner = region = backend.region(space)[::-1]
+    width = 3 if len(field.parts) > 1 else 1
+    values = np.zeros((*region_shape(region), width))
+    for n, part in enumerate(field.parts):
+        for row, plane in enumerate(
+            np.moveaxis(backend.peek(part), 1, 0) if len(outer) > 1 else ()
+        ):
+            values[:, row, :, n] = plane.T  # a plane at a time stays in cache
+        if len(outer) == 1:
+            values[..., n] = backend.peek(part).T
+    shape = (*space.shape[:0:-1], space.shape[0] * width)
+    rows = (*outer, slice(inner.start * width, inner.stop * width))
+    return Piece(start, shape, rows, values.reshape(region_shape(rows)))
 
 
 def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, Vector]) -> None:
@@ -118,24 +123,23 @@ def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, V
     header = _HEADER.format(extent=extent, time=time, **tags).encode()
     lines = dict(zip(AXES, [*(axis.nodes for axis in mesh.axes), np.zeros(1)], strict=False))
 
-    def write(pieces: Pieces) -> None:
-        with replacing(path) as file:
-            file.write(header)
-            for name, size in sizes.items():
-                file.seek(len(header) + offsets[name])
-                file.write(
-                    (8 * size).to_bytes(8, "little")
-                    + lines.get(name, np.zeros(0)).astype("<f8").tobytes()
-                )
-            file.seek(len(header) + sum(8 + 8 * size for size in sizes.values()))
-            file.write(_FOOTER)
-            for name, region, values in pieces:
-                if name == "velocity":
-                    values = np.pad(values, [(0, 0)] * len(cells) + [(0, 3 - len(cells))])
-                _write_piece(file, len(header) + offsets[name] + 8, cells, region, values)
-        _append(folder, path)
+    def frame(file: BinaryIO) -> None:
+        end = len(header) + sum(8 + 8 * size for size in sizes.values())
+        reserve(file, end + len(_FOOTER))
+        file.write(header)
+        for name, size in sizes.items():
+            file.seek(len(header) + offsets[name])
+            file.write((8 * size).to_bytes(8, "little"))
+            file.write(lines.get(name, np.zeros(0)).astype("<f8").tobytes())
+        file.seek(end)
+        file.write(_FOOTER)
 
-    write_fields(fields["marker"].backend.team, fields, write)
+    def pieces(_: None) -> Iterator[Piece]:
+        return (_piece(len(header) + offsets[name] + 8, field) for name, field in fields.items())
+
+    team = fields["marker"].backend.team
+    write_shared(team, path, frame, pieces)
+    team.lead(lambda: _append(folder, path))
 
 
 def _header(path: Path) -> tuple[str, float]:

@@ -89,8 +89,8 @@ class Run:
     ) -> Iterator[Finding]:
         """The two budgets of a flow that is driven, or that comes and goes.
 
-        `supplied` is a net sum. Where it nearly cancels, `gross` names and gives the energy by which
-        to judge.
+        `supplied` is a net sum. Where it nearly cancels, `gross` names and gives the energy by
+        which to judge.
         """
         kept = np.ptp(self["volume"] - self["volume_in"]) / self["volume"].max()
         yield at_most(f"{prefix}change of volume - volume_in", kept, 1e-10)

@@ -106,7 +106,11 @@ class Backend(ABC):
 
     def take(self, x: Vector, index: tuple[Any, ...]) -> Array:
         """`owned(x)[index]`. A backend may spare the copy of the rest."""
-        return self.owned(x)[index]
+        return np.array(self.peek(x)[index], float)
+
+    def peek(self, x: Vector) -> np.ndarray:
+        """`owned(x)` in any precision, perhaps as a view: only read it, and only while `x` lives."""
+        return self.owned(x)
 
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         """Run a `fused` function."""

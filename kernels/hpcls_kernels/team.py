@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from numpy.typing import ArrayLike
+
 from .spaces import Array
 
 T = TypeVar("T")
@@ -18,11 +20,27 @@ _LAUNCHER_VARIABLES = (
 )
 
 
+def _in_slurm_shell() -> bool:
+    """`srun --pty` gives its first task a terminal, and starts no program on the others.
+
+    A step that is launched from that shell inherits the variable, but its task has no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
+        return False
+    try:
+        return os.readlink(f"/proc/{os.environ['SLURM_TASK_PID']}/fd/0").startswith("/dev/pts/")
+    except (KeyError, OSError):
+        return True
+
+
 def launched() -> tuple[int, int]:
     """This process's rank and the number of ranks, according to mpirun or srun."""
     for rank, size in _LAUNCHER_VARIABLES:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
-            return int(os.environ[rank]), int(os.environ[size])
+            # srun may set PMI's variables too. MPICH's and Intel's mpirun add one of their own.
+            by_srun = rank.startswith(("SLURM", "PMI")) and "MPI_LOCALRANKID" not in os.environ
+            if not (by_srun and _in_slurm_shell()):
+                return int(os.environ[rank]), int(os.environ[size])
     return 0, 1
 
 
@@ -41,6 +59,14 @@ class Team:
         return value
 
     def sum(self, values: Array) -> Array:
+        return values
+
+    def everyone(self, value: T) -> list[T]:
+        """Every rank's value, on every rank."""
+        return [value]
+
+    def swap(self, values: Array, sent: ArrayLike, received: ArrayLike) -> Array:
+        """Send each rank so many of the values, in turn, and return those that all send here."""
         return values
 
     def collect(self, value: T) -> Iterator[T]:

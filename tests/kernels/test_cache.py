@@ -57,7 +57,7 @@ def test_new_sizes_and_numbers_compile_nothing():
     assert sources(other) == sources(small(steps=3))
 
 
-def test_without_a_compiler_it_says_so_and_runs_plain():
+def test_without_a_compiler_it_says_so_and_runs_plain(cache):
     result = cli("run", *SMALL, "--set", "time.max_steps=2", env={"CC": "no-such-compiler"})
     assert "no C compiler" in result.stderr
     assert hpcls.load("runs/ellipse").summary["fused"] is False

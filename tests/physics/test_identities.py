@@ -16,7 +16,6 @@ from hpcls.solvers.pressure import Guess, PressureSolver
 from hpcls.stepping.fractional_step import correct, prediction
 from hpcls.stepping.tracking import Tracker
 
-
 pytestmark = [pytest.mark.xdist_group("worlds"), pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
@@ -31,7 +30,7 @@ def w(request):
 
 
 class World:
-    """A random case (2D, 3D or axisymmetric; stretched; any walls; perhaps a solid) with a random state."""
+    """A random case (2D, 3D or about an axis; stretched; any walls; a solid), and random state."""
 
     def __init__(self, seed):
         self.seed, self.rng = seed, (rng := np.random.default_rng(seed))

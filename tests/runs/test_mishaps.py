@@ -31,18 +31,15 @@ ENDLESS = [*SMALL, "--set=time.end=1e6", "--set=output.fields_every=1e5", "--out
 WRITER = [*HEAVY, "--set=time.max_steps=150"]
 WRITER += ["--set=output.fields_every=0.05", "--set=output.checkpoint_every=0.02"]
 
-# Dies at the n-th checksum, with a checkpoint half written.
+# Dies with its third checkpoint half written.
 _DIES_WRITING = """
-import itertools, os, signal, hpcls.cli, hpcls.storage.checkpoints as module
-real, save, calls = module._checksum, module.save, itertools.count()
-def checksum(values):
-    if next(calls) == 23:
+import itertools, os, signal, hpcls.cli, hpcls.storage.shared as module
+real, calls = module._write, itertools.count()
+def write(file, *arguments):
+    if ".h5" in os.readlink(f"/proc/self/fd/{file}") and next(calls) == 23:
         os.kill(os.getpid(), signal.SIGKILL)
-    return real(values)
-def armed(*arguments):
-    module._checksum = checksum
-    save(*arguments)
-module.save = armed
+    real(file, *arguments)
+module._write = write
 hpcls.cli.main()
 """
 

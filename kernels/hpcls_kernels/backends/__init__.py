@@ -7,6 +7,7 @@ import warnings
 from types import ModuleType
 
 from ..backend import Backend, BackendError, NoCompilerError
+from ..cores import own_cores
 from ..team import Team, launched
 
 BACKENDS = ("cpu", "gpu", "petsc")
@@ -42,11 +43,16 @@ def get_backend(name: str | None = None, fuse: bool = True, threads: int | None 
     if threads is not None and not 1 <= threads <= 4096:
         raise BackendError(f"the number of threads must be from 1 to 4096, not {threads}")
     plain = _module(name).plain()
+    own_cores()  # the libraries that it has loaded may have pinned this thread
     if not fuse:
         return plain
+    backend, failure = plain, None
     try:
-        return _module(f"{name}_fused").create(threads)
+        backend = _module(f"{name}_fused").create(threads)
     except NoCompilerError as error:
+        failure = str(error)
+    for cause in filter(None, plain.team.everyone(failure)):  # all ranks must choose alike
         if plain.team.rank == 0:
-            warnings.warn(f"{error}; running the plain kernels, which are slower", stacklevel=2)
+            warnings.warn(f"{cause}; running the plain kernels, which are slower", stacklevel=2)
         return plain
+    return backend

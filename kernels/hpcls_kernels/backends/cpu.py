@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backend import Backend, DirectSolver
 from ..operators import Matrix
-from ..spaces import Array, Space
+from ..spaces import Array, Space, region_shape
 from ..vectors import POINTWISE, Vector
 from .spectra import eigenvalues
 
@@ -38,8 +38,8 @@ class CpuBackend(Backend):
     def download(self, data: Array) -> Array:
         return data.copy()
 
-    def take(self, x: Vector, index: tuple[Any, ...]) -> Array:
-        return x.data.reshape(x.space.shape)[index].copy()
+    def peek(self, x: Vector) -> np.ndarray:
+        return x.data.reshape(region_shape(self.region(x.space)))
 
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
         """Fourier transforms along periodic axes, cosine transforms between walls."""

@@ -6,6 +6,7 @@ import ctypes
 import functools
 import itertools
 import os
+import warnings
 import weakref
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,23 +15,25 @@ from typing import Any
 import numpy as np
 
 from ..backend import DirectSolver
+from ..cores import own_cores
 from ..fusion import emit_c
 from ..fusion.backend import FusedBackend, Runner
-from ..fusion.build import Compiler, available_cores, c_file
+from ..fusion.build import Compiler, c_file
 from ..fusion.instructions import Combine, Exchange, Run, walk
 from ..fusion.layout import Buffer, Layout, loop_order
 from ..fusion.native import Hosted, Native, NativeRunner
 from ..fusion.program import Program
 from ..fusion.routine import Step
 from ..spaces import Space
+from ..vectors import Vector
 from .cpu_fft import FftPoisson
 
 _PAGE, _SLAB = 4096, 1 << 25
 
 
-def default_threads() -> int:
+def default_threads(otherwise: int) -> int:
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
-    return int(setting) if setting.isdigit() and int(setting) > 0 else available_cores()
+    return int(setting) if setting.isdigit() and int(setting) > 0 else otherwise
 
 
 class FusedCpuBackend(FusedBackend):
@@ -39,7 +42,10 @@ class FusedCpuBackend(FusedBackend):
     def __init__(self, threads: int | None = None) -> None:
         super().__init__()
         self.compiler = Compiler()
-        self.runtime, self.threads = self.compiler.runtime, threads or default_threads()
+        self.runtime, self.threads = (
+            self.compiler.runtime,
+            threads or default_threads(len(own_cores())),
+        )
         pool = self.runtime.open_pool(self.threads) if self.threads > 1 else 0
         if pool:
             weakref.finalize(self, self.runtime.close_pool, pool)
@@ -49,6 +55,7 @@ class FusedCpuBackend(FusedBackend):
         self._slab = np.zeros(0, np.uint8)
         self._allocations = itertools.count()
         self._ghost_copy = functools.cache(_plan_ghost_copy)
+        self._interprets = False
         self._sources: dict[Step, emit_c.Source] = {}
         self._stopwatches: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(1))
 
@@ -68,6 +75,9 @@ class FusedCpuBackend(FusedBackend):
             self._slab = np.zeros(_SLAB, np.uint8)
         block, self._slab = self._slab[:size], self._slab[size:]
         return block
+
+    def peek(self, x: Vector) -> np.ndarray:
+        return x.data.owned
 
     def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
         for buffer, depth in requests:
@@ -92,7 +102,16 @@ class FusedCpuBackend(FusedBackend):
 
     def compiled(self, run: Run) -> tuple[emit_c.Source, Any]:
         source = self._sources[run.step]
-        return source, self.compiler.load(source.text).march
+        if library := self.compiler.load(source.text):
+            return source, library.march
+        if not self._interprets and self.team.rank == 0:
+            warnings.warn(
+                f"{self.compiler.failure}; the cache lacks some kernels, and those run far more "
+                "slowly. To add them, run a coarse version of this case where there is a compiler",
+                stacklevel=1,
+            )
+        self._interprets = True
+        return source, None
 
     def product(self, program: Program, run: Run) -> list[Native | Hosted]:
         nodes, name = run.step.work.results, run.step.name
@@ -107,7 +126,7 @@ class FusedCpuBackend(FusedBackend):
             return [Native(self.runtime.tally_step, binding, "tally")]
         if isinstance(matrix := nodes[0].detail, FftPoisson):
             self._reserve_scratch(matrix.scratch_bytes)
-            solve = self.compiler.load(c_file("poisson.c")).solve
+            solve = self.compiler.load(c_file("poisson.c")).solve  # type: ignore[union-attr]
             return [Native(solve, [first, *others, *matrix.binding], "fft")]
         starts, *entries = program.renumbered(nodes[0])
         binding = [first, *others, len(starts) - 1, starts, *entries]
@@ -133,7 +152,9 @@ class FusedCpuBackend(FusedBackend):
         return seconds
 
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
-        return FftPoisson(self, cells, conductance).__matmul__ if FftPoisson.suits(cells) else None
+        if FftPoisson.suits(cells) and self.compiler.load(c_file("poisson.c")):
+            return FftPoisson(self, cells, conductance).__matmul__
+        return None
 
 
 def _plan_ghost_copy(layout: Layout, depth: int) -> tuple[np.ndarray, list[int]]:

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from ..backend import BackendError
 from ..spaces import Array
@@ -39,12 +40,23 @@ class MpiTeam(Team):
         return self.comm.bcast(value)
 
     def maximum(self, value: float) -> float:
-        return self.comm.allreduce(value, MPI.MAX)
+        self.comm.Allreduce(MPI.IN_PLACE, found := np.array([value], float), MPI.MAX)
+        return found.item()
 
     def sum(self, values: Array) -> Array:
         summed = np.array(values, float)
         self.comm.Allreduce(MPI.IN_PLACE, summed)
         return summed
+
+    def everyone(self, value: T) -> list[T]:
+        return self.comm.allgather(value)
+
+    def swap(self, values: Array, sent: ArrayLike, received: ArrayLike) -> Array:
+        found = np.empty(np.sum(received))
+        self.comm.Alltoallv(
+            [values, np.asarray(sent).tolist()], [found, np.asarray(received).tolist()]
+        )
+        return found
 
     def collect(self, value: T) -> Iterator[T]:
         if self.rank:

@@ -15,7 +15,7 @@ from ..spaces import Array, Grid, Region, Space
 from .cpu import CpuBackend
 from .mpi import MpiTeam
 from .petsc_ksp import KspPoisson
-from .petsc_matrices import Matrices, decompose
+from .petsc_matrices import Matrices, decompose, require_suitable
 
 
 class PetscBackend(CpuBackend):
@@ -25,6 +25,7 @@ class PetscBackend(CpuBackend):
     def __init__(self) -> None:
         super().__init__()
         self.team = MpiTeam()
+        require_suitable(self.team.size)
         self._partition = functools.cache(self._split)
         self._matrices = Matrices(self._partition)
 

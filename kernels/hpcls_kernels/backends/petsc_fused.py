@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..fusion.native import Hosted, Native
 from ..fusion.program import Program
 from ..partition import Partition
 from ..spaces import Grid, Space
-from .cpu_fused import FusedCpuBackend
+from .cpu_fused import FusedCpuBackend, default_threads
 from .halo import Halo
 from .mpi import MpiTeam
 from .petsc_ksp import KspPoisson
@@ -34,7 +33,7 @@ class FusedPetscBackend(FusedCpuBackend):
     redundant_cells = 16384
 
     def __init__(self, threads: int | None) -> None:
-        super().__init__(threads or (None if "OMP_NUM_THREADS" in os.environ else 1))
+        super().__init__(threads or default_threads(1))
         self.team = MpiTeam()
         self._matrices = Matrices(lambda grid: self.layout(grid).partition)
         self._halo = functools.cache(

@@ -20,6 +20,21 @@ from ..spaces import Array, Grid, Indices, Space, region_shape
 _KEEP_COMMUNICATOR = PETSc.COMM_WORLD.duplicate()
 
 
+def require_suitable(ranks: int) -> None:
+    """Refuse a build of PETSc that would fail, or give wrong numbers."""
+    version, scalar = PETSc.Sys.getVersion(), np.dtype(PETSc.ScalarType)
+    faults = {
+        f"is release {version[0]}.{version[1]}": tuple(version[:2]) < (3, 18),
+        f"has scalars of type {scalar}": scalar != np.float64,
+        f"sees {PETSc.COMM_WORLD.size} of the {ranks} ranks": PETSc.COMM_WORLD.size != ranks,
+    }
+    for fault in filter(faults.get, faults):
+        raise BackendError(
+            f"this PETSc {fault}. It must be 3.18 or later, with real scalars of double precision "
+            "and the MPI of mpi4py. Point PETSC_DIR at such a build, and reinstall petsc4py"
+        )
+
+
 def decompose(grid: Grid) -> Partition:
     """The boxes that a DMDA gives the ranks. Its first axis is our last."""
     if grid.shared:

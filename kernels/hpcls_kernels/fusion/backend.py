@@ -91,9 +91,6 @@ class FusedBackend(CallingBackend):
     def download(self, data: Buffer) -> Array:
         return np.array(data.owned, float)
 
-    def take(self, x: Vector, index: tuple[Any, ...]) -> Array:
-        return np.array(x.data.owned[index], float)
-
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         return self._run(function, arguments, fused=True)
 

@@ -124,7 +124,12 @@ class Buffer:
 
     def view(self, space: Space) -> Any:
         """The same for any space of the grid, as a program uses a buffer for several."""
-        return self.memory[SLACK:-SLACK].reshape(self.layout.shape)[self.layout.window(space)]
+        return self.box[self.layout.window(space)]
+
+    @property
+    def box(self) -> Any:
+        """A view with the ghosts."""
+        return self.memory[SLACK:-SLACK].reshape(self.layout.shape)
 
     def __del__(self) -> None:
         self.layout.free[self.single].append((self.memory, self.address))

@@ -105,7 +105,7 @@ def _looks_past_walls(node: Node) -> bool:
     return False
 
 
-def _computed(sweep: Pass) -> list[Node]:
+def computed(sweep: Pass) -> list[Node]:
     """The vectors that a pass computes or reads, operands first."""
     found: set[Node] = set()
     pending = [node.operands[0] if node.kind == "dot" else node for node in sweep.results]
@@ -185,7 +185,7 @@ def _share_one_scan(sweep: Pass, gates: dict[Node, Extent], depths: dict[Node, i
 
 def schedule(sweep: Pass) -> Schedule:
     """Work back from the results, placing each node once all of its uses are known."""
-    order = _computed(sweep)
+    order = computed(sweep)
     inner = [node for node in order if node not in sweep.sources]
     padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
     costs = _costs(inner, padded | sweep.sources)

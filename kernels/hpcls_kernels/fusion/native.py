@@ -11,6 +11,7 @@ import numpy as np
 
 from .emit_c import Source
 from .instructions import Arithmetic, Combine, Copy, Exchange, Instruction, Repeat, Run
+from .interpret import Interpreted
 from .layout import Buffer, Layout
 from .program import Program
 from .statements import arithmetic_codes
@@ -36,7 +37,7 @@ class Target(Protocol):
     context: Any
 
     def compiled(self, run: Run) -> tuple[Source, Any]:
-        """A sweep's source, and its function."""
+        """A sweep's source, and its function, or None if that cannot be had."""
 
     def product(self, program: Program, run: Run) -> list[Native | Hosted]: ...
 
@@ -111,10 +112,12 @@ class NativeRunner:
             Native(target.runtime.branch_step, [test, -len(body), 1]),
         ]
 
-    def _sweep(self, run: Run) -> Native:
+    def _sweep(self, run: Run) -> Native | Hosted:
         """See Binding in common.h."""
         program, work = self._program, run.step.work
         source, march = self._target.compiled(run)
+        if march is None:
+            return Interpreted(program, run)
         dots = [node for node in work.results if node.kind == "dot"]
         totals = np.array(
             [[program.number(run.value(x)), x.detail == "max"] for x in dots], np.int64
