@@ -27,6 +27,7 @@ from .physics.energies import EnergyTerm
 from .physics.model import Model
 from .running import loop
 from .running.computation import Computation
+from .running.device_check import check_device
 from .solvers.pressure import levelled
 from .stepping.drive import Inflow
 from .stepping.initial import Field
@@ -69,6 +70,7 @@ class Simulation:
             backend if isinstance(backend, Backend) else get_backend(backend, fuse, threads)
         )
         check_memory(case, self.backend)
+        check_device(self.backend)
         self._computation = Computation(
             case, self.backend, distance, velocity, energies, inflow, solids or {}
         )

@@ -44,10 +44,12 @@ class Backend(ABC):
     fused = False
     threads = 1
     tracing = False
+    #: Names the device and its software, if they should be checked against the CPU before use.
+    untried: str | None = None
 
     def __init__(self) -> None:
         self.team = Team()
-        #: Messages, bytes, reductions, launches and synchronisations so far, where they apply.
+        #: So far, where they apply: messages, bytes, reductions, launches, synchronisations...
         self.counts: Counter[str] = Counter()
         #: Time spent so far in "compilation".
         self.seconds: defaultdict[str, float] = defaultdict(float)
@@ -109,7 +111,7 @@ class Backend(ABC):
         return np.array(self.peek(x)[index], float)
 
     def peek(self, x: Vector) -> np.ndarray:
-        """`owned(x)` in any precision, perhaps as a view: only read it, and only while `x` lives."""
+        """`owned(x)` in any precision, perhaps as a view: only read it, while `x` lives."""
         return self.owned(x)
 
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:

@@ -1,8 +1,10 @@
-"""Kernel launches and host synchronisations in one GPU step, counted on the stand-in.
+"""What a GPU step asks of the device, counted on the stand-in: 128² at 1000:1.
 
 python tests/gpu/count_launches.py
 """
 
+import pydoc
+import statistics
 import tempfile
 from pathlib import Path
 
@@ -10,15 +12,27 @@ from cuda_standin import Cupy
 
 from hpcls.benchmark import workloads
 from hpcls_kernels import get_backend
-from hpcls_kernels.backends import gpu, gpu_fused
+
+
+def set_attribute(target, value):
+    module, _, name = target.rpartition(".")
+    setattr(pydoc.locate(module), name, value)
+
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        gpu.cupy = gpu.cupyx = gpu_fused.cupy = Cupy(Path(folder))
-        for fuse in (True, False):
-            backend = get_backend("gpu", fuse)
-            step, _, simulation = workloads.step(1000, backend, (128, 128))
-            backend.counts.clear()
+        standin, rows = Cupy(Path(folder)).install(set_attribute), []
+        backend = get_backend("gpu")
+        backend.untried = None
+        step, _, simulation = workloads.step(1000, backend, (128, 128))
+        for _ in range(100):
+            standin.counts.clear()
             step()
-            iterations = simulation.diagnostics["pressure_iterations"]
-            print("fused" if fuse else "plain", f"{iterations} iterations", dict(backend.counts))
+            rows.append(
+                {"iterations": simulation.diagnostics["pressure_iterations"], **standin.counts}
+            )
+    print("Over 100 steps; the calls include those that capture new graphs.")
+    for name in rows[0]:
+        values = [row[name] for row in rows]
+        median, mean = statistics.median(values), statistics.mean(values)
+        print(f"{name:<17} median {median:<6g} mean {mean:<6.4g} most {max(values)}")

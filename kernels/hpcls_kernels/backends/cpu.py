@@ -12,7 +12,7 @@ from ..backend import Backend, DirectSolver
 from ..operators import Matrix
 from ..spaces import Array, Space, region_shape
 from ..vectors import POINTWISE, Vector
-from .spectra import eigenvalues
+from .spectra import by_transforms
 
 
 class CpuBackend(Backend):
@@ -42,26 +42,9 @@ class CpuBackend(Backend):
         return x.data.reshape(region_shape(self.region(x.space)))
 
     def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
-        """Fourier transforms along periodic axes, cosine transforms between walls."""
         from scipy import fft
 
-        periodic = [axis for axis, flag in enumerate(cells.grid.periodic) if flag]
-        walled = [axis for axis, flag in enumerate(cells.grid.periodic) if not flag]
-        spectrum = eigenvalues(cells.grid, conductance)
-        spectrum.flat[0] = np.inf
-        lengths = [cells.shape[axis] for axis in periodic]
-        if periodic:
-            spectrum = spectrum.take(range(lengths[-1] // 2 + 1), periodic[-1])
-
-        def solve(source: Vector) -> Vector:
-            modes = fft.dctn(source.data.reshape(cells.shape), axes=walled)
-            if periodic:
-                modes = fft.irfftn(fft.rfftn(modes, axes=periodic) / spectrum, lengths, periodic)
-            else:
-                modes = modes / spectrum
-            return Vector(self, cells, fft.idctn(modes, axes=walled).ravel())
-
-        return solve
+        return by_transforms(self, cells, conductance, fft, np.asarray)
 
 
 def plain() -> Backend:

@@ -20,7 +20,7 @@ from ..fusion import emit_c
 from ..fusion.backend import FusedBackend, Runner
 from ..fusion.build import Compiler, c_file
 from ..fusion.instructions import Combine, Exchange, Run, walk
-from ..fusion.layout import Buffer, Layout, loop_order
+from ..fusion.layout import Buffer, Layout, Reach, loop_order
 from ..fusion.native import Hosted, Native, NativeRunner
 from ..fusion.program import Program
 from ..fusion.routine import Step
@@ -79,9 +79,9 @@ class FusedCpuBackend(FusedBackend):
     def peek(self, x: Vector) -> np.ndarray:
         return x.data.owned
 
-    def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
-        for buffer, depth in requests:
-            _, arguments = self._ghost_copy(buffer.layout, depth)
+    def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
+        for buffer, reach in requests:
+            _, arguments = self._ghost_copy(buffer.layout, reach)
             self.runtime.copy_ghosts(buffer.address, buffer.single, *arguments)
 
     def _runner(self, program: Program) -> Runner:
@@ -133,11 +133,11 @@ class FusedCpuBackend(FusedBackend):
         return [Native(self.runtime.csr_step, binding, name)]
 
     def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]:
-        binding: list[Any] = [len(exchange.depths)]
-        for value, depth in exchange.depths.items():
-            _, arguments = self._ghost_copy(program.layout(value), depth)
+        binding: list[Any] = [len(exchange.reaches)]
+        for value, reach in exchange.reaches.items():
+            _, arguments = self._ghost_copy(program.layout(value), reach)
             binding += [program.slot(value), value.single, *arguments]
-        return [Native(self.runtime.ghost_step, binding, "ghosts")] * bool(exchange.depths)
+        return [Native(self.runtime.ghost_step, binding, "ghosts")] * bool(exchange.reaches)
 
     def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]:
         return []
@@ -157,8 +157,8 @@ class FusedCpuBackend(FusedBackend):
         return None
 
 
-def _plan_ghost_copy(layout: Layout, depth: int) -> tuple[np.ndarray, list[int]]:
-    places = layout.wrapped(depth)
+def _plan_ghost_copy(layout: Layout, reach: Reach) -> tuple[np.ndarray, list[int]]:
+    places = layout.wrapped(reach)
     return places, [places.shape[1], places[0].ctypes.data, places[1].ctypes.data]
 
 

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import functools
 import os
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import cupy
+import cupyx.scipy.fft
+import cupyx.scipy.fftpack
 import cupyx.scipy.sparse
 import numpy as np
 
-from ..backend import Backend, BackendError
+from ..backend import Backend, BackendError, DirectSolver
 from ..operators import Matrix
 from ..spaces import Array, Space
 from ..vectors import POINTWISE, Vector
+from .spectra import by_transforms
 
 _LOCAL_RANKS = "OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "SLURM_LOCALID"
 
@@ -34,6 +39,35 @@ class OnDevice(Backend):
         rank = next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
         self.device = cupy.cuda.Device(rank % count)
         self.device.use()
+        self._require_compiler()
+
+    def _require_compiler(self) -> None:
+        """Both GPU backends compile as they go, and CUDA 13 has dropped the V100's generation."""
+        try:
+            release, oldest = cupy.cuda.nvrtc.getVersion(), min(cupy.cuda.nvrtc.getSupportedArchs())
+        except (ImportError, OSError, RuntimeError) as error:
+            raise BackendError(
+                f"CuPy cannot load its compiler, NVRTC ({error}). Install hpcls's extra `gpu` or "
+                "`gpu-cuda12`, or load a CUDA module"
+            ) from None
+        if (own := int(self.device.compute_capability)) < oldest:
+            raise BackendError(
+                f"this GPU is sm_{own}, and CUDA {release[0]} compiles only from sm_{oldest} on. "
+                "Replace CuPy with hpcls's extra `gpu-cuda12`, or use --backend cpu"
+            )
+        versions = cupy.__version__, release, cupy.cuda.runtime.driverGetVersion()
+        self.untried = f"sm_{own} {versions}"
+
+    @functools.cached_property
+    def has_fft(self) -> bool:
+        try:
+            cupyx.scipy.fftpack.get_fft_plan(cupy.zeros((2, 2), np.complex128))
+        except (ImportError, OSError, RuntimeError) as error:
+            warnings.warn(
+                f"cuFFT cannot be used ({error}); multigrid takes its place", stacklevel=1
+            )
+            return False
+        return True
 
     def synchronize(self) -> None:
         self.device.synchronize()
@@ -42,7 +76,7 @@ class OnDevice(Backend):
         return self.device.mem_info[0]
 
     def _fetch(self, array: Any) -> np.ndarray:
-        self.counts["synchronisations"] += 1
+        self.counts.update(calls=1, synchronisations=1)
         return cupy.asnumpy(array)
 
 
@@ -54,26 +88,26 @@ class GpuBackend(OnDevice):
         self._csr = functools.cache(lambda matrix: cupyx.scipy.sparse.csr_matrix(matrix.csr()))
 
     def spmv(self, matrix: Matrix, x: Any) -> Any:
-        self.counts["launches"] += 1
+        self.counts.update(calls=1, launches=1)
         return self._csr(matrix) @ x
 
     def axpy(self, name: str, *operands: Any) -> Any:
-        self.counts["launches"] += 1
+        self.counts.update(calls=1, launches=1)
         return POINTWISE[name](cupy, *(float(x) if isinstance(x, int) else x for x in operands))
 
     def dot(self, kind: str, *operands: Any) -> Any:
-        self.counts["launches"] += 1
+        self.counts.update(calls=1, launches=1)
         value = cupy.dot(*operands) if kind == "sum" else cupy.max(operands[0])
         if self._inside_function:
             return Vector(self, None, value)  # type: ignore[arg-type]
         return float(self._fetch(value))
 
     def tally(self, table: Space, x: Any, labels: Any) -> Any:
-        self.counts["launches"] += 1
+        self.counts.update(calls=1, launches=1)
         return cupy.bincount(labels.astype(np.int32), cupy.where(labels > 0, x, 0.0), table.size)
 
     def lookup(self, space: Space, table: Any, labels: Any) -> Any:
-        self.counts["launches"] += 1
+        self.counts.update(calls=1, launches=1)
         return table[labels.astype(np.int32)]
 
     def _with_floats(self, leaves: list[Any]) -> list[Any]:
@@ -89,6 +123,11 @@ class GpuBackend(OnDevice):
 
     def download(self, data: Any) -> Array:
         return self._fetch(data)
+
+    def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
+        if not self.has_fft:
+            return None
+        return by_transforms(self, cells, conductance, cupyx.scipy.fft, cupy.asarray)
 
 
 def plain() -> Backend:

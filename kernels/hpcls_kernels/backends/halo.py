@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..fusion.layout import Buffer, Layout
+from ..fusion.layout import Buffer, Layout, Reach
 from ..spaces import Indices
 from .mpi import MpiTeam
 
-#: A vector's layout, the depth to fill, and whether it has single precision.
-Field = tuple[Layout, int, bool]
+#: A vector's layout, the ghosts to fill, and whether it has single precision.
+Field = tuple[Layout, Reach, bool]
 
 
 class _Route(NamedTuple):
@@ -26,19 +26,19 @@ class _Route(NamedTuple):
     sources: dict[int, Indices]
 
 
-def _route(team: MpiTeam, layout: Layout, depth: int) -> _Route:
-    if depth not in layout.routes:
-        ghosts, ranks, sources = layout.ghosts(depth)
+def _route(team: MpiTeam, layout: Layout, reach: Reach) -> _Route:
+    if reach not in layout.routes:
+        ghosts, ranks, sources = layout.ghosts(reach)
         owners = np.unique(ranks).tolist()
         wanted: list[Any] = [None] * team.size
         for rank in owners:
             wanted[rank] = sources[ranks == rank]
         asked = enumerate(team.comm.alltoall(wanted))
-        layout.routes[depth] = _Route(
+        layout.routes[reach] = _Route(
             {rank: ghosts[ranks == rank] - layout.origin for rank in owners},
             {rank: places - layout.origin for rank, places in asked if places is not None},
         )
-    return layout.routes[depth]
+    return layout.routes[reach]
 
 
 class _Messages:
@@ -71,7 +71,7 @@ class Halo:
     def __init__(
         self, team: MpiTeam, runtime: ctypes.CDLL, fields: Sequence[Field], counts: Counter[str]
     ) -> None:
-        routes = [_route(team, layout, depth) for layout, depth, _ in fields]
+        routes = [_route(team, layout, reach) for layout, reach, _ in fields]
         self._move, self._counts = runtime.move, counts
         self._out = _Messages(fields, [route.sources for route in routes])
         self._in = _Messages(fields, [route.ghosts for route in routes])

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from ..backend import KrylovSolver
 from ..fusion.instructions import Combine, Exchange, Run
-from ..fusion.layout import Buffer
+from ..fusion.layout import Buffer, Reach
 from ..fusion.native import Hosted, Native
 from ..fusion.program import Program
 from ..partition import Partition
@@ -48,15 +48,15 @@ class FusedPetscBackend(FusedCpuBackend):
         small = math.prod(grid.cells) <= self.redundant_cells
         return Partition.whole(grid) if starved or small else partition
 
-    def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
+    def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
         super()._fill_ghosts([item for item in requests if not item[0].layout.partition.split])
         if split := [item for item in requests if item[0].layout.partition.split]:
-            halo = self._halo(tuple((x.layout, depth, x.single) for x, depth in split))
+            halo = self._halo(tuple((x.layout, reach, x.single) for x, reach in split))
             halo.exchange([buffer for buffer, _ in split])
 
     def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]:
-        split = {x: n for x, n in exchange.depths.items() if program.layout(x).partition.split}
-        local = {x: n for x, n in exchange.depths.items() if x not in split}
+        split = {x: n for x, n in exchange.reaches.items() if program.layout(x).partition.split}
+        local = {x: n for x, n in exchange.reaches.items() if x not in split}
         steps = super().exchange(program, Exchange(local))
         if split:
             halo = self._halo(tuple((program.layout(x), n, x.single) for x, n in split.items()))

@@ -15,7 +15,7 @@ from ..spaces import Array, Grid, Region, Space
 from ..trees import Outline, builder, flatten
 from ..vectors import Vector
 from .eager import CallingBackend
-from .layout import Buffer, Layout
+from .layout import NO_GHOSTS, Buffer, Layout, Reach
 from .program import Program
 from .record import Recorder
 from .routine import Routine
@@ -55,8 +55,8 @@ class FusedBackend(CallingBackend):
         """Compile a program."""
 
     @abstractmethod
-    def _fill_ghosts(self, requests: list[tuple[Buffer, int]]) -> None:
-        """Bring each buffer's ghosts up to date, to the depth beside it."""
+    def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
+        """Bring each buffer's ghosts up to date, as far as the reach beside it."""
 
     def _partition(self, grid: Grid) -> Partition:
         return Partition.whole(grid)
@@ -141,15 +141,15 @@ class _Call:
         inputs = list(enumerate(program.inputs))
         self._vector_inputs = [(program.slot(x), n) for n, x in inputs if x.space]
         self._number_inputs = [(program.number(x), n) for n, x in inputs if not x.space]
-        self._ghosts = [(program.slot(x), depth) for x, depth in program.entry_depths.items()]
+        self._ghosts = [(program.slot(x), reach) for x, reach in program.entry_reaches.items()]
         results = {program.homes[x]: x for x in program.outputs if x in program.homes}
         self._borrowed = []
         for home in dict.fromkeys(program.homes.values()):
             value = results.get(home, home)
             assert value.space is not None
             if home in results or value.space.size > _KEEP:
-                depth = program.exit_depths.get(value, 0)
-                self._borrowed.append((program.slot(home), value.space, value.single, depth))
+                fresh = program.exit_reaches.get(value, NO_GHOSTS)
+                self._borrowed.append((program.slot(home), value.space, value.single, fresh))
             else:
                 self._fixed[program.slot(home)] = backend.allocate(value.space, value.single)
         self._outputs = [
@@ -162,15 +162,15 @@ class _Call:
             buffers[slot] = leaves[index].data
         for place, index in self._number_inputs:
             numbers[place] = leaves[index]
-        stale: dict[Buffer, int] = {}
-        for slot, depth in self._ghosts:
-            if (buffer := buffers[slot]).depth < depth:
-                stale[buffer] = buffer.depth = depth
+        stale: dict[Buffer, Reach] = {}
+        for slot, reach in self._ghosts:
+            if (fresh := buffers[slot].fresh) != reach and fresh | reach != fresh:
+                stale[buffers[slot]] = buffers[slot].fresh = fresh | reach
         if stale:
             backend._fill_ghosts(list(stale.items()))
-        for slot, space, single, depth in self._borrowed:
+        for slot, space, single, fresh in self._borrowed:
             buffers[slot] = buffer = backend.allocate(space, single)
-            buffer.depth = depth
+            buffer.fresh = fresh
         self._runner(buffers)
         found = numbers.tolist()
         results = [

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .graph import Node
+from .layout import Reach
 from .routine import Step
 
 
@@ -22,8 +23,8 @@ class Run:
         return self.values.get(item, item)
 
     @property
-    def depths(self) -> list[tuple[Node, int]]:
-        return [(self.value(node), depth) for node, depth in self.step.depths.items()]
+    def reaches(self) -> list[tuple[Node, Reach]]:
+        return [(self.value(node), reach) for node, reach in self.step.reaches.items()]
 
     @property
     def results(self) -> list[Node]:
@@ -47,9 +48,9 @@ class Copy:
 
 @dataclass(eq=False)
 class Exchange:
-    """Bring the ghosts of some vectors up to date, each to its depth."""
+    """Bring the ghosts of some vectors up to date."""
 
-    depths: dict[Node, int]
+    reaches: dict[Node, Reach]
 
 
 @dataclass(eq=False)
@@ -83,11 +84,11 @@ def walk(instructions: list[Instruction]) -> Iterator[Instruction]:
 def reads(instruction: Instruction) -> list[Node]:
     """The vectors that an instruction needs. A loop needs those that it does not make itself."""
     if isinstance(instruction, Run):
-        return [value for value, _ in instruction.depths]
+        return [value for value, _ in instruction.reaches]
     if isinstance(instruction, Copy):
         return [instruction.source]
     if isinstance(instruction, Exchange):
-        return list(instruction.depths)
+        return list(instruction.reaches)
     if isinstance(instruction, Combine):
         return [value for value in instruction.sums if value.space]
     if isinstance(instruction, Repeat):

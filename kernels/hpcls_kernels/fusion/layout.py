@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,19 @@ GHOSTS = 4
 SLACK = 32
 LOOP_AXES = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}
 _UNBOUNDED = 1 << 30
+
+
+class Reach(NamedTuple):
+    """Some ghosts: so many layers, beyond so many sides at once (faces, edges or corners)."""
+
+    depth: int = 0
+    axes: int = 0
+
+    def __or__(self, other: Reach) -> Reach:
+        return Reach(max(self.depth, other.depth), max(self.axes, other.axes))
+
+
+NO_GHOSTS = Reach()
 
 
 def loop_order(values: Sequence[Any], absent: Any) -> tuple[Any, ...]:
@@ -59,8 +72,8 @@ class Layout:
         #: The entries from the first owned point to just past the last.
         self.span = _offset([n - 1 for n in self.counts], self.counts) + 1 - self.origin
         self.has_ghosts = partition.split or any(grid.periodic)
-        #: By depth, how a distributed backend fills the ghosts.
-        self.routes: dict[int, Any] = {}
+        #: How a distributed backend fills the ghosts.
+        self.routes: dict[Reach, Any] = {}
         self.free: dict[bool, list[tuple[Any, int]]] = {False: [], True: []}
 
     def geometry(self) -> list[int]:
@@ -79,43 +92,45 @@ class Layout:
         """Where owned points lie, counted from the first."""
         return _offset(places, self.counts) - self.origin
 
-    def ghosts(self, depth: int) -> tuple[Indices, Indices, Indices]:
-        """The ghosts within `depth`: where each lies, its owner's rank, and where it lies there."""
+    def ghosts(self, reach: Reach) -> tuple[Indices, Indices, Indices]:
+        """For each ghost within reach: where it lies, its owner's rank, and where it lies there."""
         lines = []
         for axis, (start, count) in enumerate(zip(self.starts, self.counts, strict=True)):
-            line = np.arange(-depth, count + depth)
+            line = np.arange(-reach.depth, count + reach.depth)
             exists = (line + start >= 0) & (line + start < self._nodes.shape[axis])
             lines.append(line[exists | self.grid.periodic[axis]])
         shells = []
         for axis, count in enumerate(self.counts):
             owned = [np.arange(n) for n in self.counts[:axis]]
-            beyond = lines[axis][(lines[axis] < 0) | (lines[axis] >= count)]
-            shell = np.meshgrid(*owned, beyond, *lines[axis + 1 :], indexing="ij")
+            outer = lines[axis][(lines[axis] < 0) | (lines[axis] >= count)]
+            shell = np.meshgrid(*owned, outer, *lines[axis + 1 :], indexing="ij")
             shells.append([index.ravel() for index in shell])
         places = [np.concatenate(indices) for indices in zip(*shells, strict=True)]
+        beyond = sum((x < 0) | (x >= n) for x, n in zip(places, self.counts, strict=True))
+        places = [place[beyond <= reach.axes] for place in places]
         axes = zip(places, self.starts, self._nodes.shape, strict=True)
         points = [(place + start) % count for place, start, count in axes]
         ranks, remote, counts = self.partition.locate(self._nodes, points)
         return _offset(places, self.counts), ranks, _offset(remote, counts)
 
-    def wrapped(self, depth: int) -> np.ndarray:
+    def wrapped(self, reach: Reach) -> np.ndarray:
         """On one rank: the ghosts, and the points that they copy, counted from the first point."""
-        ghosts, _, sources = self.ghosts(depth)
+        ghosts, _, sources = self.ghosts(reach)
         return np.array([ghosts, sources]) - self.origin
 
 
 class Buffer:
     """A vector's memory. It returns to its layout's free list when the vector is dropped."""
 
-    __slots__ = ("address", "depth", "layout", "memory", "single", "space")
+    __slots__ = ("address", "fresh", "layout", "memory", "single", "space")
 
     def __init__(self, layout: Layout, space: Space, single: bool, memory: Any, address: int):
         self.layout, self.space, self.single = layout, space, single
         self.memory = memory
         #: The address of the first owned point.
         self.address = address
-        #: How many layers of ghosts are up to date.
-        self.depth = 0
+        #: The ghosts that are up to date.
+        self.fresh = NO_GHOSTS
 
     @property
     def owned(self) -> Any:

@@ -237,3 +237,21 @@ def schedule(sweep: Pass) -> Schedule:
     tables = [node.operands[0] for node in inner if node.kind == "lookup"]
     readers = {node: {loop for loop, _ in uses[node]} for node in depths}
     return Schedule(ordered, planes, depths, transfers, leads, tables, gated, readers)
+
+
+def axes_crossed(sweep: Pass, plan: Schedule) -> dict[Node, int]:
+    """For each vector, the most axes along which a result reads it from another point at once.
+
+    A gate's scan reads more than it needs. That decides which loop does a point, and so its last
+    bit, so it must not see stale ghosts.
+    """
+    moved: defaultdict[Node, set[frozenset[int]]] = defaultdict(lambda: {frozenset()})
+    anywhere = {frozenset(range(len(sweep.grid.cells)))}
+    for node in reversed(computed(sweep)):
+        if node in plan.gates:
+            moved[node.operands[0]] |= anywhere
+        steps = {frozenset(a for a, n in enumerate(by) if n) for by in _reads(node)}
+        for operand in () if node in sweep.sources else node.vectors:
+            paths = {path | step for path in moved[node] for step in steps}
+            moved[operand] |= anywhere if node in plan.transfers else paths
+    return {node: min(max(map(len, paths)), len(sweep.grid.cells)) for node, paths in moved.items()}

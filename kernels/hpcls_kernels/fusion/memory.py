@@ -95,7 +95,7 @@ def _may_overwrite(rest: list[Instruction], new: Node, old: Node) -> bool:
     writer, *later = rest
     if not isinstance(writer, Run) or any(old in reads(instruction) for instruction in later):
         return False
-    readers = [node for node in writer.step.depths if writer.value(node) is old]
+    readers = [node for node in writer.step.reaches if writer.value(node) is old]
     result, plan = writer.step.work.results[writer.results.index(new)], writer.step.plan
     if plan is None:
         return getattr(result.detail, "works_in_place", False)

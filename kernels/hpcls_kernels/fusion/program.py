@@ -11,7 +11,7 @@ from ..spaces import Grid
 from . import ghosts, memory
 from .graph import Node
 from .instructions import Instruction, reads, walk
-from .layout import Layout
+from .layout import Layout, Reach
 from .tables import MARGIN, Table
 
 
@@ -23,15 +23,15 @@ class Program:
         instructions: list[Instruction],
         layout_of: Callable[[Grid], Layout],
     ) -> None:
-        self.inputs, self.outputs, self._layout_of = inputs, outputs, layout_of
-        depths = ghosts.depths_read(instructions, lambda value: self.layout(value).has_ghosts)
-        stale: dict[Node, int] = {}
-        self.instructions = ghosts.with_exchanges(instructions, depths, stale)
+        self.inputs, self.outputs, self.layout_of = inputs, outputs, layout_of
+        reaches = ghosts.ghosts_read(instructions, lambda value: self.layout(value).has_ghosts)
+        stale: dict[Node, Reach] = {}
+        self.instructions = ghosts.with_exchanges(instructions, reaches, stale)
         #: For each vector that it writes, the one that stands for its memory.
         self.homes = memory.homes(self.instructions, outputs)
         #: The ghosts that given vectors must have at the start, and that results have at the end.
-        self.entry_depths = {x: depth for x, depth in depths.items() if x not in self.homes}
-        self.exit_depths = {x: 0 if x in stale else depths.get(x, 0) for x in outputs}
+        self.entry_reaches = {x: reach for x, reach in reaches.items() if x not in self.homes}
+        self.exit_reaches = {x: reaches[x] for x in outputs if x in reaches and x not in stale}
         used = [*(x for instruction in walk(instructions) for x in reads(instruction)), *outputs]
         self.captured = [x for x in dict.fromkeys(used) if x.kind == "captured"]
         #: The places of the vectors' memory, then of tables, among the program's arrays.
@@ -47,7 +47,7 @@ class Program:
 
     def layout(self, node: Node) -> Layout:
         assert node.space is not None
-        return self._layout_of(node.space.grid)
+        return self.layout_of(node.space.grid)
 
     def slot(self, item: Any) -> int:
         """The place of a vector or table among the program's arrays."""
@@ -60,7 +60,7 @@ class Program:
     def table(self, table: Table) -> tuple[np.ndarray, int]:
         """A table's values on this rank, and the offset in bytes of the first point's entry."""
         spaces = table.matrix.rows, table.matrix.columns
-        values = table.values(*(self._layout_of(space.grid) for space in spaces))
+        values = table.values(*(self.layout_of(space.grid) for space in spaces))
         return values, MARGIN * values.itemsize
 
     def renumbered(self, node: Node) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -10,8 +10,8 @@ from ..spaces import Grid
 from ..team import Team
 from ..trees import Outline, flatten, unflatten
 from .graph import Node, Tracer, input_for
-from .layout import GHOSTS, Layout
-from .loops import Schedule, schedule
+from .layout import GHOSTS, NO_GHOSTS, Layout, Reach
+from .loops import Schedule, axes_crossed, schedule
 from .passes import Pass, is_general, restricts, split
 from .tables import MARGIN, Table
 
@@ -23,8 +23,8 @@ class Step:
     name: str
     work: Pass
     plan: Schedule | None
-    #: The stored vectors that it reads, and how many layers of their ghosts.
-    depths: dict[Node, int]
+    #: The stored vectors that it reads, and which of their ghosts.
+    reaches: dict[Node, Reach]
     #: The results of which each rank computes only a share.
     shares: list[Node]
 
@@ -53,9 +53,12 @@ class Routine:
     def _step(self, name: str, work: Pass) -> Step:
         shares = [node for node in work.results if self._is_share(node)]
         if is_general(work.results[0]):
-            return Step(name, work, None, {x: 0 for y in work.results for x in y.operands}, shares)
+            operands = {x: NO_GHOSTS for y in work.results for x in y.operands}
+            return Step(name, work, None, operands, shares)
         plan = schedule(work)
-        return Step(name, work, plan, self._depths(plan), shares)
+        axes = axes_crossed(work, plan)
+        reaches = {x: Reach(n, axes[x]) if n else NO_GHOSTS for x, n in self._depths(plan).items()}
+        return Step(name, work, plan, reaches, shares)
 
     def _is_share(self, node: Node) -> bool:
         if not (node.kind in ("dot", "tally") or restricts(node)):
