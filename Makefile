@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint install petsc test-tools validate
+.PHONY: demo test lint install petsc test-tools validate cuda
 
 demo: install  ## run the oscillating ellipse
 	$(BIN)/hpcls run ellipse --out runs/demo --overwrite
@@ -17,6 +17,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+cuda: test-tools  ## compile the GPU kernels of whole steps for three architectures
+	$(BIN)/python tests/gpu/compile_cuda.py
 
 validate: install  ## the quick comparisons with theory and published results
 	$(BIN)/hpcls validate --quick

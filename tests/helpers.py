@@ -28,6 +28,8 @@ def _may_unshare():
 
 _TOOLS = {
     "cc": (lambda: shutil.which("cc"), "a C compiler: apt install gcc"),
+    "clang": (lambda: shutil.which("clang"), "clang: apt install clang"),
+    "hosts": (lambda: _may_unshare() and shutil.which("ip"), "root, and: apt install iproute2"),
     "petsc": (
         lambda: importlib.util.find_spec("petsc4py") and shutil.which("mpirun"),
         "MPI and PETSc: make petsc",
@@ -134,6 +136,46 @@ def busy(dimensions=2, steps=50, **tables):
     return hpcls.load_case(case, **tables)
 
 
+def device(dimensions=2, steps=50, **tables):
+    """A nozzle in an inflow, an open end, a wetted post, a slip length, shaking and instruments."""
+
+    def point(*coordinates):
+        return list(coordinates[:dimensions])
+
+    case = {
+        "mesh": {
+            "cells": point(29, 23) if dimensions == 2 else [17, 13, 11],
+            "lower": point(0, 0, 0),
+            "upper": point(1.3, 1, 0.8),
+            "y": {"refine": [0.2, 0.7]},
+        },
+        "boundary": {
+            "x": [{"kind": "inflow", "velocity": point(0.5, 0, 0)}, "open"],
+            "y": [{"kind": "no-slip", "slip_length": 0.05}, "slip"],
+        },
+        "patch": [
+            {"side": "x-low", "center": point(0, 0.4, 0.4), "radius": 0.2, "fluid": "inside"}
+        ],
+        "fluids": {
+            "density": [10, 1],
+            "viscosity": [0.02, 0.005],
+            "surface_tension": 0.5,
+            "gravity": point(0, -1, 0),
+        },
+        "forcing": {"shake": {"acceleration": point(0, 1, 0), "frequency": 2}},
+        "shape": [{"kind": "sphere", "center": point(0.1, 0.4, 0.4), "radius": 0.33}],
+        "solid": [
+            {"name": "post", "kind": "sphere", "center": point(0.57, 0.52, 0.37), "radius": 0.2}
+            | {"contact_angle": 70}
+        ],
+        "probe": [{"name": "wake", "at": point(0.9, 0.5, 0.4)}],
+        "gauge": [{"name": "jet", "at": point(0.2, 0, 0.4)}],
+        "time": {"end": 100, "max_steps": steps},
+        "output": {"figures": False, "drops_every": 0.03},
+    }
+    return hpcls.load_case(case, **tables)
+
+
 def finished(case, *arguments, **options):
     simulation = hpcls.Simulation(case, *arguments, **options)
     simulation.run()
@@ -168,6 +210,7 @@ def assert_same_run(found, expected):
     found, expected = Path(found), Path(expected)
     names = sorted(path.name for path in (expected / "fields").iterdir())
     assert sorted(path.name for path in (found / "fields").iterdir()) == names
-    for name in ("history.csv", "fields.pvd", *(f"fields/{name}" for name in names)):
+    series = [path.name for path in expected.glob("*.csv")]
+    for name in (*series, "history.csv", "fields.pvd", *(f"fields/{name}" for name in names)):
         assert (found / name).read_bytes() == (expected / name).read_bytes(), name
     assert_same_fields(hpcls.load(found), hpcls.load(expected))

@@ -10,7 +10,8 @@ import pytest
 import hpcls
 import hpcls_kernels
 from helpers import ROOT, execute, needs
-from hpcls.case import shapes, tables
+from hpcls.case import shapes, sides, solids, tables
+from hpcls.inputs.loading import builtin_texts
 from hpcls.validation import VALIDATIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,7 +56,7 @@ def mentions(*pages):
 def test_the_reference_has_every_key():
     models = [
         m
-        for module in (tables, shapes)
+        for module in (tables, shapes, sides, solids)
         for m in vars(module).values()
         if isinstance(m, type) and issubclass(m, tables.Table)
     ]
@@ -66,6 +67,7 @@ def test_every_public_name_and_validation_is_described():
     public = {*hpcls.__all__, *hpcls_kernels.__all__} - {"__version__"}
     assert public <= mentions("python", "extending")
     assert set(VALIDATIONS) <= mentions("validation")
+    assert set(builtin_texts()) <= mentions("gallery")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -67,10 +67,12 @@ def triad(threads: int, ranks: int = 1) -> tuple[Task, int]:
     """A plain C loop a = b + 3 c over ten times the cache, and the bytes that it names."""
     count = 10 * cache_bytes() // (24 * ranks)
     a, b, c = (np.ones(count + 99 * n) for n in range(3))
-    try:
-        loop = Compiler().load(_TRIAD).triad
-    except BackendError:
+    library = None
+    with contextlib.suppress(BackendError):
+        library = Compiler().load(_TRIAD)
+    if library is None:
         return lambda: np.add(b[:count], c[:count], out=a), 24 * count
+    loop = library.triad
     loop.argtypes = [np.ctypeslib.ndpointer(float)] * 3 + [ctypes.c_long] * 2
     pool, cuts = ThreadPoolExecutor(threads), [count * n // threads for n in range(threads + 1)]
     return lambda: list(pool.map(functools.partial(loop, a, b, c), cuts, cuts[1:])), 24 * count

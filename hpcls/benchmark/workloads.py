@@ -90,7 +90,7 @@ def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:
     """A solve from a guess of zero, for the pressure that the initial curvature calls for."""
     case = ellipse(cells, ratio)
     model = Model(case, backend, two_phase=True)
-    ops, marker = model.ops, initial_state(case, model, backend, None, None).marker
+    ops, marker = model.ops, initial_state(case, model, backend, None, None, None).marker
     force = (ops.mean @ model.surface.potential(ops, marker)) * (ops.grad @ marker)
     predicted = prediction(model, State(marker, force / model.face_density(marker)), 1.0)
     solver = PressureSolver(model, backend, case.solver)

@@ -6,7 +6,6 @@ faces, D = -V⁻¹ dᵀ A and G = W⁻¹ A d. Here all three are shares of the u
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -16,6 +15,7 @@ import numpy as np
 from hpcls_kernels import (
     Backend,
     Block,
+    Space,
     Vector,
     add_parts,
     clip,
@@ -89,13 +89,11 @@ class Cut:
         found, thin = fractions(bodies, backend.region(mesh.cells))
         self._owner = found.owner
 
+        def on_own(faces: Space, values: Array) -> Vector:
+            return backend.vector(faces, lambda x: values[tuple(map(slice, region_shape(x)))])
+
         def on_faces(arrays: Sequence[Array]) -> Vector:
-            return Block(
-                backend.vector(
-                    faces, lambda region, x=x: x[tuple(map(slice, region_shape(region)))]
-                )  # type: ignore[misc]
-                for faces, x in zip(mesh.faces, arrays, strict=True)
-            )
+            return Block(map(on_own, mesh.faces, arrays))
 
         #: The fluid's true share of each cell; and see `Fractions`.
         self.share = self._in_cells(found.volume)
@@ -107,7 +105,7 @@ class Cut:
         self.splits_cells = largest(self.share * (1 - self.share)) > 1e-9
         if not self.fluid_volume:
             raise InputError("solid: the solids fill the whole box. Check their sizes and units")
-        for place in functools.reduce(list.__add__, backend.team.collect(thin), [])[:1]:
+        for place in [x for places in backend.team.collect(thin) for x in places][:1]:
             near = ", ".join(f"{x:.4g}" for x in place)
             warnings.warn(
                 f"a solid's wall is thinner than a cell near ({near}), "

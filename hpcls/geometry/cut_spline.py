@@ -104,12 +104,12 @@ class CutSpline:
         """The spline's value along one axis, for amounts in proportion to the fluid's share."""
         mesh, mean = self._mesh, _to_faces(self._mesh, space, a, stencils.mean_to_walls)
         if self._cubic and (space, a) not in self._steps:
-            sides = (
+            below, above = (
                 _to_faces(mesh, space, a, partial(stencils.to_faces, weights={x: 1}))
                 for x in (-1, 0)
             )
             per_share, links = _links(
-                from_cells(mesh, space, stencils.mean_to_walls), *sides, self._volume
+                from_cells(mesh, space, stencils.mean_to_walls), below, above, self._volume
             )
             second = Product(second_difference(mesh, space, a, links, 1 / 12), per_share)
             self._steps[space, a] = Product(mean, Sum(IDENTITY, second))

@@ -52,7 +52,7 @@ def _positive_shares(distance: Array) -> dict[tuple[int, ...], Array]:
     Each follows from those of its sides by the divergence theorem, which is exact for a plane.
     """
     count = distance.ndim - 1
-    shares: dict[tuple[int, ...], Array] = {(): 1.0 * (distance > 0)}
+    shares: dict[tuple[int, ...], Array] = {(): (distance > 0).astype(float)}
     for axes in (x for k in range(count) for x in itertools.combinations(range(count), k + 1)):
         sides = lever = steepness = np.zeros(())
         for a in axes:
@@ -79,10 +79,10 @@ def _of_slab(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractio
     faces = [distance[(*middle[:a], slice(None, None, n), *middle[a + 1 :])] for a in every]
     spans = np.ix_(*(np.diff(line[::n]) for line in lines))
     found = Fractions(
-        1.0 * (distance[middle] > 0),
+        (distance[middle] > 0).astype(float),
         owners[middle].copy(),
         [np.diff(faces[a], axis=a) / spans[a] for a in every],
-        [1.0 * (x > 0) for x in faces],
+        [(x > 0).astype(float) for x in faces],
         [x.clip(0) for x in faces],
         [(-x).clip(0) for x in faces],
     )

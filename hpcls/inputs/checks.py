@@ -113,7 +113,7 @@ def _lengths(case: Case) -> Problems:
         "mesh.upper": case.mesh.upper,
         "fluids.gravity": case.fluids.gravity,
         "velocity.value": case.velocity.value,
-        "forcing.shake.acceleration": case.forcing.shake and case.forcing.shake.acceleration,
+        "forcing.shake.acceleration": getattr(case.forcing.shake, "acceleration", None),
     }
     if case.forcing.pressure_gradient != "balanced":
         points["forcing.pressure_gradient"] = case.forcing.pressure_gradient
@@ -285,8 +285,7 @@ def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
     axes = zip(AXES, case.sides, case.gravity, strict=False)
     falling = [name for name, (side, _), pull in axes if pull and side.periodic]
     held = any(side.sticks for side in case.all_conditions) or case.forcing.pressure_gradient
-    held = held or case.solid
-    if falling and not held:
+    if falling and not (held or case.solid):
         yield (
             f"nothing holds the fluid up along {falling[0]}, so all of it will fall freely. "
             'Set forcing.pressure_gradient = "balanced", or add a no-slip wall'

@@ -73,7 +73,7 @@ def _summed(
     velocity: Vector,
 ) -> Bodies:
     def summed(values: Array) -> Array:
-        return backend.team.sum(np.bincount(labels.ravel(), values.ravel(), count))
+        return backend.team.sum(np.bincount(labels.ravel(), values.ravel(), count).astype(float))
 
     mesh, volume, centroid = model.mesh, summed(amounts), []
     points = mesh.coordinates(mesh.cells, backend.region(mesh.cells))

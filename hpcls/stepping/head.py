@@ -66,7 +66,8 @@ class Head:
     def _top(self, plane: Plane) -> tuple[int, ...]:
         """The highest of its open faces."""
         depth = sum(g * x for g, x in zip(self._case.gravity, plane.points, strict=True))
-        return tuple(np.unravel_index(np.where(plane.open, depth, np.inf).argmin(), plane.shape))
+        highest = np.where(plane.open, depth, np.inf).argmin()
+        return tuple(map(int, np.unravel_index(highest, plane.shape)))
 
     def _corner(self, plane: Plane) -> Array:
         """The highest point of that face."""

@@ -98,15 +98,16 @@ def initial_state(
     elif len(velocity) != case.dimensions:
         raise InputError(f"velocity: needs {case.dimensions} components, not {len(velocity)}")
     marker = model.ops.in_fluid @ build(mesh.cells, partial(_marker, model, case.shape, distance))
-    ambient = flow = Block(
+    ambient = Block(
         build(faces, partial(_sample, "velocity", component, mesh, faces))
         for faces, component in zip(mesh.faces, velocity, strict=True)
     )
+    flow: Vector = ambient
     holes = [shape for shape in case.shape if shape.subtract]
     for shape in case.shape:
         if shape.velocity:  # only the shape's own fluid carries its momentum
             own = build(mesh.cells, partial(_marker, model, [shape, *holes], None))
             mass = model.density.inside * (model.ops.share @ own) / model.face_density(marker)
-            flow = flow + mass * (Block(shape.velocity) - ambient)  # type: ignore[assignment]
+            flow = flow + mass * (Block(shape.velocity) - ambient)
     flow = model.ops.free @ flow
     return State(marker, flow if inflow is None else flow + model.ops.passable @ inflow)

@@ -115,13 +115,8 @@ class Limits:
             self.constant["shaking"] = 1 / (_STEPS_PER_SHAKE * shake.frequency)
         if not self._prescribed and (push := _push(case, mesh, two_phase)):
             # From rest the flow may gain a step's worth of speed, unless friction holds it back.
-            fluids = slice(0 if two_phase else 1, 2)
-            drag = min(
-                mu / rho
-                for mu, rho in zip(
-                    case.fluids.viscosity[fluids], case.fluids.density[fluids], strict=True
-                )
-            )
+            pairs = list(zip(case.fluids.viscosity, case.fluids.density, strict=True))
+            drag = min(mu / rho for mu, rho in pairs[not two_phase :])
             reach = self._courant * cell / push
             self.constant["forcing"] = max(math.sqrt(reach), 8 * drag * reach / mesh.length**2)
 

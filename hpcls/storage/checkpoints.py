@@ -79,7 +79,8 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
             np.flatnonzero(x.backend.owned(x)).tolist() for x in interfaces.free.parts
         ]
     clock = stepper.clock._asdict() | {"control": stepper.clock.control._asdict()}
-    clock |= clock.pop("ledger")._asdict()
+    del clock["ledger"]
+    clock |= stepper.clock.ledger._asdict()
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
@@ -107,7 +108,7 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
             yield Piece(start, x.space.shape, backend.region(x.space), backend.peek(x))
 
     write_shared(backend.team, path, frame, pieces)
-    backend.team.lead(lambda: [old.unlink() for old in listed(folder)[2:]])
+    backend.team.lead(lambda: list(map(Path.unlink, listed(folder)[2:])))
 
 
 def _verified(path: Path) -> Checkpoint:

@@ -64,7 +64,7 @@ def _stretch(team: Team, writers: Sequence[int], piece: Piece) -> tuple[int, Arr
 def _write(file: int, start: int, values: Array) -> None:
     if not values.size:
         return
-    left = memoryview(values).cast("B")
+    left = values.data.cast("B")
     with contextlib.suppress(OSError):  # without a lock, NFS may write a whole page of stale bytes
         fcntl.lockf(file, fcntl.LOCK_EX, len(left), start)
     while left:
@@ -108,8 +108,8 @@ def write_shared(
                 first, values = _stretch(team, writers, piece)
                 attempt(_write, piece.start + 8 * first * piece.shape[-1], values)
             attempt(os.fsync)
-            for error in filter(None, team.everyone(failure)):  # type: ignore[misc]
-                raise error
+            for first_failure in filter(None, team.everyone(failure)):
+                raise first_failure
             team.lead(lambda: partial.replace(path))
         finally:
             if file is not None:

@@ -14,7 +14,8 @@ def drop_leaving(lab: Lab) -> Iterator[Finding]:
     """a drop of water and a bubble of air are carried out of an open side"""
     panel, stream = lab.panels(1, 1), [0.5, 0]
     for name, order in (("drop", 1), ("bubble", -1)):
-        fluids = {"density": [1000, 1][::order], "viscosity": [1e-3, 1.8e-5][::order]}
+        density = [1000.0, 1.0][::order]
+        fluids = {"density": density, "viscosity": [1e-3, 1.8e-5][::order]}
         run = lab.run(
             {"shape": [{"kind": "sphere", "center": [0.005, 0.0031], "radius": 0.001}]},
             mesh=box([96, 64], 0.009, 0.006),
@@ -31,7 +32,7 @@ def drop_leaving(lab: Lab) -> Iterator[Finding]:
             2,
             "1",
         )
-        brought = fluids["density"][1] * stream[0] ** 3 / 2 * 0.006 * run["time"][-1]
+        brought = density[1] * stream[0] ** 3 / 2 * 0.006 * run["time"][-1]
         yield from run.passage(
             f"{name}: ", ("that flows in", brought) if name == "bubble" else None
         )

@@ -73,7 +73,7 @@ def _on_sphere(lab: Lab, mesh: dict[str, Any], direction: Array, angle: float) -
     ball = {"kind": "sphere", "center": 0 * direction, "radius": 1, "contact_angle": angle}
     run = _settled(lab, mesh, ball, direction * np.sqrt(2 - 2 * _first_cosine(angle)))
     centre, radius = _circle(run, lambda points: np.linalg.norm(points, axis=1) - 1)
-    return run, (1 + radius**2 - centre @ centre) / (2 * radius)
+    return run, float(1 + radius**2 - centre @ centre) / (2 * radius)
 
 
 def drop_on_sphere(lab: Lab) -> Iterator[Finding]:

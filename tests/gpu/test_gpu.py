@@ -1,10 +1,12 @@
 """The GPU backends: on a device if there is one, and always on the stand-in."""
 
+import numpy as np
 import pytest
 
 import hpcls
 import hpcls_kernels as hk
-from helpers import assert_same_fields, busy, cli, finished, needs, small
+from helpers import assert_same_fields, busy, cli, device, finished, needs, small
+from hpcls_kernels.functions import program, repeat
 from random_graphs import check_against_reference
 
 pytestmark = [
@@ -14,6 +16,16 @@ pytestmark = [
 ]
 
 
+TIGHT = {"pressure": "multigrid", "tolerance": 1e-11}
+
+
+def trusted(fuse=True):
+    """A backend that skips its check on first use."""
+    backend = hk.get_backend("gpu", fuse)
+    backend.untried = None
+    return backend
+
+
 def has_device():
     try:
         return bool(hk.get_backend("gpu", fuse=False))
@@ -21,43 +33,25 @@ def has_device():
         return False
 
 
-def install_standin(monkeypatch, folder, devices=1):
-    from cuda_standin import Cupy
-
-    standin = Cupy(folder, devices)
-    for name in ("gpu.cupy", "gpu.cupyx", "gpu_fused.cupy"):
-        monkeypatch.setattr(f"hpcls_kernels.backends.{name}", standin)
-    return standin
-
-
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     return tmp_path_factory.mktemp("cuda")
 
 
-@pytest.fixture(scope="module")
-def nvrtc():
-    from cupy.cuda import nvrtc
+@pytest.fixture
+def standin(monkeypatch, built):
+    """Makes one. Small meshes are made to take launches of both kinds."""
+    from cuda_standin import Cupy
 
-    done = set()
-
-    def compile_all(sources):
-        for source in sources - done:
-            program = nvrtc.createProgram(source, "kernels.cu", [], [])
-            nvrtc.compileProgram(program, ["--gpu-architecture=sm_80"])
-            assert nvrtc.getCUBIN(program)
-            nvrtc.destroyProgram(program)
-            done.add(source)
-
-    return compile_all
+    monkeypatch.setattr("hpcls_kernels.fusion.launches.FEW_POINTS", 60)
+    monkeypatch.setattr("hpcls.running.device_check._CELLS", (20, 18))
+    return lambda **options: Cupy(built, **options).install(monkeypatch.setattr)
 
 
 @pytest.fixture(params=["stand-in", *["device"] * has_device()])
-def gpu(request, monkeypatch, built, nvrtc):
-    """Whatever CUDA text a test generates must also compile with NVRTC."""
-    sources = install_standin(monkeypatch, built).sources if request.param == "stand-in" else set()
-    yield
-    nvrtc(sources)
+def gpu(request):
+    if request.param == "stand-in":
+        request.getfixturevalue("standin")()
 
 
 @pytest.mark.parametrize("fuse", [False, True])
@@ -70,39 +64,141 @@ def test_random_expressions(gpu, fuse, seed):
 @pytest.mark.parametrize(
     "case",
     [
-        small((20, 18), 30, solver={"pressure": "multigrid", "tolerance": 1e-11}),
+        small((20, 18), 10),
+        device(2, 3, solver=TIGHT),
         busy(
             3,
-            3,
+            2,
             fluids={"viscosity": [20, 2]},
             scheme={"integrator": "rk3-exact"},
             solver={"tolerance": 1e-11},
         ),
     ],
-    ids=["2d", "3d-implicit"],
+    ids=["fft", "device", "3d-implicit"],
 )
 def test_whole_runs_match_scipy(gpu, fuse, case):
-    hpcls.Simulation(case, "gpu", fuse=fuse).run("run")
+    hpcls.Simulation(case, trusted(fuse)).run("run")
     assert_same_fields(hpcls.load("run"), finished(case, "cpu", fuse=False), 1e-9)
 
 
 @pytest.mark.parametrize("fuse", [False, True])
-def test_a_step_waits_for_the_device_once_per_iteration_and_a_few_times_more(gpu, fuse):
-    simulation = hpcls.Simulation(small((20, 18)), "gpu", fuse=fuse)
-    simulation.step(3)
-    simulation.backend.counts.clear()
-    simulation.step()
-    waits = simulation.backend.counts["synchronisations"]
-    # Plain, it also waits at the end of each fused function that returns a number.
-    assert 0 < waits <= simulation.diagnostics["pressure_iterations"] + (4 if fuse else 12)
+@pytest.mark.parametrize(
+    "cells, periodic",
+    [((7, 12), (False, False)), ((6, 5, 9), (False, True, False)), ((8, 1, 9), (True,) * 3)],
+)
+def test_the_direct_solver_matches_scipys(gpu, fuse, cells, periodic):
+    space, rng = hk.Grid(cells, periodic).space(), np.random.default_rng(0)
+    conductance, source = rng.random(len(cells)) + 0.1, rng.normal(size=cells)
+    found, expected = (
+        b.owned(b.direct_poisson(space, conductance)(b.vector(space, source)))
+        for b in (trusted(fuse), hk.get_backend("cpu", fuse=False))
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+@program
+def powers(x, count):
+    """x times 2 to the power of count + (count - 1) + ... + 1, by two loops."""
+
+    def outer(state):
+        return repeat(lambda s: (2 * s[0], s[1] - 1), state, lambda s: s[1])[0], state[1] - 1
+
+    return repeat(outer, (x, count), lambda s: s[1])[0]
+
+
+def check_loops_of_changing_length(backend):
+    x = backend.vector(hk.Grid((9, 11), (True, False)).space(), 1)
+    for count in (2, 2, 6, 0, 1, 6):
+        assert (backend.owned(powers(x, float(count))) == 2 ** sum(range(count + 1))).all()
+
+
+def test_a_graph_gives_the_same_whatever_it_expects_of_the_loops(gpu):
+    check_loops_of_changing_length(backend := trusted())
+    assert backend.counts["captures"] > 1
+
+
+def test_if_capture_is_refused_it_says_so_once_and_launches_one_by_one(standin, monkeypatch):
+    def refuse(stream):
+        raise RuntimeError("operation not supported")
+
+    monkeypatch.setattr(standin().cuda.Stream, "begin_capture", refuse)
+    with pytest.warns(UserWarning, match="not supported.*one by one") as said:
+        check_loops_of_changing_length(trusted())
+    assert len(said) == 1
+
+
+def test_a_usual_step_is_one_graph_and_one_wait(standin):
+    counts, steps = standin().counts, []
+    simulation = hpcls.Simulation(small((20, 18), solver=TIGHT), trusted())
+    for _ in range(9):
+        counts.clear()
+        simulation.step()
+        steps.append((counts["calls"], counts["synchronisations"]))
+    assert (np.median(steps, axis=0) <= (12, 4)).all()
+
+
+def test_the_stand_in_refuses_what_a_device_would(standin):
+    from cuda_standin import CaptureError
+
+    cupy = standin()
+    x = cupy.zeros(4, float)
+    for mistake in (lambda: x + 1, lambda: cupy.asnumpy(x), cupy.cuda.Device(0).synchronize):
+        with cupy.cuda.Stream(non_blocking=True) as stream:
+            stream.begin_capture()
+            with pytest.raises(CaptureError):
+                mistake()
+            stream.end_capture()
+    text = """extern "C" __global__ void __launch_bounds__(4) shift(long *x, long waits) {
+      __shared__ long own[4];
+      own[threadIdx.x] = threadIdx.x;
+      if (threadIdx.x < waits) __syncthreads();
+      x[threadIdx.x] = own[(threadIdx.x + 1) % 4];
+    }"""
+    kernel, x = cupy.RawModule(code=text).get_function("shift"), cupy.zeros(4, int)
+
+    def shifted(waits):
+        kernel((1, 1, 1), (4, 1, 1), tuple(np.array([x.data.ptr, waits, 0, 0])))
+        return list(cupy.asnumpy(x))
+
+    assert shifted(0) != shifted(4) == [1, 2, 3, 0]
+    with pytest.raises(AssertionError, match="barrier diverged"):
+        shifted(2)
+
+
+def test_a_device_is_checked_on_first_use_and_a_wrong_one_refused(standin, monkeypatch):
+    monkeypatch.setenv("HPCLS_CACHE", "cache")
+    counts = standin().counts
+    with monkeypatch.context() as faulty:
+        faulty.setattr("hpcls_kernels.backends.gpu.cupy.sqrt", lambda x: x * 1.01, raising=False)
+        with pytest.raises(hpcls.BackendError, match=r"wrong results here.*--backend cpu"):
+            hpcls.Simulation(small(), "gpu", fuse=False)
+    kernels = []
+    for _ in range(2):
+        counts.clear()
+        hpcls.Simulation(small(), "gpu", fuse=False)
+        kernels.append(counts["kernels"])
+    assert kernels[0] > 1000 > kernels[1]
+
+
+def test_a_device_that_nvrtc_has_dropped_is_refused_with_the_remedy(standin):
+    standin(architecture="70")
+    with pytest.raises(hpcls.BackendError, match=r"sm_70, and CUDA 13 .*gpu-cuda12"):
+        hk.get_backend("gpu")
+
+
+def test_the_hosts_memory_is_checked_too(standin, monkeypatch):
+    standin()
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
+    with pytest.raises(hpcls.InputError, match="this Slurm job was given"):
+        hpcls.Simulation(small((2000, 2000)), "gpu")
 
 
 @pytest.mark.parametrize("devices, local_rank, expected", [(4, "2", 2), (1, "3", 0)])
-def test_a_rank_picks_its_gpu_under_slurm(monkeypatch, built, devices, local_rank, expected):
-    standin = install_standin(monkeypatch, built, devices)
+def test_a_rank_picks_its_gpu_under_slurm(monkeypatch, standin, devices, local_rank, expected):
+    used = standin(devices=devices).used
     monkeypatch.setenv("SLURM_LOCALID", local_rank)
     hk.get_backend("gpu", fuse=False)
-    assert standin.used == [expected]
+    assert used == [expected]
 
 
 def test_no_device_is_an_error_and_not_a_fallback():

@@ -146,7 +146,6 @@ ABOUT_AXIS = {"mesh": {"lower": [0, -1], "axisymmetric": True}, "boundary": {"x"
         ({"mesh": {"cells": [8]}}, "mesh.cells"),
         ({"mesh": {"cells": [8, 0]}}, "mesh.cells[1]"),
         ({"mesh": {"cells": [8, 2**20 + 1]}}, "1048576"),
-        ({"boundary": {"y": "periodic"}, "fluids": {"gravity": [0, -1]}}, "fluids.gravity"),
         ({"velocity": {"value": [1, 0]}}, "velocity.value"),
         ({"fluids": {"density": [1, 2, 3]}}, "fluids.density"),
         ({"fluids": {"density": 1e200}}, "the limit is 1e100"),

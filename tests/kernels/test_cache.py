@@ -8,8 +8,9 @@ import pytest
 
 import hpcls
 import hpcls_kernels as hk
-from helpers import SMALL, cli, execute, finished, needs, small
+from helpers import SMALL, assert_same_fields, busy, cli, execute, finished, needs, small
 from hpcls_kernels.fusion import build
+from hpcls_kernels.fusion.cache import Cache
 
 SCRIPT = """
 import hpcls_kernels as hk
@@ -68,3 +69,41 @@ def test_an_unwritable_home_still_fuses():
     Path("file").touch()  # nobody, not even root, can make a folder inside it
     home = {"HOME": "file", "XDG_CACHE_HOME": "file/cache", "HPCLS_CACHE": ""}
     execute([sys.executable, "-c", SCRIPT], env=home)
+
+
+@needs("clang")
+def test_clang_compiles_a_whole_step(monkeypatch):
+    monkeypatch.setenv("CC", "clang")
+    found = finished(small(steps=5))
+    assert "clang" in found.backend.compiler.version() and found.backend.compiler.failure is None
+    assert_same_fields(found, finished(small(steps=5), fuse=False), 1e-10)
+
+
+def test_a_compiler_that_fails_is_quoted(cache, monkeypatch):
+    Path("cc").write_text("#!/bin/sh\necho licence expired >&2; exit 1\n")
+    Path("cc").chmod(0o755)
+    monkeypatch.setenv("CC", "./cc")
+    with pytest.warns(UserWarning, match="licence expired; running the plain kernels"):
+        assert not hk.get_backend().fused
+
+
+@needs("cc")
+def test_a_node_with_no_compiler_uses_the_cache_and_copes_with_what_it_lacks(cache, monkeypatch):
+    execute([sys.executable, "-c", SCRIPT])
+    monkeypatch.setenv("CC", "no-such-compiler")
+    execute([sys.executable, "-W", "error", "-c", SCRIPT])
+    case = busy(steps=2)
+    with pytest.warns(UserWarning, match="the cache lacks some kernels"):
+        found = finished(case)
+    assert found.backend.fused
+    assert_same_fields(found, finished(case, fuse=False), 1e-8)
+
+
+@needs("cc")
+def test_no_file_of_the_cache_is_mapped_or_replaced(cache):
+    """On NFS either would crash another node."""
+    mapped = SCRIPT + "print(open('/proc/self/maps').read())"
+    assert str(Path("cache").absolute()) not in execute([sys.executable, "-c", mapped]).stdout
+    before = [library.stat().st_ino for library in cache()]
+    Cache().write(cache()[0].name, b"from a node that compiled it too")
+    assert [library.stat().st_ino for library in cache()] == before

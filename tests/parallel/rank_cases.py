@@ -1,6 +1,6 @@
 """The whole runs that several ranks repeat."""
 
-from helpers import busy, small
+from helpers import busy, device, small
 
 #: Tight, so that results do not hang on the solver or on the iteration at which it stops.
 EXACT = {"tolerance": 1e-11}
@@ -15,6 +15,8 @@ CASES = {
     "busy-2": busy(2, 30, solver=EXACT),
     "busy-3": busy(3, 20, solver=EXACT),
     "short-3": busy(3, 2, solver=EXACT),
+    "device": device(2, 12, solver=EXACT),
+    "device-3": device(3, 1, solver=EXACT),
     "stiff": busy(2, 2, solver=EXACT, fluids={"viscosity": [200, 20]}, time={"dt": 0.005}),
 }
 #: The case, its pressure solver, whether fused, and the rank counts. The plain multigrid makes
@@ -27,6 +29,8 @@ RUNS = (
     ("drops", "ksp", False, (2,)),
     ("short-2", "auto", False, (1, 3)),
     ("busy-2", "auto", True, (2,)),
+    ("device", "auto", True, (3,)),
+    ("device-3", "auto", False, (2,)),
     ("stiff", "auto", True, (2,)),
     ("busy-3", "auto", True, (1, 2, 3, 4)),
     ("short-3", "auto", False, (2, 4)),

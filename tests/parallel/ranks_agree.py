@@ -3,11 +3,12 @@
 import sys
 
 import numpy as np
+import pytest
 from rank_cases import CASES, RUNS
 
 import hpcls
 import hpcls_kernels as hk
-from helpers import assert_same_fields, finished
+from helpers import assert_same_fields
 from hpcls.solvers import multigrid
 from hpcls_kernels.backends.petsc_fused import FusedPetscBackend
 from random_graphs import check_against_reference, random_grid
@@ -24,11 +25,32 @@ for fuse in (False, True):
             backend, seed, hk.Grid(tuple(n + 4 for n in grid.cells), grid.periodic)
         )
 
+
+@hk.fused
+def differences_of(x, turns):
+    for axis in turns:
+        across = hk.differences(x.space)[axis]
+        x = across.T @ (across @ x)
+    return x
+
+
+if backend.team.size == 4:  # 2 x 2 boxes: a stencil along one axis needs no corner
+    cells = hk.Grid((12, 12), (False, False)).space()
+    for turns, neighbours in (((0,), 2), ((0, 1), 3)):
+        backend.counts.clear()
+        differences_of(backend.vector(cells, 1), turns)
+        assert backend.counts["messages"] == neighbours
+
 for name, pressure, fuse, sizes in RUNS:
     if backend.team.size not in sizes:
         continue
     case = hpcls.load_case(CASES[name], solver={"pressure": pressure})
-    found, expected = finished(case, "petsc", fuse=fuse), hpcls.load(f"{stored}/{name}")
+    found, expected = hpcls.Simulation(case, "petsc", fuse=fuse), hpcls.load(f"{stored}/{name}")
+    found.run("run" if case.probe else None, overwrite=True)
+    for series in ("probes", "drops") if case.probe else ():
+        for key, column in getattr(hpcls.load("run"), series).items():
+            truth = getattr(expected, series)[key]
+            assert list(column) == pytest.approx(list(truth), abs=1e-6), key
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)
     np.testing.assert_allclose(

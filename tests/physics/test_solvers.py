@@ -19,7 +19,8 @@ def iterations(cells, upper=(1, 1), **mesh):
         time={"end": 1},
     )
     stepper = hpcls.Simulation(case, fuse=False)._stepper
-    (solve,) = stepper.scheme.project(stepper.state, stepper.survey.moving, 1e-3, True).solves
+    moving = stepper.survey.moving
+    (solve,) = stepper.scheme.project(stepper.state, moving, stepper.drive, 1e-3, True).solves
     assert solve.size <= solve.tolerance
     return solve.iterations
 

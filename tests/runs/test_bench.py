@@ -56,6 +56,7 @@ def test_a_matrix_market_file_is_timed_and_a_bad_one_refused(capsys):
 
 
 def test_info_names_what_is_missing_and_its_remedy():
-    report = cli("info", env={"CC": "no-such-compiler", "CUDA_VISIBLE_DEVICES": ""}).stdout
+    bare = {"CC": "no-such-compiler", "HPCLS_CACHE": "empty", "CUDA_VISIBLE_DEVICES": ""}
+    report = cli("info", env=bare).stdout
     assert re.search(r"cpu +plain only: .*apt install gcc", report)
     assert re.search(r"gpu +missing: ", report)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import ROOT, assert_same_run, busy, contents, finished, small
+from helpers import ROOT, assert_same_run, busy, contents, device, finished, small
 from hpcls.storage.checkpoints import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -37,8 +37,9 @@ def checkpoints(folder="run"):
         (busy, {"scheme": {"integrator": "rk3-exact"}}),
         (busy, {"fluids": {"viscosity": [20, 2]}}),
         (busy, {"shape": TWO_DROPS}),
+        (device, {}),
     ],
-    ids=["fft", "rk3", "ab2", "rk3-exact", "implicit", "two-drops"],
+    ids=["fft", "rk3", "ab2", "rk3-exact", "implicit", "two-drops", "device"],
 )
 def test_stop_and_resume_equals_an_unbroken_run(make, tables):
     hpcls.Simulation(make(steps=20, output=OFTEN, **tables)).run("whole")
@@ -107,11 +108,13 @@ def test_a_released_format_opens_and_resumes(stored):
     shutil.copytree(stored, "run")
     run = hpcls.load("run")
     assert run.steps == run.summary["steps"] == run.history["step"][-1] > 0
+    assert run.snapshots[-1].time == run.time
     assert run.marker.max() == run.history["marker_max"][-1]
     case = hpcls.load_case("run/resolved.toml", time={"max_steps": run.steps + 2})
     resume(case, fuse=False)
     assert list(hpcls.load("run").history["step"]) == list(range(run.steps + 3))
-    assert hpcls.load("run").history["volume"][-1] == pytest.approx(run.history["volume"][0], 1e-12)
+    history = hpcls.load("run").history
+    assert np.ptp(history["volume"] - history["volume_in"]) < 1e-12 * history["volume"][0]
     # Its first steps were taken by the scheme of its time.
     tolerance = 1e-8 if stored.name == f"format-{VERSION}" else 0.05
     np.testing.assert_allclose(

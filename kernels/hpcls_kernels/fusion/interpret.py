@@ -49,18 +49,19 @@ class Interpreted:
                 if node.kind == "spmv":
                     found = self._product(node, value(node.operands[0]))
                 elif node.kind == "lookup":
-                    table = buffer(node.operands[0]).view(node.operands[0].space)
-                    found = table[value(node.operands[1]).astype(int) % len(table)]
+                    table = buffer(node.operands[0]).box[GHOSTS:]
+                    found = table[value(node.operands[1]).astype(int) & int(node.detail.detail)]
                 elif node.operands:
                     found = POINTWISE[node.detail](np, *map(value, node.operands))
                 else:
-                    found = 1.0
+                    found = np.ones(())
             values[node] = np.where(self._exists(node), found, 0.0)
             for done in (x for x in node.vectors if self._last_user[x] is node and x not in kept):
                 values.pop(done, None)
         for node in self._work.results:
             if node.kind == "dot":
                 (terms,) = node.operands
+                assert terms.space
                 owned = values[terms][self._program.layout(terms).window(terms.space)]
                 total = owned.sum() if node.detail == "sum" else owned.max(initial=-np.inf)
                 numbers[self._places[node]] = total
