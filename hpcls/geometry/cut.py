@@ -6,6 +6,7 @@ faces, D = -V⁻¹ dᵀ A and G = W⁻¹ A d. Here all three are shares of the u
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -42,6 +43,7 @@ _WIDEST = 16
 _LEAST_VOLUME = 1 / 3
 #: The surface energy sees at most this many times a cell's volume of its faces. So none is stiff.
 _WIDEST_SEEN = 2
+_NEAR = 2  # cells
 
 
 def inverse(weight: Vector) -> Vector:
@@ -131,3 +133,20 @@ class Cut:
 def _wetting(weights: Weights, cosine: Vector, on_sides: Vector | None) -> Vector:
     own = cosine * weights.seen_wall * inverse(weights.volume)
     return own if on_sides is None else own + select(weights.volume, on_sides, 0)
+
+
+@fused
+def _widened(ops: Operators, nearness: Vector) -> Vector:
+    faces = maximum(ops.below @ nearness, ops.above @ nearness)
+    around = maximum(ops.low_face @ faces, ops.high_face @ faces)
+    return maximum(nearness, functools.reduce(maximum, around.parts) - 1 / _NEAR)
+
+
+def near_slanted(ops: Operators, wetting: Vector | None, cut: Cut | None) -> Vector:
+    """On faces: 1 near the walls that are wetted or that split cells, fading to 0 further off."""
+    marks = [] if wetting is None else [abs(wetting)]
+    marks += [cut.share * (1 - cut.share)] if cut else []
+    nearness = select(functools.reduce(maximum, marks) - 1e-9, 2, 0)
+    for _ in range(2 * _NEAR):
+        nearness = _widened(ops, nearness)
+    return minimum(ops.mean @ nearness, 1) * (cut.weights.seen if cut else 1)

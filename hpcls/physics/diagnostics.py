@@ -89,7 +89,7 @@ def pace(model: Model, state: State) -> Pace:
         return largest(ops.free @ stiffness / model.face_density(marker))
 
     friction = rate(model.friction.stiffness(marker)) if model.friction else 0.0
-    eddies = rate(model.eddies.stiffness(*state, model.walls)) if model.eddies else 0.0
+    eddies = rate(model.eddies.stiffness(*state)) if model.eddies else 0.0
     speeds = abs(velocity)
     turnover, divergence = largest(ops.turnover @ speeds), largest(abs(ops.div @ velocity))
     heaviest = max(model.density.inside, model.density.outside)

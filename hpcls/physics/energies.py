@@ -57,7 +57,7 @@ class Steepness:
 
     tension: float
     thickness: float  # ε / h
-    seen: Operand  # see `cut.Weights`
+    near: Vector  # on faces: their weight, which is zero far from such walls
 
     def _excess(self, ops: Operators, marker: Vector) -> Vector:
         jump, most = (
@@ -68,11 +68,11 @@ class Steepness:
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         excess = self._excess(ops, marker)
-        areas = ops.face_area @ (excess * excess * self.seen)
+        areas = ops.face_area @ (excess * excess * self.near)
         return _STEEPNESS * self.tension * total(seldom(abs(excess), areas, 0))
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
-        pull = ops.face_area @ (self._excess(ops, marker) * self.seen)
+        pull = ops.face_area @ (self._excess(ops, marker) * self.near)
         return (
             2
             * _STEEPNESS

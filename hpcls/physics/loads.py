@@ -7,6 +7,7 @@ from hpcls_kernels.labels import tally
 from hpcls_kernels.vectors import only
 
 from ..geometry.cut_strain import CutStrain
+from ..geometry.walls import Strain
 from .band import band_of
 from .model import Model, State
 from .terms import Drive
@@ -29,8 +30,14 @@ def loads(
     if model.surface.tension:
         force = force + _contact_line(model, state.marker)
     force = Block(uncut.volume @ part for part in force.parts)
-    if isinstance(model.strain, CutStrain):
-        force = force + _friction(model, model.strain, state, drive)
+    marker, velocity = state
+    if friction := model.friction:
+        layers = friction.layers(band_of(ops, model.sides, marker, 1), marker)
+        stress = friction.stress(layers, friction.strain.rate(velocity, drive.walls))
+        force = force + _rubbing(friction.strain, stress, velocity)
+    if eddies := model.eddies:
+        rate = eddies.strain.rate(velocity, None)
+        force = force + _rubbing(eddies.strain, eddies.viscosity(marker, rate) * rate, velocity)
     return tally(only(labels, force), labels, table)
 
 
@@ -44,16 +51,9 @@ def _contact_line(model: Model, marker: Vector) -> Vector:
     return model.surface.tension * pull * model.cut.weights.wall
 
 
-def _friction(model: Model, strain: CutStrain, state: State, drive: Drive) -> Vector:
+def _rubbing(strain: Strain, stress: Vector, velocity: Vector) -> Vector:
     """The work that the stress would do if all the fluid moved past the solid at unit speed."""
-    marker, velocity = state
-    rate = strain.rate(velocity, drive.walls)
-    stress = 0 * rate
-    if model.friction:
-        layers = model.friction.layers(band_of(model.ops, model.sides, marker, 1), marker)
-        stress = model.friction.stress(layers, rate)
-    if model.eddies:
-        stress = stress + model.eddies.viscosity(marker, rate) * rate
+    assert isinstance(strain, CutStrain)
     axes = range(len(velocity.parts))
 
     def along(a: int) -> Vector:

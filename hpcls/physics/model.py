@@ -11,7 +11,7 @@ from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
 from ..geometry.bodies import Bodies, Functions
-from ..geometry.cut import Cut
+from ..geometry.cut import Cut, near_slanted
 from ..geometry.cut_operators import cut_operators
 from ..geometry.cut_strain import CutStrain
 from ..geometry.distances import fewest_cells_across
@@ -109,8 +109,8 @@ class Model:
         if tension and self.scheme.sharpening:
             self.energies["surface"].append(Chequer(tension, self.epsilon))
             if self.contact_lines:
-                seen = self.cut.weights.seen if self.cut else 1.0
-                self.energies["surface"].append(Steepness(tension, self.scheme.thickness, seen))
+                near = near_slanted(self.uncut, self.surface.wetting, self.cut)
+                self.energies["surface"].append(Steepness(tension, self.scheme.thickness, near))
         #: Those that an interface takes with it: they must exert no net force on it.
         self.intrinsic = self.energies["surface"] + self.energies["gravitational"]
         #: About the largest Gφ that they cause.
@@ -134,7 +134,6 @@ class Model:
 
     def _add_terms(self, case: Case, backend: Backend) -> None:
         ops, scheme = self.ops, self.scheme
-        viscous, eddies = self.viscosity != Blend(0, 0), scheme.subgrid != "none"
         self.capillarity = Capillarity(ops, scheme.curvature == "midpoint")
         periodic = self.mesh.grid.periodic
         endless, upright = (
@@ -147,27 +146,27 @@ class Model:
         self.friction, self.eddies, self.strain = None, None, None
         #: What the motion of walls and inflows adds to the strain, as the case gives it.
         self.walls: Vector | None = None
-        if viscous or eddies:
-            grips = [grip(case, plane) for plane in self.planes]
-            self.strain = strain = (
-                CutStrain(self.uncut, self.cut, self.planes, grips, backend)
-                if self.cut
-                else Strain(self.mesh, self.planes, grips, backend)
-            )
+        if self.viscosity != Blend(0, 0):
+            self.strain = strain = self._strain(case, backend, slip=False)
             if any(any(x.velocity(a).any() for a in x.along) for x in self.planes):
                 self.walls = strain.walls(Plane.velocity)
-            if viscous:
-                self.friction = Friction(ops, strain, self.viscosity, self.epsilon)
-            if eddies:
-                self.eddies = Smagorinsky(
-                    ops, strain, self.density, self.epsilon / scheme.thickness
-                )
+            self.friction = Friction(ops, strain, self.viscosity, self.epsilon)
+        if scheme.subgrid != "none":
+            strain, cell = self._strain(case, backend, slip=True), self.epsilon / scheme.thickness
+            self.eddies = Smagorinsky(ops, strain, self.density, cell)
         capillarity = self.capillarity if any(self.energies.values()) else None
         openings = self.sides if isinstance(self.sides, Openings) else None
         convection = Convection(ops, self.density)
         terms = convection, capillarity, self.weight, forcing, openings, self.friction, self.eddies
         #: The terms of the momentum equation.
         self.terms: list[Term] = [term for term in terms if term]
+
+    def _strain(self, case: Case, backend: Backend, slip: bool) -> Strain:
+        """With the case's walls, or as if all would `slip`."""
+        grips = [grip(case, plane) * (not slip) for plane in self.planes]
+        if self.cut:
+            return CutStrain(self.uncut, self.cut, self.planes, grips, backend, slip)
+        return Strain(self.mesh, self.planes, grips, backend)
 
     @property
     def balanced(self) -> bool:

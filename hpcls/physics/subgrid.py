@@ -19,7 +19,11 @@ _CONSTANT = 0.17
 
 @dataclass(frozen=True, eq=False)
 class Smagorinsky:
-    """An eddy viscosity ρ (C h)² sqrt(2 S:S)."""
+    """An eddy viscosity ρ (C h)² sqrt(2 S:S).
+
+    Eddies die out at a wall, so its strain is that of slip walls. With the shear across half a
+    cell it would rub some fifty times as hard as a turbulent boundary layer does.
+    """
 
     ops: Operators
     strain: Strain
@@ -37,11 +41,11 @@ class Smagorinsky:
         return (strain.mean @ kinematic) / maximum(lightness, 1e-200)  # a solid has none
 
     def act(self, flow: Flow) -> Action:
-        rate = self.strain.rate(flow.velocity, flow.drive.walls)
+        rate = self.strain.rate(flow.velocity, None)
         stress = self.viscosity(flow.marker, rate) * rate
-        return stress_action(self.ops, self.strain, rate, stress, flow.drive.walls)
+        return stress_action(self.ops, self.strain, rate, stress, None)
 
-    def stiffness(self, marker: Vector, velocity: Vector, walls: Vector | None) -> Vector:
+    def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
         """As for friction. The stress is quadratic, which doubles it."""
-        rate = self.strain.rate(velocity, walls)
+        rate = self.strain.rate(velocity, None)
         return 2 * (self.strain.stiffness @ self.viscosity(marker, rate))

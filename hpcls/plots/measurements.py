@@ -66,7 +66,7 @@ def drop_figure(folders: Sequence[Path], time: float | None) -> Figure:
                 sizes.hist(
                     diameters[own & (drops["time"] == shown)],
                     24,
-                    (0, 1.1 * diameters[own].max()),
+                    range=(0, 1.1 * diameters[own].max()),
                     alpha=0.6,
                     label=name,
                 )

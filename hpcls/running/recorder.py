@@ -151,7 +151,8 @@ class Recorder:
             "snapshot_step": self._snapshot_step,
             "seconds": self._computation.seconds,
         }
-        checkpoints.save(self._path, stepper, record)
+        cut = self._computation.model.cut
+        checkpoints.save(self._path, stepper, record, cut.weights.volume if cut else None)
         self._checkpoint_step = stepper.clock.step
         self.seconds["checkpoint"] = time.monotonic() - start
 

@@ -25,6 +25,9 @@ from .tracking import Tracks
 _FIRST_TOLERANCE = 1e-12
 #: A face counts as being at rest below this share of the largest speed, or of the natural one.
 _CREEP, _LEAST_CREEP = 0.1, 1e-4
+#: With contact lines each face has a threshold of its own too, so this one can be lower. It must be:
+#: a line that is pinned beside a fast stream loses its tails, unless slow faces restore them.
+_CREEP_BESIDE_WALLS = 0.01
 
 
 class Survey(NamedTuple):
@@ -85,7 +88,8 @@ class Scheme:
     def _survey(self, state: State, tracks: Tracks, strength: float) -> Survey:
         model = self._model
         speeds = pace(model, state)
-        creep = maximum(_CREEP * speeds.heavy_speed, self._least_creep)
+        share = _CREEP_BESIDE_WALLS if model.contact_lines else _CREEP
+        creep = maximum(share * speeds.heavy_speed, self._least_creep)
         if self._flow.reversal:
             state = State(state.marker, strength * state.velocity)
         moving = transport(model, state, tracks.interfaces, creep)

@@ -56,14 +56,15 @@ def _components(name: str, block: Vector) -> dict[str, Vector]:
     return {f"{name}_{axis}": part for axis, part in zip(AXES, block.parts, strict=False)}
 
 
-def save(folder: Path, stepper: Stepper, record: dict[str, Any]) -> None:
-    """Write a checkpoint, and keep only the one before it."""
+def save(folder: Path, stepper: Stepper, record: dict[str, Any], fluid: Vector | None) -> None:
+    """Write a checkpoint, and keep only the one before it. `fluid` is zero in solids."""
     state, memory, (interfaces, cuts) = stepper.state, stepper.memory, stepper.tracks
     fields = {
         "marker": state.marker,
         "pressure": memory.pressure,
         **_components("velocity", state.velocity),
     }
+    fields |= {} if fluid is None else {"fluid": fluid}
     fields |= {f"memory/pressure_{n}": pressure for n, pressure in enumerate(memory.pressures)}
     kept: dict[str, Any] = {"pressures": len(memory.pressures), "dt": memory.dt, "powers": None}
     if rates := memory.rates:

@@ -80,11 +80,12 @@ def load(folder: str | os.PathLike[str]) -> Result:
     axes = Mesh(case).axes
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]
+        fluid = store["fluid"][...] > 0 if "fluid" in store else True
         velocity = tuple(store[f"velocity_{name}"][...] for name in AXES[: len(axes)])
     if (level := found.record.get("pressure_level")) is None:  # before version 3
         volumes = functools.reduce(np.multiply.outer, [a.volumes for a in axes])
         level = -np.average(pressure, weights=volumes)
-    pressure += level
+    pressure = (pressure + level) * fluid
     centres, nodes = tuple(a.centres for a in axes), tuple(a.nodes for a in axes)
     return Result(
         folder, clock["time"], clock["step"], case, marker, pressure, velocity, centres, nodes

@@ -68,7 +68,7 @@ def nusselt_film(lab: Lab) -> Iterator[Finding]:
     depth, panel = 0.00025, lab.panels(1, 1)
     run = lab.run(
         "falling-film",
-        mesh=box([4, 96], 0.000015625, 0.000375),
+        mesh=box([4, 48], 0.00003125, 0.000375),
         shape=[{"kind": "half-space", "point": [0, depth], "normal": [0, 1]}],
         gauge=None,
         time={"end": 0.15},

@@ -226,3 +226,16 @@ def test_drops_that_are_too_small_are_reported():
 def test_a_budget_that_does_not_close_is_reported():
     summary, line = warned(small((40, 40), 20, scheme={"recompression_steps": 20}))
     assert summary["budget_imbalance"] > 0.02 and "recompression" in line
+
+
+def test_the_subgrid_model_does_not_rub_on_walls():
+    case = hpcls.load_case(
+        "taylor-green",
+        boundary={"y": "no-slip"},
+        fluids={"viscosity": 1e-12},
+        solid=[{"kind": "box", "lower": [0, 0.41], "upper": [1, 0.53]}],
+        scheme={"subgrid": "smagorinsky"},
+    )
+    flow = hpcls.Simulation(case, fuse=False, velocity=(1, 0))
+    flow.step(3)
+    assert flow.diagnostics["dissipated"] < 1e-9

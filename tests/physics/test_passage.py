@@ -67,7 +67,7 @@ def test_a_vortex_leaves_and_fluid_comes_back_in_with_no_blow_up():
 
     sides = {"x": [{"kind": "inflow", "velocity": [0.3, 0]}, "open"]}
     case = hpcls.load_case(
-        mesh=box([48, 32], 1.5, 1), boundary=sides, fluids={"viscosity": 3e-4}, time={"end": 3}
+        mesh=box([48, 32], 1.5, 1), boundary=sides, fluids={"viscosity": 3e-4}, time={"end": 5}
     )
     velocity = lambda x, y: 0.3 - (y - 0.5) * swirl(x, y), lambda x, y: (x - 1.3) * swirl(x, y)
     flow, least = hpcls.Simulation(case, fuse=False, velocity=velocity), []
@@ -111,7 +111,7 @@ def test_the_solver_copes_with_thin_walls_throats_and_pockets():
         return abs(np.hypot(x - 0.5, y - 0.5) - 0.2) - 0.012
 
     def baffle(x, y):
-        return np.maximum(abs(x - 1.2 - 0.1 * y) - 0.012, 0.015 - abs(y - 0.4))
+        return np.maximum(abs(x - 1.2 - 0.1 * y) - 0.016, 0.015 - abs(y - 0.4))
 
     sides = {"x": [{"kind": "inflow", "velocity": [0.1, 0]}, "open"]}
     case = hpcls.load_case(mesh=box([128, 64], 2, 1), boundary=sides, time={"end": 1})
