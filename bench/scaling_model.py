@@ -35,7 +35,8 @@ def count(redundant_cells: int) -> None:
     task()
     if backend.team.rank == 0:
         iterations = simulation.diagnostics["pressure_iterations"]
-        print(json.dumps({"iterations": iterations, **backend.counts}))
+        taus = simulation.diagnostics["dt"] / workloads.capillary_time(simulation.case)
+        print(json.dumps({"iterations": iterations, "taus": round(taus, 2), **backend.counts}))
 
 
 def counted(redundant_cells: int) -> dict[str, int]:
@@ -100,7 +101,7 @@ def model(per_cell: float, counts: dict[int, dict[str, int]]) -> Iterator[tuple[
 def main() -> None:
     counts = {cells: counted(cells) for cells in (0, REDUNDANT)}
     print(f"Counted on rank 0 of 8, in one step on {MEASURED_EDGE}³ cells at 1000:1:")
-    keys = "iterations", "exchanges", "messages", "bytes", "reductions"
+    keys = "taus", "iterations", "exchanges", "messages", "bytes", "reductions"
     rows = [
         ("yes" if cells else "no", *(str(found[key]) for key in keys))
         for cells, found in counts.items()

@@ -1,6 +1,7 @@
 """The project's speed and memory targets, each as a ratio within this one run.
 
     python bench/targets.py [steps] [bubble] [creeping] [threads] [ranks] [kernels] [memory] [start]
+                            [clang] [output] [sides] [solids]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
 of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ranks.
@@ -17,11 +18,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+from devices import sides, solids
+from turns import Line, in_turns
 
 import hpcls
 from hpcls.benchmark import machine, workloads
@@ -29,8 +33,6 @@ from hpcls.benchmark.machine import Task
 from hpcls.cli.options import print_table
 from hpcls_kernels import Backend, get_backend
 
-#: What is measured, its value, and what it must be and should be.
-Line = tuple[str, float, str]
 _HPCLS = [sys.executable, "-m", "hpcls"]
 _SETTLING = 20  # steps
 _YARDSTICK = cache(machine.yardstick)
@@ -81,10 +83,6 @@ class Stepping:
 
 def yardstick() -> float:
     return machine.median_seconds(_YARDSTICK(), cpu(fuse=False), 0.05)
-
-
-def in_turns(above: Callable[[], float], below: Callable[[], float], rounds: int = 7) -> float:
-    return statistics.median(above() / below() for _ in range(rounds))
 
 
 def steps() -> Iterator[Line]:
@@ -269,11 +267,45 @@ def start() -> Iterator[Line]:
             yield f"seconds through one step, {name}", time.perf_counter() - began, target
 
 
+def clang() -> Iterator[Line]:
+    for cells in ((512, 512), (64, 64, 64)):
+        steppings = []
+        for compiler in ("clang", "gcc"):
+            with mock.patch.dict(os.environ, CC=compiler):
+                steppings.append(Stepping(cells, 1000).seconds_per_tau)
+        yield (
+            f"clang's step over gcc's, {len(cells)}D at 1000:1",
+            in_turns(*steppings),
+            "at most 1.3",
+        )  # type: ignore[arg-type]
+
+
+def output() -> Iterator[Line]:
+    rounds = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            settings = "mesh.cells=[160,160,160]", "time.max_steps=1", "output.figures=false"
+            command = ["mpirun", "-n", "2", *_HPCLS, "run", "ellipsoid", f"--out={folder}"]
+            subprocess.run(
+                [*command, *(f"--set={x}" for x in settings)], capture_output=True, check=True
+            )
+            ours = json.loads(Path(folder, "summary.json").read_text())["writing_seconds"]
+            files = (max(Path(folder, name).iterdir()) for name in ("fields", "checkpoints"))
+            content, start = b"".join(map(Path.read_bytes, files)), time.perf_counter()
+            with open(f"{folder}/plain", "wb", 0) as plain:
+                plain.write(content)
+                os.fsync(plain.fileno())
+            rounds.append(sum(ours.values()) / (time.perf_counter() - start))
+    yield (
+        "160³ output on two ranks over a plain write",
+        statistics.median(rounds),
+        "at most 2; aim 1.2",
+    )
+
+
 if __name__ == "__main__":
-    groups = {
-        group.__name__: group
-        for group in (steps, bubble, creeping, threads, ranks, kernels, memory, start)
-    }
+    every = steps, bubble, creeping, threads, ranks, kernels, memory, start, clang, output
+    groups = {group.__name__: group for group in (*every, sides, solids)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group_name in sys.argv[1:] or groups:

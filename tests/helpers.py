@@ -55,7 +55,10 @@ def needs(*tools):
 
 
 def mpirun(ranks):
-    return ["mpirun", "-n", str(ranks)] if ranks else []
+    """Under xdist the ranks keep to one core, where they do not wait for another worker's turn."""
+    cores, worker = sorted(os.sched_getaffinity(0)), os.environ.get("PYTEST_XDIST_WORKER")
+    pinned = ["taskset", "-c", str(cores[int(worker[2:]) % len(cores)])] if worker else []
+    return [*pinned, "mpirun", "-n", str(ranks)] if ranks else []
 
 
 def execute(command, status=0, env=None, **options):

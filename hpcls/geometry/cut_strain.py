@@ -64,7 +64,9 @@ class CutStrain(Strain):
     ) -> None:
         """`ops` are the plain ones. With `slip`, no solid holds the fluid back."""
         super().__init__(cut.mesh, sides, grips, backend)
-        lengths = cut.of_solids(lambda x: math.inf if slip or x.wall == "slip" else x.slip_length or 0.0)
+        lengths = cut.of_solids(
+            lambda x: math.inf if slip or x.wall == "slip" else x.slip_length or 0.0
+        )
         self.plain, self.finest, volume = self.of, cut.mesh.finest, cut.weights.volume
         before, after, per_share, boost, linked, swelling = _factors(
             self, ops, cut.weights, cut.wet, cut.dry, lengths

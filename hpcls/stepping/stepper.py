@@ -162,6 +162,7 @@ class Stepper:
             dt, known = factor * dt, None
         travel = clock.travel + dt * max(survey.pace.turnover, self.survey.pace.turnover)
         tracks = self.tracks
+        del survey  # a new one may need its memory
         if travel > 1 and self.tracker.needed:
             travel, tracks = 0.0, self.tracker.find(step.state.marker, self.tracks)
             known = known if tracks is self.tracks else None
@@ -200,6 +201,7 @@ class Stepper:
                 control = self._control(dt, change, imbalance)
                 return _Accepted(step, survey, dt, factor or 1.0, lands, iterations, control)
             longest, before = dt / 2, imbalance
+            del step, survey  # the next attempt needs their memory
 
     def _control(self, dt: float, squared_change: float, imbalance: Imbalance) -> Control:
         control, (least, most, kinetic) = self.clock.control, self.clock.extremes

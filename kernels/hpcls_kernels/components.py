@@ -6,7 +6,7 @@ Each rank labels its own box. Only the cells on the boxes' sides travel, to join
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from .spaces import Grid, Indices, Region
 from .team import Team
+
+_STRETCH = 1 << 18  # cells
 
 
 class Components(NamedTuple):
@@ -41,13 +43,10 @@ def components(
     from scipy import ndimage
 
     pieces, count = ndimage.label(member)
-    cells = np.flatnonzero(member)
-    found = pieces.ravel()[cells] - 1
-    first = np.unravel_index(cells[np.unique(found, return_index=True)[1]], member.shape)
-    sums = [np.bincount(found, weight.ravel()[cells], count) for weight in weights]
+    firsts, sums = _firsts_and_sums(member.ravel(), pieces.ravel(), count, weights)
     box = _Box(
-        _numbered(grid, region, first),
-        np.array([np.bincount(found, minlength=count), *sums], float).T,
+        _numbered(grid, region, np.unravel_index(firsts, member.shape)),
+        sums,
         {
             (a, end): _side(grid, region, pieces, a, end)
             for a in range(member.ndim)
@@ -57,6 +56,22 @@ def components(
     boxes = list(team.collect(box))
     numbers, totals, at_wall = team.lead(lambda: _joined(grid, boxes))
     return Components(pieces, np.append(0, numbers[team.rank]), totals, at_wall)
+
+
+def _firsts_and_sums(
+    member: np.ndarray, pieces: np.ndarray, count: int, weights: Sequence[np.ndarray]
+) -> tuple[Indices, np.ndarray]:
+    """A stretch at a time, to spare memory. Pieces are numbered in the order of their firsts."""
+    firsts, sums, known = np.zeros(count, int), np.zeros((count, 1 + len(weights))), 0
+    for start in range(0, len(member), _STRETCH):
+        if len(cells := start + np.flatnonzero(member[start : start + _STRETCH])):
+            found = pieces[cells] - 1
+            highest = np.maximum.accumulate(found)
+            new = np.arange(known, highest[-1] + 1)
+            firsts[new], known = cells[highest.searchsorted(new)], known + len(new)
+            for column, weight in enumerate([None, *(x.flat[cells] for x in weights)]):
+                sums[:, column] += np.bincount(found, weight, count)
+    return firsts, sums
 
 
 def _numbered(grid: Grid, region: Region, points: Iterable[Indices]) -> Indices:

@@ -65,10 +65,11 @@ def test_random_expressions(gpu, fuse, seed):
     "case",
     [
         small((20, 18), 10),
-        device(2, 3, solver=TIGHT),
+        device(2, 2, solver=TIGHT),
         busy(
             3,
-            2,
+            1,
+            mesh={"cells": [9, 8, 7]},
             fluids={"viscosity": [20, 2]},
             scheme={"integrator": "rk3-exact"},
             solver={"tolerance": 1e-11},

@@ -105,9 +105,10 @@ def test_sums_by_label_and_their_lookup():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_components_join_across_periodic_sides(seed):
+def test_components_join_across_periodic_sides(seed, monkeypatch):
     """Rolled until a side is empty, the set has the same components, and scipy can count them."""
     rng = np.random.default_rng(seed)
+    monkeypatch.setattr("hpcls_kernels.components._STRETCH", 100)
     member = rng.random((12, 9, 10)) < 0.25
     member[0] = member[:, :, 0] = False
     pieces, count = ndimage.label(member)

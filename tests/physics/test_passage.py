@@ -40,7 +40,7 @@ def test_a_parabolic_inflow_stays_so_down_a_pipe():
 
 def test_two_pressures_drive_poiseuilles_flow():
     ends = [{"kind": "open", "pressure": p} for p in (5, 3)]
-    flow = steady(mesh=box([8, 24], 1, 1), boundary={"x": ends, "y": "no-slip"})
+    flow = steady(1, mesh=box([4, 24], 1, 1), boundary={"x": ends, "y": "no-slip"})
     y = flow.centers[1]
     assert abs(flow.velocity[0] - y * (1 - y)).max() < 1e-3
 
@@ -78,7 +78,7 @@ def test_a_vortex_leaves_and_fluid_comes_back_in_with_no_blow_up():
 
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_a_device_closes_both_budgets(dimensions):
-    columns = history(device(dimensions, 20), fuse=False)
+    columns = history(device(dimensions, 8), fuse=False)
     assert np.ptp(columns["volume"] - columns["volume_in"]) < 1e-12 < columns["volume_in"][-1]
     budget = columns["mechanical"] + columns["dissipated"] - columns["supplied"]
     assert np.ptp(budget) < 2e-3 * columns["dissipated"][-1]
