@@ -113,6 +113,14 @@ def _of_slab(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractio
     return found
 
 
+def _seamless(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractions:
+    """The cell below a face has a say in it, so that one is computed too."""
+    wider = tuple(slice(max(part.start - 1, 0), part.stop) for part in region)
+    volume, owner, *blocks = _of_slab(bodies, wider, thin)
+    own = tuple(slice(min(part.start, 1), None) for part in region)
+    return Fractions(volume[own], owner[own], *([x[own] for x in block] for block in blocks))
+
+
 def _thin_wall(distance: Array, lines: Sequence[Array], n: int) -> list[list[float]]:
     """A point between two opposite surfaces that are less than a cell apart, if there is one."""
     inner = (slice(n + 1, -n - 1),) * len(lines)
@@ -147,7 +155,7 @@ def fractions(bodies: Bodies, region: Region) -> tuple[Fractions, list[list[floa
     plane = math.prod(region_shape(region)[1:]) * _SAMPLES[count] ** count
     thickness = max(_SLAB_POINTS // plane, 8)
     slabs = [
-        _of_slab(bodies, (slice(start, min(start + thickness, first.stop)), *rest), thin)
+        _seamless(bodies, (slice(start, min(start + thickness, first.stop)), *rest), thin)
         for start in range(first.start, first.stop, thickness)
     ]
 

@@ -92,8 +92,8 @@ def _planes(folder: Path, snapshot: Snapshot) -> list[_Plane]:
     return [_plane(snapshot, None, about_axis and snapshot.nodes[0][0] == 0)]
 
 
-def _in_fluid(plane: _Plane, name: str) -> np.ma.MaskedArray:
-    return np.ma.array(plane.fields[name], mask=plane.fields.get("solid", 0) >= 1)
+def _in_fluid(plane: _Plane, name: str, solid: float = 1) -> np.ma.MaskedArray:
+    return np.ma.array(plane.fields[name], mask=plane.fields.get("solid", 0) >= solid)
 
 
 def _outline(panel: Any, plane: _Plane, colour: str, label: str | None = None) -> None:
@@ -145,7 +145,8 @@ def _draw(planes: Sequence[_Plane], names: Sequence[str], time: float, ranges: R
 
 
 def _range(planes: Sequence[_Plane], name: str) -> tuple[float, float]:
-    values = np.concatenate([_in_fluid(plane, name).compressed() for plane in planes])
+    """Without the slivers, which are hidden and at a contact line have extreme pressures."""
+    values = np.concatenate([_in_fluid(plane, name, 0.5).compressed() for plane in planes])
     return (values.min(), values.max()) if len(values) else (0, 0)
 
 
