@@ -5,6 +5,7 @@ It takes about half an hour. Runs in runs/gallery are taken up where they stand.
 
 import io
 import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -22,7 +23,7 @@ for command in re.findall(r"`hpcls (run .*?)`", (DOCS / "gallery.md").read_text(
     if sys.argv[1:] and name not in sys.argv:
         continue
     folder = Path("runs/gallery", name)
-    if main([*command.split(), "--set=output.figures=false", f"--out={folder}", "--resume"]):
+    if main([*shlex.split(command), "--set=output.figures=false", f"--out={folder}", "--resume"]):
         sys.exit(f"{name} failed")
     planes = fields._planes(folder, fields.nearest(folder, None))
     plane = planes[len(planes) // 2]

@@ -63,8 +63,8 @@ class Rim:
             return BlockOperator({pair: along(*pair) for pair in pairs})
 
         #: As `around`, for the control volumes of each component that lies along the faces.
-        self.plain_tangents = [turned(turn) for turn in range(1, len(axes))]
-        self.tangents = [Product(ops.per_fluid, x, ops.aperture) for x in self.plain_tangents]
+        turns = map(turned, range(1, len(axes)))
+        self.tangents = [Product(ops.per_fluid, x, ops.aperture) for x in turns]
 
     def faces_of(self, plane: Plane) -> Linear:
         """Keeps the faces of one side alone."""

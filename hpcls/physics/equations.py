@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 from hpcls_kernels import Vector, add_parts, fused, seldom, select, total
@@ -11,7 +12,7 @@ from .band import band_of, on_mixed_faces
 from .marker import creep_beside_walls, face_marker, leak, marker_rate
 from .model import Model, State
 from .self_force import Interfaces, bend, bent
-from .terms import Drive, Flow, Ledger
+from .terms import Action, Drive, Flow, Ledger
 
 _NO_DRIVE = Drive()
 
@@ -117,12 +118,18 @@ def rates(model: Model, state: State, moving: Transport, drive: Drive, viscous: 
     supplied = model.sides.inertia(flow, marker)
     if moving.withheld is not None:
         supplied += total(seldom(flow.band, model.ops.volume @ (moving.withheld * marker), 0))
-    ledgers = {True: Ledger(), False: Ledger(supplied=supplied, volume_in=moving.leak[1])}
-    for term, (force, ledger) in actions.items():
-        held, key = Ledger(supplied=model.sides.holding(flow, force)), term is model.friction
-        ledgers[key] = ledgers[key].plus(ledger).plus(held)
-    first, *others = (a.force for term, a in actions.items() if viscous or term != model.friction)
-    return Rates(marker, sum(others, first), ledgers[True], ledgers[False])
+
+    def booked(own: list[Action], ledger: Ledger) -> Ledger:
+        held = model.sides.holding(flow, [action.force for action in own])
+        return functools.reduce(
+            Ledger.plus, (x.ledger for x in own), ledger.plus(Ledger(supplied=held))
+        )
+
+    rubbing = [actions[model.friction]] if model.friction else []
+    others = [action for term, action in actions.items() if term is not model.friction]
+    inviscid = booked(others, Ledger(supplied=supplied, volume_in=moving.leak[1]))
+    first, *forces = (a.force for term, a in actions.items() if viscous or term != model.friction)
+    return Rates(marker, sum(forces, first), booked(rubbing, Ledger()), inviscid)
 
 
 def exchange(model: Model, state: State, moving: Transport) -> Exchange:

@@ -14,11 +14,13 @@ from hpcls_kernels import (
     Vector,
     add_parts,
     clip,
+    fused,
     maximum,
     minimum,
     ones_like,
     seldom,
     select,
+    single,
     total,
 )
 from hpcls_kernels.vectors import Operand
@@ -43,6 +45,13 @@ class Outlet(NamedTuple):
     faces: Linear  # an operator that keeps its faces alone
     fluid: float  # the marker of the fluid whose pressure is given
     depth: Vector | None  # see `Rim.depth`. None if interfaces meet it as they do a wall
+
+
+@fused
+def _beside_rim(ops: Operators, rim: Rim, faces: Vector) -> tuple[Vector, Vector]:
+    """Positive in the cells beside the rim, and on all their faces. Work on the rim stays there."""
+    cells = select(rim.around @ ones_like(faces), 1, 0)
+    return single(cells), single(ops.below @ cells + ops.above @ cells)
 
 
 class Closed:
@@ -73,8 +82,8 @@ class Closed:
         """The rate at which inside fluid comes in."""
         return 0.0
 
-    def holding(self, flow: Flow, force: Vector) -> float:
-        """The power with which an inflow resists a force."""
+    def holding(self, flow: Flow, forces: Sequence[Vector]) -> float:
+        """The power with which an inflow resists some forces."""
         return 0.0
 
     def inertia(self, flow: Flow, marker_rate: Vector) -> float:
@@ -99,21 +108,22 @@ class Openings(Closed):
         rim: Rim,
         density: Blend,
         gravity: tuple[float, ...],
-        incoming: Operand,
+        incoming: Vector,
         outlets: Sequence[Outlet],
     ) -> None:
         self.ops, self.rim, self._density, self._gravity = ops, rim, density, gravity
         self._incoming, self._outlets = incoming, outlets
         self.calms = any(outlet.depth is not None for outlet in outlets)
         self.least_mixing = rim.mesh.least_volume
+        self._cells, self._faces = _beside_rim(ops, rim, incoming)
 
     def _on_rim(self, velocity: Vector, value: Vector, elsewhere: Operand = 0) -> Vector:
-        return seldom(self.rim.only @ ones_like(velocity), value, elsewhere)
+        chosen = select(self.rim.only @ ones_like(velocity), value, elsewhere)
+        return seldom(self._faces, chosen, elsewhere)
 
-    def _summed(self, velocity: Vector, value: Vector) -> float:
+    def _summed(self, value: Vector) -> float:
         """The integral of a value in the cells beside the rim."""
-        beside = self.rim.around @ ones_like(velocity)
-        return total(seldom(beside, self.ops.volume @ value, 0))
+        return total(seldom(self._cells, self.ops.volume @ value, 0))
 
     def _flux(self, velocity: Vector, value: Vector) -> float:
         """The integral of a value on the rim's control volumes."""
@@ -122,7 +132,7 @@ class Openings(Closed):
     def unlike(self, phase: Vector, from_neighbours: Vector) -> Vector:
         around, inner = self.rim.around, self.rim.beside @ phase
         from_outside = around @ abs(inner - self._incoming)
-        return from_neighbours + seldom(around @ ones_like(inner), from_outside, 0)
+        return from_neighbours + seldom(self._cells, from_outside, 0)
 
     def carried(self, marker: Vector, velocity: Vector, between_cells: Vector) -> Vector:
         """Upwind, on the rim."""
@@ -153,19 +163,21 @@ class Openings(Closed):
         return calm, tuple(jumps)
 
     def outflow(self, marker: Vector, velocity: Vector) -> float:
-        return self._summed(velocity, marker * (self.rim.outflow @ velocity))
+        return self._summed(marker * (self.rim.outflow @ velocity))
 
     def volume_flux(self, flow: Flow) -> float:
-        return -self._summed(flow.velocity, self.rim.outflow @ (flow.velocity * flow.carried))
+        return -self._summed(self.rim.outflow @ (flow.velocity * flow.carried))
 
     def _fixed(self, velocity: Vector) -> Vector:
         return velocity - self.ops.free @ velocity
 
-    def holding(self, flow: Flow, force: Vector) -> float:
-        return -self._flux(flow.velocity, self._fixed(flow.velocity) * force)
+    def holding(self, flow: Flow, forces: Sequence[Vector]) -> float:
+        if not forces:
+            return 0.0
+        return -self._flux(flow.velocity, self._fixed(flow.velocity) * sum(forces[1:], forces[0]))
 
     def pumping(self, velocity: Vector, pressure: Vector) -> float:
-        return -self._summed(velocity, pressure * (self.rim.outflow @ self._fixed(velocity)))
+        return -self._summed(pressure * (self.rim.outflow @ self._fixed(velocity)))
 
     def held(
         self, velocity: Vector, start: Vector, now: Vector, surge: Operand, weight: float
@@ -207,10 +219,9 @@ class Openings(Closed):
         gravity = gravity + Block(flow.drive.shake) if flow.drive.shake else gravity
         force = force + ops.exposed @ (rim.only @ (self._density(marker) * gravity))
         force = force - rim.skin @ (rim.outward @ (ones * self._pressure(flow, marker)))
-        near = sum((turn @ ones for turn in rim.plain_tangents), rim.only @ ones)
-        work = total(seldom(near, ops.face_volume @ (velocity * force), 0))
+        work = total(seldom(self._faces, ops.face_volume @ (velocity * force), 0))
         ledger = Ledger(supplied=work + self._energy_flux(flow), volume_in=self.volume_flux(flow))
-        return Action(seldom(near, neutral + force, 0), ledger)
+        return Action(seldom(self._faces, neutral + force, 0), ledger)
 
     def _energy_flux(self, flow: Flow) -> float:
         """Into the box: the energy of height, and that of the interfaces which come in."""
@@ -221,7 +232,7 @@ class Openings(Closed):
         if any(upright := [0.0 if axis.periodic else g for g, axis in axes]):
             depth = add_parts((ops.positions @ ones_like(flow.marker)) * Block(upright))
             flux = flux + depth * (rim.outflow @ (velocity * self._density(flow.carried)))
-        return self._summed(velocity, flux)
+        return self._summed(flux)
 
     def inertia(self, flow: Flow, marker_rate: Vector) -> float:
         fixed, density = self._fixed(flow.velocity), self._density
