@@ -269,15 +269,12 @@ def start() -> Iterator[Line]:
 
 def clang() -> Iterator[Line]:
     for cells in ((512, 512), (64, 64, 64)):
-        steppings = []
+        costs = {}
         for compiler in ("clang", "gcc"):
             with mock.patch.dict(os.environ, CC=compiler):
-                steppings.append(Stepping(cells, 1000).seconds_per_tau)
-        yield (
-            f"clang's step over gcc's, {len(cells)}D at 1000:1",
-            in_turns(*steppings),
-            "at most 1.3",
-        )  # type: ignore[arg-type]
+                costs[compiler] = Stepping(cells, 1000).seconds_per_tau
+        slower = in_turns(costs["clang"], costs["gcc"])
+        yield f"clang's step over gcc's, {len(cells)}D at 1000:1", slower, "at most 1.3"
 
 
 def output() -> Iterator[Line]:

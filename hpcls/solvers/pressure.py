@@ -192,7 +192,7 @@ class PressureSolver:
 
 
 _NEEDS = {
-    "fft": '"fft" needs the cpu or gpu backend, equal densities, no open side or solid, and a uniform '
-    'Cartesian mesh whose cell counts have no large prime factor; "auto" always works',
+    "fft": '"fft" needs the cpu or gpu backend, equal densities, no open side or solid, and a '
+    'uniform Cartesian mesh whose cell counts have no large prime factor; "auto" always works',
     "ksp": '"ksp" needs --backend petsc, and no open side or solid; "auto" always works',
 }

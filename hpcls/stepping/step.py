@@ -25,7 +25,7 @@ from .tracking import Tracks
 _FIRST_TOLERANCE = 1e-12
 #: A face counts as being at rest below this share of the largest speed, or of the natural one.
 _CREEP, _LEAST_CREEP = 0.1, 1e-4
-#: With contact lines each face has a threshold of its own too, so this one can be lower. It must be:
+#: With contact lines each face has a threshold of its own too, so this one is lower. It must be:
 #: a line that is pinned beside a fast stream loses its tails, unless slow faces restore them.
 _CREEP_BESIDE_WALLS = 0.01
 
