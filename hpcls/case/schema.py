@@ -46,7 +46,8 @@ class Case(Table):
     def conditions(self, axis: int, end: int) -> list[Side]:
         """Those of one side, and then of each patch on it."""
         side = self.sides[axis][end]
-        return [side, *(patch.on(side) for patch in self.patch if patch.place == (axis, end))]
+        patches = (patch.on(side) for patch in self.patch if patch.place == (axis, end))
+        return [side, *(x if side.crossed else x.in_wall() for x in patches)]
 
     @property
     def all_conditions(self) -> list[Side]:

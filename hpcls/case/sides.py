@@ -57,6 +57,12 @@ class Side(SideKeys):
         """Whether fluid enters or leaves the box here."""
         return self.kind in ("inflow", "open")
 
+    def in_wall(self) -> Side:
+        """A nozzle's mouth is its own fluid, which wets it. So an interface stays on its rim."""
+        if self.kind != "inflow":
+            return self
+        return self.model_copy(update={"contact_angle": 1 if self.fluid == "inside" else 179})
+
 
 class Patch(SideKeys):
     side: Annotated[Literal["x-low", "x-high", "y-low", "y-high", "z-low", "z-high"], Tidy]

@@ -120,3 +120,11 @@ def test_the_solver_copes_with_thin_walls_throats_and_pockets():
     assert flow.diagnostics["pressure_iterations"] < 60
     assert flow.velocity[0][-1].mean() == pytest.approx(0.1, rel=1e-4)
     assert abs(flow.velocity[0][28:36, 28:36]).max() < 1e-6
+
+
+def test_a_nozzles_mouth_is_wetted_by_its_own_fluid():
+    """Otherwise air would creep in over it."""
+    case = hpcls.load_case("dripping-tap", boundary={"y": ["open", "no-slip"]})
+    start = hpcls.Simulation(case, fuse=False).diagnostics
+    wetted = start["area"] - start["surface"] / 0.072
+    assert wetted == pytest.approx(np.pi * 0.002**2, rel=0.12)
