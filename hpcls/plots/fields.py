@@ -60,8 +60,8 @@ def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
         slice(None, None, 1 + (n - 1) // _MOST_PIXELS) for n in snapshot.marker.shape
     ]
     shown, where = [axis for axis in range(len(index)) if axis != normal], ""
-    if normal is not None:  # through the layer with the most inside fluid, or else the middle
-        sample = snapshot.marker[
+    if normal is not None:  # through the layer with the most solid, or else inside fluid
+        sample = (snapshot.marker if snapshot.solid is None else snapshot.solid)[
             tuple(
                 slice(None, None, 1 if a == normal else 1 + n // 32)
                 for a, n in enumerate(snapshot.marker.shape)
