@@ -20,7 +20,7 @@ from hpcls_kernels import get_backend
 from hpcls_kernels.team import launched
 
 LATENCY, BANDWIDTH = 2e-6, 5e9  # per message, and bytes per second per rank
-CALL = 30e-6  # of an exchange or a reduction: the way through Python and PETSc
+CALL = 30e-6  # of a reduction: the way through Python
 EDGE, MEASURED_EDGE = 512, 64
 REDUNDANT = 16384
 
@@ -63,8 +63,13 @@ def visits(levels: int) -> int:
     return levels + max(levels - 2, 0)
 
 
-def model(per_cell: float, counts: dict[int, dict[str, int]]) -> Iterator[tuple[str, ...]]:
-    """Exchanges and messages are linear in the visits to split levels, counted at two settings."""
+def model(
+    per_cell: float, solving: float, counts: dict[int, dict[str, int]]
+) -> Iterator[tuple[str, ...]]:
+    """Messages are linear in the visits to split levels, counted at two settings.
+
+    A repeated level is visited twice, and costs only the share of a step that is spent `solving`.
+    """
     few, many = counts[REDUNDANT], counts[0]
     base, more = (visits(split_levels(MEASURED_EDGE, 2, cells)) for cells in (REDUNDANT, 0))
     yield (
@@ -81,15 +86,13 @@ def model(per_cell: float, counts: dict[int, dict[str, int]]) -> Iterator[tuple[
         for redundant in (0, REDUNDANT):
             ranks, box = per_axis**3, EDGE / per_axis
             levels = split_levels(EDGE, per_axis, redundant)
-            exchanges, messages = (
-                few[key] + (many[key] - few[key]) * (visits(levels) - base) / (more - base)
-                for key in ("exchanges", "messages")
-            )
+            per_visit = (many["messages"] - few["messages"]) / (more - base)
+            messages = few["messages"] + per_visit * (visits(levels) - base)
             # The counted ranks have 7 neighbours across 5 faces; a rank in the middle 26 and 6.
             ideal = per_cell * box**3
             times = (
-                ideal + 2 * per_cell * (EDGE >> levels) ** 3,
-                CALL * (exchanges + few["reductions"]),
+                ideal + 2 * solving * per_cell * (EDGE >> levels) ** 3,
+                CALL * few["reductions"],
                 LATENCY * messages * 26 / 7,
                 few["bytes"] * 6 / 5 * (2 * box / MEASURED_EDGE) ** 2 / BANDWIDTH,
                 2 * LATENCY * math.log2(ranks) * few["reductions"],
@@ -112,7 +115,8 @@ def main() -> None:
         workloads.step(1000, backend, (MEASURED_EDGE,) * 3).task, backend, 1
     )
     print(f"\nA model of one step on {EDGE}³ cells:")
-    print_table(model(seconds / MEASURED_EDGE**3, counts))
+    parts = backend.native_seconds()
+    print_table(model(seconds / MEASURED_EDGE**3, parts["iterate"] / sum(parts.values()), counts))
 
 
 if __name__ == "__main__":

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import ctypes
-import functools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
-from ..fusion.layout import Buffer, Layout, Reach
+from ..fusion.layout import Layout, Reach
 from ..spaces import Indices
 from .mpi import MpiTeam
 
 #: A vector's layout, the ghosts to fill, and whether it has single precision.
 Field = tuple[Layout, Reach, bool]
+
+#: What an exchange adds to its totals.
+COSTS = "exchanges", "messages", "bytes"
+_MPI = ctypes.CDLL(MPI.__file__)  # and through it the library that it is linked with
+_ROUTINES = [ctypes.cast(x, ctypes.c_void_p).value for x in (_MPI.MPI_Startall, _MPI.MPI_Waitall)]
 
 
 class _Route(NamedTuple):
@@ -42,7 +46,7 @@ def _route(team: MpiTeam, layout: Layout, reach: Reach) -> _Route:
 
 
 class _Messages:
-    """Those of one direction. `moves` has each piece's field, and its arguments for `move`."""
+    """Those of one direction."""
 
     def __init__(self, fields: Sequence[Field], places: Sequence[dict[int, Indices]]) -> None:
         sizes: defaultdict[int, int] = defaultdict(int)
@@ -54,25 +58,20 @@ class _Messages:
         self.memory = {rank: np.zeros(size, np.uint8) for rank, size in sizes.items()}
         self._pieces = pieces
 
-    @functools.cached_property
-    def moves(self) -> list[tuple[int, tuple[int, ...]]]:
-        return [
-            (
-                index,
-                (single, len(points), points.ctypes.data, self.memory[rank].ctypes.data + start),
-            )
-            for index, single, points, rank, start in self._pieces
-        ]
+    def moves(self, slots: Sequence[int]) -> list[int]:
+        """See `move_all` in runtime.c."""
+        words = [len(self._pieces)]
+        for index, single, points, rank, start in self._pieces:
+            message = self.memory[rank].ctypes.data + start
+            words += [slots[index], single, len(points), points.ctypes.data, message]
+        return words
 
 
 class Halo:
     """Making one is collective."""
 
-    def __init__(
-        self, team: MpiTeam, runtime: ctypes.CDLL, fields: Sequence[Field], counts: Counter[str]
-    ) -> None:
+    def __init__(self, team: MpiTeam, fields: Sequence[Field], totals: Indices) -> None:
         routes = [_route(team, layout, reach) for layout, reach, _ in fields]
-        self._move, self._counts = runtime.move, counts
         self._out = _Messages(fields, [route.sources for route in routes])
         self._in = _Messages(fields, [route.ghosts for route in routes])
         if team.rank in self._out.memory:  # across a periodic side, to itself
@@ -83,14 +82,13 @@ class Halo:
         )
         self._requests = [team.halos.Recv_init(memory, rank) for rank, memory in received.items()]
         self._requests += [team.halos.Send_init(memory, rank) for rank, memory in sent.items()]
-        size = sum(memory.nbytes for memory in received.values())
-        self._cost = {"exchanges": 1, "messages": len(received), "bytes": size}
+        count, size = len(self._requests), sum(memory.nbytes for memory in received.values())
+        handles = [MPI._handleof(request) for request in self._requests]
+        self._handles = np.array([*handles, 0], f"u{MPI._sizeof(MPI.Request)}")
+        self._statuses = np.zeros((count + 1) * MPI._sizeof(MPI.Status), np.uint8)
+        tables = (x.ctypes.data for x in (self._handles, self._statuses, totals))
+        self._head = [*_ROUTINES, count, *tables, 1, len(received), size]
 
-    def exchange(self, buffers: Sequence[Buffer]) -> None:
-        for index, arguments in self._out.moves:
-            self._move(buffers[index].address, *arguments, False)
-        MPI.Prequest.Startall(self._requests)
-        MPI.Prequest.Waitall(self._requests)
-        for index, arguments in self._in.moves:
-            self._move(buffers[index].address, *arguments, True)
-        self._counts.update(self._cost)
+    def binding(self, slots: Sequence[int]) -> list[Any]:
+        """For `halo_step` in runtime.c, with a slot for each field."""
+        return [*self._head, *self._out.moves(slots), *self._in.moves(slots)]

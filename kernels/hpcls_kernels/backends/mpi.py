@@ -22,7 +22,9 @@ T = TypeVar("T")
 def _communicators() -> tuple[Any, Any, Any, int]:
     """For work, for ghosts and for errors (which strike in their midst), and this node's size."""
     node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    return MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup(), node.size
+    work, ghosts, errors = (MPI.COMM_WORLD.Dup() for _ in range(3))
+    ghosts.Set_errhandler(MPI.ERRORS_ARE_FATAL)  # C uses it, and cannot raise
+    return work, ghosts, errors, node.size
 
 
 class MpiTeam(Team):

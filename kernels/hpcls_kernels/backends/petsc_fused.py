@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -20,10 +21,12 @@ from ..fusion.program import Program
 from ..partition import Partition
 from ..spaces import Grid, Space
 from .cpu_fused import FusedCpuBackend, default_threads
-from .halo import Halo
+from .halo import COSTS, Field, Halo
 from .mpi import MpiTeam
 from .petsc_ksp import KspPoisson
 from .petsc_matrices import Matrices, decompose
+
+R = TypeVar("R")
 
 
 class FusedPetscBackend(FusedCpuBackend):
@@ -36,9 +39,19 @@ class FusedPetscBackend(FusedCpuBackend):
         super().__init__(threads or default_threads(1))
         self.team = MpiTeam()
         self._matrices = Matrices(lambda grid: self.layout(grid).partition)
-        self._halo = functools.cache(
-            lambda fields: Halo(self.team, self.runtime, fields, self.counts)
-        )
+        self._totals = np.zeros(len(COSTS), np.int64)
+        self._halo = functools.cache(lambda fields: Halo(self.team, fields, self._totals))
+        self._binding = functools.cache(self._own_binding)
+
+    def _run(self, function: Callable[..., R], arguments: tuple[Any, ...], fused: bool) -> R:
+        result = super()._run(function, arguments, fused)
+        if self._totals[0]:
+            self.counts.update(dict(zip(COSTS, self._totals.tolist(), strict=True)))
+            self._totals.fill(0)
+        return result
+
+    def _own_binding(self, fields: tuple[Field, ...]) -> np.ndarray:
+        return np.array(self._halo(fields).binding(range(len(fields))), np.int64)
 
     def _partition(self, grid: Grid) -> Partition:
         if grid.parent is None:
@@ -51,8 +64,10 @@ class FusedPetscBackend(FusedCpuBackend):
     def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
         super()._fill_ghosts([item for item in requests if not item[0].layout.partition.split])
         if split := [item for item in requests if item[0].layout.partition.split]:
-            halo = self._halo(tuple((x.layout, reach, x.single) for x, reach in split))
-            halo.exchange([buffer for buffer, _ in split])
+            binding = self._binding(tuple((x.layout, reach, x.single) for x, reach in split))
+            arrays = np.array([buffer.address for buffer, _ in split], np.int64)
+            self.context[0] = arrays.ctypes.data
+            self.runtime.halo_step(self.context, binding.ctypes.data)
 
     def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]:
         split = {x: n for x, n in exchange.reaches.items() if program.layout(x).partition.split}
@@ -60,8 +75,8 @@ class FusedPetscBackend(FusedCpuBackend):
         steps = super().exchange(program, Exchange(local))
         if split:
             halo = self._halo(tuple((program.layout(x), n, x.single) for x, n in split.items()))
-            slots = list(map(program.slot, split))
-            steps.append(lambda buffers, _: halo.exchange([buffers[slot] for slot in slots]))
+            binding = halo.binding(list(map(program.slot, split)))
+            steps.append(Native(self.runtime.halo_step, binding, "exchanges"))
         return steps
 
     def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]:

@@ -77,12 +77,37 @@ void copy_ghosts(void *array, long single, long count, const long *ghost, const 
 }
 
 /* Between an array and a message: `count` entries, at `places` in the array. */
-void move(void *array, long single, long count, const long *places, void *message, long inwards) {
+static void move(void *array, long single, long count, const long *places, void *message, long inwards) {
 #define MOVE(type)                                                                  \
   for (long n = 0; n < count; n++)                                                  \
     if (inwards) ((type *)array)[places[n]] = ((type *)message)[n];                 \
     else ((type *)message)[n] = ((type *)array)[places[n]];
   if (single) { MOVE(float) } else { MOVE(double) }
+}
+
+/* After their count, five entries for each move: a slot, and the arguments. Returns their end. */
+static const long *move_all(const Context *context, const long *b, long inwards) {
+  for (long count = *b++; count--; b += 5)
+    move(context->arrays[b[0]], b[1], b[2], (const long *)b[3], (void *)b[4], inwards);
+  return b;
+}
+
+/* An exchange with other ranks. See halo.py. */
+typedef struct {
+  int (*start_all)(int, void *requests), (*wait_all)(int, void *requests, void *statuses);
+  long count;
+  void *requests, *statuses;
+  long *totals, cost[3], moves[];
+} Halo;
+
+long halo_step(const Context *context, const long *b) {
+  const Halo *halo = (const Halo *)b;
+  const long *inwards = move_all(context, halo->moves, 0);
+  halo->start_all(halo->count, halo->requests);
+  halo->wait_all(halo->count, halo->requests, halo->statuses);
+  move_all(context, inwards, 1);
+  for (int n = 0; n < 3; n++) halo->totals[n] += halo->cost[n];
+  return 1;
 }
 
 static void ghosts_of_one(const void *data, long index, long thread) {
