@@ -18,7 +18,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-cuda: test-tools  ## compile the GPU kernels of whole steps for three architectures
+cuda: test-tools $(VENV)/.has-test  ## compile the GPU kernels of whole steps for three architectures
 	$(BIN)/python tests/gpu/compile_cuda.py
 
 validate: install  ## the quick comparisons with theory and published results
