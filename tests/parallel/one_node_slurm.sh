@@ -4,7 +4,7 @@ set -eu
 dir=$1 host=$(hostname -s)
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo
-mkdir "$dir/state" "$dir/spool"
+mkdir "$dir/state" "$dir/spool" "$dir/tmp"
 head -c 128 /dev/urandom > "$dir/munge.key"
 chmod 400 "$dir/munge.key"
 cat > "$dir/slurm.conf" <<END
@@ -14,6 +14,8 @@ SlurmUser=root
 AuthInfo=socket=$dir/munge.sock
 StateSaveLocation=$dir/state
 SlurmdSpoolDir=$dir/spool
+# A killed cluster leaves PMIx's folders here. In /tmp they would stop the next one's jobs.
+TmpFS=$dir/tmp
 SlurmctldPidFile=$dir/ctld.pid
 SlurmdPidFile=$dir/d.pid
 ProctrackType=proctrack/linuxproc
