@@ -20,6 +20,9 @@ RINGING = 5e-4
 _SMOOTHING = 16  # steps
 #: An implicit step may change the velocity by this share, and be so many times the one before.
 _CHANGE, _GROWTH = 0.03, 1.25
+#: It damps what it cannot follow, and sums its dissipation roughly. So it is judged only by what
+#: it gains beyond this share of that.
+ROUGH_DISSIPATION = 0.05
 
 
 class Control(NamedTuple):
@@ -41,7 +44,7 @@ class Control(NamedTuple):
         """`squared_change` is that of the velocity, over its square."""
         return self._replace(follows=dt / max(math.sqrt(squared_change) / _CHANGE, 1 / _GROWTH))
 
-    def after_explicit(self, imbalance: float, lively: bool) -> Control:
+    def after_imbalance(self, imbalance: float, lively: bool) -> Control:
         """The error goes with the fourth power of the step. Only a `lively` flow needs caution."""
         error = (
             self.error + (min(abs(imbalance), 8 * _allowed(self.level)) - self.error) / _SMOOTHING

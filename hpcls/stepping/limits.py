@@ -138,6 +138,7 @@ class Limits:
         implicit = limits | self._damped
         if "capillary" in limits and self._can_be_implicit and not self._fixed:
             limits["capillary"] *= (control if self.steered else CAREFUL).care
+            implicit["capillary"] *= control.care
         room = min(limits.values()) / explicit if explicit < math.inf else 0
         if not self._can_be_implicit or room < 4 / 3:
             limits["viscous"] = explicit

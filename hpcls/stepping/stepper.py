@@ -15,7 +15,7 @@ from ..physics.model import Model, State
 from ..physics.terms import Drive, Ledger
 from ..solvers.pressure import levelled
 from .advection import strength, strengths
-from .control import RINGING, Control, Imbalance
+from .control import RINGING, ROUGH_DISSIPATION, Control, Imbalance
 from .drive import Driver, Inflow
 from .integrators import Advance, Memory
 from .limits import Limits
@@ -205,10 +205,10 @@ class Stepper:
 
     def _control(self, dt: float, squared_change: float, imbalance: Imbalance) -> Control:
         control, (least, most, kinetic) = self.clock.control, self.clock.extremes
+        if self._judged and most - least > RINGING * self._slight:
+            control = control.after_imbalance(imbalance.fine, kinetic > self._slight)
         if self.next_step.implicit:
             return control.after_implicit(dt / self._case.time.safety, squared_change)
-        if self._judged and most - least > RINGING * self._slight:
-            return control.after_explicit(imbalance.fine, kinetic > self._slight)
         return control
 
     def _length(self, longest: float, target: float) -> tuple[float, bool]:
@@ -227,10 +227,12 @@ class Stepper:
 
     def _imbalance(self, step: Advance, after: Survey) -> Imbalance:
         """Zero if the budget cannot judge the step."""
-        if not self._judged or self.next_step.implicit:
+        if not self._judged:
             return Imbalance()
         old, new = self.survey.census.energies, after.census.energies
         change = sum(new) - sum(old) + step.ledger.lost
+        if self.next_step.implicit:
+            change = max(change - ROUGH_DISSIPATION * step.ledger.dissipated, 0)
         in_play = max(self.clock.extremes[2], new.kinetic, self.clock.ledger.dissipated)
         return Imbalance.of(change, in_play + 1e-6 * abs(sum(new)), self._slight)
 
