@@ -87,13 +87,19 @@ class CutSpline:
                 space, start = _staggered(space, a), Product(self._step(space, a), start)
             return Product(per_mean, start)
 
-        slopes = [
+        from_faces = [
             to_nodes(
                 mesh.faces[a],
-                self._slope(a, *(x.parts[a] for x in (cut.weights.seen, unclosed, kept))),
+                self._smoothing(a, *(x.parts[a] for x in (cut.weights.seen, unclosed, kept))),
             )
             for a in every
         ]
+
+        def each(band: Callable[[Axis], Band]) -> list[Linear]:
+            return [Product(from_faces[a], _to_faces(mesh, mesh.cells, a, band)) for a in every]
+
+        slopes = each(stencils.gradient)
+        self._spanned = stack(each(lambda axis: stencils.mean(axis).scaled(axis.open)))
         self._gradient, self._value = stack(slopes), to_nodes(mesh.cells, Product(self._volume))
         self._adjoint = Product(per_volume, join(adjoint(mesh, x) for x in slopes), fluid)
         self._value_adjoint = Product(per_volume, adjoint(mesh, self._value), fluid)
@@ -115,21 +121,24 @@ class CutSpline:
             self._steps[space, a] = Product(mean, Sum(IDENTITY, second))
         return self._steps.get((space, a), mean)
 
-    def _slope(self, a: int, seen: Vector, unclosed: Vector, kept: Vector) -> Linear:
+    def _smoothing(self, a: int, seen: Vector, unclosed: Vector, kept: Vector) -> Linear:
+        """Of the slopes across the faces of one axis, along that axis."""
         mesh, axis = self._mesh, self._mesh.axes[a]
-        gradient = _to_faces(mesh, mesh.cells, a, stencils.gradient)
         if not self._cubic:
-            return Product(seen, gradient)
+            return Product(seen)
         ends = np.ones(len(axis.widths))
         ends[[0, -1]] -= axis.slanted
         back = Kronecker(
             mesh.cells, mesh.faces[a], {a: stencils.to_cells(axis, {0: -1, 1: 1}).scaled(ends / 6)}
         )
         jump = _to_faces(mesh, mesh.cells, a, lambda axis: stencils.jump(axis, 0))
-        return Product(Sum(Product(seen), Product(unclosed, jump, kept, back, unclosed)), gradient)
+        return Sum(Product(seen), Product(unclosed, jump, kept, back, unclosed))
 
     def __matmul__(self, field: Vector) -> Vector:
         return self._gradient @ field
+
+    def spanned(self, ones: Vector) -> Vector:
+        return self._spanned @ ones
 
     def value(self, field: Vector) -> Vector:
         return self._value @ field

@@ -11,6 +11,7 @@ from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
 from ..geometry.bodies import Bodies, Functions
+from ..geometry.contact import wall_layer
 from ..geometry.cut import Cut, near_slanted
 from ..geometry.cut_operators import cut_operators
 from ..geometry.cut_strain import CutStrain
@@ -87,12 +88,16 @@ class Model:
         # Without sharpening nothing keeps a profile sound, so its defects have no energy.
         firm = (FIRMNESS, tail_firmness(fewest_cells_across(case.shape, mesh)))
         on_sides = wetting(mesh, self.planes, backend)
+        wetted, layer = self.cut.wetting(on_sides) if self.cut else on_sides, None
+        if wetted is not None and self.scheme.sharpening:
+            layer = wall_layer(mesh, self.ops, self.planes, self.cut, backend)
         self.surface = Surface(
             tension,
             FLATNESS / mesh.length,
             *(firm if self.scheme.sharpening else (0.0, 0.0)),
             self.epsilon,
-            self.cut.wetting(on_sides) if self.cut else on_sides,
+            wetted,
+            layer,
         )
         #: Whether the interface may meet a wall at a slant, to the wall or to the mesh.
         self.contact_lines = bool(tension) and (

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, add_parts, dot, maximum, seldom, select, sqrt, total
 from hpcls_kernels.vectors import Operand
 
+from ..geometry.contact import WallLayer
 from ..geometry.operators import Operators
 from .fluids import mixed
 
@@ -57,10 +58,13 @@ class Surface:
     tail_firmness: float  # b
     epsilon: Operand
     wetting: Vector | None
+    layer: WallLayer | None = None
 
     def _nodes(self, ops: Operators, marker: Vector) -> _Nodes:
         gradient = ops.node_grad @ marker
         mixing = ops.node_grad.value(marker * (1 - marker) / self.epsilon)
+        if self.layer:
+            gradient = gradient + mixing * self.layer.gradient
         squared = add_parts(gradient * gradient) + self.flatness**2
         mixing_squared = mixing * mixing + self.flatness**2
         most = maximum(squared, mixing_squared)
@@ -95,12 +99,16 @@ class Surface:
         per_density = 1 / density
         along = gradient * ((1 - by_difference + select(defect, 0, by_most)) * per_density)
         by_mixing = mixing * (by_difference + select(defect, by_most, 0)) * per_density
+        if self.layer:
+            by_mixing = by_mixing + add_parts(along * self.layer.gradient) - self.layer.wetting
         spread = ops.node_grad.value_adjoint(by_mixing) * (1 - 2 * marker) / self.epsilon
         return ops.node_grad.adjoint(along) + spread
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
-        area = total(self._at_nodes(ops, marker, self._nodes(ops, marker).density))
+        nodes = self._nodes(ops, marker)
+        density = nodes.density - nodes.mixing * self.layer.wetting if self.layer else nodes.density
+        area = total(self._at_nodes(ops, marker, density))
         return self.tension * (area - wetted)
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
