@@ -49,7 +49,7 @@ class Surface:
     On a sound profile m = g, so z = 0 and A is the usual Σ V |∇θ|. But a profile that is swollen,
     or stripped of its tail, has less of that at the same volume, and a mist has none. Each would
     release energy to the currents that cause it. The terms in z make them pay instead; t is 1 in
-    the tails and falls to 0 between.
+    the tails and falls to 0 between. `layer` completes ∇θ and the wetted area beside walls.
     """
 
     tension: float

@@ -268,3 +268,27 @@ def test_limiters_have_their_textbook_form(name, phi):
     space = hk.Grid(ratio.shape, (False,)).space()
     found = LIMITERS[name](backend.vector(space, 3 * ratio), backend.vector(space, 3))
     np.testing.assert_allclose(backend.owned(found), 3 * phi(ratio), atol=1e-14)
+
+
+@pytest.mark.parametrize("slope", [5, 10, 15])
+def test_a_contact_line_at_its_angle_feels_no_steps_in_a_slanted_wall(slope):
+    """A flat, sound profile slides along the wall. By Young's law the force is zero everywhere."""
+    angle, turn = np.radians([150, slope])
+    normal, along = np.array([[-np.sin(turn), np.cos(turn)], [np.cos(turn), np.sin(turn)]])
+    wall = {"kind": "half-space", "point": [0, 0.13], "normal": normal, "contact_angle": 150}
+    case = hpcls.load_case(
+        mesh={"cells": [72, 72], "lower": [-36, -36], "upper": [36, 36]},
+        fluids={"surface_tension": 1},
+        solid=[wall],
+        time={"end": 1},
+    )
+    backend = hk.get_backend("cpu", fuse=False)
+    model = Model(case, backend, two_phase=True)
+    points = np.stack(np.meshgrid(*(x.centres for x in model.mesh.axes), indexing="ij"), -1)
+    volume, near = backend.owned(model.cut.weights.volume), ((9 - points @ normal) / 4).clip(0, 1)
+    for place in np.linspace(-6, 6, 25):
+        depth = (points - place * along) @ (np.sin(angle) * along - np.cos(angle) * normal)
+        marker = (volume > 0) / (1 + np.exp(-depth / model.epsilon))
+        phi = model.surface.potential(model.ops, backend.vector(model.mesh.cells, marker))
+        sliding = marker * (1 - marker) / model.epsilon * np.sin(angle)
+        assert abs((backend.owned(phi) * volume * near * sliding).sum()) < 0.03

@@ -239,3 +239,21 @@ def test_the_subgrid_model_does_not_rub_on_walls():
     flow = hpcls.Simulation(case, fuse=False, velocity=(1, 0))
     flow.step(3)
     assert flow.diagnostics["dissipated"] < 1e-9
+
+
+def test_a_contact_line_makes_no_energy_with_implicit_friction():
+    ball = {"kind": "sphere", "center": [0, 0], "radius": 1, "contact_angle": 120, "wall": "slip"}
+    simulation = hpcls.Simulation(
+        {
+            "mesh": {"cells": [32, 84], "lower": [0, -1.013], "upper": [1.6, 3.187]}
+            | {"axisymmetric": True},
+            "solid": [ball],
+            "shape": [{"kind": "sphere", "center": [0, 1.53], "radius": 1}],
+            "fluids": {"viscosity": 0.1, "surface_tension": 1},
+            "time": {"end": 7},
+        }
+    )
+    first = simulation.diagnostics
+    simulation.run()
+    last = simulation.diagnostics
+    assert last["dissipated"] == pytest.approx(first["mechanical"] - last["mechanical"], rel=0.01)

@@ -104,7 +104,9 @@ def test_with_every_checkpoint_damaged_nothing_is_replaced():
 
 @pytest.mark.filterwarnings("ignore:the scheme has been corrected")
 @pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
-def test_a_released_format_opens_and_resumes(stored):
+def test_a_released_format_opens_and_resumes(stored, monkeypatch):
+    if stored.name == "format-3":  # its steps had no wall layer, and are compared to round-off
+        monkeypatch.setattr("hpcls.physics.model.wall_layer", lambda *_: None)
     shutil.copytree(stored, "run")
     run = hpcls.load("run")
     assert run.steps == run.summary["steps"] == run.history["step"][-1] > 0
