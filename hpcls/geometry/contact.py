@@ -19,12 +19,11 @@ from hpcls_kernels import (
     diagonal,
     fused,
     ones_like,
-    select,
 )
 
 from . import stencils
 from .cut import Cut, inverse
-from .cut_spline import from_cells
+from .cut_spline import CutSpline, from_cells
 from .mesh import Mesh
 from .operators import Operators
 from .sides import Plane, on_sides
@@ -41,38 +40,41 @@ class WallLayer(NamedTuple):
 def wall_layer(
     mesh: Mesh, ops: Operators, sides: Sequence[Plane], cut: Cut | None, backend: Backend
 ) -> WallLayer:
-    nodes = mesh.grid.space(*range(len(mesh.axes)))
-    leaning = Block(
-        on_sides(
-            backend,
-            mesh.cells,
-            [(x, x.outward * x.mean(lambda side: side.cosine)) for x in sides if x.axis == a],
-        )
-        for a in range(len(mesh.axes))
-    )
-    unmirrored = diagonal(
-        Kronecker(nodes, nodes, {a: Band.diagonal(x.open + x.at_ends(*x.slanted))})
-        for a, x in enumerate(mesh.axes)
-    )
+    """Each wall adds its own, along its own normal, also where two meet."""
+    nodes, axes = mesh.grid.space(*range(len(mesh.axes))), list(enumerate(mesh.axes))
     mean = from_cells(mesh, nodes, stencils.mean_to_walls)
-    solids = (cut.weights.volume, -cut.cosine * cut.weights.normal) if cut else None
-    return _layer(ops, mean, unmirrored, leaning, solids)
+    volume = cut.weights.volume if cut else backend.vector(mesh.cells, 1)
+    between = diagonal(Kronecker(nodes, nodes, {a: Band.diagonal(x.open)}) for a, x in axes)
+    cosines = [(x, x.outward * x.mean(lambda side: side.cosine)) for x in sides]
+    leaning: Vector = Block(
+        on_sides(backend, mesh.cells, [x for x in cosines if x[0].axis == a]) for a, _ in axes
+    )
+    layer = _of_sides(between, _at_nodes(mean, volume, leaning))
+    if not cut:
+        return layer
+    assert isinstance(ops.node_grad, CutSpline)
+    leaning = _at_nodes(mean, volume, -cut.cosine * cut.weights.normal)
+    return _with_solids(layer, ops.node_grad, between, leaning, volume)
 
 
 @fused
-def _layer(
-    ops: Operators,
-    mean: Linear,
-    unmirrored: Linear,
-    leaning: Vector,
-    solids: tuple[Vector, Vector] | None,
-) -> WallLayer:
+def _at_nodes(mean: Linear, volume: Vector, leaning: Vector) -> Vector:
     """`leaning` is cos(angle) times the normal into the wall."""
-    volume = ones = ones_like(leaning.parts[0])
-    if solids:
-        volume, leaning = solids[0], select(abs(leaning), leaning, solids[1])
-    leaning = Block(mean @ (volume * x) for x in leaning.parts) * inverse(mean @ volume)
+    return Block(mean @ (volume * x) for x in leaning.parts) * inverse(mean @ volume)
+
+
+@fused
+def _of_sides(between: Linear, leaning: Vector) -> WallLayer:
+    missed = leaning - between @ leaning
+    return WallLayer(missed, add_parts(missed * missed))
+
+
+@fused
+def _with_solids(
+    layer: WallLayer, spline: CutSpline, between: Linear, leaning: Vector, volume: Vector
+) -> WallLayer:
     squares = leaning * leaning
-    wetting = add_parts(squares * (unmirrored @ (1 - ops.node_grad.spanned(ones))))
+    wetting = add_parts(squares * (between @ (1 - spline.spanned(ones_like(volume)))))
     # A part along the wall would make the energy ripple as the contact line moves.
-    return WallLayer(leaning * (wetting * inverse(add_parts(squares))), wetting)
+    missed = leaning * (wetting * inverse(add_parts(squares)))
+    return WallLayer(layer.gradient + missed, layer.wetting + wetting)

@@ -138,6 +138,7 @@ class CutSpline:
         return self._gradient @ field
 
     def spanned(self, ones: Vector) -> Vector:
+        """Per axis, the share of a uniform slope that the gradient finds."""
         return self._spanned @ ones
 
     def value(self, field: Vector) -> Vector:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from hpcls_kernels import Band, Block, Kronecker, Vector, stack
+from hpcls_kernels import Block, Kronecker, Vector
 
 from . import stencils
 from .measures import adjoint, measure
@@ -24,8 +24,6 @@ class NodeGradient(Protocol):
     def value(self, field: Vector) -> Vector: ...
     def value_adjoint(self, field: Vector) -> Vector: ...
     def adjoint(self, vector: Vector) -> Vector: ...
-    def spanned(self, ones: Vector) -> Vector:
-        """Per axis, the share of a uniform slope that the gradient finds. See `contact`."""
 
 
 class SplineGradient:
@@ -47,13 +45,6 @@ class SplineGradient:
         values = {a: value.bands[a] for a, (value, _) in enumerate(self._steps)}
         #: `value` as one operator. It reads all the cells that the gradient does.
         self.around: Linear = Kronecker(spaces[-1], mesh.cells, values)
-        self._open = stack(
-            Kronecker(spaces[-1], spaces[-1], {a: Band.diagonal(axis.open)})
-            for a, axis in enumerate(mesh.axes)
-        )
-
-    def spanned(self, ones: Vector) -> Vector:
-        return self._open @ self.value(ones)
 
     def value(self, field: Vector) -> Vector:
         """The spline itself."""
