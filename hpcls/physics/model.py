@@ -89,7 +89,7 @@ class Model:
         firm = (FIRMNESS, tail_firmness(fewest_cells_across(case.shape, mesh)))
         on_sides = wetting(mesh, self.planes, backend)
         wetted, layer = self.cut.wetting(on_sides) if self.cut else on_sides, None
-        if wetted is not None and self.scheme.sharpening:
+        if tension and wetted is not None and self.scheme.sharpening:
             layer = wall_layer(mesh, self.ops, self.planes, self.cut, backend)
         self.surface = Surface(
             tension,

@@ -58,7 +58,7 @@ class Surface:
     tail_firmness: float  # b
     epsilon: Operand
     wetting: Vector | None
-    layer: WallLayer | None = None
+    layer: WallLayer | None
 
     def _nodes(self, ops: Operators, marker: Vector) -> _Nodes:
         gradient = ops.node_grad @ marker
