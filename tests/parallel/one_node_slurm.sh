@@ -1,5 +1,6 @@
 #!/bin/bash
-# A one-node Slurm in the folder $1, for network and process namespaces of its own.
+# A one-node Slurm in the folder $1, for network and process namespaces of its own. It runs until
+# its standard input ends.
 set -eu
 dir=$1 host=$(hostname -s)
 ip link set lo up
@@ -37,4 +38,4 @@ munged -F -f --key-file="$dir/munge.key" --socket="$dir/munge.sock" --pid-file="
 until [ -S "$dir/munge.sock" ]; do sleep 0.1; done
 slurmctld -D &
 slurmd -D &
-wait
+cat

@@ -24,7 +24,9 @@ def slurm():
     """Runs a command where it can reach the cluster, and returns its output."""
     with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w") as log:
         script = Path(__file__).with_name("one_node_slurm.sh")
-        daemons = subprocess.Popen([*_ISOLATED, "bash", script, folder], stdout=log, stderr=log)
+        daemons = subprocess.Popen(
+            [*_ISOLATED, "bash", script, folder], stdin=subprocess.PIPE, stdout=log, stderr=log
+        )
         path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
         env = {"SLURM_CONF": f"{folder}/slurm.conf", "PATH": path}
 
@@ -36,8 +38,9 @@ def slurm():
             wait_for(lambda: "idle" in call("sinfo"), 60)
             yield call
         finally:
-            daemons.kill()
-            daemons.wait()
+            # A namespace's first process ends only after all the others, so none is left to write
+            # in the folder. If `unshare` were killed, they would outlive it for a moment.
+            daemons.communicate(timeout=60)
 
 
 def until_done(slurm, job):
