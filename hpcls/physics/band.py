@@ -15,7 +15,7 @@ def band_of(ops: Operators, sides: Closed, marker: Vector, labels: Operand) -> V
     """The interface's label in each cell that is mixed, or unlike a neighbour. Elsewhere 0."""
     phase = single(select(mixed(marker), 0.5, select(marker - 0.5, 1, 0)))
     around = ops.smooth_along @ phase
-    return select(sides.unlike(phase, add_parts(around * (1 - around))), labels, 0)
+    return single(select(sides.unlike(phase, add_parts(around * (1 - around))), labels, 0))
 
 
 def on_mixed_faces(

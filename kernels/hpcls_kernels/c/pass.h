@@ -6,6 +6,8 @@
 #define RING(plane, planes) ((unsigned long)((plane) + 8 * (planes)) % (planes))
 /* An index along the middle axis, which only three dimensions have. */
 #define ROW(j) (DIMENSIONS == 3 ? (j) : 0)
+/* A row's entry in a table of twins.py. */
+#define TWIN(i, j) (DIMENSIONS == 3 ? (i) * (long)((unsigned)sx / (unsigned)sy) + (j) : (i))
 #define ZEROS(from, to, stores) _Pragma("omp simd") for (long k = from; k < to; k++) { stores }
 #define PREFETCH(place, per_line) \
   if (tile->uncached)             \

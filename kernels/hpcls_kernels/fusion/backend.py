@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -91,6 +91,15 @@ class FusedBackend(CallingBackend):
     def download(self, data: Buffer) -> Array:
         return np.array(data.owned, float)
 
+    def refresh(self, needs: Iterable[tuple[Buffer, Reach]]) -> None:
+        """Fill those of the ghosts that are not up to date."""
+        stale: dict[Buffer, Reach] = {}
+        for buffer, reach in needs:
+            if (fresh := buffer.fresh) != reach and fresh | reach != fresh:
+                stale[buffer] = buffer.fresh = fresh | reach
+        if stale:
+            self._fill_ghosts(list(stale.items()))
+
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
         return self._run(function, arguments, fused=True)
 
@@ -110,6 +119,8 @@ class FusedBackend(CallingBackend):
             finally:
                 self._compiling = compiling
             program = Program(inputs, outputs, recorder.instructions, self.layout)
+            reaches = program.entry_reaches.items()
+            self.refresh((x.detail, reach) for x, reach in reaches if x.kind == "captured")
             compiled = _Call(self, program, self._runner(program), shape)
             self._compiled[function, outline] = compiled
             self.seconds["compilation"] = time.perf_counter() - start
@@ -141,7 +152,8 @@ class _Call:
         inputs = list(enumerate(program.inputs))
         self._vector_inputs = [(program.slot(x), n) for n, x in inputs if x.space]
         self._number_inputs = [(program.number(x), n) for n, x in inputs if not x.space]
-        self._ghosts = [(program.slot(x), reach) for x, reach in program.entry_reaches.items()]
+        reaches = program.entry_reaches.items()
+        self._ghosts = [(program.slot(x), reach) for x, reach in reaches if x.kind != "captured"]
         results = {program.homes[x]: x for x in program.outputs if x in program.homes}
         self._borrowed = []
         for home in dict.fromkeys(program.homes.values()):
@@ -162,12 +174,8 @@ class _Call:
             buffers[slot] = leaves[index].data
         for place, index in self._number_inputs:
             numbers[place] = leaves[index]
-        stale: dict[Buffer, Reach] = {}
-        for slot, reach in self._ghosts:
-            if (fresh := buffers[slot].fresh) != reach and fresh | reach != fresh:
-                stale[buffers[slot]] = buffers[slot].fresh = fresh | reach
-        if stale:
-            backend._fill_ghosts(list(stale.items()))
+        if self._ghosts:
+            backend.refresh((buffers[slot], reach) for slot, reach in self._ghosts)
         for slot, space, single, fresh in self._borrowed:
             buffers[slot] = buffer = backend.allocate(space, single)
             buffer.fresh = fresh

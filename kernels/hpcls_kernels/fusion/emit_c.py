@@ -16,7 +16,7 @@ from .layout import GHOSTS, loop_order
 from .loops import Loop, Schedule
 from .passes import Extent, Pass
 from .scratch import Scratch
-from .statements import Body, Statements, Symbols
+from .statements import Body, RowStatements, Statements, Symbols
 
 #: Rows are cut into strips of so many points, to prefetch between them.
 _STRIP = 128
@@ -106,8 +106,8 @@ class Source:
 def emit(sweep: Pass, plan: Schedule) -> Source:
     symbols, scratch = Symbols(), Scratch(plan, len(sweep.grid.cells))
     reductions = [node for node in sweep.results if node.kind == "dot"]
-    writers = [
-        Statements(sweep, plan, loop, symbols, partial(scratch.place, loop)) for loop in plan.loops
+    writers: list[Statements] = [
+        RowStatements(sweep, plan, loop, symbols, partial(scratch.place, loop)) for loop in plan.loops
     ]
     prefetches = _share_prefetches(plan, writers)
     loops, calls = [], []
@@ -142,7 +142,7 @@ def _arrays(writer: Statements) -> list[str]:
 
 def _scan(index: int, sweep: Pass, plan: Schedule, extent: Extent, symbols: Symbols) -> str:
     nodes = [gate.operands[0] for gate, needed in plan.gates.items() if needed == extent]
-    writer = Statements(sweep, plan, Loop(sweep.grid.space(), 0, extent), symbols)
+    writer = RowStatements(sweep, plan, Loop(sweep.grid.space(), 0, extent), symbols)
     lines, (first, *others) = writer.values(nodes)
     kind = "float" if all(node.single for node in nodes) else "double"
     lines += [f"{kind} most = {first};", *(f"most = MAX(most, {name});" for name in others)]

@@ -16,6 +16,7 @@ from .layout import Buffer, Layout
 from .program import Program
 from .statements import arithmetic_codes
 from .tables import Table
+from .twins import Twins
 
 
 class Native(NamedTuple):
@@ -59,8 +60,8 @@ class NativeRunner:
         self.numbers = program.initial_numbers()
         self._arrays = (ctypes.c_void_p * (len(program.slots) + 1))()
         for item, slot in program.slots.items():
-            if isinstance(item, Table):
-                values, origin = program.table(item)
+            if isinstance(item, Table | Twins):
+                values, origin = program.table(item) if isinstance(item, Table) else item.values()
                 self._arrays[slot] = self._address(values) + origin
         rows = [
             [step.function, self._pack(step.binding), target.stopwatch(step.name)]

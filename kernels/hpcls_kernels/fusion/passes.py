@@ -71,9 +71,11 @@ def _is_light(node: Node) -> bool:
 def _floating(order: list[Node], given: set[Node]) -> set[Node]:
     """The nodes that take few operations on one given vector, and its neighbours at most.
 
-    Such a node belongs to no pass: each one that needs it computes it again.
+    Such a node belongs to no pass: each one that needs it computes it again. Constant weights
+    count as part of an operator.
     """
-    made: dict[Node, tuple[set[Node], int, int]] = {node: ({node}, 0, 0) for node in given}
+    weights = {node for node in given if node.kind == "captured"}
+    made = {node: ({node} - weights, 0, 0) for node in given}
     for node in order:
         known = all(
             x in made if x.space else x.kind != "dot" and not x.operands for x in node.operands
@@ -84,7 +86,7 @@ def _floating(order: list[Node], given: set[Node]) -> set[Node]:
             and (node.is_stencil or (node.kind == "axpy" and node.detail != "log"))
         ):
             sources = set[Node]().union(*(made[x][0] for x in node.vectors))
-            work = 1 + sum(made[x][1] for x in node.vectors)
+            work = weights.isdisjoint(node.vectors) + sum(made[x][1] for x in node.vectors)
             reach = _own_reach(node).max() + max((made[x][2] for x in node.vectors), default=0)
             if len(sources) <= 1 and work <= _FEW and reach <= 1:
                 made[node] = sources, work, reach

@@ -15,6 +15,7 @@ from .layout import LOOP_AXES
 from .loops import Loop, Schedule, shifted
 from .passes import HERE, Pass, Shift
 from .tables import Table
+from .twins import Twins
 
 FORMS = {
     "add": "{0} + {1}",
@@ -52,8 +53,8 @@ def arithmetic_codes(place: Callable[[Node], int], instructions: list[Arithmetic
     return codes
 
 
-def ctype(item: Node | Table) -> str:
-    if isinstance(item, Table):
+def ctype(item: Node | Table | Twins) -> str:
+    if not isinstance(item, Node):
         return item.ctype
     return "float" if item.single else "double"
 
@@ -62,10 +63,10 @@ def ctype(item: Node | Table) -> str:
 class Symbols:
     """What a pass gets at run time, numbered by first use so that equal passes read alike."""
 
-    arrays: dict[Node | Table, int] = field(default_factory=dict)
+    arrays: dict[Node | Table | Twins, int] = field(default_factory=dict)
     numbers: dict[Any, int] = field(default_factory=dict)  # nodes, and tables of one value
 
-    def array(self, item: Node | Table) -> int:
+    def array(self, item: Node | Table | Twins) -> int:
         return self.arrays.setdefault(item, len(self.arrays))
 
     def number(self, item: Node | Table) -> int:
@@ -138,7 +139,7 @@ class Statements:
         steps = zip(shift, (" * sx", " * sy", ""), strict=True)
         return f"{self._array(node)}[row + k{''.join(f' + {n}{s}' for n, s in steps if n)}]"
 
-    def _array(self, item: Node | Table) -> str:
+    def _array(self, item: Node | Table | Twins) -> str:
         index = self._symbols.array(item)
         self.arrays[index] = ctype(item)
         return f"a{index}"
@@ -235,6 +236,17 @@ class Statements:
         axis = LOOP_AXES[len(table.matrix.rows.shape)][table.axis]
         load = f"{self._array(table)}[{'ijk'[axis]} + {row[axis]}]"
         return self._let(table.ctype, load, invariant=axis < 2)
+
+
+class RowStatements(Statements):
+    """For loops that go row by row, and so can read a constant's rows from their `Twins`."""
+
+    def stored(self, node: Node, shift: Shift) -> str:
+        assert node.space is not None
+        if node.kind != "captured" or len(node.space.shape) == 1:
+            return super().stored(node, shift)
+        twin = f"{self._array(Twins(node))}[TWIN(i + {shift[0]}, j + {shift[1]})]"
+        return f"{self._array(node)}[{self._let('long', twin, True)} + k + {shift[2]}]"
 
 
 def _common_signs(matrix: Kronecker, axis: int) -> dict[int, str] | None:
