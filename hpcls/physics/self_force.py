@@ -7,9 +7,10 @@ Energy and momentum are then both exact.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-from hpcls_kernels import Block, Vector, clip, maximum, ones_like, select, total
+from hpcls_kernels import Block, Vector, clip, double, maximum, ones_like, select, single, total
 from hpcls_kernels.labels import lookup, tally
 from hpcls_kernels.vectors import only
 
@@ -50,8 +51,9 @@ def bend(model: Model, flow: Flow, free: Vector) -> Vector:
     """λ, from the net force and the force that each lever takes away."""
     ops, table = model.ops, free.parts[0].space
 
-    def summed(force: Vector) -> Vector:
-        return tally(only(flow.band, ops.low_face @ (ops.face_volume @ force)), flow.band, table)
+    def summed(force: Vector, precision: Callable[[Vector], Vector] = double) -> Vector:
+        terms = precision(ops.low_face @ (ops.face_volume @ force))
+        return tally(only(flow.band, terms), flow.band, table)
 
     own = flow  # a wall that it wets may well pull it along, as in a capillary tube
     if (wetting := model.surface.wetting) is not None:
@@ -59,10 +61,12 @@ def bend(model: Model, flow: Flow, free: Vector) -> Vector:
             potential=flow.potential + model.surface.tension * ones_like(flow.marker) * wetting
         )
     net = summed(model.capillarity.act(own).force)
-    first, second = (
-        summed(on_mixed_faces(ops, flow.band, flow.marker, lever * (ops.grad @ flow.potential), 0))
+    gently, firmly = (
+        on_mixed_faces(ops, flow.band, flow.marker, lever * (ops.grad @ flow.potential), 0)
         for lever in _levers(model, flow)
     )
+    # These terms set a step's peak of memory, and only a torn interface needs the second lever.
+    first, second = summed(gently), summed(firmly, single)
     net = Block(map(_within_reach, (free * net).parts, (free * (first + second)).parts))
     gentle = clip(net / maximum(first, 1e-300), -1, 1)
     firm = clip(maximum(abs(net) - first, 0) / maximum(second, 1e-300), 0, 1)

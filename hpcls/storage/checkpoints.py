@@ -49,7 +49,10 @@ def listed(folder: Path) -> list[Path]:
 
 
 def _checksum(values: Array) -> int:
-    return int(np.asarray(values, float).view(np.uint64).sum(dtype=np.uint64))
+    slabs = np.array_split(values, values.size // _SLAB_POINTS + 1)
+    return (
+        sum(int(np.asarray(x, float).view(np.uint64).sum(dtype=np.uint64)) for x in slabs) % 2**64
+    )
 
 
 def _components(name: str, block: Vector) -> dict[str, Vector]:
@@ -106,7 +109,7 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any], fluid: Vector |
 
     def pieces(starts: list[int]) -> Iterator[Piece]:
         for start, x in zip(starts, fields.values(), strict=True):
-            yield Piece(start, x.space.shape, backend.region(x.space), backend.peek(x))
+            yield Piece(start, x.space.shape, backend.region(x.space), backend.peek(x).__getitem__)
 
     write_shared(backend.team, path, frame, pieces)
     backend.team.lead(lambda: list(map(Path.unlink, listed(folder)[2:])))

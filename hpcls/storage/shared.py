@@ -1,7 +1,7 @@
 """One file of whole fields, written by all ranks at once.
 
 A rank's box lies scattered over the file. So the ranks first swap rows, until each holds one
-stretch of about its own share, and then each makes one write for each field.
+stretch of about its own share, and then each makes one write. A large field goes slab by slab.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import contextlib
 import fcntl
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TypeVar
 
@@ -22,6 +22,7 @@ from hpcls_kernels.team import Team
 from .files import PARTIAL, writing
 
 T = TypeVar("T")
+_SLAB = 1 << 21  # values for each rank
 
 
 class Piece(NamedTuple):
@@ -30,7 +31,23 @@ class Piece(NamedTuple):
     start: int
     shape: tuple[int, ...]
     region: Region
-    values: Array
+    values: Callable[[slice], Array]  # of some of the region's planes, counted from its first
+
+
+def _slabs(team: Team, piece: Piece) -> Iterator[tuple[int, tuple[int, ...], list[Region], Array]]:
+    """Each as an array of its own: its start, its shape, all ranks' regions, and our values."""
+    (count, *shape), regions = piece.shape, team.everyone(piece.region)
+    thickness = max(_SLAB * team.size // math.prod(shape), 8)
+
+    def within(planes: slice, low: int, high: int) -> slice:
+        return slice(*(min(max(x, low), high) - low for x in (planes.start, planes.stop)))
+
+    for first in range(0, count, thickness):
+        end, own = min(first + thickness, count), piece.region[0]
+        cut = [(within(planes, first, end), *others) for planes, *others in regions]
+        values = piece.values(within(slice(first, end), own.start, own.stop))
+        values = np.ascontiguousarray(values, "<f8").reshape(region_shape(cut[team.rank]))
+        yield piece.start + 8 * first * math.prod(shape), (end - first, *shape), cut, values
 
 
 def _rows(shape: tuple[int, ...], region: Region) -> np.ndarray:
@@ -40,10 +57,11 @@ def _rows(shape: tuple[int, ...], region: Region) -> np.ndarray:
     ).ravel()
 
 
-def _stretch(team: Team, writers: Sequence[int], piece: Piece) -> tuple[int, Array]:
+def _stretch(
+    team: Team, writers: Sequence[int], shape: tuple[int, ...], regions: list[Region], values: Array
+) -> tuple[int, Array]:
     """The rows that this rank writes, and the number of the first."""
-    _, shape, region, values = piece
-    regions, values = team.everyone(region), np.ascontiguousarray(values, "<f8")
+    region = regions[team.rank]
     if len(writers) == team.size and all(region_shape(x)[1:] == shape[1:] for x in regions):
         return region[0].start * math.prod(shape[1:-1]), values
     shares = np.isin(np.arange(team.size), writers).cumsum()
@@ -105,8 +123,9 @@ def write_shared(
             writers = np.flatnonzero(team.everyone(file is not None)).tolist() or [0]
             failure = failure if team.rank in writers else None
             for piece in pieces(places):
-                first, values = _stretch(team, writers, piece)
-                attempt(_write, piece.start + 8 * first * piece.shape[-1], values)
+                for start, shape, regions, values in _slabs(team, piece):
+                    first, values = _stretch(team, writers, shape, regions, values)
+                    attempt(_write, start + 8 * first * shape[-1], values)
             attempt(os.fsync)
             for first_failure in filter(None, team.everyone(failure)):
                 raise first_failure

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from hpcls_kernels import Vector
-from hpcls_kernels.spaces import Array, region_shape
+from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
 from ..geometry.mesh import Mesh
@@ -95,19 +95,20 @@ def _offsets(sizes: dict[str, int]) -> dict[str, int]:
 def _piece(start: int, field: Vector) -> Piece:
     """VTK wants x to vary fastest, and three components or one."""
     backend, space = field.parts[0].backend, field.parts[0].space
-    *outer, inner = region = backend.region(space)[::-1]
-    width = 3 if len(field.parts) > 1 else 1
-    values = np.zeros((*region_shape(region), width))
-    for n, part in enumerate(field.parts):
-        for row, plane in enumerate(
-            np.moveaxis(backend.peek(part), 1, 0) if len(outer) > 1 else ()
-        ):
-            values[:, row, :, n] = plane.T  # a plane at a time stays in cache
-        if len(outer) == 1:
-            values[..., n] = backend.peek(part).T
+    *outer, inner = backend.region(space)[::-1]
+    parts, width = [backend.peek(x).T for x in field.parts], 3 if len(field.parts) > 1 else 1
+
+    def interleaved(planes: slice) -> Array:
+        values = np.zeros((*parts[0][planes].shape, width))
+        for n, part in enumerate(parts):
+            for row in range(part.shape[1]) if len(outer) > 1 else [slice(None)]:
+                values[:, row, ..., n] = part[planes, row]  # a plane at a time stays in cache
+        return values
+
     shape = (*space.shape[:0:-1], space.shape[0] * width)
-    rows = (*outer, slice(inner.start * width, inner.stop * width))
-    return Piece(start, shape, rows, values.reshape(region_shape(rows)))
+    return Piece(
+        start, shape, (*outer, slice(inner.start * width, inner.stop * width)), interleaved
+    )
 
 
 def save(folder: Path, number: int, time: float, mesh: Mesh, fields: dict[str, Vector]) -> None:

@@ -20,7 +20,7 @@ from ..fusion import emit_c
 from ..fusion.backend import FusedBackend, Runner
 from ..fusion.build import Compiler, c_file
 from ..fusion.instructions import Combine, Exchange, Run, walk
-from ..fusion.layout import Buffer, Layout, Reach, loop_order
+from ..fusion.layout import Buffer, Layout, Reach, loop_order, runs
 from ..fusion.native import Hosted, Native, NativeRunner
 from ..fusion.program import Program
 from ..fusion.routine import Step
@@ -82,7 +82,7 @@ class FusedCpuBackend(FusedBackend):
     def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
         for buffer, reach in requests:
             _, arguments = self._ghost_copy(buffer.layout, reach)
-            self.runtime.copy_ghosts(buffer.address, buffer.single, *arguments)
+            self.runtime.copy_runs(buffer.address, buffer.address, buffer.single, *arguments)
 
     def _runner(self, program: Program) -> Runner:
         texts = []
@@ -117,12 +117,12 @@ class FusedCpuBackend(FusedBackend):
         nodes, name = run.step.work.results, run.step.name
         first, *others = (program.slot(run.value(x)) for x in (*nodes[0].operands, nodes[0]))
         if nodes[0].kind == "tally":
-            box, table = program.layout(nodes[0].operands[0]), program.layout(nodes[0])
-            binding = [len(nodes), others[0], table.counts[0], *loop_order(box.counts, 1)]
+            box, size = program.layout(nodes[0].operands[0]), program.layout(nodes[0]).counts[0]
+            binding = [len(nodes), others[0], size, *loop_order(box.counts, 1)]
             binding += loop_order(box.strides, 0)[:2]
-            binding += [
-                program.slot(run.value(x)) for node in nodes for x in (node.operands[0], node)
-            ]
+            for node in nodes:
+                terms, table = (program.slot(run.value(x)) for x in (node.operands[0], node))
+                binding += [terms, node.operands[0].single, table]
             return [Native(self.runtime.tally_step, binding, "tally")]
         if isinstance(matrix := nodes[0].detail, FftPoisson):
             self._reserve_scratch(matrix.scratch_bytes)
@@ -158,8 +158,8 @@ class FusedCpuBackend(FusedBackend):
 
 
 def _plan_ghost_copy(layout: Layout, reach: Reach) -> tuple[np.ndarray, list[int]]:
-    places = layout.wrapped(reach)
-    return places, [places.shape[1], places[0].ctypes.data, places[1].ctypes.data]
+    rows = runs(*layout.wrapped(reach))
+    return rows, [len(rows), rows.ctypes.data]
 
 
 def create(threads: int | None) -> FusedCpuBackend:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from ..fusion.layout import Layout, Reach
+from ..fusion.layout import Layout, Reach, runs
 from ..spaces import Indices
 from .mpi import MpiTeam
 
@@ -48,12 +48,16 @@ def _route(team: MpiTeam, layout: Layout, reach: Reach) -> _Route:
 class _Messages:
     """Those of one direction."""
 
-    def __init__(self, fields: Sequence[Field], places: Sequence[dict[int, Indices]]) -> None:
+    def __init__(
+        self, fields: Sequence[Field], places: Sequence[dict[int, Indices]], inwards: bool
+    ) -> None:
         sizes: defaultdict[int, int] = defaultdict(int)
         pieces = []
         for index, ((_, _, single), by_rank) in enumerate(zip(fields, places, strict=True)):
             for rank, points in by_rank.items():
-                pieces.append((index, single, points, rank, sizes[rank]))
+                packed = np.arange(len(points))
+                rows = runs(points, packed) if inwards else runs(packed, points)
+                pieces.append((index, single, rows, rank, sizes[rank]))
                 sizes[rank] += (len(points) * (4 if single else 8) + 7) // 8 * 8
         self.memory = {rank: np.zeros(size, np.uint8) for rank, size in sizes.items()}
         self._pieces = pieces
@@ -61,9 +65,9 @@ class _Messages:
     def moves(self, slots: Sequence[int]) -> list[int]:
         """See `move_all` in runtime.c."""
         words = [len(self._pieces)]
-        for index, single, points, rank, start in self._pieces:
+        for index, single, rows, rank, start in self._pieces:
             message = self.memory[rank].ctypes.data + start
-            words += [slots[index], single, len(points), points.ctypes.data, message]
+            words += [slots[index], single, len(rows), rows.ctypes.data, message]
         return words
 
 
@@ -72,8 +76,8 @@ class Halo:
 
     def __init__(self, team: MpiTeam, fields: Sequence[Field], totals: Indices) -> None:
         routes = [_route(team, layout, reach) for layout, reach, _ in fields]
-        self._out = _Messages(fields, [route.sources for route in routes])
-        self._in = _Messages(fields, [route.ghosts for route in routes])
+        self._out = _Messages(fields, [route.sources for route in routes], False)
+        self._in = _Messages(fields, [route.ghosts for route in routes], True)
         if team.rank in self._out.memory:  # across a periodic side, to itself
             self._in.memory[team.rank] = self._out.memory[team.rank]
         received, sent = (

@@ -75,11 +75,12 @@ __device__ void tally_step(PARAMETERS) {
     if (labels[lane]) any = 1;
     __syncthreads();
     for (long term = lane; any && term < terms; term += lanes) {
-      const double *const x = ARRAY(double, 9 + term);
+      const void *const x = ARRAY(char, 9 + term);
+      const long single = b[9 + terms + term];
       double sum = 0;
       for (int n = 0; n < lanes; n++) {
         if (!labels[n]) continue;
-        sum += x[places[n]];
+        sum += single ? ((const float *)x)[places[n]] : ((const double *)x)[places[n]];
         if (n + 1 < lanes && labels[n + 1] == labels[n]) continue;
         tables[term * size + labels[n]] += sum;
         sum = 0;

@@ -68,27 +68,30 @@ long copy_step(const Context *context, const long *b) {
   return 1;
 }
 
-/* Fill the ghosts across periodic sides. */
-void copy_ghosts(void *array, long single, long count, const long *ghost, const long *source) {
-  if (single)
-    for (long n = 0; n < count; n++) ((float *)array)[ghost[n]] = ((float *)array)[source[n]];
-  else
-    for (long n = 0; n < count; n++) ((double *)array)[ghost[n]] = ((double *)array)[source[n]];
+/* Copy `count` runs of entries. See `runs` in layout.py. */
+void copy_runs(char *target, const char *source, long single, long count, const long *run) {
+  for (const long size = single ? 4 : 8; count--; run += 3) {
+    char *const to = target + run[0] * size;
+    const char *const from = source + run[1] * size;
+    const long bytes = run[2] * size;
+    if (count > 8) { /* short runs lie a row apart */
+      __builtin_prefetch(target + run[24] * size, 1);
+      __builtin_prefetch(source + run[25] * size);
+    }
+    if (bytes > 32) memcpy(to, from, bytes);
+    else if (bytes >= 16) memcpy(to, from, 16), memcpy(to + bytes - 16, from + bytes - 16, 16);
+    else if (bytes >= 8) memcpy(to, from, 8), memcpy(to + bytes - 8, from + bytes - 8, 8);
+    else memcpy(to, from, 4);
+  }
 }
 
-/* Between an array and a message: `count` entries, at `places` in the array. */
-static void move(void *array, long single, long count, const long *places, void *message, long inwards) {
-#define MOVE(type)                                                                  \
-  for (long n = 0; n < count; n++)                                                  \
-    if (inwards) ((type *)array)[places[n]] = ((type *)message)[n];                 \
-    else ((type *)message)[n] = ((type *)array)[places[n]];
-  if (single) { MOVE(float) } else { MOVE(double) }
-}
-
-/* After their count, five entries for each move: a slot, and the arguments. Returns their end. */
+/* After their count, five entries for each move between an array and a message: a slot, the last
+   three arguments of copy_runs, and the message. Returns their end. */
 static const long *move_all(const Context *context, const long *b, long inwards) {
-  for (long count = *b++; count--; b += 5)
-    move(context->arrays[b[0]], b[1], b[2], (const long *)b[3], (void *)b[4], inwards);
+  for (long count = *b++; count--; b += 5) {
+    char *const array = context->arrays[b[0]], *const message = (char *)b[4];
+    copy_runs(inwards ? array : message, inwards ? message : array, b[1], b[2], (const long *)b[3]);
+  }
   return b;
 }
 
@@ -112,11 +115,13 @@ long halo_step(const Context *context, const long *b) {
 
 static void ghosts_of_one(const void *data, long index, long thread) {
   const Job *job = data;
-  const long *b = job->b + 1 + 5 * index;
-  copy_ghosts(job->context->arrays[b[0]], b[1], b[2], (const long *)b[3], (const long *)b[4]);
+  const long *b = job->b + 1 + 4 * index;
+  char *const array = job->context->arrays[b[0]];
+  copy_runs(array, array, b[1], b[2], (const long *)b[3]);
 }
 
-/* After the count of vectors, the arguments of copy_ghosts for each. */
+/* Across periodic sides. After the count of vectors, for each its slot and the last three arguments
+   of copy_runs. */
 long ghost_step(const Context *context, const long *b) {
   share(b[3] < PARALLEL_POINTS / 4 ? 0 : context->pool, ghosts_of_one, &(Job){context, b}, b[0]);
   return 1;
@@ -156,6 +161,9 @@ typedef struct {
   double *tables;
 } Tally;
 
+#define ADD_UP(type) \
+  { _Pragma("omp simd reduction(+ : sum)") for (long n = from; n < to; n++) sum += ((type *)x)[n]; }
+
 static void tally_piece(const void *data, long piece, long thread) {
   const Tally *job = data;
   void **const arrays = job->context->arrays;
@@ -171,9 +179,9 @@ static void tally_piece(const void *data, long piece, long thread) {
       for (long from = k, to, stop = MIN(k + 16, end); from < stop; from = to) {
         for (to = from + 1; to < stop && label[to] == label[from];) to++;
         for (long term = 0; label[from] && term < b[0]; term++) {
-          const double *x = arrays[b[8 + 2 * term]];
+          const void *x = arrays[b[8 + 3 * term]];
           double sum = 0;
-          for (long point = from; point < to; point++) sum += x[point];
+          if (b[9 + 3 * term]) ADD_UP(float) else ADD_UP(double)
           tables[term * size + (long)label[from]] += sum;
         }
       }
@@ -181,14 +189,15 @@ static void tally_piece(const void *data, long piece, long thread) {
   }
 }
 
-/* The count of tallies, the labels, the tables' size, the box, then each one's terms and table. */
+/* The count of tallies, the labels, the tables' size, the box. Then for each its terms, whether
+   they have single precision, and its table. */
 long tally_step(const Context *context, const long *b) {
   const long size = b[2];
   double *const tables = calloc(TALLY_PIECES * b[0] * size, sizeof(double));
   Pool *const pool = b[3] * b[4] * b[5] < PARALLEL_POINTS ? 0 : context->pool;
   share(pool, tally_piece, &(Tally){context, b, tables}, TALLY_PIECES);
   for (long term = 0; term < b[0]; term++) {
-    double *const y = memset(context->arrays[b[9 + 2 * term]], 0, size * sizeof(double));
+    double *const y = memset(context->arrays[b[10 + 3 * term]], 0, size * sizeof(double));
     for (long piece = 0; piece < TALLY_PIECES; piece++)
       for (long n = 0; n < size; n++) y[n] += tables[(piece * b[0] + term) * size + n];
   }

@@ -55,7 +55,7 @@ _EXTENSIONS = (
     "atomics",
 )
 #: Of the runtime's functions that Python calls.
-_ARGUMENTS = {"run": 3, "open_pool": 1, "close_pool": 1, "copy_ghosts": 5, "halo_step": 2}
+_ARGUMENTS = {"run": 3, "open_pool": 1, "close_pool": 1, "copy_runs": 5, "halo_step": 2}
 
 
 def c_file(name: str) -> str:

@@ -107,7 +107,8 @@ def emit(sweep: Pass, plan: Schedule) -> Source:
     symbols, scratch = Symbols(), Scratch(plan, len(sweep.grid.cells))
     reductions = [node for node in sweep.results if node.kind == "dot"]
     writers: list[Statements] = [
-        RowStatements(sweep, plan, loop, symbols, partial(scratch.place, loop)) for loop in plan.loops
+        RowStatements(sweep, plan, loop, symbols, partial(scratch.place, loop))
+        for loop in plan.loops
     ]
     prefetches = _share_prefetches(plan, writers)
     loops, calls = [], []

@@ -106,7 +106,7 @@ class Tracer(Backend):
         return self.wrap(self._node("dot", kind, (terms,), None, False))
 
     def tally(self, table: Space, x: Any, labels: Any) -> Node:
-        operands = self.axpy("double", x), self.axpy("single", labels)
+        operands = self.lift(x), self.axpy("single", labels)
         return self._node("tally", None, operands, table, False)
 
     def lookup(self, space: Space, table: Any, labels: Any) -> Node:

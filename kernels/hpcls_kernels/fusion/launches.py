@@ -177,6 +177,7 @@ class Launches:
         binding += [
             *loop_order(box.strides, 0)[:2],
             *self.slots(run, (x.operands[0] for x in nodes)),
+            *(x.operands[0].single for x in nodes),
         ]
         calls, points = [Call(Function("tally_step"), binding)], math.prod(box.counts)
         blocks = self.add(calls, (1, 1, points), most=_TALLY_BLOCKS)

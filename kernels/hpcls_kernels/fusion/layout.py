@@ -56,6 +56,13 @@ def _offset(places: Sequence[Any], counts: Sequence[Any]) -> Any:
     return offset + SLACK
 
 
+def runs(targets: Indices, sources: Indices) -> Indices:
+    """A copy from place to place, as rows of a first target, a first source and a length."""
+    breaks = np.flatnonzero((np.diff(targets) != 1) | (np.diff(sources) != 1)) + 1
+    firsts = np.append(0, breaks)[: len(targets)]
+    return np.column_stack([targets[firsts], sources[firsts], np.diff(firsts, append=len(targets))])
+
+
 class Layout:
     """This rank's box of a grid, and the memory of that shape that is free for reuse."""
 
