@@ -11,6 +11,8 @@ _IMBALANCE = 2.5e-7
 _TOO_MUCH_LOST, _TOO_MUCH_GAINED = 5e-5, 4e-6
 #: That is judged beside so many slight energies.
 _GROSS = 30.0
+#: An imbalance counts only beyond this share of what the step dissipates.
+_BESIDE_FRICTION = 5e-5
 #: The capillary step shrinks by this factor for each level. Whole levels keep round-off out of it.
 #: Those beyond `_USUAL_LEVELS` shrink any step, and take ever more imbalance to reach.
 _SHRINK, _USUAL_LEVELS, _LEVELS = 0.85, 4, 8
@@ -22,7 +24,7 @@ _SMOOTHING = 16  # steps
 _CHANGE, _GROWTH = 0.03, 1.25
 #: It damps what it cannot follow, and sums its dissipation roughly. So it is judged only by what
 #: it gains beyond this share of that.
-ROUGH_DISSIPATION = 0.05
+_BESIDE_IMPLICIT_FRICTION = 0.05
 
 
 class Control(NamedTuple):
@@ -62,6 +64,13 @@ CAREFUL = Control(level=_USUAL_LEVELS)
 
 def _allowed(level: int) -> float:
     return _IMBALANCE * 4 ** max(level - _USUAL_LEVELS, 0)
+
+
+def excess(change: float, dissipated: float, implicit: bool) -> float:
+    """The part of a step's change of the budget that counts against it."""
+    if implicit:
+        return max(change - _BESIDE_IMPLICIT_FRICTION * dissipated, 0)
+    return math.copysign(max(abs(change) - _BESIDE_FRICTION * dissipated, 0), change)
 
 
 class Imbalance(NamedTuple):

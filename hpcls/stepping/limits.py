@@ -52,6 +52,11 @@ class Viscosity(enum.Enum):
     def implicit(self) -> bool:
         return self is Viscosity.IMPLICIT or self is Viscosity.STIFF
 
+    @property
+    def stage(self) -> float:
+        """The length of each stage's Euler step, over that of the whole step."""
+        return 0.5 if self is Viscosity.FOUR_STAGES else 1.0
+
 
 class Step(NamedTuple):
     dt: float
@@ -90,6 +95,7 @@ class Limits:
         )
         self._margins = margins = _RK3 if self._can_be_implicit else _AB2
         self._courant = margins.courant if two_phase else margins.courant_single_phase
+        self._bounded = two_phase  # the convective limit is then that of the marker's bounds
         self._cell = cell = mesh.finest
         self._prescribed = case.velocity.prescribed
         walls = (side for side in case.all_conditions if not side.crossed)
@@ -144,6 +150,8 @@ class Limits:
             limits["viscous"] = explicit
         elif min(implicit.values()) < _WORTH_IMPLICIT * explicit:
             limits["viscous"] = _FOUR_STAGES * explicit
+            if self._bounded and "convective" in limits:
+                limits["convective"] /= Viscosity.FOUR_STAGES.stage
         else:
             always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
             limits = implicit | {
@@ -165,7 +173,8 @@ class Limits:
             dt, limit = self._fixed, "time.dt"
         else:
             step = self.stable(pace, control)
-            share = self._safety * (1 if step.implicit else control.caution)
+            if (share := self._safety * (1 if step.implicit else control.caution)) == 1:
+                return step
             dt, limit = share * step.dt, step.limit
         return Step(dt, limit, self._viscosity(dt, self.all(pace).get("viscous", math.inf)))
 

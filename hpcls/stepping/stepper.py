@@ -15,7 +15,7 @@ from ..physics.model import Model, State
 from ..physics.terms import Drive, Ledger
 from ..solvers.pressure import levelled
 from .advection import strength, strengths
-from .control import RINGING, ROUGH_DISSIPATION, Control, Imbalance
+from .control import RINGING, Control, Imbalance, excess
 from .drive import Driver, Inflow
 from .integrators import Advance, Memory
 from .limits import Limits
@@ -231,15 +231,15 @@ class Stepper:
             return Imbalance()
         old, new = self.survey.census.energies, after.census.energies
         change = sum(new) - sum(old) + step.ledger.lost
-        if self.next_step.implicit:
-            change = max(change - ROUGH_DISSIPATION * step.ledger.dissipated, 0)
+        change = excess(change, step.ledger.dissipated, self.next_step.implicit)
         in_play = max(self.clock.extremes[2], new.kinetic, self.clock.ledger.dissipated)
         return Imbalance.of(change, in_play + 1e-6 * abs(sum(new)), self._slight)
 
     def _outran(self, speeds: Pace, dt: float) -> bool:
         """Whether the flow sped up so much in the step that the marker's bounds were at risk."""
         may_change = self._model.two_phase and self._case.time.dt is None
-        return may_change and 1 / STEEPEST < speeds.turnover * dt < math.inf
+        longest_stage = dt * self.next_step.viscosity.stage
+        return may_change and 1 / STEEPEST < speeds.turnover * longest_stage < math.inf
 
     def _advance(self, dt: float) -> tuple[Advance, Survey, float]:
         survey, viscosity = self.survey, self.next_step.viscosity

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from hpcls_kernels import Backend, Block, Vector, fused, maximum, select, single
 from hpcls_kernels.components import components
+from hpcls_kernels.functions import program
 from hpcls_kernels.labels import table_space
 
 from ..geometry.operators import Operators
@@ -21,6 +23,7 @@ from ..physics.self_force import Interfaces
 _CORE = 1e-3
 _SPREAD = 8  # cells: how far its label reaches beyond that
 _MOST = 1024  # interfaces with a label of their own. Smaller ones share the largest one's
+_SPECK = 4  # cells: a part that is not even this wide is a trace of marker, and shares it too
 
 
 class Tracks(NamedTuple):
@@ -39,6 +42,13 @@ def spread(ops: Operators, labels: Vector) -> Vector:
     return select(labels, labels, functools.reduce(maximum, around.parts))
 
 
+@program
+def _spread_widely(ops: Operators, labels: Vector) -> Vector:
+    for _ in range(_SPREAD):
+        labels = spread(ops, labels)
+    return labels
+
+
 @fused
 def _compact(labels: Vector) -> Vector:
     return single(maximum(labels, 1))
@@ -49,6 +59,7 @@ class Tracker:
         self._model, self._backend, self._balanced = model, backend, balanced
         self._region = backend.region(model.mesh.cells)
         self._table = table_space(min(model.mesh.cells.size // 128 + 4, _MOST))
+        self._speck = math.prod(min(count, _SPECK) for count in model.mesh.grid.cells)
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
         #: Per axis, the cells in which a solid faces along it.
         self._on_solids = []
@@ -89,19 +100,20 @@ class Tracker:
         backend, mesh = self._backend, self._model.mesh
         core = (marker > _CORE) & (marker < 1 - _CORE)
         found = components(backend.team, mesh.grid, self._region, core, *self._on_solids)
-        kept = 1 + np.argsort(-found.sums[1:, 0], kind="stable")[: self._table.size - 1]
-        loose = ~found.at_wall[kept].T
-        loose[: len(self._on_solids)] &= found.sums[kept, 1:].T == 0
-        loose[0] &= not mesh.axisymmetric  # a ring pulls itself towards the axis
-        free = tuple(tuple((1 + np.flatnonzero(row)).tolist()) for row in loose)
+        sizes = found.sums[:, 0].tolist()
+        ranked = sorted(range(1, len(sizes)), key=sizes.__getitem__, reverse=True)
+        kept = ranked[:1] + [n for n in ranked[1 : self._table.size - 1] if sizes[n] >= self._speck]
+        held = found.at_wall[kept].T
+        if self._on_solids:
+            held |= found.sums[kept, 1:].T != 0
+        held[0] |= mesh.axisymmetric  # a ring pulls itself towards the axis
+        free = tuple(tuple(n for n, x in enumerate(row, 1) if not x) for row in held.tolist())
         if len(kept) < 2:
             return self._single(free)
         seeds = np.zeros(len(found.sums))
         seeds[kept] = 1 + np.arange(len(kept))
         labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
-        for _ in range(_SPREAD):
-            labels = spread(self._model.ops, labels)
-        return self.interfaces(labels, free)
+        return self.interfaces(_spread_widely(self._model.ops, labels), free)
 
     def _only_one(self, free: Sequence[Sequence[int]]) -> Interfaces:
         return self.interfaces(self._backend.vector(self._model.mesh.cells, 1), free)

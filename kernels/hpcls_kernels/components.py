@@ -5,6 +5,8 @@ Each rank labels its own box. Only the cells on the boxes' sides travel, to join
 
 from __future__ import annotations
 
+import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -32,7 +34,8 @@ class Components(NamedTuple):
 class _Box(NamedTuple):
     firsts: Indices
     sums: NDArray[np.float64]
-    #: By axis and end: the plane of faces, the places of the set's cells beside it, their pieces.
+    #: By axis and end, where the set reaches it: the plane of faces, the places of the set's cells
+    #: beside it, and their pieces.
     sides: dict[tuple[int, int], tuple[int, Indices, Indices]]
 
 
@@ -42,20 +45,27 @@ def components(
     """`member` and the `weights` cover this rank's `region`. Cells join across faces."""
     from scipy import ndimage
 
-    pieces, count = ndimage.label(member)
+    pieces, count = ndimage.label(member, _across_faces(member.ndim))
     firsts, sums = _firsts_and_sums(member.ravel(), pieces.ravel(), count, weights)
-    box = _Box(
-        _numbered(grid, region, np.unravel_index(firsts, member.shape)),
-        sums,
-        {
-            (a, end): _side(grid, region, pieces, a, end)
-            for a in range(member.ndim)
-            for end in (0, 1)
-        },
-    )
+    sides = {
+        (a, end): _side(grid, region, pieces, a, end)
+        for a, end in itertools.product(range(member.ndim), (0, 1))
+        if np.count_nonzero(member[(slice(None),) * a + (-end,)])
+    }
+    if team.size == 1 and not sides:  # nothing to join
+        sums = np.vstack([np.zeros(sums.shape[1]), sums])
+        return Components(
+            pieces, np.arange(count + 1), sums, np.zeros((count + 1, member.ndim), bool)
+        )
+    box = _Box(_numbered(grid, region, np.unravel_index(firsts, member.shape)), sums, sides)
     boxes = list(team.collect(box))
     numbers, totals, at_wall = team.lead(lambda: _joined(grid, boxes))
     return Components(pieces, np.append(0, numbers[team.rank]), totals, at_wall)
+
+
+@functools.cache
+def _across_faces(dimensions: int) -> NDArray[np.bool_]:
+    return abs(np.indices((3,) * dimensions) - 1).sum(0) <= 1
 
 
 def _firsts_and_sums(
@@ -101,7 +111,7 @@ def _joined(grid: Grid, boxes: list[_Box]) -> tuple[list[Indices], np.ndarray, n
             else:
                 walls[start + pieces, axis] = True
     links = [np.zeros((2, 0), int)]
-    for ends in planes.values():
+    for ends in filter(all, planes.values()):
         above, below = map(np.hstack, ends)
         _, here, there = np.intersect1d(above[0], below[0], True, True)
         links.append(np.array([above[1, here], below[1, there]]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from .vectors import Block, Vector
@@ -33,7 +34,7 @@ def flatten(trees: Iterable[Any], leaves: list[Any]) -> Outline:
 
 def builder(outline: Outline) -> Callable[[list[Any]], list[Any]]:
     """A function from new vectors and floats to the trees that `flatten` described."""
-    plan: list[tuple[Any, Any]] = []
+    plan: list[tuple[int, Any, Any]] = []
     fixed: list[Any] = []
 
     def place(outline: Outline, leaves: Iterator[int]) -> list[int]:
@@ -47,9 +48,8 @@ def builder(outline: Outline) -> Callable[[list[Any]], list[Any]]:
             fixed.append(detail if kind is None else None)
             places.append(-len(fixed))
             if kind is not None:
-                plan.append(
-                    (places[-1], (Block if kind is Block else partial(tuple.__new__, kind), items))
-                )
+                make = Block if kind is Block else partial(tuple.__new__, kind)
+                plan.append((places[-1], make, _picker(items)))
         return places
 
     roots = place(outline, itertools.count())
@@ -57,11 +57,17 @@ def builder(outline: Outline) -> Callable[[list[Any]], list[Any]]:
 
     def build(leaves: list[Any]) -> list[Any]:
         made = leaves + fixed
-        for index, (make, items) in plan:
-            made[index] = make([made[item] for item in items])
+        for index, make, pick in plan:
+            made[index] = make(pick(made))
         return [made[root] for root in roots]
 
     return build
+
+
+def _picker(places: list[int]) -> Callable[[list[Any]], Any]:
+    if len(places) > 1:
+        return itemgetter(*places)
+    return itemgetter(slice(places[0], places[0] + 1 or None) if places else slice(0))
 
 
 def unflatten(outline: Outline, leaves: Iterable[Any]) -> list[Any]:

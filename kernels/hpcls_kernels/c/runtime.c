@@ -154,15 +154,21 @@ long csr_step(const Context *context, const long *b) {
   return 1;
 }
 
-enum { TALLY_PIECES = 8 };
 typedef struct {
   const Context *context;
   const long *b;
+  long pieces;
   double *tables;
 } Tally;
 
+INLINE int all_zero(const float *eight) {
+  Word words[4];
+  memcpy(words, eight, 32);
+  return !(words[0] | words[1] | words[2] | words[3]);
+}
+
 #define ADD_UP(type) \
-  { _Pragma("omp simd reduction(+ : sum)") for (long n = from; n < to; n++) sum += ((type *)x)[n]; }
+  { _Pragma("omp simd reduction(+ : sum)") for (long k = from; k < to; k++) sum += ((type *)x)[k]; }
 
 static void tally_piece(const void *data, long piece, long thread) {
   const Tally *job = data;
@@ -170,35 +176,31 @@ static void tally_piece(const void *data, long piece, long thread) {
   const long *b = job->b, *count = b + 3, *stride = b + 6, size = b[2], rows = count[0] * count[1];
   const float *restrict label = arrays[b[1]];
   double *restrict tables = job->tables + piece * b[0] * size;
-  for (long n = rows * piece / TALLY_PIECES; n < rows * (piece + 1) / TALLY_PIECES; n++) {
-    const long row = n / count[1] * stride[0] + n % count[1] * stride[1];
-    for (long k = row, end = row + count[2]; k < end; k += 16) {
-      Word words[8];
-      memcpy(words, label + k, 64);
-      if (!(words[0] | words[1] | words[2] | words[3] | words[4] | words[5] | words[6] | words[7])) continue;
-      for (long from = k, to, stop = MIN(k + 16, end); from < stop; from = to) {
-        for (to = from + 1; to < stop && label[to] == label[from];) to++;
-        for (long term = 0; label[from] && term < b[0]; term++) {
-          const void *x = arrays[b[8 + 3 * term]];
-          double sum = 0;
-          if (b[9 + 3 * term]) ADD_UP(float) else ADD_UP(double)
-          tables[term * size + (long)label[from]] += sum;
-        }
+  for (long n = rows * piece / job->pieces; n < rows * (piece + 1) / job->pieces; n++) {
+    const long row = n / count[1] * stride[0] + n % count[1] * stride[1], end = row + count[2];
+    for (long from = row, to; from < end; from = to) {
+      while (from < end && all_zero(label + from)) from += 8;
+      while (from < end && !label[from]) from++;
+      for (to = from; to < end && label[to] == label[from];) to++;
+      for (long term = 0; to > from && term < b[0]; term++) {
+        const void *x = arrays[b[8 + 3 * term]];
+        double sum = 0;
+        if (b[9 + 3 * term]) ADD_UP(float) else ADD_UP(double)
+        tables[term * size + (long)label[from]] += sum;
       }
     }
   }
 }
 
 /* The count of tallies, the labels, the tables' size, the box. Then for each its terms, whether
-   they have single precision, and its table. */
+   they have single precision, and its table. The pieces do not depend on the threads. */
 long tally_step(const Context *context, const long *b) {
-  const long size = b[2];
-  double *const tables = calloc(TALLY_PIECES * b[0] * size, sizeof(double));
-  Pool *const pool = b[3] * b[4] * b[5] < PARALLEL_POINTS ? 0 : context->pool;
-  share(pool, tally_piece, &(Tally){context, b, tables}, TALLY_PIECES);
+  const long size = b[2], pieces = b[3] * b[4] * b[5] < PARALLEL_POINTS ? 1 : 8;
+  double *const tables = calloc(pieces * b[0] * size, sizeof(double));
+  share(pieces > 1 ? context->pool : 0, tally_piece, &(Tally){context, b, pieces, tables}, pieces);
   for (long term = 0; term < b[0]; term++) {
     double *const y = memset(context->arrays[b[10 + 3 * term]], 0, size * sizeof(double));
-    for (long piece = 0; piece < TALLY_PIECES; piece++)
+    for (long piece = 0; piece < pieces; piece++)
       for (long n = 0; n < size; n++) y[n] += tables[(piece * b[0] + term) * size + n];
   }
   free(tables);

@@ -164,9 +164,11 @@ class _Call:
                 self._borrowed.append((program.slot(home), value.space, value.single, fresh))
             else:
                 self._fixed[program.slot(home)] = backend.allocate(value.space, value.single)
-        self._outputs = [
-            (x.space, program.slot(x) if x.space else program.number(x)) for x in program.outputs
-        ]
+        self._numbers_out = np.array(
+            [0 if x.space else program.number(x) for x in program.outputs], int
+        )
+        outputs = enumerate(program.outputs)
+        self._vectors_out = [(n, x.space, program.slot(x)) for n, x in outputs if x.space]
 
     def __call__(self, leaves: list[Any]) -> Any:
         backend, buffers, numbers = self._backend, self._fixed.copy(), self._runner.numbers
@@ -180,9 +182,7 @@ class _Call:
             buffers[slot] = buffer = backend.allocate(space, single)
             buffer.fresh = fresh
         self._runner(buffers)
-        found = numbers.tolist()
-        results = [
-            Vector(backend, space, buffers[place]) if space else found[place]
-            for space, place in self._outputs
-        ]
+        results = numbers[self._numbers_out].tolist()
+        for index, space, slot in self._vectors_out:
+            results[index] = Vector(backend, space, buffers[slot])
         return self._build(results)[0]

@@ -79,6 +79,7 @@ class Layout:
         #: The entries from the first owned point to just past the last.
         self.span = _offset([n - 1 for n in self.counts], self.counts) + 1 - self.origin
         self.has_ghosts = partition.split or any(grid.periodic)
+        self._windows: dict[Space, Region] = {}
         #: How a distributed backend fills the ghosts.
         self.routes: dict[Reach, Any] = {}
         self.free: dict[bool, list[tuple[Any, int]]] = {False: [], True: []}
@@ -93,7 +94,10 @@ class Layout:
 
     def window(self, space: Space) -> Region:
         """The owned points of a space within the box."""
-        return tuple(slice(GHOSTS, GHOSTS + n) for n in region_shape(self.partition.region(space)))
+        if space not in self._windows:
+            counts = region_shape(self.partition.region(space))
+            self._windows[space] = tuple(slice(GHOSTS, GHOSTS + n) for n in counts)
+        return self._windows[space]
 
     def offsets(self, places: Sequence[Indices]) -> Indices:
         """Where owned points lie, counted from the first."""

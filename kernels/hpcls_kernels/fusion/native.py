@@ -58,7 +58,7 @@ class NativeRunner:
         self._steps = self._translate(program.instructions)
         self._alive: list[Any] = []
         self.numbers = program.initial_numbers()
-        self._arrays = (ctypes.c_void_p * (len(program.slots) + 1))()
+        self._arrays = np.zeros(len(program.slots) + 1, np.int64)
         for item, slot in program.slots.items():
             if isinstance(item, Table | Twins):
                 values, origin = program.table(item) if isinstance(item, Table) else item.values()
@@ -70,7 +70,7 @@ class NativeRunner:
             for step in self._steps
         ]
         self._list = self._pack([*itertools.chain(*rows), 0, 0, 0])
-        self._tables = ctypes.addressof(self._arrays), self.numbers.ctypes.data
+        self._tables = self._arrays.ctypes.data, self.numbers.ctypes.data
 
     def _address(self, item: Any) -> int:
         if isinstance(item, np.ndarray):
