@@ -16,7 +16,7 @@ from ..geometry.mesh import Mesh
 from ..inputs.loading import load_case
 from ..physics.model import Model, State
 from ..simulation import Simulation
-from ..solvers.pressure import Guess, Prediction, PressureSolver, Stages
+from ..solvers.pressure import Guess, Prediction, PressureSolver
 from ..stepping.fractional_step import prediction
 from ..stepping.initial import initial_state
 from .machine import Task, five_point
@@ -94,12 +94,12 @@ def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:
     force = (ops.mean @ model.surface.potential(ops, marker)) * (ops.grad @ marker)
     predicted = prediction(model, State(marker, force / model.face_density(marker)), 1.0)
     solver = PressureSolver(model, backend, case.solver)
-    return Workload(partial(_solve, solver, solver.preconditioner(marker), predicted))
+    return Workload(partial(_solve, solver, predicted))
 
 
 @program
-def _solve(solver: PressureSolver, stages: Stages, predicted: Prediction) -> Vector:
-    return solver.solve(stages, predicted, 1.0, Guess.none(predicted.source), [])
+def _solve(solver: PressureSolver, predicted: Prediction) -> Vector:
+    return solver.solve(predicted, 1.0, Guess.none(predicted.source), [])
 
 
 def step(ratio: float, backend: Backend, cells: Cells) -> Workload:

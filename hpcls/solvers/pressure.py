@@ -108,8 +108,11 @@ def combined(guess: Guess, speed: float) -> Vector:
 @fused
 def begin_pressure(
     solver: PressureSolver, marker: Vector, source: Vector, guess: Guess, speed: float
-) -> cg.Search:
-    return cg.begin(_Poisson(solver, marker, ()), source, combined(guess, speed))
+) -> tuple[cg.Search, Stages]:
+    """With the preconditioner of this very marker. At 1000:1, that of an interface a fraction of a
+    cell away takes half as many iterations again."""
+    search = cg.begin(_Poisson(solver, marker, ()), source, combined(guess, speed))
+    return search, () if solver.constant else preconditioner(solver, marker)
 
 
 class PressureSolver:
@@ -146,23 +149,17 @@ class PressureSolver:
             self.geometry = diagonal(map(scaling, mesh.faces, lines))
             self.typical_geometry = float(max(largest_values)) or 1.0
             self.levels = hierarchy(mesh)
-        self._constant: Stages = ()
+        #: The preconditioner, if the marker does not change it.
+        self.constant: Stages = ()
         if self.method == "multigrid" and model.density.uniform:
-            self._constant = preconditioner(self, backend.vector(mesh.cells, 0))
+            self.constant = preconditioner(self, backend.vector(mesh.cells, 0))
 
     @property
     def iterative(self) -> bool:
         return self._direct is None
 
-    def preconditioner(self, marker: Vector) -> Stages:
-        """It serves the nearby markers of a whole step."""
-        if self.method != "multigrid" or self._constant:
-            return self._constant
-        return preconditioner(self, marker)
-
     def solve(
         self,
-        stages: Stages,
         predicted: Prediction,
         duration: float,
         guess: Guess,
@@ -184,8 +181,11 @@ class PressureSolver:
             )
             solves.append(cg.Report("pressure", iterations, 0.0, 0.0))
             return pressure
-        search = begin_pressure(self, marker, source, guess, speed)
-        system, limit = _Poisson(self, marker, stages), self._settings.max_iterations
+        search, stages = begin_pressure(self, marker, source, guess, speed)
+        system, limit = (
+            _Poisson(self, marker, stages or self.constant),
+            self._settings.max_iterations,
+        )
         search, report = cg.solve("pressure", system, search, bound, limit)
         solves.append(report)
         return search.solution

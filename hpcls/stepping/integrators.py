@@ -133,8 +133,7 @@ class Integrator:
     ) -> Advance:
         """`moving` is the transport at `start`. The `drives` are half a step apart."""
         model, solver, pressures = self._model, self._solver, list(memory.pressures)
-        stages, solves = solver.preconditioner(start.marker), list[Report]()
-        state, ledger = start, Ledger()
+        state, ledger, solves = start, Ledger(), list[Report]()
         implicit = None
         if self._viscous and viscosity.implicit:
             implicit = Implicit(self._viscous, dt, viscosity is Viscosity.STIFF)
@@ -154,7 +153,7 @@ class Integrator:
                 )
             scale = clip(_AHEAD * speed, self._at_rest * predicted.speed, predicted.speed)
             predicted = predicted._replace(speed=scale if n + 1 == len(scheme) else _LOOSER * scale)
-            pressure = solver.solve(stages, predicted, duration, guess, solves)
+            pressure = solver.solve(predicted, duration, guess, solves)
             pressures.append(implicit.rotated(pressure) if implicit else pressure)
             ledger = ledger.plus(
                 inviscid.plus(pumping(model, state.velocity, pressures[-1])), share * dt
@@ -172,7 +171,7 @@ class Integrator:
         before, share = (memory.rates, dt / (2 * memory.dt)) if memory.rates else (slope, 0.0)
         predicted, powers = extrapolated_stage(model, start, slope, before, drive, share, dt)
         guess = Guess.of(memory.pressures, {-1: 2, -2: -1} if memory.pressures else {})
-        pressure = solver.solve(solver.preconditioner(start.marker), predicted, dt, guess, solves)
+        pressure = solver.solve(predicted, dt, guess, solves)
         kept = Memory(pressure, (*memory.pressures, pressure)[1:], slope, dt)
         state = correct(model, predicted.state, pressure, dt)
         powers = powers.plus(pumping(model, start.velocity, pressure))

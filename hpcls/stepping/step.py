@@ -79,9 +79,8 @@ class Scheme:
             predicted = prediction(model, state, dt)
         else:
             predicted = stage(model, state, state, moving, drive, dt, 1.0, viscous)[0]
-        stages = solver.preconditioner(state.marker)
         guess = Guess.none(state.marker)
-        pressure = solver.solve(stages, predicted, dt, guess, solves, self._first_tolerance)
+        pressure = solver.solve(predicted, dt, guess, solves, self._first_tolerance)
         state = correct(model, predicted.state, pressure, dt)
         return Advance(state, Memory(pressure), Ledger(), tuple(solves))
 

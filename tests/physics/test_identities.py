@@ -76,9 +76,7 @@ class World:
         self.ops, self.marker = model.ops, self.scalar(0.01, 0.99)
         rough = prediction(model, State(self.marker, self.flow()), 1.0)
         solver = PressureSolver(model, self.backend, case.solver)
-        pressure = solver.solve(
-            solver.preconditioner(self.marker), rough, 1.0, Guess.none(self.marker), []
-        )
+        pressure = solver.solve(rough, 1.0, Guess.none(self.marker), [])
         self.state = correct(model, rough.state, pressure, 1.0)
         self.velocity = self.state.velocity
         # Three interfaces in random places, each free along every axis.
