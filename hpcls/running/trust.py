@@ -76,4 +76,5 @@ def _small_drops(computation: Computation) -> tuple[int, float]:
         tiny = cells * mirrors < 0.9 * ball  # counting cells is rough
         count, small = count + int(tiny.sum()), small + float(volume[tiny].sum())
         totals.append(float(volume.sum()))
+        del found  # the next labels need its memory
     return count, min(small / min(totals), 1.0) if min(totals) else 0.0

@@ -53,7 +53,7 @@ def components(
         if np.count_nonzero(member[(slice(None),) * a + (-end,)])
     }
     if team.size == 1 and not sides:  # nothing to join
-        sums = np.vstack([np.zeros(sums.shape[1]), sums])
+        sums = np.concatenate([np.zeros((1, sums.shape[1])), sums])
         return Components(
             pieces, np.arange(count + 1), sums, np.zeros((count + 1, member.ndim), bool)
         )
@@ -72,6 +72,8 @@ def _firsts_and_sums(
     member: np.ndarray, pieces: np.ndarray, count: int, weights: Sequence[np.ndarray]
 ) -> tuple[Indices, np.ndarray]:
     """A stretch at a time, to spare memory. Pieces are numbered in the order of their firsts."""
+    if count == 1 and not weights:
+        return member.argmax()[None], np.array([[np.count_nonzero(member)]], float)
     firsts, sums, known = np.zeros(count, int), np.zeros((count, 1 + len(weights))), 0
     for start in range(0, len(member), _STRETCH):
         if len(cells := start + np.flatnonzero(member[start : start + _STRETCH])):
