@@ -50,6 +50,7 @@ class _Factors(NamedTuple):
     boost: Vector  # from a strain to that in the fluid's part of its volume
     linked: Vector
     swelling: Vector
+    slipping: Vector  # of the drags
 
 
 class CutStrain(Strain):
@@ -68,7 +69,7 @@ class CutStrain(Strain):
             lambda x: math.inf if slip or x.wall == "slip" else x.slip_length or 0.0
         )
         self.plain, self.finest, volume = self.of, cut.mesh.finest, cut.weights.volume
-        before, after, per_share, boost, linked, swelling = _factors(
+        before, after, per_share, boost, linked, swelling, slipping = _factors(
             self, ops, cut.weights, cut.wet, cut.dry, lengths
         )
         per_fluid = _per_fluid(cut.weights, before)
@@ -81,6 +82,9 @@ class CutStrain(Strain):
         #: Shares out amounts at the places of the components among the cells.
         self.to_cells = join(from_cells(cut.mesh, x, stencils.mean_to_walls).T for x in self.spaces)
         self.swelling = Product(swelling)
+        if not slip and any(solid.slip_length for solid in cut.solids):
+            others = 0 * after if self.slipping is None else self.slipping
+            self.slipping = Block((*others.parts[: -len(slipping.parts)], *slipping.parts))
         self.linked, self._wetted, self.slips = Product(linked), Product(after, per_share), False
 
     def _further_components(self) -> list[dict[int, Kronecker]]:
@@ -144,7 +148,8 @@ def _factors(
     # The mean of max(d, 0) over a face is the flux of the shear flow. β keeps that at rest.
     drag = maximum(strain.laplacian() @ dry, 0) * inverse(wet)
     shared = weights.wall * inverse(ops.centre @ aperture)
-    reach = wet * inverse(aperture) + maximum(ops.below @ length, ops.above @ length)
+    depth = wet * inverse(aperture)
+    reach = depth + maximum(ops.below @ length, ops.above @ length)
     navier = along * aperture * maximum(ops.normal_mean @ shared, 0) * inverse(reach)
     most = _STIFFEST / strain.finest**2 * face_volume * inverse(before * before)
     drags = minimum(select(sliding, navier, drag), most).parts
@@ -164,4 +169,5 @@ def _factors(
     swelling = volume * select(
         slips, functools.reduce(minimum, strain.least(aperture).parts[:count]), 1
     )
-    return _Factors(before, sqrt(after), inverse(share), boost, after * links * links, swelling)
+    linked, slipping = after * links * links, select(sliding, 1 - depth * inverse(reach), 0)
+    return _Factors(before, sqrt(after), inverse(share), boost, linked, swelling, slipping)

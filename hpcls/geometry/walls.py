@@ -18,6 +18,9 @@ from hpcls_kernels import (
     Space,
     Vector,
     diagonal,
+    fused,
+    minimum,
+    sqrt,
     stack,
 )
 from hpcls_kernels.spaces import Array
@@ -83,6 +86,13 @@ class Strain:
         centres = [Kronecker(mesh.cells, space, bands(space, halves)) for space in spaces]
         self.centre: Linear = diagonal(centres)
         self.centre_adjoint: Linear = diagonal(adjoint(mesh, centre) for centre in centres)
+        #: The share of each component's square that is slip along a wall, and not strain in the
+        #: fluid. None if no wall has a slip length. And from a component to its part in the fluid.
+        self.slipping: Vector | None = None
+        self.unslipped: Linear = IDENTITY
+        if any(((x > 0) & (x < 1)).any() for x in grips):
+            self.slipping = Block(map(self._slipping, spaces, self.axes))
+            self.unslipped = Product(_root_of_rest(self.slipping))
         #: Whether no side holds the fluid back, or lets it out.
         self.slips = not any(x.any() for x in grips) and not any(any(x.crossed) for x in mesh.axes)
 
@@ -93,6 +103,14 @@ class Strain:
 
     def _further_components(self) -> list[dict[int, Kronecker]]:
         return []
+
+    def _slipping(self, space: Space, axes: tuple[int, ...]) -> Vector:
+        layers = [
+            (plane, plane.on_edges((grip > 0) * (1 - grip**2), sum(axes) - plane.axis))
+            for plane, grip in self._grips.items()
+            if len(axes) == 2 and plane.axis in axes
+        ]
+        return minimum(on_sides(self._backend, space, layers), 1)
 
     def _patched(self, row: int, a: int) -> Linear:
         """The factor on one velocity's part in a shear, where the grip varies along a side."""
@@ -123,6 +141,11 @@ class Strain:
 
     def rate(self, velocity: Vector, walls: Vector | None) -> Vector:
         return self.of @ velocity if walls is None else self.of @ velocity + walls
+
+
+@fused
+def _root_of_rest(share: Vector) -> Vector:
+    return sqrt(1 - share)
 
 
 def grip(case: Case, plane: Plane) -> Array:

@@ -33,7 +33,7 @@ class Layers(NamedTuple):
     """The viscosity of a marker field. With one viscosity, the last two are None."""
 
     band: Vector
-    sliding: Operand  # μ_h, where the strain is
+    sliding: Operand  # μ_h, or μ_a for slip, where the strain is
     excess: Vector | None  # μ_a - μ_h, in the cells of the band
     normal: Vector | None
 
@@ -44,6 +44,8 @@ class Friction:
     viscosities, and every other strain the arithmetic mean μ_a. With P = I - nn:
 
         dissipation = 2 μ_h S:S + 2 (μ_a - μ_h) ((n·S·n)² + |P S P|²)
+
+    Slip along a wall meets μ_a, as each fluid rubs on its own share of the wall.
     """
 
     ops: Operators
@@ -65,7 +67,10 @@ class Friction:
         excess = self.viscosity(without_traces(marker)) - self._harmonic(marker)
         mean = self.strain.mean @ marker
         pure = select(mean - 0.5, self.viscosity.inside, self.viscosity.outside)
-        sliding = seldom(self.strain.beside @ band, self._harmonic(mean), pure)
+        sliding = self._harmonic(mean)
+        if (slipping := self.strain.slipping) is not None:
+            sliding = sliding + (self.viscosity(without_traces(mean)) - sliding) * slipping
+        sliding = seldom(self.strain.beside @ band, sliding, pure)
         return Layers(band, sliding, only(band, excess), only(band, normal))
 
     def _without_sliding(self, rate: Vector, normal: Vector) -> Vector:
@@ -94,8 +99,9 @@ class Friction:
     def stress(self, layers: Layers, rate: Vector) -> Vector:
         strain, stress = self.strain, layers.sliding * rate
         if layers.excess is not None and layers.normal is not None:
-            extra = layers.excess * self._without_sliding(strain.centre @ rate, layers.normal)
-            extra = strain.centre_adjoint @ select(layers.band, extra, 0)
+            centred = strain.centre @ (strain.unslipped @ rate)
+            extra = layers.excess * self._without_sliding(centred, layers.normal)
+            extra = strain.unslipped @ (strain.centre_adjoint @ select(layers.band, extra, 0))
             stress = stress + seldom(strain.beside @ layers.band, extra, 0)
         return stress
 

@@ -98,10 +98,10 @@ def test_sums_by_label_and_their_lookup():
     @hk.fused
     def function(labels, x):
         found = tally(x, labels, table)
-        return found, lookup(2 * found, labels)
+        return found, lookup(2 * found, labels), tally(hk.single(labels), labels, table)
 
     for found in on_both(function, space, labels, x):
-        assert_agree(found, [sums, 2 * sums[labels]])
+        assert_agree(found, [sums, 2 * sums[labels], np.bincount(labels.flat, labels.flat, 8)])
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -121,3 +121,19 @@ def test_components_join_across_periodic_sides(seed, monkeypatch):
     assert sorted(found.sums[1:, 0]) == sorted(sizes[1:])
     assert sorted(found.sums[found.at_wall[:, 1], 0]) == sorted(sizes[walled[walled > 0]])
     assert not found.at_wall[:, [0, 2]].any()
+
+
+@pytest.mark.parametrize("cells", [(23, 19), (9, 12, 11)])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_weights_whose_rows_repeat_are_read_right(cells, periodic):
+    grid, rng = hk.Grid(cells, (periodic,) * len(cells)), np.random.default_rng(0)
+    outflow, jumps = laplacian(grid)
+    kinds = rng.normal(size=(3, cells[-1]))
+    kinds[1, 1:] = kinds[0, 1:]
+    weights, x = kinds[rng.integers(0, 3, cells[:-1])], rng.normal(size=cells)
+
+    def weighted(x):
+        captured = x.backend.vector(x.space, weights)
+        return hk.fused(lambda x: outflow @ (jumps @ (x * captured)))(x), captured
+
+    assert_agree(*on_both(weighted, grid.space(), x))

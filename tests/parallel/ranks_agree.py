@@ -10,11 +10,13 @@ import hpcls
 import hpcls_kernels as hk
 from helpers import assert_same_fields
 from hpcls.solvers import multigrid
+from hpcls.storage import shared
 from hpcls_kernels.backends.petsc_fused import FusedPetscBackend
 from random_graphs import check_against_reference, random_grid
 
 FusedPetscBackend.redundant_cells = 40  # so that these small meshes have split coarse grids
 multigrid._TWICE_FROM_CELLS = 10  # and visit one twice
+shared._SLAB = 1  # and write their files in several slabs
 stored = sys.argv[1]
 
 for fuse in (False, True):
@@ -51,6 +53,11 @@ for name, pressure, fuse, sizes in RUNS:
         for key, column in getattr(hpcls.load("run"), series).items():
             truth = getattr(expected, series)[key]
             assert list(column) == pytest.approx(list(truth), abs=1e-6), key
+    if case.probe:
+        written = hpcls.load("run")
+        assert_same_fields(written, expected, 1e-8)
+        for ours, theirs in zip(written.snapshots[-1][2:], expected.snapshots[-1][2:], strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=1e-6)
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)
     np.testing.assert_allclose(

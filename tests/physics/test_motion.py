@@ -257,3 +257,28 @@ def test_a_contact_line_makes_no_energy_with_implicit_friction():
     simulation.run()
     last = simulation.diagnostics
     assert last["dissipated"] == pytest.approx(first["mechanical"] - last["mechanical"], rel=0.01)
+
+
+@needs("cc")
+def test_four_stages_keep_the_markers_bounds_beyond_the_convective_limit_of_three():
+    case = hpcls.load_case(
+        {"shape": [drop(0.4, 0.55, 0.25)], "boundary": {"x": "periodic", "y": "periodic"}},
+        mesh={"cells": [32, 32], "lower": [0, 0], "upper": [1, 1]},
+        fluids={"viscosity": 0.0525},
+        velocity={"value": [1, 0.5]},
+        time={"end": 2},
+    )
+    columns = history(case)
+    assert np.median(columns["dt"]) * 1.5 * 32 > 0.45
+    assert columns["marker_min"].min() > -1e-12 and columns["marker_max"].max() < 1 + 1e-12
+    for name in ("centroid_x", "centroid_y"):
+        assert columns[name][-1] == pytest.approx(columns[name][0], abs=0.1 / 32)
+
+
+def test_a_speck_of_marker_is_no_interface_but_a_small_drop_is():
+    simulation = hpcls.Simulation(small((64, 64)), fuse=False)
+    backend, stepper, marker = simulation.backend, simulation._stepper, simulation.marker
+    marker[2:5, 2:5] = 0.01
+    marker[0:6, 29:35] = 0.5
+    found = stepper.tracker.find(backend.vector(stepper.state.marker.space, marker))
+    assert backend.owned(found.interfaces.labels)[[32, 3, 3], [32, 3, 32]].tolist() == [1, 1, 2]

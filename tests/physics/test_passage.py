@@ -128,3 +128,24 @@ def test_a_nozzles_mouth_is_wetted_by_its_own_fluid():
     start = hpcls.Simulation(case, fuse=False).diagnostics
     wetted = start["area"] - start["surface"] / 0.072
     assert wetted == pytest.approx(np.pi * 0.002**2, rel=0.12)
+
+
+@pytest.mark.parametrize("on_solid", [False, True])
+def test_each_fluid_rubs_on_its_own_share_of_a_wall_with_a_slip_length(on_solid):
+    """A plug of liquid and one of gas slide along it, so Navier's law alone gives the friction."""
+    slip = {"slip_length": 50}
+    floor = {"kind": "half-space", "point": [0, 0.14], "normal": [0, 1]} | slip
+    plug = {"kind": "box", "lower": [0.52, -1], "upper": [1.27, 2]}
+    case = hpcls.load_case(
+        {"shape": [plug], "solid": [floor] * on_solid},
+        mesh=box([48, 12], 2, 0.5),
+        boundary={
+            "x": "periodic",
+            "y": ["slip" if on_solid else {"kind": "no-slip"} | slip, "slip"],
+        },
+        fluids={"viscosity": [1, 1e-3]},
+        velocity={"value": [3, 0]},
+        time={"end": 1e-6},
+    )
+    power = history(case, fuse=False)["dissipated"][-1] / 1e-6
+    assert power == pytest.approx((0.75 + 1.25e-3) * 3**2 / 50, rel=0.01)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import finished, small
+from helpers import finished, history, needs, small
 
 
 def iterations(cells, upper=(1, 1), **mesh):
@@ -39,6 +39,13 @@ def test_flat_and_stretched_cells_cost_few_more_iterations():
     assert iterations((32, 256)) <= most
     assert iterations((128, 128), (8, 8), x=zone, y=zone) <= most
     assert iterations((128, 128), axisymmetric=True) <= most
+
+
+@needs("cc")
+def test_a_moving_interface_takes_few_iterations():
+    """Three solves a step, while a 1000:1 drop moves a good part of a cell."""
+    columns = history(small((64, 64), 30, fluids={"density": [1, 1e-3]}))
+    assert columns["pressure_iterations"][10:].mean() < 5.5
 
 
 def test_failure_to_converge_is_an_error():

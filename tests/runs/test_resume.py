@@ -10,6 +10,7 @@ import pytest
 
 import hpcls
 from helpers import ROOT, assert_same_run, busy, contents, device, finished, small
+from hpcls.geometry.walls import Strain
 from hpcls.storage.checkpoints import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -105,8 +106,9 @@ def test_with_every_checkpoint_damaged_nothing_is_replaced():
 @pytest.mark.filterwarnings("ignore:the scheme has been corrected")
 @pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
 def test_a_released_format_opens_and_resumes(stored, monkeypatch):
-    if stored.name == "format-3":  # its steps had no wall layer, and are compared to round-off
+    if stored.name == "format-3":  # compared closely, so without the terms that it lacked
         monkeypatch.setattr("hpcls.physics.model.wall_layer", lambda *_: None)
+        monkeypatch.setattr(Strain, "_slipping", lambda x, space, _: x._backend.vector(space, 0))
     shutil.copytree(stored, "run")
     run = hpcls.load("run")
     assert run.steps == run.summary["steps"] == run.history["step"][-1] > 0
@@ -117,8 +119,8 @@ def test_a_released_format_opens_and_resumes(stored, monkeypatch):
     assert list(hpcls.load("run").history["step"]) == list(range(run.steps + 3))
     history = hpcls.load("run").history
     assert np.ptp(history["volume"] - history["volume_in"]) < 1e-12 * history["volume"][0]
-    # Its first steps were taken by the scheme of its time.
-    tolerance = 1e-8 if stored.name == f"format-{VERSION}" else 0.05
+    # Its first steps were taken by the scheme of its time, and solved only to its tolerance.
+    tolerance = case.solver.tolerance / 10 if stored.name == f"format-{VERSION}" else 0.05
     np.testing.assert_allclose(
         hpcls.load("run").marker, finished(case, fuse=False).marker, atol=tolerance
     )
