@@ -129,6 +129,7 @@ class Model:
         incoming = on_faces(backend, rim.planes, lambda x: x.incoming(self.scheme.thickness))
         outlets = [
             Outlet(
+                plane.axis,
                 rim.faces_of(plane),
                 float(plane.incoming(self.scheme.thickness)[plane.open].mean().round()),
                 rim.depth(plane, backend) if self.surface.tension and passed(case, plane) else None,

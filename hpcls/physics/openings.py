@@ -42,6 +42,7 @@ _PEAK = 2.0
 class Outlet(NamedTuple):
     """An open side."""
 
+    axis: int
     faces: Linear  # an operator that keeps its faces alone
     fluid: float  # the marker of the fluid whose pressure is given
     depth: Vector | None  # see `Rim.depth`. None if interfaces meet it as they do a wall
@@ -73,6 +74,11 @@ class Closed:
     ) -> tuple[Vector, tuple[float, ...]]:
         """The part of surface tension's φ that drives the flow, and the Laplace pressures."""
         return tension, ()
+
+    def pushes(self) -> list[tuple[int, Vector]]:
+        """The axes along which `calmed` leaves a net force, each with a field that is positive
+        where it does."""
+        return []
 
     def outflow(self, marker: Vector, velocity: Vector) -> float:
         """Of inside fluid, if it had the marker of the cells beside the sides."""
@@ -161,6 +167,9 @@ class Openings(Closed):
                 )
                 calm = calm + fade * (jumps[-1] - calm)
         return calm, tuple(jumps)
+
+    def pushes(self) -> list[tuple[int, Vector]]:
+        return [(x.axis, 2 * _CALM - x.depth) for x in self._outlets if x.depth is not None]
 
     def outflow(self, marker: Vector, velocity: Vector) -> float:
         return self._summed(marker * (self.rim.outflow @ velocity))

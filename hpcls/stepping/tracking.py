@@ -13,6 +13,7 @@ from hpcls_kernels import Backend, Block, Vector, fused, maximum, select, single
 from hpcls_kernels.components import components
 from hpcls_kernels.functions import program
 from hpcls_kernels.labels import table_space
+from hpcls_kernels.spaces import region_shape
 
 from ..geometry.operators import Operators
 from ..physics.model import Model
@@ -54,6 +55,19 @@ def _compact(labels: Vector) -> Vector:
     return single(maximum(labels, 1))
 
 
+def _holds(model: Model, backend: Backend) -> list[np.ndarray]:
+    """Per axis, the cells in which a solid or an open side may push an interface along it."""
+    pushes = list(model.sides.pushes())
+    if model.cut:
+        facing = (model.uncut.across @ model.cut.weights.aperture).parts
+        pushes += enumerate(abs(x) * model.mesh.finest - 1e-9 for x in facing)
+    shape = region_shape(backend.region(model.mesh.cells))
+    holds = [np.zeros(shape, bool) for _ in shape] if pushes else []
+    for axis, test in pushes:
+        holds[axis] |= backend.peek(test) > 0
+    return holds
+
+
 class Tracker:
     def __init__(self, model: Model, backend: Backend, balanced: bool) -> None:
         self._model, self._backend, self._balanced = model, backend, balanced
@@ -61,13 +75,7 @@ class Tracker:
         self._table = table_space(min(model.mesh.cells.size // 128 + 4, _MOST))
         self._speck = math.prod(min(count, _SPECK) for count in model.mesh.grid.cells)
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
-        #: Per axis, the cells in which a solid faces along it.
-        self._on_solids = []
-        if model.cut:
-            facing = model.uncut.across @ model.cut.weights.aperture
-            self._on_solids = [
-                abs(backend.owned(x)) * model.mesh.finest > 1e-9 for x in facing.parts
-            ]
+        self._holds = _holds(model, backend)
         self._single = functools.lru_cache(1)(self._only_one)
         self.needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
 
@@ -99,12 +107,12 @@ class Tracker:
     def _interfaces(self, marker: np.ndarray) -> Interfaces:
         backend, mesh = self._backend, self._model.mesh
         core = (marker > _CORE) & (marker < 1 - _CORE)
-        found = components(backend.team, mesh.grid, self._region, core, *self._on_solids)
+        found = components(backend.team, mesh.grid, self._region, core, *self._holds)
         sizes = found.sums[:, 0].tolist()
         ranked = sorted(range(1, len(sizes)), key=sizes.__getitem__, reverse=True)
         kept = ranked[:1] + [n for n in ranked[1 : self._table.size - 1] if sizes[n] >= self._speck]
         held = found.at_wall[kept].T
-        if self._on_solids:
+        if self._holds:
             held |= found.sums[kept, 1:].T != 0
         held[0] |= mesh.axisymmetric  # a ring pulls itself towards the axis
         free = tuple(tuple(n for n, x in enumerate(row, 1) if not x) for row in held.tolist())

@@ -93,8 +93,7 @@ def capillary_rise(lab: Lab) -> Iterator[Finding]:
     panel.plot(list(_APEX), published.T, "k_")
     panel.set(xlabel="time, s", ylabel="apex, mm")
     gaps = np.interp(list(_APEX), run["time"], apex) - published
-    yield at_most("apex: distance from the middle of their range, mm", abs(gaps.mean(0)).max(), 0.7)
-    yield Finding("apex: distance from the furthest of them, mm", abs(gaps).max())
+    yield at_most("apex: distance from the furthest of them, mm", abs(gaps).max(), 0.7)
     yield from run.soundness()
     error = abs(run.imbalance).max()
     yield Finding("imbalance over the net energy supplied", error / abs(run["supplied"]).max())

@@ -33,9 +33,9 @@ def drop_leaving(lab: Lab) -> Iterator[Finding]:
             "1",
         )
         brought = density[1] * stream[0] ** 3 / 2 * 0.006 * run["time"][-1]
-        yield from run.passage(
-            f"{name}: ", ("that flows in", brought) if name == "bubble" else None
-        )
+        yield from run.passage(f"{name}: ", ("that flows in", brought) if order < 0 else None)
+    short = lab.run(run.simulation.case, time={"safety": 0.25})
+    yield from short.passage("bubble, with time.safety = 0.25: ")
     panel.set(xlabel="time, s", ylabel="largest speed over the stream's")
 
 
