@@ -18,7 +18,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-cuda: test-tools $(VENV)/.has-test  ## compile the GPU kernels of whole steps for three architectures
+cuda: test-tools $(VENV)/.has-test  ## long runs on the GPU's stand-in, and NVRTC on their kernels
 	$(BIN)/python tests/gpu/compile_cuda.py
 
 validate: install  ## the quick comparisons with theory and published results

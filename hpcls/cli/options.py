@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from ..case.base import tidy
 from ..case.schema import Case
 from ..errors import InputError
 from ..inputs.loading import load_with_settings
+from ..running import slurm
 
 Options = argparse.Namespace
 Parser = argparse.ArgumentParser
@@ -37,12 +37,9 @@ def count(text: str) -> int:
 
 def duration(text: str) -> float:
     """Seconds, from H:MM:SS or D-H:MM:SS."""
-    if not (parts := re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", text)):
+    if text.count(":") != 2 or (seconds := slurm.seconds(text)) is None:
         raise argparse.ArgumentTypeError(f"write it as H:MM:SS, like 1:30:00, not {text!r}")
-    return sum(
-        int(part or 0) * unit
-        for part, unit in zip(parts.groups(), (86400, 3600, 60, 1), strict=True)
-    )
+    return seconds
 
 
 def add_case(parser: Parser) -> None:

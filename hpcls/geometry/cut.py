@@ -137,9 +137,7 @@ def _wetting(weights: Weights, cosine: Vector, on_sides: Vector | None) -> Vecto
 
 @fused
 def _widened(ops: Operators, nearness: Vector) -> Vector:
-    faces = maximum(ops.below @ nearness, ops.above @ nearness)
-    around = maximum(ops.low_face @ faces, ops.high_face @ faces)
-    return maximum(nearness, functools.reduce(maximum, around.parts) - 1 / _NEAR)
+    return maximum(nearness, ops.largest_around(nearness) - 1 / _NEAR)
 
 
 def near_slanted(ops: Operators, wetting: Vector | None, cut: Cut | None) -> Vector:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
 
-from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, diagonal, join, stack
+from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, diagonal, join, maximum, stack
 from hpcls_kernels.spaces import Array
 
 from . import stencils
@@ -147,6 +148,13 @@ class Operators:
         self.tangents: list[Linear] = [
             stack(tangent(a, (a + turn) % count) for a in range(count)) for turn in range(1, count)
         ]
+
+    def largest_around(self, field: Vector) -> Vector:
+        """In each cell, the largest of its own value and those across its faces."""
+        faces = maximum(self.below @ field, self.above @ field)
+        return functools.reduce(
+            maximum, maximum(self.low_face @ faces, self.high_face @ faces).parts
+        )
 
     def _add_convection_operators(self) -> None:
         """Momentum `a` leaves its control volume along `b`, through a cell centre or an edge."""

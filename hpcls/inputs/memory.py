@@ -27,10 +27,15 @@ def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     )
     crossed = any(side.crossed for side in case.all_conditions)
     direct = direct and not (crossed or case.solid)
-    fields = 7 * dimensions + 9 if direct else 6 * dimensions + 27
+    fields = 7 * dimensions + 9 if direct else 6 * dimensions + 23
     if any(case.fluids.viscosity):
         fields += 7 * dimensions  # in case friction is implicit
-    fields += 4 * dimensions * crossed + (30 * dimensions + 8) * bool(case.solid)
+    fields += 4 * dimensions * crossed + (40 * dimensions + 8) * bool(case.solid)
+    walls = [*case.all_conditions, *case.solid]
+    if any(wall.contact_angle not in (None, 90) for wall in walls):
+        fields += 2 * dimensions + 2
+    if any(wall.slip_length for wall in walls):
+        fields += dimensions * (dimensions + 1)
     if not fused:
         fields += 32 * dimensions**2  # the matrices
     elif backend == "gpu":

@@ -149,11 +149,11 @@ class Model:
         self.weight = Weight(ops, self.density, upright) if any(upright) else None
         forced = any(endless) or case.forcing.shake or case.forcing.pressure_gradient
         forcing = Forcing(ops, self.density, periodic, endless) if forced else None
-        self.friction, self.eddies, self.strain = None, None, None
+        self.friction, self.eddies = None, None
         #: What the motion of walls and inflows adds to the strain, as the case gives it.
         self.walls: Vector | None = None
         if self.viscosity != Blend(0, 0):
-            self.strain = strain = self._strain(case, backend, slip=False)
+            strain = self._strain(case, backend, slip=False)
             if any(any(x.velocity(a).any() for a in x.along) for x in self.planes):
                 self.walls = strain.walls(Plane.velocity)
             self.friction = Friction(ops, strain, self.viscosity, self.epsilon)

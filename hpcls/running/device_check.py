@@ -41,7 +41,14 @@ def check_device(backend: Backend) -> None:
     if backend.untried is None:
         return
     cache, note = Cache(), f"{digest(backend.untried, __version__, str(backend.fused))}.passed"
-    for pressure, density in () if cache.read(note) else (("multigrid", 0.1), ("auto", 1)):
+    if not cache.read(note):
+        _compare(backend)
+        cache.write(note, b"passed")
+    backend.untried = None
+
+
+def _compare(backend: Backend) -> None:
+    for pressure, density in (("multigrid", 0.1), ("auto", 1)):
         case = load_case(
             "ellipse",
             mesh={"cells": _CELLS},
@@ -54,5 +61,3 @@ def check_device(backend: Backend) -> None:
                 f"{_STEPS} steps of a small drop it differs from the CPU by {difference:.2g}. "
                 f"Use {'--no-fuse or ' * backend.fused}--backend cpu, and please report this"
             )
-    cache.write(note, b"passed")
-    backend.untried = None

@@ -28,15 +28,20 @@ def _ask(*command: str) -> str | None:
         return None
 
 
+def seconds(text: str) -> int | None:
+    """In a time as Slurm prints it, [[D-]H:]M:SS. None if it is not one."""
+    if not (parts := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?([0-5]?\d):([0-5]\d)", text)):
+        return None
+    units = zip(parts.groups(), (86400, 3600, 60, 1), strict=True)
+    return sum(int(part or 0) * unit for part, unit in units)
+
+
 def seconds_left() -> float | None:
     """Of the job, if there is one and it has a limit. Slurm sets the variable from 23.02 on."""
     if (end := os.environ.get("SLURM_JOB_END_TIME", "")).isdigit() and int(end):
         return int(end) - time.time()
     left = (job := _job()) and _ask("squeue", "--noheader", f"--jobs={job}", "--format=%L")
-    if not (parts := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", left or "")):
-        return None
-    units = zip(parts.groups(), (86400, 3600, 60, 1), strict=True)
-    return sum(int(part or 0) * unit for part, unit in units)
+    return seconds(left or "")
 
 
 def requeue() -> None:

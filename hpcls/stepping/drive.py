@@ -124,6 +124,7 @@ class Driver:
         surge = self._on_inlets(lambda x: (end(x, x.axis) - self._normal_velocity(x, state)) / dt)
         drive = drive._replace(surge=surge, slide=(), walls=None)
         if any(midway(plane, a).any() for plane in self._model.planes for a in plane.along):
-            walls = self._model.strain.walls(midway) if self._model.strain else None
+            friction = self._model.friction
+            walls = friction.strain.walls(midway) if friction else None
             return drive._replace(slide=self._slide(midway), walls=walls)
         return drive

@@ -37,8 +37,8 @@ def after_friction(
 ) -> tuple[Prediction, Vector, Vector]:
     """The prediction without the pressure; the friction, less the gradient of μ D u; and that."""
     ops, (marker, velocity) = model.ops, state
-    assert model.strain
-    swelling = model.viscosity(marker) * (model.strain.swelling @ (ops.div @ velocity))
+    assert model.friction
+    swelling = model.viscosity(marker) * (model.friction.strain.swelling @ (ops.div @ velocity))
     force = (model.face_density(marker) * velocity - momentum) / own - ops.pressure_grad @ swelling
     return prediction(model, correct(model, state, pressure, -duration), duration), force, swelling
 

@@ -38,9 +38,7 @@ class Tracks(NamedTuple):
 @fused
 def spread(ops: Operators, labels: Vector) -> Vector:
     """Cells without a label take the largest one around them."""
-    faces = maximum(ops.below @ labels, ops.above @ labels)
-    around = maximum(ops.low_face @ faces, ops.high_face @ faces)
-    return select(labels, labels, functools.reduce(maximum, around.parts))
+    return select(labels, labels, ops.largest_around(labels))
 
 
 @program

@@ -73,7 +73,7 @@ def _firsts_and_sums(
 ) -> tuple[Indices, np.ndarray]:
     """A stretch at a time, to spare memory. Pieces are numbered in the order of their firsts."""
     if count == 1 and not weights:
-        return member.argmax()[None], np.array([[np.count_nonzero(member)]], float)
+        return np.array([member.argmax()]), np.array([[np.count_nonzero(member)]], float)
     firsts, sums, known = np.zeros(count, int), np.zeros((count, 1 + len(weights))), 0
     for start in range(0, len(member), _STRETCH):
         if len(cells := start + np.flatnonzero(member[start : start + _STRETCH])):

@@ -1,4 +1,5 @@
-"""Compile the CUDA text of some whole steps with NVRTC: for sm_70 with CUDA 12, sm_80 and sm_90.
+"""Longer runs on the stand-in, against scipy. Then NVRTC compiles their CUDA text, and that of
+random expressions: for sm_70 with CUDA 12, sm_80 and sm_90.
 
 python tests/gpu/compile_cuda.py
 """
@@ -17,12 +18,18 @@ sys.path.append(str(Path(__file__).parent.parent))
 from count_launches import set_attribute
 from cuda_standin import Cupy
 
-import hpcls
-from helpers import busy, device, small
+from helpers import assert_same_fields, busy, device, finished, small
 from hpcls_kernels import get_backend
 from hpcls_kernels.fusion import launches
+from random_graphs import check_against_reference
 
-CASES = small(), device(), busy(3, fluids={"viscosity": [20, 2]})
+TIGHT = {"pressure": "multigrid", "tolerance": 1e-11}
+CASES = (
+    small(steps=1),
+    small((20, 18), 50, solver=TIGHT),
+    device(2, 1, solver=TIGHT),
+    busy(3, 3, fluids={"viscosity": [20, 2]}, scheme={"integrator": "rk3-exact"}, solver=TIGHT),
+)
 COMPILERS = {70: "nvidia-cuda-nvrtc-cu12", 80: "nvidia-cuda-nvrtc", 90: "nvidia-cuda-nvrtc"}
 
 
@@ -51,10 +58,13 @@ if __name__ == "__main__":
     launches.FEW_POINTS = 60
     with tempfile.TemporaryDirectory() as folder:
         sources = Cupy(Path(folder)).install(set_attribute).sources
-        backend = get_backend("gpu")
-        backend.untried = None
-        for case in CASES:
-            hpcls.Simulation(case, backend).step()
+        for fuse in (False, True):
+            backend = get_backend("gpu", fuse)
+            backend.untried = None
+            for seed in range(4):
+                check_against_reference(backend, seed)
+            for case in CASES:
+                assert_same_fields(finished(case, backend), finished(case, fuse=False), 1e-9)
     with ThreadPoolExecutor(2) as pool:
         jobs = itertools.product(sorted(sources, key=len, reverse=True), COMPILERS)
         failures = list(filter(None, pool.map(failure, *zip(*jobs, strict=True))))

@@ -138,6 +138,15 @@ def test_a_usual_step_is_one_graph_and_one_wait(standin):
     assert (np.median(steps, axis=0) <= (12, 4)).all()
 
 
+def test_a_plain_step_waits_once_per_iteration_three_times_per_stage_and_twice_more(gpu):
+    simulation = hpcls.Simulation(small((20, 18), solver=TIGHT), trusted(fuse=False))
+    simulation.step(3)
+    simulation.backend.counts.clear()
+    simulation.step()
+    waits = simulation.backend.counts["synchronisations"]
+    assert 0 < waits <= simulation.diagnostics["pressure_iterations"] + 3 * 3 + 2
+
+
 def test_the_stand_in_refuses_what_a_device_would(standin):
     from cuda_standin import CaptureError
 

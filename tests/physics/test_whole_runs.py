@@ -86,7 +86,7 @@ def test_millimetres_and_metres_give_the_same_result():
                     "semi_axes": [0.002 * unit, 0.003 * unit],
                 }
             ],
-            time={"end": 1, "max_steps": 15},
+            time={"end": 1, "max_steps": 30},
         )
 
     metres, millimetres = (finished(water_drop(unit), fuse=False) for unit in (1, 1000))

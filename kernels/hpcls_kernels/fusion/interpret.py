@@ -23,7 +23,6 @@ class Interpreted:
         self._program, self._run, self._work = program, run, run.step.work
         self._order = computed(self._work)
         self._last_user = {x: node for node in self._order for x in node.vectors}
-        self._last_user |= {x.operands[0] if x.kind == "dot" else x: x for x in self._work.results}
         numbers = (x for x in ancestry(self._work.results) if x.kind in ("input", "dot"))
         self._places = {x: program.number(run.value(x)) for x in numbers if not x.space}
 
