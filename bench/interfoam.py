@@ -4,8 +4,8 @@
 
 It needs Debian's `openfoam`, or any OpenFOAM from openfoam.com with its environment loaded.
 Times are of whole processes, with hpcls's kernels already compiled. interFoam has no capillary
-limit of its own, so its step is capped at hpcls's. It solves the pressure with GAMG, which is
-faster here than PCG.
+limit of its own, so its step is capped at hpcls's, and then at a third of that, where it is more
+accurate. It solves the pressure with GAMG, which is faster here than PCG.
 """
 
 from __future__ import annotations
@@ -72,24 +72,17 @@ def compare(name: str, folder: Path) -> list[tuple[str, ...]]:
     seconds = wall_time(*ours)
     run = hpcls.load(folder / "hpcls")
     history, loop = run.history, run.summary["seconds_per_step"] * run.steps
-    foam = folder / "foam"
-    write_case(foam, case, 1.001 * history["dt"].max(), _OUTPUTS)
-    wall_time("blockMesh", "-case", foam)
-    theirs, quality = (
-        wall_time("interFoam", "-case", foam),
-        accuracy(name, read_history(foam, case)),
-    )
-    return [
-        (name, "hpcls", f"{seconds:.1f}", "1", f"{seconds / loop:.1f}", accuracy(name, history)),
-        (
-            name,
-            "interFoam",
-            f"{theirs:.1f}",
-            f"{theirs / seconds:.1f}",
-            f"{theirs / loop:.1f}",
-            quality,
-        ),
+    rows: list[tuple[str, ...]] = [
+        (name, "hpcls", f"{seconds:.1f}", "1", f"{seconds / loop:.1f}", accuracy(name, history))
     ]
+    for label, share in (("interFoam", 1.0), ("at a third of the step", 1 / 3)):
+        foam = folder / f"foam-{share}"
+        write_case(foam, case, 1.001 * share * history["dt"].max(), _OUTPUTS)
+        wall_time("blockMesh", "-case", foam)
+        theirs = wall_time("interFoam", "-case", foam)
+        ratios = (f"{theirs / x:.1f}" for x in (1, seconds, loop))
+        rows.append((name, label, *ratios, accuracy(name, read_history(foam, case))))
+    return rows
 
 
 if __name__ == "__main__":
