@@ -139,8 +139,9 @@ class Scheme(Table):
     integrator: Annotated[Literal["rk3", "ab2", "rk3-exact"], Tidy] = Field(
         default="rk3", description='or "ab2", "rk3-exact"'
     )
-    subgrid: Annotated[Literal["none", "smagorinsky"], Tidy] = Field(
-        default="none", description='or "smagorinsky", for flow that the mesh does not resolve'
+    subgrid: Annotated[Literal["surface", "none", "smagorinsky"], Tidy] = Field(
+        default="surface",
+        description='eddies in the gas at a rough surface; or "none", or "smagorinsky" everywhere',
     )
 
     @model_validator(mode="before")

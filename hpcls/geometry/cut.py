@@ -6,7 +6,6 @@ faces, D = -V⁻¹ dᵀ A and G = W⁻¹ A d. Here all three are shares of the u
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -25,6 +24,7 @@ from hpcls_kernels import (
     maximum,
     minimum,
     select,
+    single,
     sqrt,
     total,
 )
@@ -43,7 +43,6 @@ _WIDEST = 16
 _LEAST_VOLUME = 1 / 3
 #: The surface energy sees at most this many times a cell's volume of its faces. So none is stiff.
 _WIDEST_SEEN = 2
-_NEAR = 2  # cells
 
 
 def inverse(weight: Vector) -> Vector:
@@ -136,15 +135,7 @@ def _wetting(weights: Weights, cosine: Vector, on_sides: Vector | None) -> Vecto
 
 
 @fused
-def _widened(ops: Operators, nearness: Vector) -> Vector:
-    return maximum(nearness, ops.largest_around(nearness) - 1 / _NEAR)
-
-
-def near_slanted(ops: Operators, wetting: Vector | None, cut: Cut | None) -> Vector:
-    """On faces: 1 near the walls that are wetted or that split cells, fading to 0 further off."""
-    marks = [] if wetting is None else [abs(wetting)]
-    marks += [cut.share * (1 - cut.share)] if cut else []
-    nearness = select(functools.reduce(maximum, marks) - 1e-9, 2, 0)
-    for _ in range(2 * _NEAR):
-        nearness = _widened(ops, nearness)
-    return minimum(ops.mean @ nearness, 1) * (cut.weights.seen if cut else 1)
+def near_cut_cells(ops: Operators, share: Vector) -> Vector:
+    """1 on the faces of the cells within two steps of one that a solid splits."""
+    split = select(share * (1 - share) - 1e-9, 1, 0)
+    return single(select(ops.mean @ ops.largest_around(ops.largest_around(split)), 1, 0))

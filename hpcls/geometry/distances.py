@@ -19,6 +19,20 @@ Points = Sequence[Array]
 Curve = Callable[[Array], tuple[Array, Array]]
 
 
+class Surfaces:
+    """A chance to hide parts of a shape's surface. Each method gets the signed distance `beyond`
+    one part, which is negative on its fluid's side, and returns what to use. Here all show."""
+
+    def flat(self, beyond: Array, points: Points, axis: int, place: float, outward: int) -> Array:
+        return beyond
+
+    def curved(self, beyond: Callable[[Points], Array], points: Points) -> Array:
+        return beyond(points)
+
+
+_ALL = Surfaces()
+
+
 def _norm(components: Points) -> Array:
     return np.sqrt(sum(component**2 for component in components))
 
@@ -105,7 +119,13 @@ def _drop(drop: Drop, offsets: Points, reach: float, planar: bool) -> Array:
     return _refined(estimate, reach, (along, away), exact)
 
 
-def _single(shape: AnyShape, points: Points, reach: float, planar: bool) -> Array:
+def _single(shape: AnyShape, points: Points, reach: float, planar: bool, shown: Surfaces) -> Array:
+    def slab(axis: int, low: float, high: float) -> Array:
+        return np.maximum(
+            shown.flat(low - points[axis], points, axis, low, -1),
+            shown.flat(points[axis] - high, points, axis, high, 1),
+        )
+
     if isinstance(shape, Wave):
         return _wave(shape, points, reach)
     if isinstance(shape, HalfSpace):
@@ -114,17 +134,20 @@ def _single(shape: AnyShape, points: Points, reach: float, planar: bool) -> Arra
             sum(n * (x - p) for n, x, p in zip(normal, points, shape.point, strict=True))
         )
     if isinstance(shape, Box):
-        axes = zip(points, shape.lower, shape.upper, strict=True)
-        return _slabs([np.maximum(low - x, x - high) for x, low, high in axes])
+        return _slabs(list(map(slab, range(len(points)), shape.lower, shape.upper)))
     offsets = [x - c for x, c in zip(points, shape.center, strict=True)]
     if isinstance(shape, Sphere):
         return _norm(offsets) - shape.radius
     if isinstance(shape, Drop):
         return _drop(shape, offsets, reach, planar)
     if isinstance(shape, Cylinder):
-        along = offsets.pop(AXES.index(shape.axis)) if AXES.index(shape.axis) < len(points) else 0
-        tube = _norm(offsets) - shape.radius
-        return tube if shape.length is None else _slabs([tube, np.abs(along) - shape.length / 2])
+        axis = AXES.index(shape.axis)
+        across = [(a, c) for a, c in enumerate(shape.center) if a != axis]
+        tube = shown.curved(lambda x: _norm([x[a] - c for a, c in across]) - shape.radius, points)
+        if shape.length is None or axis == len(points):
+            return tube
+        middle, half = shape.center[axis], shape.length / 2
+        return _slabs([tube, slab(axis, middle - half, middle + half)])
     scaled = _norm([x / a for x, a in zip(offsets, shape.semi_axes, strict=True)])
     exact = functools.partial(_to_ellipsoid, shape.semi_axes)
     return _refined((scaled - 1) * min(shape.semi_axes), reach, offsets, exact)
@@ -170,7 +193,9 @@ def through_walls(shape: AnyShape, mesh: Mesh) -> AnyShape:
     return Box.model_construct(kind="box", lower=tuple(lower), upper=tuple(upper))  # in 2D, a strip
 
 
-def distance(shape: AnyShape, mesh: Mesh, points: Points, reach: float) -> Array:
+def distance(
+    shape: AnyShape, mesh: Mesh, points: Points, reach: float, shown: Surfaces = _ALL
+) -> Array:
     """To a shape and its periodic images. Beyond `reach` it may give a bound on the distance."""
     shape = through_walls(shape, mesh)
     lower, upper = bounds(shape, len(points))
@@ -190,14 +215,25 @@ def distance(shape: AnyShape, mesh: Mesh, points: Points, reach: float) -> Array
         )
         if max(gaps) < reach:
             planar = len(points) == 2 and not mesh.axisymmetric
-            nearest = np.minimum(nearest, _single(shape, moved, reach, planar))
+            nearest = np.minimum(nearest, _single(shape, moved, reach, planar, shown))
     return nearest
 
 
-def combined(shapes: Sequence[AnyShape], mesh: Mesh, points: Points, reach: float) -> Array:
+def combined(
+    shapes: Sequence[AnyShape], mesh: Mesh, points: Points, reach: float, shown: Surfaces = _ALL
+) -> Array:
     """To the union of the shapes, less those that are subtracted."""
-    added = (distance(shape, mesh, points, reach) for shape in shapes if not shape.subtract)
-    removed = (-distance(shape, mesh, points, reach) for shape in shapes if shape.subtract)
+
+    def signed(shape: AnyShape) -> Array:
+        def own(points: Points) -> Array:
+            if isinstance(shape, Box | Cylinder):  # whose parts are hidden one by one
+                return distance(shape, mesh, points, reach, shown)
+            return shown.curved(lambda x: distance(shape, mesh, x, reach), points)
+
+        return shown.curved(lambda x: -own(x), points) if shape.subtract else own(points)
+
+    added = (signed(shape) for shape in shapes if not shape.subtract)
+    removed = (signed(shape) for shape in shapes if shape.subtract)
     return functools.reduce(np.maximum, removed, functools.reduce(np.minimum, added))
 
 
@@ -219,9 +255,3 @@ def cells_across(shape: AnyShape, mesh: Mesh) -> float | None:
         if len(axis.widths) > 1
     ]
     return float(sizes.min() / np.concatenate([*covered, [mesh.finest]]).max())
-
-
-def fewest_cells_across(shapes: Sequence[AnyShape], mesh: Mesh) -> float:
-    """Of any shape. If none has a size, that of a drop half as wide as the box."""
-    counts = filter(None, (cells_across(shape, mesh) for shape in shapes))
-    return min(counts, default=min(len(axis.widths) for axis in mesh.resolved) / 2)

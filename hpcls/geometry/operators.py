@@ -45,10 +45,6 @@ class Operators:
         self.volume: Linear = volume  # M_C
         self.per_volume: Linear = scaling(cells, [1 / axis.volumes for _, axis in axes])
         self.face_volume: Linear = diagonal(measure(mesh, faces) for faces in mesh.faces)  # M_F
-        self.face_area = diagonal(
-            scaling(faces, [x.areas if b == a else x.volumes for b, x in axes])
-            for a, faces in enumerate(mesh.faces)
-        )
         self.grad = to_faces(stencils.gradient)  # G
         self.div: Linear = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
         self.slope = self.grad  # the same, but never weighted by a solid
@@ -66,6 +62,8 @@ class Operators:
         self.open = per_face(lambda axis: axis.open)
         self.free = per_face(lambda axis: axis.free)
         self.passable = per_face(_passable)
+        #: The squared distance between the cells on either side of a face.
+        self.squared_spacing = per_face(lambda axis: axis.straddle(axis.widths) ** 2)
         #: On faces, where solids cut them: A, W⁻¹, and their product, which weighs body forces.
         self.aperture: Linear = IDENTITY
         self.per_fluid: Linear = IDENTITY

@@ -23,3 +23,8 @@ def on_mixed_faces(
 ) -> Vector:
     """`value` is used only on faces whose two cells are in the band."""
     return seldom(ops.above @ band, select(mixed_faces(ops, marker), value, pure), pure)
+
+
+def beside_band(ops: Operators, band: Vector, value: Vector) -> Vector:
+    """`value` on all the faces of the band's cells, and zero elsewhere."""
+    return seldom(ops.below @ band + ops.above @ band, value, 0)

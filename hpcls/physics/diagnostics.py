@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, sqrt, total
+from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, total
 
 from ..case.base import AXES
 from .model import Model, State
@@ -40,7 +40,6 @@ class Pace(NamedTuple):
     friction: float  # the rate at which viscosity alone would stop one face
     divergence: float
     eddies: float = 0.0  # as `friction`, for the subgrid model
-    heavy_speed: float = 0.0  # with which the heavier fluid would have as much kinetic energy
 
 
 @fused
@@ -92,9 +91,7 @@ def pace(model: Model, state: State) -> Pace:
     eddies = rate(model.eddies.stiffness(*state)) if model.eddies else 0.0
     speeds = abs(velocity)
     turnover, divergence = largest(ops.turnover @ speeds), largest(abs(ops.div @ velocity))
-    heaviest = max(model.density.inside, model.density.outside)
-    heavy = sqrt(largest(model.face_density(marker) * speeds * speeds) / heaviest)
-    return Pace(largest(speeds), turnover, friction, divergence, eddies, heavy)
+    return Pace(largest(speeds), turnover, friction, divergence, eddies)
 
 
 @fused

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcls_kernels import Vector, clip, log, select
+from hpcls_kernels import Vector, add_parts, clip, log, select, sqrt
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
@@ -13,6 +13,9 @@ from ..geometry.operators import Operators
 PURE = 1e-8
 #: The logit is exact down to this, so also in the cells beside the last mixed face.
 _FAINTEST = 1e-12
+#: Added in quadrature to the slope of the depth, which is 1 on a sound profile. It keeps the normal
+#: defined on ridges, and keeps sharpening from turning faint traces of marker into spray.
+FLAT = 0.3
 
 
 @dataclass(frozen=True)
@@ -55,3 +58,16 @@ def inner(marker: Vector, least: float = _FAINTEST) -> Vector:
 def logit(marker: Vector, least: float = _FAINTEST) -> Vector:
     """ψ = log(θ / (1 - θ)). On a sound profile, ε ψ is the depth in the inside fluid."""
     return log(inner(marker, least) / (1 - inner(marker, least)))
+
+
+def normal(ops: Operators, epsilon: Operand, marker: Vector) -> Vector:
+    """In cells, into the inside fluid. It shrinks to nothing where the profile is flat."""
+    gradient = ops.cell_grad @ (epsilon * logit(marker, PURE))
+    return gradient * sqrt((1 + FLAT**2) / (add_parts(gradient * gradient) + FLAT**2))
+
+
+def midway(ops: Operators, marker: Vector) -> Vector:
+    """On faces, the θ whose logit is the mean of the two cells'."""
+    below, above = (inner(side @ marker, PURE) for side in (ops.below, ops.above))
+    inside = below * above
+    return inside / (inside + sqrt(inside * (1 - below) * (1 - above)))

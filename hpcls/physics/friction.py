@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Block, Vector, add_parts, dot, minimum, ones_like, seldom, select, sqrt
+from hpcls_kernels import (
+    Block,
+    Vector,
+    add_parts,
+    clip,
+    dot,
+    minimum,
+    ones_like,
+    seldom,
+    select,
+    sqrt,
+)
 from hpcls_kernels.vectors import Operand, only
 
 from ..geometry.operators import Operators
@@ -16,6 +27,8 @@ from .terms import Action, Flow, Ledger
 
 #: In the harmonic mean, no viscosity counts as less than this share of the other.
 _LEAST_RATIO = 1e-4
+#: A skin may slide this many times as freely as the liquid. A stiffer one slows a clean bubble.
+_SKIN = 5.0
 
 
 def stress_action(
@@ -51,12 +64,26 @@ class Friction:
     ops: Operators
     strain: Strain
     viscosity: Blend
+    density: Blend
     epsilon: Operand
 
+    @property
+    def _shift(self) -> float:
+        """R. A heavy skin that slides like the gas would run ahead of a film, so the change of μ_h
+        is moved log R thicknesses towards a fluid that is both lighter and less viscous."""
+        (low, light), (high, heavy) = sorted(
+            zip(astuple(self.viscosity), astuple(self.density), strict=True)
+        )
+        return max(min(high / max(low, _LEAST_RATIO * high) / _SKIN, heavy / light), 1.0)
+
     def _harmonic(self, marker: Vector) -> Vector:
-        values = self.viscosity.inside, self.viscosity.outside
-        fluidity = Blend(*(1 / max(value, _LEAST_RATIO * max(values)) for value in values))
-        harmonic = minimum(1 / (fluidity(marker) * ones_like(marker)), self.viscosity(marker))
+        values, shift = astuple(self.viscosity), self._shift
+        thick, thin = 1 / max(values), 1 / max(min(values), _LEAST_RATIO * max(values))
+        share = clip(marker if values[0] > values[1] else 1 - marker, 0, 1)
+        share = shift * share / (1 + (shift - 1) * share)
+        # The last term keeps the fluidity's integral, and so the stress across two layers.
+        fluidity = thick + (thin - thick) * (1 - share) * (1 + math.log(shift) * share)
+        harmonic = minimum(1 / fluidity, self.viscosity(marker))
         return select(mixed(marker), harmonic, select(marker - 0.5, *values))
 
     def layers(self, band: Vector, marker: Vector) -> Layers:

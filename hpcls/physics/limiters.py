@@ -7,7 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from hpcls_kernels import Vector, maximum, minimum
+from hpcls_kernels import Vector, maximum, minimum, select
+
+from ..geometry.operators import Operators
 
 Limiter = Callable[[Vector, Vector], Vector]
 
@@ -32,6 +34,14 @@ LIMITERS: dict[str, Limiter] = {
     "upwind": lambda upwind, across: 0 * across,
 }
 _BUILT_IN = frozenset(LIMITERS)
+
+
+def upwinding(ops: Operators, limiter: Limiter, field: Vector, velocity: Vector) -> Vector:
+    """sign(u) Λ field: how far the limited upwind value is from the mean."""
+    jump = ops.above @ field - ops.below @ field
+    upwind = select(velocity, ops.jump_before @ field, ops.jump_after @ field)
+    sign = select(jump, 1, -1)
+    return 0.5 * (sign * limiter(maximum(sign * upwind, 0), abs(jump)) - jump)
 
 
 def register_limiter(name: str, limiter: Limiter) -> None:

@@ -1,114 +1,43 @@
-"""Transport of the marker: dθ/dt = -D (u Ψθ)."""
+"""Transport of the marker: dθ/dt = -D (u Ψθ + J)."""
 
 from __future__ import annotations
 
-from hpcls_kernels import (
-    Vector,
-    add_parts,
-    clip,
-    fused,
-    maximum,
-    minimum,
-    seldom,
-    select,
-    sqrt,
-    total,
-)
-from hpcls_kernels.vectors import Operand
+import math
+
+from hpcls_kernels import Vector, add_parts, clip, fused, maximum, seldom, sqrt, total
 
 from ..geometry.operators import Operators
-from .fluids import PURE, inner, logit, without_traces
+from .fluids import PURE, logit, midway, without_traces
+from .limiters import upwinding
 from .model import Model
 from .terms import Flow
 
-#: Ψθ may be this many times the upwind θ, and likewise 1 - θ. The marker then stays in [0, 1]
-#: while no cell loses more than 1 / STEEPEST of its volume in a step.
-STEEPEST = 3
-#: Added in quadrature to |∇ψ|, which is 1 on a sound profile. It keeps the normal defined on
-#: ridges, and keeps sharpening from turning faint traces of marker into spray.
-_FLAT = 0.3
 
-
-def face_marker(model: Model, marker: Vector, velocity: Vector, creep: Operand) -> Vector:
-    """Ψθ on mixed faces: a centred value, plus a correction that takes its sign from the flow.
-
-    The correction fades below the speed `creep`. Otherwise the sign of round-off would decide
-    the force on a fluid at rest.
-    """
+def centred_value(model: Model, marker: Vector) -> Vector:
+    """Ψθ on mixed faces, for a profile that sharpening keeps sound."""
     ops = model.ops
-    if model.scheme.sharpening:
-        centred, correction = _along_profile(model, marker, velocity)
-    else:
-        centred, correction = ops.mean @ marker, _upwinding(model, marker, velocity)
-    haste = velocity / creep
-    fade, resting = clip(haste * abs(haste), -1, 1), clip(centred, *_common_bounds(ops, marker))
-    value = resting + abs(fade) * (centred - resting) + fade * correction
-    most = STEEPEST * select(velocity, ops.below @ marker, ops.above @ marker)
-    return clip(clip(value, most - (STEEPEST - 1), most), 0, 1)
-
-
-def creep_beside_walls(model: Model, marker: Vector, potential: Vector) -> Vector:
-    """The speed that the correction's own force would give the heavier fluid within a step.
-
-    At a contact line φ is steep. If the correction switched at a lower speed, the flow there would
-    chatter.
-    """
-    mean = model.ops.mean @ marker
-    force = mean * (1 - mean) * abs(model.ops.grad @ potential)
-    return 2 * model.capillary_time * force / max(model.density.inside, model.density.outside)
-
-
-def _common_bounds(ops: Operators, marker: Vector) -> tuple[Vector, Vector]:
-    """Those of Ψθ that hold whichever way the flow goes."""
-    below, above = ops.below @ marker, ops.above @ marker
-    low = maximum(STEEPEST * maximum(below, above) - (STEEPEST - 1), 0)
-    return low, minimum(STEEPEST * minimum(below, above), 1)
-
-
-def room(ops: Operators, marker: Vector, carried: Vector) -> Vector:
-    """How far Ψθ may move either way, and keep its bounds."""
-    low, high = _common_bounds(ops, marker)
-    return maximum(minimum(high - carried, carried - low), 0)
-
-
-def _upwinding(model: Model, field: Vector, velocity: Vector) -> Vector:
-    """sign(u) Λ field: how far the limited upwind value is from the mean."""
-    ops = model.ops
-    jump = ops.above @ field - ops.below @ field
-    upwind = select(velocity, ops.jump_before @ field, ops.jump_after @ field)
-    sign = select(jump, 1, -1)
-    return 0.5 * (sign * model.limiter(maximum(sign * upwind, 0), abs(jump)) - jump)
-
-
-def _along_profile(model: Model, marker: Vector, velocity: Vector) -> tuple[Vector, Vector]:
-    """The centred value and its correction, worked out on the depth d = ε logit θ.
-
-    d is linear across a tanh profile, so the limiter leaves a sound profile alone. Sharpening
-    adds θ (1 - θ) (Gd / |∇d| - Gd), which restores the profile's thickness.
-    """
-    ops = model.ops
-    depth = model.epsilon * logit(marker, PURE)
-    across = ops.slope @ depth
-    squared = across * across
-    for tangent in ops.tangents:
-        squared = squared + (tangent @ depth) * (tangent @ depth)
-    steepness = sqrt((squared + _FLAT**2) / (1 + _FLAT**2))
-    below, above = (inner(side @ marker, PURE) for side in (ops.below, ops.above))
-    inside = below * above
-    outside = sqrt(inside * (1 - below) * (1 - above))
-    shared = 1 / ((inside + outside) * steepness)  # one division serves both factors
-    midway = inside * steepness * shared  # θ where its logit has its mean
-    upwinding = _upwinding(model, depth, velocity) / model.face_epsilon
-    restoring = model.scheme.sharpening * across * (1 - steepness)
-    mixing = midway * outside * shared  # its θ (1 - θ), over the steepness
-    correction = mixing * (steepness * upwinding + restoring)
+    depth, middle = model.epsilon * logit(marker, PURE), midway(ops, marker)
     # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order: a third of (midway - mean).
     # The rest of `share` fits the exact flux of a logistic profile, which is steep on this mesh.
     jump = (ops.above @ depth - ops.below @ depth) / model.face_epsilon
-    share = (1 + 0.65 * mixing * steepness * jump * jump) / (3 + 0.165 * jump * jump)
+    share = (1 + 0.65 * middle * (1 - middle) * jump * jump) / (3 + 0.165 * jump * jump)
     # The limit keeps a front that is too steep from stopping all flow.
-    fourth = clip((midway - ops.mean @ marker) * share, -midway / 2, (1 - midway) / 2)
-    return midway + fourth, correction
+    return middle + clip((middle - ops.mean @ marker) * share, -middle / 2, (1 - middle) / 2)
+
+
+def upwind_value(model: Model, marker: Vector, velocity: Vector, phi: Vector | None) -> Vector:
+    """The paper's Ψθ = Πθ + Λθ, on mixed faces.
+
+    Λ fades below the speed that its own force would cause within a step. Otherwise the sign of
+    round-off would decide the force on a fluid at rest.
+    """
+    ops, creep = model.ops, 1e-150
+    mean = ops.mean @ marker
+    if phi is not None:
+        heavier = max(model.density.inside, model.density.outside)
+        per_force = math.sqrt(model.mesh.finest / (heavier * model.force_scale))
+        creep = creep + per_force * mean * (1 - mean) * abs(ops.grad @ phi)
+    return mean + clip(velocity / creep, -1, 1) * upwinding(ops, model.limiter, marker, velocity)
 
 
 def leak(model: Model, band: Vector, marker: Vector, velocity: Vector) -> tuple[float, float]:
@@ -123,13 +52,13 @@ def leak(model: Model, band: Vector, marker: Vector, velocity: Vector) -> tuple[
 
 
 def marker_rate(ops: Operators, flow: Flow, leak: float) -> Vector:
-    """-D (u Ψθ) + θ D u - c θ (1 - θ).
+    """-D (u Ψθ + J) + θ D u - c θ (1 - θ).
 
     The last two terms vanish with D u. They keep the bounds and the volume exact, however
     roughly the pressure was solved for.
     """
     share, velocity = without_traces(flow.marker), flow.velocity
-    rate = share * (ops.div @ velocity - leak * (1 - share)) - ops.div @ (velocity * flow.carried)
+    rate = share * (ops.div @ velocity - leak * (1 - share)) - ops.div @ flow.flux
     return seldom(flow.band, rate, 0)
 
 

@@ -12,24 +12,26 @@ from hpcls_kernels.vectors import Operand
 from ..case.schema import Case
 from ..geometry.bodies import Bodies, Functions
 from ..geometry.contact import wall_layer
-from ..geometry.cut import Cut, near_slanted
+from ..geometry.cut import Cut, near_cut_cells
 from ..geometry.cut_operators import cut_operators
 from ..geometry.cut_strain import CutStrain
-from ..geometry.distances import fewest_cells_across
 from ..geometry.mesh import Mesh
 from ..geometry.operators import Operators
 from ..geometry.rim import Rim, passed
 from ..geometry.sides import Plane, on_faces, planes
+from ..geometry.velocity_gradient import VelocityGradient
 from ..geometry.walls import Strain, grip, wetting
 from .chequer import Chequer
-from .energies import EnergyTerm, Steepness, Suspension
+from .deconvolution import Deconvolution
+from .energies import EnergyTerm, Suspension
 from .fluids import Blend
 from .friction import Friction
 from .limiters import LIMITERS
 from .momentum import Capillarity, Convection, Forcing, Weight
 from .openings import Closed, Openings, Outlet
-from .subgrid import Smagorinsky
-from .surface import FIRMNESS, FLATNESS, Surface, tail_firmness
+from .sharpening import Sharpening
+from .subgrid import Smagorinsky, SurfaceEddies
+from .surface import FLATNESS, Surface
 from .terms import Term
 
 
@@ -59,8 +61,9 @@ class Model:
             self.ops.block(on_faces(backend, partly, lambda x: x.open - 1.0, base=1.0))
         self.uncut, self.cut = self.ops, None
         self.fluid_volume = math.prod(float(axis.volumes.sum()) for axis in mesh.axes)
-        if case.solid:
-            self.cut = Cut(Bodies(case, mesh, solids or {}), self.uncut, backend)
+        self.bodies = Bodies(case, mesh, solids or {}) if case.solid else None
+        if self.bodies:
+            self.cut = Cut(self.bodies, self.uncut, backend)
             self.ops = cut_operators(self.uncut, self.cut, case.scheme.sharpening > 0)
             self.fluid_volume = self.cut.fluid_volume
         self.density, self.viscosity = (
@@ -79,32 +82,26 @@ class Model:
         self.face_epsilon = self.epsilon if mesh.uniform else Block(map(epsilon, mesh.faces))
         self.thickest = thickness * float(max(axis.widths.max() for axis in mesh.resolved))
         self._add_energies(case, backend, energies)
+        self._add_drift(case)
         self._add_sides(case, backend)
         self._add_terms(case, backend)
 
     def _add_energies(self, case: Case, backend: Backend, custom: Sequence[EnergyTerm]) -> None:
         mesh, tension = self.mesh, case.fluids.surface_tension * self.two_phase
-        buoyancy = abs(self.density.inside - self.density.outside) * math.hypot(*case.gravity)
-        # Without sharpening nothing keeps a profile sound, so its defects have no energy.
-        firm = (FIRMNESS, tail_firmness(fewest_cells_across(case.shape, mesh)))
-        on_sides = wetting(mesh, self.planes, backend)
+        excess = abs(self.density.inside - self.density.outside)
+        self.buoyancy = buoyancy = excess * math.hypot(*case.gravity)
+        self.wetted_sides = on_sides = wetting(mesh, self.planes, backend)
         wetted, layer = self.cut.wetting(on_sides) if self.cut else on_sides, None
         if tension and wetted is not None and self.scheme.sharpening:
             layer = wall_layer(mesh, self.ops, self.planes, self.cut, backend)
         self.surface = Surface(
             tension,
             FLATNESS / mesh.length,
-            *(firm if self.scheme.sharpening else (0.0, 0.0)),
+            float(self.scheme.sharpening > 0),
             self.epsilon,
             wetted,
             layer,
         )
-        #: Whether the interface may meet a wall at a slant, to the wall or to the mesh.
-        self.contact_lines = bool(tension) and (
-            self.surface.wetting is not None or bool(self.cut and self.cut.splits_cells)
-        )
-        inertia = (self.density.inside + self.density.outside) / 2 * mesh.finest**3
-        self.capillary_time = math.sqrt(inertia / (math.pi * tension)) if tension else math.inf  # τ
         #: The energies of the marker, by the column of the history that holds them.
         self.energies: dict[str, list[EnergyTerm]] = {
             "surface": [self.surface] if tension else [],
@@ -113,13 +110,23 @@ class Model:
         }
         if tension and self.scheme.sharpening:
             self.energies["surface"].append(Chequer(tension, self.epsilon))
-            if self.contact_lines:
-                near = near_slanted(self.uncut, self.surface.wetting, self.cut)
-                self.energies["surface"].append(Steepness(tension, self.scheme.thickness, near))
         #: Those that an interface takes with it: they must exert no net force on it.
         self.intrinsic = self.energies["surface"] + self.energies["gravitational"]
         #: About the largest Gφ that they cause.
         self.force_scale = tension * (self.scheme.thickness / self.thickest) ** 2 + buoyancy
+
+    def _add_drift(self, case: Case) -> None:
+        """The marker's fluxes besides u Ψθ."""
+        ops, scheme, widths = self.ops, self.scheme, (self.epsilon, self.face_epsilon)
+        self.velocity_gradient = gradient = VelocityGradient(self.mesh, ops, self.uncut)
+        self.sharpening, self.deconvolution, self.near_cut = None, None, None
+        if self.cut and self.cut.splits_cells and self.intrinsic and not case.velocity.prescribed:
+            self.near_cut = near_cut_cells(self.uncut, self.cut.share)
+        if scheme.sharpening and self.two_phase:
+            strength = scheme.sharpening, scheme.thickness
+            self.sharpening = Sharpening(ops, self.limiter, *strength, *widths)
+        if self.sharpening and self.intrinsic and not case.velocity.prescribed:
+            self.deconvolution = Deconvolution(ops, gradient, self.density, *widths, self.near_cut)
 
     def _add_sides(self, case: Case, backend: Backend) -> None:
         self.sides, self.rim = Closed(), None
@@ -153,21 +160,28 @@ class Model:
         #: What the motion of walls and inflows adds to the strain, as the case gives it.
         self.walls: Vector | None = None
         if self.viscosity != Blend(0, 0):
-            strain = self._strain(case, backend, slip=False)
+            strain = self.strain(case, backend, slip=False)
             if any(any(x.velocity(a).any() for a in x.along) for x in self.planes):
                 self.walls = strain.walls(Plane.velocity)
-            self.friction = Friction(ops, strain, self.viscosity, self.epsilon)
-        if scheme.subgrid != "none":
-            strain, cell = self._strain(case, backend, slip=True), self.epsilon / scheme.thickness
+            self.friction = Friction(ops, strain, self.viscosity, self.density, self.epsilon)
+        cell, rough = self.epsilon / scheme.thickness, None
+        if scheme.subgrid == "smagorinsky":
+            strain = self.strain(case, backend, slip=True)
             self.eddies = Smagorinsky(ops, strain, self.density, cell)
+        elif scheme.subgrid == "surface" and self.intrinsic and not self.density.uniform:
+            strain, waves = (
+                self.strain(case, backend, slip=True),
+                (self.surface.tension, self.buoyancy),
+            )
+            rough = SurfaceEddies(ops, strain, self.density, cell, self.mesh.finest, *waves)
         capillarity = self.capillarity if any(self.energies.values()) else None
         openings = self.sides if isinstance(self.sides, Openings) else None
         convection = Convection(ops, self.density)
-        terms = convection, capillarity, self.weight, forcing, openings, self.friction, self.eddies
+        forces = capillarity, self.deconvolution, self.weight, forcing, openings, rough
         #: The terms of the momentum equation.
-        self.terms: list[Term] = [term for term in terms if term]
+        self.terms: list[Term] = [x for x in (convection, *forces, self.friction, self.eddies) if x]
 
-    def _strain(self, case: Case, backend: Backend, slip: bool) -> Strain:
+    def strain(self, case: Case, backend: Backend, slip: bool) -> Strain:
         """With the case's walls, or as if all would `slip`."""
         grips = [grip(case, plane) * (not slip) for plane in self.planes]
         if self.cut:
@@ -176,8 +190,8 @@ class Model:
 
     @property
     def balanced(self) -> bool:
-        """Whether Ψθ is bent, so that no interface pushes itself."""
-        return bool(self.intrinsic) and not self.capillarity.midpoint
+        """Whether the interfaces' net forces and the work of their drift are cancelled."""
+        return any(self.energies.values()) and not self.capillarity.midpoint
 
     def slight_energy(self, area: float) -> float:
         """Kinetic energy below this is too little to matter, beside an interface of that area."""

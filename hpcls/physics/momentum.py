@@ -29,7 +29,8 @@ class Convection:
             return Action(
                 -self.density.outside * convection(self.ops, flow.velocity, flow.velocity)
             )
-        mass_flux = flow.velocity * self.density(flow.carried)
+        inside, outside = self.density.inside, self.density.outside
+        mass_flux = outside * flow.velocity + (inside - outside) * flow.flux
         return Action(-convection(self.ops, mass_flux, flow.velocity))
 
 
@@ -66,6 +67,11 @@ class Weight:
     def act(self, flow: Flow) -> Action:
         density = self.density(flow.carried) * ones_like(flow.carried)
         return Action(self.ops.open @ (self.ops.exposed @ (density * Block(self.gravity))))
+
+    def slope(self, faces: Vector) -> Vector:
+        """The energy of height that a unit flux of marker adds."""
+        excess = self.density.outside - self.density.inside
+        return self.ops.exposed @ (excess * ones_like(faces) * Block(self.gravity))
 
     def energy(self, ops: Operators, marker: Vector) -> float:
         moments = (ops.moments @ (self.density(marker) * ones_like(marker))).parts

@@ -1,20 +1,34 @@
-"""A model of the eddies that the mesh does not resolve."""
+"""Models of the eddies that the mesh does not resolve."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
-from hpcls_kernels import Vector, add_parts, maximum, ones_like, sqrt
+from hpcls_kernels import Vector, add_parts, maximum, minimum, ones_like, seldom, sqrt, total
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
 from ..geometry.walls import Strain
-from .fluids import Blend
+from .band import beside_band
+from .fluids import PURE, Blend, without_traces
 from .friction import stress_action
-from .terms import Action, Flow
+from .terms import Action, Flow, Ledger
 
 #: Lilly's value, from Kolmogorov's spectrum.
 _CONSTANT = 0.17
+#: An explicit step is stable while it diffuses over this many squared cells.
+_STABLE = 0.1
+
+
+def _dynamic(strain: Strain, density: Blend, marker: Vector, kinematic: Vector) -> Vector:
+    """Between cells a viscosity has the harmonic mean of ρ, so that a gas is no stiffer for being
+    beside a liquid."""
+    if density.uniform:
+        return density.outside * (strain.mean @ kinematic)
+    lightness = strain.mean @ (ones_like(marker) / density(marker))
+    return (strain.mean @ kinematic) / maximum(lightness, 1e-200)  # a solid has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +45,9 @@ class Smagorinsky:
     cell_size: Operand
 
     def viscosity(self, marker: Vector, rate: Vector) -> Vector:
-        """Between cells it has the harmonic mean of ρ, so that a gas is no stiffer for being
-        beside a liquid."""
         strain, length = self.strain, _CONSTANT * self.cell_size
         kinematic = length * length * sqrt(add_parts(strain.centre @ (rate * rate)))
-        if self.density.uniform:
-            return self.density.outside * (strain.mean @ kinematic)
-        lightness = strain.mean @ (ones_like(marker) / self.density(marker))
-        return (strain.mean @ kinematic) / maximum(lightness, 1e-200)  # a solid has none
+        return _dynamic(strain, self.density, marker, kinematic)
 
     def act(self, flow: Flow) -> Action:
         rate = self.strain.rate(flow.velocity, None)
@@ -49,3 +58,45 @@ class Smagorinsky:
         """As for friction. The stress is quadratic, which doubles it."""
         rate = self.strain.rate(velocity, None)
         return 2 * (self.strain.stiffness @ self.viscosity(marker, rate))
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceEddies:
+    """An eddy viscosity ρ h² (|S| - u_c / h)₊ in the light fluid beside an interface.
+
+    u_c is the speed of a wave one cell long. A shear of more than that across one cell tears the
+    surface at a scale that the mesh cannot hold, and nothing else would slow the gas. A resolved
+    flow stays below it, and so loses nothing.
+    """
+
+    ops: Operators
+    strain: Strain
+    density: Blend
+    cell_size: Operand
+    finest: float
+    tension: float
+    buoyancy: float  # |Δρ g|
+
+    def _kinematic(self, flow: Flow, rate: Vector) -> Vector:
+        cell, marker = self.cell_size, without_traces(flow.marker)
+        heavy = max(self.density.inside, self.density.outside)
+        wavenumber = 2 * math.pi / cell
+        squared: Any = (self.tension * wavenumber + self.buoyancy / wavenumber) / heavy
+        shear = maximum(
+            cell * sqrt(add_parts(self.strain.centre @ (rate * rate))) - sqrt(squared), 0
+        )
+        lightness = (heavy - self.density(marker)) / heavy
+        near = minimum(marker * (1 - marker) / (100 * PURE), 1)  # fades to the band's edge
+        stable = _STABLE / flow.horizon * self.finest**2
+        return near * minimum(lightness * lightness * cell * shear, stable)
+
+    def act(self, flow: Flow) -> Action:
+        ops, strain, band = self.ops, self.strain, flow.band
+        rate, beside = strain.rate(flow.velocity, None), strain.beside @ band
+        kinematic = seldom(band, self._kinematic(flow, rate), 0)
+        stress = seldom(beside, _dynamic(strain, self.density, flow.marker, kinematic) * rate, 0)
+        force = -(ops.passable @ (strain.adjoint @ stress))
+        return Action(
+            beside_band(ops, band, force),
+            Ledger(total(seldom(beside, strain.volume @ (stress * rate), 0))),
+        )

@@ -25,8 +25,17 @@ class Flow(NamedTuple):
     carried: Vector  # Ψθ
     potential: Vector  # φ, of all the energies of the marker. It is defined in the band alone
     band: Vector
+    slope: Vector  # on mixed faces: the energy that a unit flux of marker adds, height's too
+    drift: Vector | None = None  # J: the marker's flux besides u Ψθ
     drive: Drive = Drive()
     jumps: tuple[float, ...] = ()  # for each open side, the Laplace pressure of what crosses it
+    horizon: float = 0.0  # the longest Euler step that the terms must be stable for
+
+    @property
+    def flux(self) -> Vector:
+        """All of the marker's."""
+        carried = self.velocity * self.carried
+        return carried if self.drift is None else carried + self.drift
 
 
 class Ledger(NamedTuple):

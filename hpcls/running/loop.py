@@ -54,6 +54,9 @@ def run(
             if callback:
                 callback()
 
+        for line in trust.at_start(computation):
+            if leads:
+                warnings.warn(line, stacklevel=3)
         try:
             reason = _loop(computation, end, recorder, deadline, observe)
             summary = computation.summary("stopped" if reason else "finished", reason)

@@ -12,11 +12,16 @@ from hpcls_kernels.components import components
 
 from ..inputs.checks import FEWEST_CELLS_ACROSS
 from ..physics.diagnostics import cell_scale_energy
+from ..physics.resolution import REACH, film_area, wall_share
 from .computation import Computation
 
 #: A run is warned of from these shares: of the energy in play, of its greatest kinetic energy, and
 #: of the scarcer fluid's volume.
 _IMBALANCE, _NOISE, _SPRAY = 0.02, 0.1, 0.02
+#: And from these: of the interfaces' area in films, and of the dissipation in the cells at walls.
+_FILMS, _AT_WALLS = 0.1, 0.5
+#: Walls matter if friction has taken this share of the greatest kinetic energy.
+_FRICTION = 0.05
 
 
 def assess(computation: Computation) -> dict[str, Any]:
@@ -37,7 +42,7 @@ def assess(computation: Computation) -> dict[str, Any]:
             remedy = "Midpoint curvature and recompression do that; the default scheme does not"
         lines.append(f"the energy budget is off by {imbalance:.1%} of the energy in play. {remedy}")
     if free and noise > max(_NOISE * peak, slight):
-        remedy = ', or set scheme.subgrid = "smagorinsky"' * (scheme.subgrid == "none")
+        remedy = ', or set scheme.subgrid = "smagorinsky"' * (scheme.subgrid != "smagorinsky")
         lines.append(
             f"{share:.0%} of the kinetic energy is at the scale of a cell, so the flow is "
             f"under-resolved. Refine the mesh{remedy}"
@@ -47,13 +52,54 @@ def assess(computation: Computation) -> dict[str, Any]:
             f"{count} drop(s) or bubble(s), with {spray:.0%} of the volume, are under-resolved: "
             f"fewer than {FEWEST_CELLS_ACROSS} cells across. Refine the mesh"
         )
+    films, at_walls = _thin_films(computation), _boundary_layers(computation)
+    lines += film_warning(films)
+    if at_walls > _AT_WALLS and stepper.clock.ledger.dissipated > _FRICTION * max(peak, slight):
+        lines.append(
+            f"the boundary layers are under-resolved: {at_walls:.0%} of the viscous dissipation is "
+            "in the cells at the walls, so their friction is too low. Refine the mesh near them"
+        )
     return {
         "budget_imbalance": imbalance,
         "cell_scale_energy": share,
         "small_drops": count,
         "small_drops_volume": spray,
+        "thin_films": films,
+        "wall_dissipation": at_walls,
         "warnings": lines,
     }
+
+
+def at_start(computation: Computation) -> list[str]:
+    """The warnings of the initial state. A film that is too thin may be gone by the end."""
+    return [] if computation.stepper.clock.step else film_warning(_thin_films(computation))
+
+
+def film_warning(share: float) -> list[str]:
+    line = (
+        f"a film is under-resolved: {share:.0%} of the interface is within {REACH:g} cells of "
+        f"another one, or {REACH / 2:g} of a wall, and is pulled towards it. Refine the mesh"
+    )
+    return [line] * (share > _FILMS)
+
+
+def _thin_films(computation: Computation) -> float:
+    model, stepper = computation.model, computation.stepper
+    area = stepper.survey.census.area
+    if not (area and model.sharpening and model.intrinsic):
+        return 0.0
+    return min(film_area(model, stepper.state.marker) / area, 1.0)
+
+
+def _boundary_layers(computation: Computation) -> float:
+    """Zero where a slip length, and not the mesh, decides what a wall takes."""
+    case, model = computation.case, computation.model
+    lengths = [x.slip_length for x in case.all_conditions if x.kind == "no-slip"]
+    lengths += [x.slip_length for x in case.solid if x.wall == "no-slip"]
+    if not (model.friction and lengths) or any(lengths):
+        return 0.0
+    slipping = model.strain(case, computation.backend, slip=True)
+    return max(wall_share(model, slipping, computation.stepper.survey.actual), 0.0)
 
 
 def _small_drops(computation: Computation) -> tuple[int, float]:

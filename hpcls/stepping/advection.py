@@ -6,9 +6,9 @@ import math
 
 from hpcls_kernels import Vector, fused
 
-from ..physics.equations import Transport, flow_of, transport
 from ..physics.marker import marker_rate
 from ..physics.model import Model, State
+from ..physics.transport import Transport, flow_of, transport
 
 #: The time of each SSP-RK3 stage within the step, and its weight.
 _STAGES = (0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3)
@@ -36,14 +36,14 @@ def advection_stage(
 
 
 def advect(
-    model: Model, start: State, factors: tuple[float, ...], dt: float, creep: float
+    model: Model, start: State, factors: tuple[float, ...], dt: float, horizon: float
 ) -> tuple[Vector, float]:
     """The marker after one step, and the volume that came in. `start` holds the velocity at full
     strength."""
     marker, volume_in = start.marker, 0.0
     for factor, (_, weight) in zip(factors, _STAGES, strict=True):
         state = State(marker, factor * start.velocity)
-        moving = transport(model, state, None, creep * abs(factor) + 1e-150, forces=False)
+        moving = transport(model, state, None, horizon, forces=False)
         marker, inflow = advection_stage(model, start.marker, state, moving, dt, weight)
         volume_in = weight * (volume_in + dt * inflow)
     return marker, volume_in

@@ -10,9 +10,9 @@ from hpcls_kernels.spaces import Array
 from ..case.schema import Case
 from ..geometry.rim import upright
 from ..geometry.sides import Plane, on_faces
-from ..physics.equations import Transport, flow_of
 from ..physics.fluids import without_traces
 from ..physics.model import Model, State
+from ..physics.transport import Transport, flow_of
 
 
 @fused

@@ -15,7 +15,8 @@ from hpcls_kernels.spaces import Array, Region, region_shape
 from ..case.schema import Case
 from ..case.shapes import AnyShape
 from ..errors import InputError
-from ..geometry.distances import combined
+from ..geometry.distances import Surfaces, combined
+from ..geometry.flush import Flush
 from ..geometry.mesh import Mesh
 from ..physics.model import Model, State
 
@@ -55,9 +56,9 @@ def _marker(
     epsilon = model.scheme.thickness * mesh.cell_size(mesh.cells, region)
     signed = np.full(epsilon.shape, np.inf)
     if shapes:
-        signed = combined(
-            shapes, mesh, mesh.coordinates(mesh.cells, region), _REACH * model.thickest
-        )
+        reach = _REACH * model.thickest
+        shown = Flush(model.bodies, reach) if model.bodies else Surfaces()
+        signed = combined(shapes, mesh, mesh.coordinates(mesh.cells, region), reach, shown)
     if distance is not None:
         signed = np.minimum(signed, _sample("distance", distance, mesh, mesh.cells, region))
     scaled = signed / epsilon

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, clip, fused
 
 from ..case.tables import Solver
-from ..physics.equations import Rates, Transport, rates, transport
+from ..physics.balance import Interfaces
+from ..physics.equations import Rates, rates
 from ..physics.model import Model, State
-from ..physics.self_force import Interfaces
 from ..physics.terms import Drive, Ledger
+from ..physics.transport import Transport, transport
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, PressureSolver
 from ..solvers.viscous import ViscousSolver
@@ -127,7 +128,6 @@ class Integrator:
         memory: Memory,
         drives: tuple[Drive, ...],
         dt: float,
-        creep: float,
         speed: float,
         viscosity: Viscosity,
     ) -> Advance:
@@ -141,7 +141,7 @@ class Integrator:
         for n, (length, weight, moment, share, weights) in enumerate(scheme):
             duration, drive = weight * length * dt, drives[moment % len(drives)]
             if n:
-                moving = transport(model, state, interfaces, creep)
+                moving = transport(model, state, interfaces, moving.horizon)
             predicted, viscous, inviscid = stage(
                 model, start, state, moving, drive, length * dt, weight, not implicit
             )

@@ -6,10 +6,11 @@ import enum
 import math
 from typing import NamedTuple
 
+from hpcls_kernels import maximum
+
 from ..case.schema import Case
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Pace
-from ..physics.marker import STEEPEST
 from .control import CAREFUL, Control
 
 #: A fourth stage makes explicit friction stable for steps this many times as long.
@@ -21,6 +22,8 @@ _ALWAYS_IMPLICIT = 30.0
 #: From this many times as long, its solve needs multigrid.
 _STIFF = 60.0
 
+#: A step is taken again if by its end this share of a cell's volume leaves in one stage.
+OUTRUN = 1 / 3
 #: The limits have a margin. A fixed step is refused if it is this many times a limit.
 _HOPELESS = 4.0
 
@@ -34,7 +37,7 @@ class Margins(NamedTuple):
     viscous: float  # of the step that would stop one face
 
 
-_RK3 = Margins(2.8, 0.9 / STEEPEST, 1.0, 1.5)
+_RK3 = Margins(2.8, 0.3, 1.0, 1.5)
 _AB2 = Margins(0.25, 0.1, 0.2, 0.4)
 _UNTRIED = Control()
 _STEPS_PER_SHAKE = 24
@@ -115,8 +118,6 @@ class Limits:
                 self._damped["capillary"] = creeping / 2 + math.hypot(creeping / 2, inviscid)
             if buoyancy := gravity * abs(inside - outside) / (inside + outside):
                 self.constant["gravity"] = math.sqrt(self._courant * cell / (2 * buoyancy))
-        #: One cell per step: the speed that the mesh and fluids set, whatever the flow.
-        self.natural_speed = cell / min(self.constant.values(), default=math.inf)
         if shake and not self._prescribed:
             self.constant["shaking"] = 1 / (_STEPS_PER_SHAKE * shake.frequency)
         if not self._prescribed and (push := _push(case, mesh, two_phase)):
@@ -125,6 +126,16 @@ class Limits:
             drag = min(mu / rho for mu, rho in pairs[not two_phase :])
             reach = self._courant * cell / push
             self.constant["forcing"] = max(math.sqrt(reach), 8 * drag * reach / mesh.length**2)
+
+    def horizon(self, pace: Pace) -> float:
+        """No Euler stage of the next step is longer, unless it is hopeless. The marker's fluxes are
+        made for this time, not for the step itself, so that shorter steps solve the same equations.
+        """
+        limits = self.constant | (self._damped if self._can_be_implicit else {})
+        longest = min(limits.values(), default=1e100)
+        stretch = max(self._safety, 1) * _RK3.courant / self._margins.courant
+        horizon = stretch / maximum(pace.turnover / self._margins.courant, 1 / longest)
+        return maximum(horizon, self._fixed) if self._fixed else horizon
 
     def all(self, pace: Pace) -> dict[str, float]:
         """Every limit that applies, with friction taken as explicit."""

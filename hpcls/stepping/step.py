@@ -9,10 +9,11 @@ from hpcls_kernels.functions import program
 
 from ..case.schema import Case
 from ..physics.diagnostics import Census, Pace, census, pace
-from ..physics.equations import Exchange, Transport, exchange, transport
+from ..physics.equations import Exchange, exchange
 from ..physics.marker import recompress
 from ..physics.model import Model, State
 from ..physics.terms import Drive, Ledger
+from ..physics.transport import Transport, transport
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, PressureSolver
 from .advection import advect
@@ -23,11 +24,6 @@ from .tracking import Tracks
 
 #: The first pressure is solved for this closely at least, so that a fluid at rest starts at rest.
 _FIRST_TOLERANCE = 1e-12
-#: A face counts as being at rest below this share of the largest speed, or of the natural one.
-_CREEP, _LEAST_CREEP = 0.1, 1e-4
-#: With contact lines each face has a threshold of its own too, so this one is lower. It must be:
-#: a line that is pinned beside a fast stream loses its tails, unless slow faces restore them.
-_CREEP_BESIDE_WALLS = 0.01
 
 
 class Survey(NamedTuple):
@@ -35,7 +31,6 @@ class Survey(NamedTuple):
 
     actual: State  # with a prescribed velocity at its present strength
     pace: Pace
-    creep: float  # the speed below which a face counts as being at rest
     moving: Transport
     exchange: Exchange
     census: Census
@@ -60,8 +55,7 @@ class Scheme:
     """Its public methods are programs, unless a library's solver must be called on the way."""
 
     def __init__(self, case: Case, model: Model, backend: Backend, limits: Limits) -> None:
-        self._model, self._flow = model, case.velocity
-        self._least_creep = max(_LEAST_CREEP * limits.natural_speed, 1e-150)
+        self._model, self._flow, self._limits = model, case.velocity, limits
         self._first_tolerance = min(case.solver.tolerance, _FIRST_TOLERANCE)
         self.solver = PressureSolver(model, backend, case.solver)
         self.integrator = Integrator(model, self.solver, case.solver)
@@ -87,12 +81,10 @@ class Scheme:
     def _survey(self, state: State, tracks: Tracks, strength: float) -> Survey:
         model = self._model
         speeds = pace(model, state)
-        share = _CREEP_BESIDE_WALLS if model.contact_lines else _CREEP
-        creep = maximum(share * speeds.heavy_speed, self._least_creep)
         if self._flow.reversal:
             state = State(state.marker, strength * state.velocity)
-        moving = transport(model, state, tracks.interfaces, creep)
-        return Survey(state, speeds, creep, moving, *measure(model, state, moving, tracks.cuts))
+        moving = transport(model, state, tracks.interfaces, self._limits.horizon(speeds))
+        return Survey(state, speeds, moving, *measure(model, state, moving, tracks.cuts))
 
     def _step(
         self,
@@ -102,7 +94,6 @@ class Scheme:
         tracks: Tracks,
         drives: tuple[Drive, ...],
         dt: float,
-        creep: float,
         speed: float,
         strengths: tuple[float, ...],
         viscosity: Viscosity,
@@ -111,7 +102,7 @@ class Scheme:
         model = self._model
         if self._flow.prescribed:
             marker, inflow = (
-                advect(model, state, strengths, dt, creep)
+                advect(model, state, strengths, dt, moving.horizon)
                 if model.two_phase
                 else (state.marker, 0.0)
             )
@@ -120,7 +111,7 @@ class Scheme:
             step = self.integrator.ab2(state, moving, memory, drives[0], dt)
         else:
             step = self.integrator.rk3(
-                state, moving, tracks.interfaces, memory, drives, dt, creep, speed, viscosity
+                state, moving, tracks.interfaces, memory, drives, dt, speed, viscosity
             )
         if model.scheme.integrator != "rk3-exact" or self._flow.prescribed:
             step = step._replace(state=self.recompressed(step.state))

@@ -10,7 +10,6 @@ from hpcls_kernels import Backend, ConvergenceError
 from ..case.schema import Case
 from ..errors import DivergedError
 from ..physics.diagnostics import Pace, describe
-from ..physics.marker import STEEPEST
 from ..physics.model import Model, State
 from ..physics.terms import Drive, Ledger
 from ..solvers.pressure import levelled
@@ -18,7 +17,7 @@ from .advection import strength, strengths
 from .control import RINGING, Control, Imbalance, excess
 from .drive import Driver, Inflow
 from .integrators import Advance, Memory
-from .limits import Limits
+from .limits import OUTRUN, Limits
 from .relaxation import relaxing_factor, scaled
 from .step import Scheme, Survey
 from .tracking import Tracker, Tracks
@@ -239,7 +238,7 @@ class Stepper:
         """Whether the flow sped up so much in the step that the marker's bounds were at risk."""
         may_change = self._model.two_phase and self._case.time.dt is None
         longest_stage = dt * self.next_step.viscosity.stage
-        return may_change and 1 / STEEPEST < speeds.turnover * longest_stage < math.inf
+        return may_change and OUTRUN < speeds.turnover * longest_stage < math.inf
 
     def _advance(self, dt: float) -> tuple[Advance, Survey, float]:
         survey, viscosity = self.survey, self.next_step.viscosity
@@ -250,7 +249,6 @@ class Stepper:
             self.tracks,
             self.driver.over(self.state, survey, self.clock.time, dt),
             dt,
-            survey.creep,
             survey.pace.speed,
             strengths(self.clock.time, dt, self._case.velocity.reversal),
             viscosity,

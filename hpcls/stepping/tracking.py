@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,15 +17,18 @@ from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import region_shape
 
 from ..geometry.operators import Operators
+from ..physics.balance import Interfaces
 from ..physics.model import Model
-from ..physics.self_force import Interfaces
 
-#: An interface is the cells further than this from 0 and 1: about three on either side. So it
-#: joins another, or meets a wall, before the two can exert a force on each other.
-_CORE = 1e-3
-_SPREAD = 8  # cells: how far its label reaches beyond that
+#: An interface is the cells further than this from 0 and 1: one or two on either side.
+_CORE = 0.05
+_SPREAD = 10  # cells: how far its label reaches beyond that
 _MOST = 1024  # interfaces with a label of their own. Smaller ones share the largest one's
 _SPECK = 4  # cells: a part that is not even this wide is a trace of marker, and shares it too
+#: Solids count as flat along a direction if their normals' mean square along it is below this.
+_FLAT = 0.1
+
+Matrix = tuple[tuple[float, ...], ...]
 
 
 class Tracks(NamedTuple):
@@ -53,17 +57,46 @@ def _compact(labels: Vector) -> Vector:
     return single(maximum(labels, 1))
 
 
-def _holds(model: Model, backend: Backend) -> list[np.ndarray]:
-    """Per axis, the cells in which a solid or an open side may push an interface along it."""
-    pushes = list(model.sides.pushes())
-    if model.cut:
-        facing = (model.uncut.across @ model.cut.weights.aperture).parts
-        pushes += enumerate(abs(x) * model.mesh.finest - 1e-9 for x in facing)
-    shape = region_shape(backend.region(model.mesh.cells))
-    holds = [np.zeros(shape, bool) for _ in shape] if pushes else []
-    for axis, test in pushes:
-        holds[axis] |= backend.peek(test) > 0
-    return holds
+def _contacts(model: Model, backend: Backend) -> list[np.ndarray]:
+    """In cells, the upper triangle of n nᵀ for each solid or open side that may push an interface.
+
+    Then the solids' cos(angle) to the powers 0, 1 and 2.
+    """
+    axes, shape = range(len(model.mesh.axes)), region_shape(backend.region(model.mesh.cells))
+    pairs, pushes = list(itertools.combinations_with_replacement(axes, 2)), model.sides.pushes()
+    if not (pushes or model.cut):
+        return []
+    found = [np.zeros(shape, np.float32) for _ in range(len(pairs) + 3)]
+    if cut := model.cut:
+        touches = backend.peek(cut.weights.wall) * model.mesh.finest > 1e-9
+        normal, cosine = list(map(backend.peek, cut.weights.normal.parts)), backend.peek(cut.cosine)
+        values = itertools.chain((normal[a] * normal[b] for a, b in pairs), (1, cosine, cosine**2))
+        for field, value in zip(found, values, strict=True):
+            field += touches * value
+    for a, test in pushes:
+        found[pairs.index((a, a))] += backend.peek(test) > 0
+    return found
+
+
+def _free(sides: np.ndarray, contacts: np.ndarray) -> Matrix:
+    """The projection on the directions in which nothing holds an interface: from whether it meets
+    the sides of each axis, and its sums of `_contacts`."""
+    free = np.diag(1.0 - sides)
+    if contacts.any():
+        *products, count, cosine, squared = contacts
+        if count * squared - cosine**2 > 1e-5 * count**2:  # the better wetted solid pulls it
+            return _rounded(0 * free)
+        normals = np.zeros(free.shape)
+        normals[np.triu_indices(len(free))] = products
+        spread, directions = np.linalg.eigh(normals / normals.trace() + np.diag(sides), "U")
+        tangents = directions[:, spread < _FLAT]
+        free = tangents @ tangents.T
+    return _rounded(free)
+
+
+def _rounded(matrix: np.ndarray) -> Matrix:
+    """So that it does not depend on the order of the sums."""
+    return tuple(map(tuple, matrix.round(6).tolist()))
 
 
 class Tracker:
@@ -73,7 +106,7 @@ class Tracker:
         self._table = table_space(min(model.mesh.cells.size // 128 + 4, _MOST))
         self._speck = math.prod(min(count, _SPECK) for count in model.mesh.grid.cells)
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
-        self._holds = _holds(model, backend)
+        self._contacts = _contacts(model, backend) if balanced else []
         self._single = functools.lru_cache(1)(self._only_one)
         self.needed = balanced or (model.two_phase and any(model.mesh.grid.periodic))
 
@@ -105,15 +138,13 @@ class Tracker:
     def _interfaces(self, marker: np.ndarray) -> Interfaces:
         backend, mesh = self._backend, self._model.mesh
         core = (marker > _CORE) & (marker < 1 - _CORE)
-        found = components(backend.team, mesh.grid, self._region, core, *self._holds)
+        found = components(backend.team, mesh.grid, self._region, core, *self._contacts)
         sizes = found.sums[:, 0].tolist()
         ranked = sorted(range(1, len(sizes)), key=sizes.__getitem__, reverse=True)
         kept = ranked[:1] + [n for n in ranked[1 : self._table.size - 1] if sizes[n] >= self._speck]
-        held = found.at_wall[kept].T
-        if self._holds:
-            held |= found.sums[kept, 1:].T != 0
-        held[0] |= mesh.axisymmetric  # a ring pulls itself towards the axis
-        free = tuple(tuple(n for n, x in enumerate(row, 1) if not x) for row in held.tolist())
+        sides = found.at_wall[kept]
+        sides[:, 0] |= mesh.axisymmetric  # a ring pulls itself towards the axis
+        free = tuple(map(_free, sides, found.sums[kept, 1:]))
         if len(kept) < 2:
             return self._single(free)
         seeds = np.zeros(len(found.sums))
@@ -121,12 +152,15 @@ class Tracker:
         labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
         return self.interfaces(_spread_widely(self._model.ops, labels), free)
 
-    def _only_one(self, free: Sequence[Sequence[int]]) -> Interfaces:
+    def _only_one(self, free: Sequence[Matrix]) -> Interfaces:
         return self.interfaces(self._backend.vector(self._model.mesh.cells, 1), free)
 
-    def interfaces(self, labels: Vector, free: Sequence[Sequence[int]]) -> Interfaces:
-        """From labels, of which 0 counts as 1, and for each axis those that are free along it."""
-        tables = (np.isin(np.arange(self._table.size), row) for row in free)
+    def interfaces(self, labels: Vector, free: Sequence[Matrix]) -> Interfaces:
+        """From labels, of which 0 counts as 1, and the matrix of each: see `Interfaces.free`."""
+        tables = np.zeros((self._table.size, *[len(self._region)] * 2))
+        tables[1 : len(free) + 1] = free if len(free) else 0
+        rows = tables.transpose(1, 2, 0)
         return Interfaces(
-            _compact(labels), Block(self._backend.vector(self._table, x) for x in tables)
+            _compact(labels),
+            tuple(Block(self._backend.vector(self._table, x) for x in row) for row in rows),
         )

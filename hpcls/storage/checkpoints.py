@@ -33,7 +33,7 @@ from ..stepping.tracking import Tracker, Tracks
 from .files import reserve
 from .shared import Piece, write_shared
 
-VERSION = 3
+VERSION = 4
 _SLAB_POINTS = 1 << 18
 
 
@@ -79,9 +79,9 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any], fluid: Vector |
     tracks: dict[str, Any] = {"cuts": cuts, "free": None}
     if interfaces:
         fields["memory/labels"] = interfaces.labels
-        tracks["free"] = [
-            np.flatnonzero(x.backend.owned(x)).tolist() for x in interfaces.free.parts
-        ]
+        tables = np.array([[x.backend.owned(x) for x in row.parts] for row in interfaces.free])
+        count = np.flatnonzero(tables.any((0, 1))).max(initial=1)
+        tracks["free"] = tables[..., 1 : count + 1].transpose(2, 0, 1).tolist()
     clock = stepper.clock._asdict() | {"control": stepper.clock.control._asdict()}
     del clock["ledger"]
     clock |= stepper.clock.ledger._asdict()
@@ -153,7 +153,9 @@ def newest(folder: Path) -> Checkpoint | None:
 def restore(
     checkpoint: Checkpoint, mesh: Mesh, backend: Backend, tracker: Tracker
 ) -> tuple[State, Memory, Tracks | None, Clock]:
-    """Each rank reads its own part. Version 1 has no tracks; 1 and 2 lack some of the clock."""
+    """Each rank reads its own part. Versions 1 and 2 lack some of the clock. Before version 4 the
+    interfaces were told apart in another way, so they are found afresh.
+    """
     with h5py.File(checkpoint.path, "r", locking=False) as store:
 
         def read(name: str, space: Space = mesh.cells) -> Vector:
@@ -173,11 +175,14 @@ def restore(
             )
         pressures = tuple(read(f"memory/pressure_{n}") for n in range(kept["pressures"]))
         memory, tracks = Memory(read("pressure"), pressures, rates, kept["dt"]), None
-        if stored := checkpoint.record.get("tracks"):
+        if checkpoint.version >= 4:
+            stored = checkpoint.record["tracks"]
             free = stored["free"]
             interfaces = tracker.interfaces(read("memory/labels"), free) if free else None
             tracks = Tracks(interfaces, tuple(stored["cuts"]))
         clock = checkpoint.record["clock"]
         clock = clock | {"control": Control(**clock.get("control", {}))}
+        if checkpoint.version < 4:  # its surface energy had other terms
+            clock["extremes"] = ()
         clock["ledger"] = Ledger(*(clock.pop(name, 0.0) for name in Ledger._fields))
         return State(read("marker"), read_block("velocity")), memory, tracks, Clock(**clock)

@@ -38,14 +38,14 @@ def capillary_wave(lab: Lab) -> Iterator[Finding]:
     equal, air = lab.panels(1, 2)
     errors = [_wave_error(lab, "capillary-wave", cells, equal) for cells in (16, 32, 64)]
     yield Finding("16 cells per wavelength", errors[0], "Basilisk: 0.0242")
-    yield Finding("32 cells per wavelength", errors[1], "Basilisk: 0.0064")
-    yield at_most("64 cells per wavelength", errors[2], 0.02, "Basilisk: 0.0023")
+    yield at_most("32 cells per wavelength", errors[1], 0.015, "Basilisk: 0.0064")
+    yield at_most("64 cells per wavelength", errors[2], 0.004, "Basilisk: 0.0023")
     yield at_least(
         "least gain from a refinement", min(errors[0] / errors[1], errors[1] / errors[2]), 1.5
     )
     coarse, fine = (_wave_error(lab, "capillary-wave-air", cells, air) for cells in (32, 64))
-    yield Finding("air and water, 32 cells", coarse, "Gerris: 0.0191")
-    yield at_most("air and water, 64 cells", fine, 0.02, "Gerris: 0.0069")
+    yield at_most("air and water, 32 cells", coarse, 0.025, "Gerris: 0.0191")
+    yield at_most("air and water, 64 cells", fine, 0.008, "Gerris: 0.0069")
 
 
 def capillary_wave_fine(lab: Lab) -> Iterator[Finding]:
@@ -63,7 +63,7 @@ def oscillating_drop(lab: Lab) -> Iterator[Finding]:
     panel.plot(run["time"], run["kinetic"], label="hpcls")
     panel.plot(run["time"], fitted, "k:", label="fit")
     panel.set(xlabel="time", ylabel="kinetic energy")
-    yield near("frequency c", frequency, exact, 0.02)
+    yield near("frequency c", frequency, exact, 0.012)
     yield at_most("damping |b|", abs(damping), 0.3, "0; Basilisk: 0.23")
     yield at_most(
         "change of energy over peak kinetic", abs(run.imbalance).max() / run["kinetic"].max(), 1e-3
@@ -78,5 +78,5 @@ def static_drop(lab: Lab) -> Iterator[Finding]:
     panel.set(xlabel="time", ylabel="max|u| sqrt(D / σ)")
     yield at_most("final currents over their peak", currents[-1] / currents.max(), 0.1)
     *_, earlier, last = np.array_split(currents, 4)
-    yield at_most("final max|u| sqrt(D / σ)", last.max(), 1e-3, "Basilisk: 1.7e-14")
+    yield at_most("final max|u| sqrt(D / σ)", last.max(), 3e-4, "Basilisk: 1.7e-14")
     yield at_most("the last quarter's mean over the one before", last.mean() / earlier.mean(), 1)

@@ -33,6 +33,15 @@ def microdrop(lab: Lab) -> Iterator[Finding]:
         fallen = 1e6 * (run["centroid_y"][0] - run["centroid_y"])
         panel.plot(run["time"], fallen, label=name)
         yield near(f"{name}: µm fallen in 1 ms", fallen[-1], 4.6, 0.05)
+    coarse = lab.run(
+        "drop-at-rest",
+        mesh={"cells": [40] * 3, "lower": [-30e-6] * 3, "upper": [270e-6] * 3},
+        fluids={"gravity": [0, -9.81, 0]},
+        time={"end": 6e-4},
+    )
+    fallen = 1e6 * (coarse["centroid_y"][0] - coarse["centroid_y"])
+    panel.plot(coarse["time"], fallen, label="3D, 13 cells across")
+    yield near("13 cells across: µm fallen in 0.6 ms", fallen[-1], 1e6 * 9.81 / 2 * 6e-4**2, 0.03)
     panel.plot(run["time"], 1e6 * 9.81 / 2 * run["time"] ** 2, "k:", label="free fall")
     panel.set(xlabel="time, s", ylabel="fallen, µm")
 

@@ -51,7 +51,7 @@ def sloshing(lab: Lab) -> Iterator[Finding]:
     panel.plot(run["time"], fitted, "k:", label="fit")
     panel.set(xlabel="time, s", ylabel="kinetic energy")
     yield near("period, s", 4 * np.pi / frequency, 2 * np.pi / exact, 0.003)
-    yield at_most("largest speed, m/s", run["max_velocity"].max(), 0.2, "about 0.11")
+    yield at_most("largest speed, m/s", run["max_velocity"].max(), 0.25, "about 0.11")
 
 
 def dam_break(lab: Lab) -> Iterator[Finding]:

@@ -139,7 +139,8 @@ def test_a_usual_step_is_one_graph_and_one_wait(standin):
 
 
 def test_a_plain_step_waits_once_per_iteration_three_times_per_stage_and_twice_more(gpu):
-    simulation = hpcls.Simulation(small((20, 18), solver=TIGHT), trusted(fuse=False))
+    case = hpcls.load_case(small((20, 18), solver=TIGHT), time={"dt": 0.01})  # none is retaken
+    simulation = hpcls.Simulation(case, trusted(fuse=False))
     simulation.step(3)
     simulation.backend.counts.clear()
     simulation.step()

@@ -5,15 +5,17 @@ import pytest
 
 import hpcls
 import hpcls_kernels as hk
+from hpcls.physics.balance import balancing_force
 from hpcls.physics.diagnostics import energies, pace
-from hpcls.physics.equations import exchange, flow_of, rates, transport
+from hpcls.physics.equations import exchange, rates
 from hpcls.physics.limiters import LIMITERS
-from hpcls.physics.marker import STEEPEST
 from hpcls.physics.model import Model, State
 from hpcls.physics.momentum import convection
 from hpcls.physics.terms import Drive
+from hpcls.physics.transport import flow_of, transport
 from hpcls.solvers.pressure import Guess, PressureSolver
 from hpcls.stepping.fractional_step import correct, prediction
+from hpcls.stepping.limits import OUTRUN
 from hpcls.stepping.tracking import Tracker
 
 pytestmark = [pytest.mark.xdist_group("worlds"), pytest.mark.filterwarnings("ignore::UserWarning")]
@@ -59,7 +61,7 @@ class World:
             "gravity": gravity,
         }
         scheme = {"limiter": str(rng.choice(sorted(LIMITERS))), "sharpening": rng.integers(2)}
-        scheme["subgrid"] = str(rng.choice(["none", "smagorinsky"]))
+        scheme["subgrid"] = str(rng.choice(["surface", "smagorinsky"]))
         post = {"kind": "sphere", "center": np.multiply(mesh["upper"], 0.4), "radius": 0.2}
         post |= {"wall": ["slip", "no-slip"][seed % 2], "contact_angle": 50}
         self.case = case = hpcls.load_case(
@@ -82,12 +84,16 @@ class World:
         # Three interfaces in random places, each free along every axis.
         labels = self.backend.vector(model.mesh.cells, rng.integers(1, 4, model.mesh.cells.shape))
         tracker = Tracker(model, self.backend, True)
-        self.interfaces = tracker.interfaces(labels, [(1, 2, 3)] * dimensions)
-        self.moving = self.transport(self.state)
+        self.interfaces = tracker.interfaces(labels, [np.eye(dimensions)] * 3)
+        # Such a rough marker has a debt that only a short step can pay.
+        self.moving = transport(model, self.state, self.interfaces, 1e-4)
         self.terms = flow_of(model, self.state, self.moving, Drive(walls=model.walls))
 
     def transport(self, state):
-        return transport(self.model, state, self.interfaces, 0.3)
+        return transport(self.model, state, self.interfaces, self.horizon(state))
+
+    def horizon(self, state):
+        return OUTRUN / pace(self.model, state).turnover
 
     def __repr__(self):
         return f"World({self.seed})"
@@ -160,24 +166,36 @@ def test_each_potential_is_the_derivative_of_its_energy(w):
 
 @on_random_worlds
 def test_no_interface_pushes_itself(w):
-    """On such rough fields the gentle lever is the whole one, and may be used up.
+    """But a side that it wets does pull it along. Along a radius, or against a solid, the sum is
+    no momentum."""
+    model, flow = w.model, w.terms
+    forces = [
+        model.capillarity.act(flow).force,
+        balancing_force(model, flow, w.moving.balance).force,
+    ]
+    if model.wetted_sides is not None:
+        wall = flow._replace(potential=model.surface.tension * model.wetted_sides)
+        forces.append(model.capillarity.act(wall).force)
+    if model.cut or model.mesh.axisymmetric:
+        return
+    # Along an axis with sides, they take the gradient that the balance leaves out.
+    for axis, *parts in zip(
+        model.mesh.axes, *((w.ops.face_volume @ x).parts for x in forces), strict=True
+    ):
+        if axis.periodic:
+            assert abs(hk.total(parts[1])) > 1e-6
+            assert sum(map(hk.total, parts)) == exactly(0)
 
-    The sum then still vanishes, unless all are.
-    """
-    surface, force = w.model.surface, w.model.capillarity.act(w.terms).force
-    if surface.wetting is not None:  # a wall that it wets does pull it along
-        wall = w.terms._replace(
-            carried=w.moving.carried, potential=surface.tension * surface.wetting
-        )
-        force = force + w.model.capillarity.act(wall).force
-    force = w.ops.low_face @ (w.ops.face_volume @ force)
-    labels = w.backend.owned(w.interfaces.labels)
-    for part, bend in zip(force.parts, w.moving.bend.parts, strict=True):
-        nets = [w.backend.owned(part)[labels == label].sum() for label in (1, 2, 3)]
-        used_up = abs(w.backend.owned(bend)[1:4]) > 1 - 1e-9
-        assert used_up.any() or nets == exactly([0, 0, 0])
-        assert used_up.all() or sum(nets) == exactly(0)
-    assert any(0 < abs(x) < 2 for bend in w.moving.bend.parts for x in w.backend.owned(bend))
+
+@on_random_worlds
+def test_deconvolution_does_the_work_that_its_flux_releases(w):
+    term = w.model.deconvolution
+    assert (term is None) == (w.case.scheme.sharpening == 0)
+    if term:
+        shear = term.shear(w.marker, w.model.velocity_gradient.of(w.velocity))
+        flux = w.ops.open @ term.flux(w.marker, shear)
+        work = w.on_faces(w.velocity, term.act(w.terms).force)
+        assert work == exactly(-w.on_faces(flux, w.terms.slope))
 
 
 @on_random_worlds
@@ -238,7 +256,7 @@ def test_all_that_crosses_the_sides_or_forces_the_flow_is_booked(w):
 @on_random_worlds
 def test_a_step_at_the_courant_limit_keeps_any_marker_in_bounds(w):
     state = State(hk.clip(w.scalar(-1, 2), 0, 1), w.velocity)
-    dt = 1 / (STEEPEST * pace(w.model, state).turnover)
+    dt = w.horizon(state)
     slope = rates(w.model, state, w.transport(state), Drive(), True)
     marker = w.backend.owned(state.marker + dt * slope.marker)
     assert marker.min() > -1e-13 and marker.max() < 1 + 1e-12

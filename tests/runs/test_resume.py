@@ -10,7 +10,6 @@ import pytest
 
 import hpcls
 from helpers import ROOT, assert_same_run, busy, contents, device, finished, small
-from hpcls.geometry.walls import Strain
 from hpcls.storage.checkpoints import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -105,10 +104,7 @@ def test_with_every_checkpoint_damaged_nothing_is_replaced():
 
 @pytest.mark.filterwarnings("ignore:the scheme has been corrected")
 @pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
-def test_a_released_format_opens_and_resumes(stored, monkeypatch):
-    if stored.name == "format-3":  # compared closely, so without the terms that it lacked
-        monkeypatch.setattr("hpcls.physics.model.wall_layer", lambda *_: None)
-        monkeypatch.setattr(Strain, "_slipping", lambda x, space, _: x._backend.vector(space, 0))
+def test_a_released_format_opens_and_resumes(stored):
     shutil.copytree(stored, "run")
     run = hpcls.load("run")
     assert run.steps == run.summary["steps"] == run.history["step"][-1] > 0

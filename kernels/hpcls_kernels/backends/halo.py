@@ -87,8 +87,9 @@ class Halo:
         self._requests = [team.halos.Recv_init(memory, rank) for rank, memory in received.items()]
         self._requests += [team.halos.Send_init(memory, rank) for rank, memory in sent.items()]
         count, size = len(self._requests), sum(memory.nbytes for memory in received.values())
-        handles = [MPI._handleof(request) for request in self._requests]
-        self._handles = np.array([*handles, 0], f"u{MPI._sizeof(MPI.Request)}")
+        width = MPI._sizeof(MPI.Request)  # Open MPI's are pointers, and MPICH's negative ints
+        handles = [MPI._handleof(request) % 256**width for request in self._requests]
+        self._handles = np.array([*handles, 0], f"u{width}")
         self._statuses = np.zeros((count + 1) * MPI._sizeof(MPI.Status), np.uint8)
         tables = (x.ctypes.data for x in (self._handles, self._statuses, totals))
         self._head = [*_ROUTINES, count, *tables, 1, len(received), size]

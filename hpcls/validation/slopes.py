@@ -1,0 +1,51 @@
+"""Water on solids: sliding along them, resting against them, and falling over them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .lab import WATER, Finding, Lab, at_most, box, near
+
+
+def drop_on_slope(lab: Lab) -> Iterator[Finding]:
+    """half a drop slides down a frictionless solid, at any slope"""
+    centre, panel = [1.5e-3, 2.034e-3], lab.panels(1, 1)
+    for colour, slope in enumerate((5, 15, 30, 45, 70)):
+        sine, cosine = np.sin(np.radians(slope)), np.cos(np.radians(slope))
+        wall = {"kind": "half-space", "point": centre, "normal": [sine, cosine], "wall": "slip"}
+        run = lab.run("drop-on-slope", solid=[wall], mesh={"cells": [96, 80], "lower": [0, -4e-4]})
+        way = cosine * run["centroid_x"] - sine * run["centroid_y"]
+        run.outline(panel, colors=f"C{colour}")
+        exact = 9.81 / 2 * sine * run["time"][-1] ** 2
+        yield near(f"{slope}°: distance, m", way[-1] - way[0], exact, 0.1)
+
+
+def pool_against_solid(lab: Lab) -> Iterator[Finding]:
+    """a pool whose shape ends on a solid's face is at rest"""
+    pool = {"kind": "box", "lower": [0.031, 0.0213], "upper": [0.303, 0.152]}
+    solids = {
+        "a wall": [{"kind": "box", "lower": [0.303, -1], "upper": [1, 0.25]}],
+        "a tank": [pool | {"upper": [0.303, 1], "subtract": True}],
+    }
+    for name, solid in solids.items():
+        run = lab.run(
+            {"solid": solid, "shape": [pool | {"lower": [0, 0]} if name == "a wall" else pool]},
+            mesh=box([64, 48], 0.4, 0.3),
+            fluids=WATER | {"gravity": [0, -9.81]},
+            time={"end": 0.5},
+        )
+        yield at_most(f"{name}: largest speed, m/s", run["max_velocity"].max(), 1e-3)
+
+
+def weir(lab: Lab) -> Iterator[Finding]:
+    """the air over a weir stays at physical speeds"""
+    run, (curve, shape) = lab.run("weir"), lab.panels(2, 1)
+    curve.plot(run["time"], run["max_velocity"])
+    curve.set(xlabel="time, s", ylabel="largest speed, m/s")
+    run.outline(shape)
+    speeds, reference = run["max_velocity"], "a free fall gives 3.5"
+    yield at_most("largest speed, m/s", speeds.max(), 9, f"{reference}; the target is 7")
+    yield at_most("its mean after the first second", speeds[run["time"] > 1].mean(), 5, reference)
+    yield from run.passage()
