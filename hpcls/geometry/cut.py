@@ -135,7 +135,7 @@ def _wetting(weights: Weights, cosine: Vector, on_sides: Vector | None) -> Vecto
 
 
 @fused
-def near_cut_cells(ops: Operators, share: Vector) -> Vector:
-    """1 on the faces of the cells within two steps of one that a solid splits."""
-    split = select(share * (1 - share) - 1e-9, 1, 0)
-    return single(select(ops.mean @ ops.largest_around(ops.largest_around(split)), 1, 0))
+def near(ops: Operators, mark: Vector) -> Vector:
+    """1 on the faces of the cells within two steps of a marked one."""
+    around = ops.largest_around(ops.largest_around(select(mark - 1e-9, 1, 0)))
+    return single(select(ops.mean @ around, 1, 0))

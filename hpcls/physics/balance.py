@@ -25,7 +25,7 @@ from hpcls_kernels import (
 from hpcls_kernels.labels import lookup, tally
 from hpcls_kernels.vectors import Operand, only
 
-from . import cut_cells
+from . import contact_lines
 from .band import on_mixed_faces
 from .bounds import spare
 from .fluids import without_traces
@@ -36,6 +36,9 @@ from .terms import Action, Flow, Ledger
 _FASTEST = 0.4
 #: The fluid that is accelerated reaches to where θ (1 - θ) is this: two cells either way.
 _EDGE = 0.01
+#: Cut cells hold a contact line back, so that is where the net force is cancelled: the fluid near
+#: them gets so many times the acceleration.
+_AT_SOLIDS = 50.0
 #: Relaxation is in full where the energy's slope is over this share of the one that a cell sets.
 _STEEP = 0.1
 
@@ -59,7 +62,8 @@ class Balance(NamedTuple):
     relaxation: Vector  # from 0 to 1
     surplus: Vector
     wall_work: Vector
-    rubbing: Vector | None  # in the band: a force near the cells that solids cut
+    sliding: Vector | None  # a further acceleration, near the cells that solids cut
+    rubbing: Vector | None  # no table, but a force in the band: see `contact_lines`
 
 
 class _Sums:
@@ -83,21 +87,17 @@ class _Sums:
 
 
 def _mass(model: Model, marker: Vector) -> Vector:
-    """On faces: the density of the fluid that is accelerated."""
+    """On faces: the density of the fluid that is accelerated. On a face that a solid nearly closes
+    it counts as little as the pressure does, which could not resist it otherwise."""
     mean = model.ops.mean @ without_traces(marker)
-    return mean * (1 - mean) / (mean * (1 - mean) + _EDGE) * model.face_density(marker)
+    share = minimum(model.ops.exposed @ (mean * (1 - mean) / (mean * (1 - mean) + _EDGE)), 1)
+    return share * model.face_density(marker)
 
 
 def _downhill(model: Model, flow: Flow) -> Vector:
     """The largest flux by which the profile relaxes."""
     direction = clip(flow.slope / (_STEEP * model.force_scale + 1e-150), -1, 1)
     return -direction * spare(model.ops, flow.marker, flow.horizon)
-
-
-def _on_solid(model: Model, flow: Flow, summed: _Sums) -> Vector:
-    """1 for the interfaces that are near cut cells."""
-    mean = model.ops.mean @ flow.marker
-    return select(summed(maximum(mean * (1 - mean) - _EDGE, 0) * model.near_cut), 1, 0)
 
 
 def _own_force(model: Model, flow: Flow, phi: Vector) -> Vector:
@@ -132,27 +132,30 @@ def balance(
     """`phi` is that of the intrinsic energies, and `unpaid` the drift that no force repays."""
     summed, velocity = _Sums(model, flow, free[0].parts[0]), flow.velocity
     power, rubbing = unpaid * flow.slope, None
-    if model.near_cut is not None:
-        rubbing = only(
-            model.ops.above @ flow.band, cut_cells.rubbing(model, flow, power, model.near_cut)
-        )
+    if (near := model.near_contact) is not None:
+        rubbing = only(model.ops.above @ flow.band, contact_lines.rubbing(model, flow, power, near))
         power = power + rubbing * velocity
     net = _net_force(model, flow, phi, 0 if rubbing is None else rubbing, summed)
     net, mass = Block(add_parts(row * net) for row in free), _mass(model, flow.marker)
     inertia, momentum = maximum(summed.per_axis(mass), 1e-300), summed.per_axis(mass * velocity)
     mean = momentum / inertia
     motion = maximum(summed(mass * velocity * velocity) - add_parts(mean * momentum), 1e-300)
-    work = -add_parts(net * mean)
-    by_solids = 0 * work if model.near_cut is None else work * _on_solid(model, flow, summed)
-    debt = summed(power) + work - by_solids
+    push, sliding, work = -net / inertia, None, 0 * motion
+    if (near := model.near_cut) is not None:
+        push = -net / (inertia + _AT_SOLIDS * summed.per_axis(near * mass))
+        sliding = _AT_SOLIDS * push
+        work = add_parts(sliding * summed.per_axis(near * mass * velocity))
+    debt = summed(power) + add_parts(push * momentum) + work
+    by_solids = maximum(minimum(debt, work), 0)
+    debt = debt - by_solids
     fastest = _FASTEST / flow.horizon
     # Energy is returned no faster than the interface stirs, or round-off would grow from rest.
     stirring = sqrt(motion / add_parts(inertia)) / model.mesh.finest
     paid = clip(debt, -minimum(stirring, fastest) * motion, fastest * motion)
     most = maximum(-summed(_downhill(model, flow) * flow.slope), 1e-300)
     damping, relaxation = paid / motion, clip(debt - paid, 0, most) / most
-    acceleration, surplus = damping * mean - net / inertia, maximum(paid - debt, 0)
-    return Balance(acceleration, damping, relaxation, surplus, by_solids, rubbing)
+    acceleration, surplus = damping * mean + push, maximum(paid - debt, 0)
+    return Balance(acceleration, damping, relaxation, surplus, by_solids, sliding, rubbing)
 
 
 def _on_faces(model: Model, flow: Flow, table: Vector) -> Vector:
@@ -166,8 +169,12 @@ def relaxing_flux(model: Model, flow: Flow, found: Balance) -> Vector:
 
 def balancing_force(model: Model, flow: Flow, found: Balance) -> Action:
     acceleration, damping = (_on_faces(model, flow, x) for x in (found.acceleration, found.damping))
-    force = _mass(model, flow.marker) * (acceleration - damping * flow.velocity)
-    force = force if found.rubbing is None else force + found.rubbing
+    mass = _mass(model, flow.marker)
+    force = mass * (acceleration - damping * flow.velocity)
+    if found.sliding is not None:
+        force = force + mass * _on_faces(model, flow, found.sliding) * model.near_cut
+    if found.rubbing is not None:
+        force = force + found.rubbing
     force = on_mixed_faces(model.ops, flow.band, flow.marker, force, 0)
     ranks = total(ones_like(found.surplus)) / found.surplus.space.size  # see `labels`
     return Action(force, Ledger(total(found.surplus) / ranks, total(found.wall_work) / ranks))

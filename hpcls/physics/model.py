@@ -12,7 +12,7 @@ from hpcls_kernels.vectors import Operand
 from ..case.schema import Case
 from ..geometry.bodies import Bodies, Functions
 from ..geometry.contact import wall_layer
-from ..geometry.cut import Cut, near_cut_cells
+from ..geometry.cut import Cut, near
 from ..geometry.cut_operators import cut_operators
 from ..geometry.cut_strain import CutStrain
 from ..geometry.mesh import Mesh
@@ -119,9 +119,16 @@ class Model:
         """The marker's fluxes besides u Ψθ."""
         ops, scheme, widths = self.ops, self.scheme, (self.epsilon, self.face_epsilon)
         self.velocity_gradient = gradient = VelocityGradient(self.mesh, ops, self.uncut)
-        self.sharpening, self.deconvolution, self.near_cut = None, None, None
-        if self.cut and self.cut.splits_cells and self.intrinsic and not case.velocity.prescribed:
-            self.near_cut = near_cut_cells(self.uncut, self.cut.share)
+        self.sharpening, self.deconvolution = None, None
+        #: The faces near cells that a solid splits; and those with the ones near wetted walls.
+        self.near_cut, self.near_contact = None, None
+        if self.intrinsic and not case.velocity.prescribed:
+            wetting = self.surface.wetting if self.surface.tension else None
+            marks = [] if wetting is None else [abs(wetting) * self.mesh.finest]
+            if self.cut and self.cut.splits_cells:
+                marks.append(self.cut.share * (1 - self.cut.share))
+                self.near_cut = near(self.uncut, marks[-1])
+            self.near_contact = near(self.uncut, sum(marks[1:], marks[0])) if marks else None
         if scheme.sharpening and self.two_phase:
             strength = scheme.sharpening, scheme.thickness
             self.sharpening = Sharpening(ops, self.limiter, *strength, *widths)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, fused, select
 from hpcls_kernels.vectors import only
 
-from . import cut_cells
+from . import contact_lines
 from .balance import Balance, Interfaces, balance, relaxing_flux
 from .band import band_of, on_mixed_faces
 from .bounds import bounded
@@ -69,8 +69,8 @@ def drift(
     flow, flux = flow_of(model, state, moving), 0 * state.velocity
     if model.sharpening and straining:
         flux = model.sharpening.flux(flow, straining)
-    if model.near_cut is not None:
-        flux = cut_cells.faded(model, flow, flux, model.near_cut)
+    if model.near_contact is not None:
+        flux = contact_lines.faded(model, flow, flux, model.near_contact)
     if model.deconvolution and shear is not None:
         flux = flux + model.deconvolution.flux(flow.marker, shear)
     return only(model.ops.above @ flow.band, bounded(model, flow, flux))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,8 +22,7 @@ from ..physics.model import Model
 #: An interface is the cells further than this from 0 and 1: one or two on either side.
 _CORE = 0.05
 _SPREAD = 10  # cells: how far its label reaches beyond that
-_MOST = 1024  # interfaces with a label of their own. Smaller ones share the largest one's
-_SPECK = 4  # cells: a part that is not even this wide is a trace of marker, and shares it too
+_MOST = 1024  # labels. The smallest interfaces share the last one
 #: Solids count as flat along a direction if their normals' mean square along it is below this.
 _FLAT = 0.1
 
@@ -104,7 +102,6 @@ class Tracker:
         self._model, self._backend, self._balanced = model, backend, balanced
         self._region = backend.region(model.mesh.cells)
         self._table = table_space(min(model.mesh.cells.size // 128 + 4, _MOST))
-        self._speck = math.prod(min(count, _SPECK) for count in model.mesh.grid.cells)
         self._cuts = tuple(float(axis.nodes[0]) for axis in model.mesh.axes)
         self._contacts = _contacts(model, backend) if balanced else []
         self._single = functools.lru_cache(1)(self._only_one)
@@ -141,14 +138,15 @@ class Tracker:
         found = components(backend.team, mesh.grid, self._region, core, *self._contacts)
         sizes = found.sums[:, 0].tolist()
         ranked = sorted(range(1, len(sizes)), key=sizes.__getitem__, reverse=True)
-        kept = ranked[:1] + [n for n in ranked[1 : self._table.size - 1] if sizes[n] >= self._speck]
-        sides = found.at_wall[kept]
+        seeds = np.zeros(len(sizes), int)
+        seeds[ranked] = np.arange(1, len(sizes)).clip(None, self._table.size - 1)
+        sides, contacts = (np.zeros_like(x[: seeds.max() + 1]) for x in (found.at_wall, found.sums))
+        np.logical_or.at(sides, seeds, found.at_wall)
+        np.add.at(contacts, seeds, found.sums)
         sides[:, 0] |= mesh.axisymmetric  # a ring pulls itself towards the axis
-        free = tuple(map(_free, sides, found.sums[kept, 1:]))
-        if len(kept) < 2:
+        free = tuple(map(_free, sides[1:], contacts[1:, 1:]))
+        if len(free) < 2:
             return self._single(free)
-        seeds = np.zeros(len(found.sums))
-        seeds[kept] = 1 + np.arange(len(kept))
         labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
         return self.interfaces(_spread_widely(self._model.ops, labels), free)
 

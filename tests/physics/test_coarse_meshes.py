@@ -157,7 +157,7 @@ def test_only_a_rough_surface_loses_energy_to_the_gas(speed, loses):
             scheme={"subgrid": subgrid},
             time={"end": 1, "max_steps": 3},
         )
-        wind = lambda x, y: speed * (y > 0.13), 0  # noqa: E731
+        wind = lambda x, y: speed * (y > 0.13), 0
         columns = history(case, fuse=False, velocity=wind)
         assert np.ptp(columns["mechanical"] + columns["dissipated"]) < 1e-4 * columns["kinetic"][0]
         return (columns["dissipated"][-1]) / columns["kinetic"][0]

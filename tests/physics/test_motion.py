@@ -275,10 +275,10 @@ def test_four_stages_keep_the_markers_bounds_beyond_the_convective_limit_of_thre
         assert columns[name][-1] == pytest.approx(columns[name][0], abs=0.1 / 32)
 
 
-def test_a_speck_of_marker_is_no_interface_but_a_small_drop_is():
+def test_a_mist_is_no_interface_but_a_speck_is():
     simulation = hpcls.Simulation(small((64, 64)), fuse=False)
     backend, stepper, marker = simulation.backend, simulation._stepper, simulation.marker
     marker[2:5, 2:5] = 0.01
-    marker[0:6, 29:35] = 0.5
+    marker[2:4, 31:33] = 0.5
     found = stepper.tracker.find(backend.vector(stepper.state.marker.space, marker))
     assert backend.owned(found.interfaces.labels)[[32, 3, 3], [32, 3, 32]].tolist() == [1, 1, 2]

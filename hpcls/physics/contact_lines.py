@@ -1,4 +1,4 @@
-"""Near the cells that a solid cuts, the drift is paid for on the spot.
+"""Near wetted walls and the cells that a solid cuts, the drift is paid for on the spot.
 
 The least area is far from a sound profile there. So the drift would drive a jet at the contact
 line for ever, at the whole interface's expense.
