@@ -126,6 +126,10 @@ def _net_force(model: Model, flow: Flow, phi: Vector, force: Operand, summed: _S
     return net - jump * summed.per_axis(ops.grad @ marker)
 
 
+def _along(free: tuple[Vector, ...], vector: Vector) -> Vector:
+    return Block(add_parts(row * vector) for row in free)
+
+
 def balance(
     model: Model, flow: Flow, phi: Vector, unpaid: Vector, free: tuple[Vector, ...]
 ) -> Balance:
@@ -136,9 +140,9 @@ def balance(
         rubbing = only(model.ops.above @ flow.band, contact_lines.rubbing(model, flow, power, near))
         power = power + rubbing * velocity
     net = _net_force(model, flow, phi, 0 if rubbing is None else rubbing, summed)
-    net, mass = Block(add_parts(row * net) for row in free), _mass(model, flow.marker)
+    net, mass = _along(free, net), _mass(model, flow.marker)
     inertia, momentum = maximum(summed.per_axis(mass), 1e-300), summed.per_axis(mass * velocity)
-    mean = momentum / inertia
+    mean = _along(free, momentum / inertia)  # the motion that r must leave alone
     motion = maximum(summed(mass * velocity * velocity) - add_parts(mean * momentum), 1e-300)
     push, sliding, work = -net / inertia, None, 0 * motion
     if (near := model.near_cut) is not None:
