@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+MPICH ?= $(abspath $(VENV))/mpich
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint install petsc test-tools validate cuda
+.PHONY: demo test lint install petsc test-tools validate cuda mpich
 
 demo: install  ## run the oscillating ellipse
 	$(BIN)/hpcls run ellipse --out runs/demo --overwrite
@@ -20,6 +21,11 @@ lint: $(VENV)/.has-lint
 
 cuda: test-tools $(VENV)/.has-test  ## long runs on the GPU's stand-in, and NVRTC on their kernels
 	$(BIN)/python tests/gpu/compile_cuda.py
+
+mpich:  ## the ranks against one process under MPICH, from conda-forge; it needs micromamba
+	test -d $(MPICH) || micromamba create -qy -p $(MPICH) -c conda-forge python=3.12 mpich petsc4py mpi4py pip
+	$(MPICH)/bin/python -m pip install --quiet --editable '.[test]'
+	PATH="$(MPICH)/bin:$$PATH" python -m pytest tests/parallel/test_launchers.py
 
 validate: install  ## the quick comparisons with theory and published results
 	$(BIN)/hpcls validate --quick

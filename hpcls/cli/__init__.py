@@ -59,7 +59,7 @@ def _fail(error: BaseException, team: Team) -> int:
     together = team.all_arrive(_PATIENCE)
     if rank and not (together and team.size == size):
         time.sleep(_PATIENCE * (1 + rank / size))  # lower ranks speak first, and end this one
-    if rank == 0 or not together:
+    if rank == 0 or not (together and team.size == size):
         where = "" if together else f" on rank {rank}"
         print(f"hpcls: error{where}: {message}", file=sys.stderr, flush=True)
     if not together:

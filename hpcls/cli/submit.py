@@ -25,7 +25,7 @@ def register(commands: Any) -> None:
     shared.add_folder(parser)
     shared.add_backend(parser)
     add = parser.add_argument
-    add("--ranks", "--ntasks", "-n", type=shared.count, default=1, metavar="N")
+    add("--ranks", "--ntasks", "-n", type=shared.count, metavar="N", help="one a node by default")
     add("--nodes", type=shared.count, metavar="N")
     add(
         "--time",
@@ -79,13 +79,27 @@ def _settings(options: shared.Options, folder: Path) -> dict[str, object]:
                 f"--sbatch {extra!r}: write one of sbatch's long options, as in mem=8G"
             )
         settings[name] = value if equals else True
+    if settings["ntasks"] is None and not any(x.startswith("ntasks-per-") for x in settings):
+        settings["ntasks"] = _number(settings, "nodes")
+    if settings["ntasks"] and (nodes := _number(settings, "nodes")) > _number(settings, "ntasks"):
+        raise InputError(f"--nodes {nodes} needs at least as many ranks, not {settings['ntasks']}")
     return settings
+
+
+def _number(settings: dict[str, object], name: str) -> int:
+    """The least of a range such as 2-4, and 1 if it is not set."""
+    digits = re.match(r"\d+", str(settings.get(name)))
+    return int(digits[0]) if digits else 1
 
 
 def submit(options: shared.Options) -> None:
     """write a Slurm script for a case, and submit it"""
     case, folder = shared.case_of(options), shared.folder_of(options).absolute()
-    shared.require_petsc(options.backend, options.ranks)
+    settings = _settings(options, folder)
+    spread = _number(settings, "nodes") * _number(settings, "ntasks-per-node")
+    shared.require_petsc(
+        options.backend, _number(settings, "ntasks") if settings["ntasks"] else spread
+    )
     # A job reads its own copy of the case, so that later edits cannot reach a requeued job.
     frozen = folder / "submitted.toml"
     source = [os.path.abspath(options.case) if os.path.isfile(options.case) else options.case]
@@ -99,7 +113,7 @@ def submit(options: shared.Options) -> None:
     ]
     command += ["--out", str(folder), "--resume", "--requeue"] + ["--no-fuse"] * options.no_fuse
     command += ["--backend", options.backend] if options.backend else []
-    text = script(_settings(options, folder), options.launcher, command)
+    text = script(settings, options.launcher, command)
     if options.dry_run:
         print(text, end="")
         return

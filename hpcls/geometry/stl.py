@@ -108,9 +108,9 @@ def _parts(path: Path, corners: Array, numbers: Indices) -> Indices:
             f"one of them at ({near}). Export it as a watertight solid"
         )
     count = len(numbers)
-    links = coo_array(
-        (np.ones(3 * count), (np.arange(3 * count) // 3, count + edges)), (count + len(counts),) * 2
-    )
+    # scipy 1.11's graphs take 32-bit indices alone.
+    ends = np.array([np.arange(3 * count) // 3, count + edges], np.int32)
+    links = coo_array((np.ones(3 * count), tuple(ends)), (count + len(counts),) * 2)
     return np.unique(
         csgraph.connected_components(links, directed=False)[1][:count], return_inverse=True
     )[1]

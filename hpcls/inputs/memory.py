@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 import resource
-from collections.abc import Iterator
-from pathlib import Path
 
 import psutil
 
 from hpcls_kernels import Backend
+from hpcls_kernels.cgroups import memory_limits
 from hpcls_kernels.fusion.layout import GHOSTS
 
 from ..case.schema import Case
@@ -43,23 +41,10 @@ def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     return 8 * fields * math.prod(count + 2 * GHOSTS + 1 for count in case.mesh.cells)
 
 
-def _group_limits() -> Iterator[int]:
-    """The limits of this process's control groups and of their parents."""
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers in ("", "memory"):
-            root, leaf = Path("/sys/fs/cgroup", controllers), Path(group.lstrip("/"))
-            for folder in (leaf, *leaf.parents):
-                with contextlib.suppress(OSError, ValueError):
-                    name = "memory.limit_in_bytes" if controllers else "memory.max"
-                    yield int((root / folder / name).read_text())
-
-
 def available(ranks_here: int = 1) -> tuple[int, str]:
     """The bytes that this node's ranks may use together, and what sets that."""
     limits = [(psutil.virtual_memory().available, "this machine has free")]
-    with contextlib.suppress(OSError):
-        limits += [(limit, "this job's control group allows") for limit in _group_limits()]
+    limits += [(limit, "this job's control group allows") for limit in memory_limits()]
     if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         limits.append(
             ((space - psutil.Process().memory_info().vms) * ranks_here, "`ulimit -v` leaves")

@@ -39,7 +39,7 @@ fi
 #: The srun of Slurm 22.05 and 23.02 does not inherit the job's --cpus-per-task.
 LAUNCHERS = {
     "srun": 'srun --cpus-per-task="$OMP_NUM_THREADS"',
-    "mpirun": 'mpirun -n "$SLURM_NTASKS"',
+    "mpirun": 'mpirun ${SLURM_NTASKS:+-n "$SLURM_NTASKS"}',
 }
 
 

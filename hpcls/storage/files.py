@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import errno
 import os
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from typing import BinaryIO
 from ..errors import StorageError
 
 PARTIAL = ".partial"
+
+_CANNOT_RESERVE = errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS
 
 
 @contextlib.contextmanager
@@ -43,13 +46,15 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def reserve(file: BinaryIO, size: int) -> None:
-    """Claim the space, so that a full disk fails here and not deep inside a library."""
-    try:
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(file.fileno(), 0, size)
-    except OSError as error:
-        if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-            raise
+    """Claim the space, so that a full disk fails here and not deep inside a library.
+
+    Not by posix_fallocate: where a file system cannot do it, as NFS before 4.2, glibc would write
+    to every block.
+    """
+    if claim := getattr(ctypes.CDLL(None, use_errno=True), "fallocate", None):
+        failed = claim(file.fileno(), 0, ctypes.c_int64(0), ctypes.c_int64(size))
+        if failed and (number := ctypes.get_errno()) not in _CANNOT_RESERVE:
+            raise OSError(number, os.strerror(number))
 
 
 def write_text(path: Path, content: str) -> None:

@@ -16,8 +16,11 @@ _LAUNCHER_VARIABLES = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("PMI_RANK", "PMI_SIZE"),
     ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("FLUX_TASK_RANK", "FLUX_JOB_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+#: Launchers that give a rank and no size: Hydra with -pmi-port, Cray's PALS and ALPS, any PMIx.
+_RANK_VARIABLES = "PMI_ID", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMIX_RANK"
 
 
 def _in_slurm_shell() -> bool:
@@ -34,14 +37,26 @@ def _in_slurm_shell() -> bool:
 
 
 def launched() -> tuple[int, int]:
-    """This process's rank and the number of ranks, according to mpirun or srun."""
+    """This process's rank and the number of ranks, according to its launcher."""
     for rank, size in _LAUNCHER_VARIABLES:
         if os.environ.get(rank, "").isdigit() and os.environ.get(size, "").isdigit():
             # srun may set PMI's variables too. MPICH's and Intel's mpirun add one of their own.
             by_srun = rank.startswith(("SLURM", "PMI")) and "MPI_LOCALRANKID" not in os.environ
             if not (by_srun and _in_slurm_shell()):
                 return int(os.environ[rank]), int(os.environ[size])
+    for name in () if _in_slurm_shell() else _RANK_VARIABLES:
+        if os.environ.get(name, "").isdigit():
+            return int(os.environ[name]), max(_size_from_mpi(), int(os.environ[name]) + 1)
     return 0, 1
+
+
+def _size_from_mpi() -> int:
+    """1 if there is no MPI to ask. Every rank but the first then refuses to run."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return 1
+    return int(MPI.COMM_WORLD.size)
 
 
 class Team:

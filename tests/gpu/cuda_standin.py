@@ -208,6 +208,10 @@ class Cupy:
                 set_attribute(f"hpcls_kernels.backends.{module}.{name}", self)
         return self
 
+    def get_default_memory_pool(self):
+        _check(real.get_default_memory_pool)
+        return _like(real.cuda.MemoryPool, free_bytes=lambda: 1 << 20)
+
     def _device(self, index):
         return _like(
             real.cuda.Device,

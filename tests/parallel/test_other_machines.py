@@ -11,6 +11,7 @@ import pytest
 import hpcls
 from helpers import HEAVY, HPCLS, ROOT, SMALL, assert_same_run, cli, execute, needs
 from hpcls.running.stopping import Deadline
+from hpcls_kernels import cgroups
 from hpcls_kernels.cores import Seat, crowding
 from hpcls_kernels.fusion.cache import Cache
 
@@ -146,3 +147,41 @@ def test_two_hosts_run_die_and_resume_over_tcp():
     assert hpcls.load("run").steps == 10
     on_hosts(*HPCLS, *run(30, "run"))
     assert_same_run("run", "whole")
+
+
+@pytest.mark.parametrize(
+    "options, tasks",
+    [
+        ([], ["--ntasks=1"]),
+        (["--nodes=4"], ["--ntasks=4"]),
+        (["--nodes=4", "--ranks=64"], ["--ntasks=64"]),
+        (["--nodes=4", "--sbatch", "ntasks-per-node=32"], ["--ntasks-per-node=32"]),
+    ],
+)
+def test_a_job_asks_for_tasks_on_all_its_nodes(options, tasks):
+    script = cli("submit", "ellipse", *options, "--dry-run").stdout
+    assert re.findall(r"#SBATCH (--ntasks\S*)", script) == tasks
+
+
+def test_fewer_ranks_than_nodes_are_refused():
+    said = cli("submit", "ellipse", "--nodes=4", "--ranks=2", "--dry-run", status=2).stderr
+    assert "at least as many ranks" in said
+
+
+@pytest.mark.parametrize(
+    "own, files, cores",
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        ("3:cpu,cpuacct:/", {"cpu.cfs_quota_us": "50000", "cpu.cfs_period_us": "100000"}, 1),
+        ("3:cpu,cpuacct:/", {"cpu.cfs_quota_us": "-1", "cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_a_quota_of_processor_time_limits_the_threads(own, files, cores, monkeypatch):
+    Path("own").write_text(own)
+    for name, text in files.items():
+        (path := Path("groups", own.split(":")[1], name)).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    monkeypatch.setattr(cgroups, "_OWN", Path("own"))
+    monkeypatch.setattr(cgroups, "_ROOT", Path("groups"))
+    assert cgroups.within_quota(64) == cores

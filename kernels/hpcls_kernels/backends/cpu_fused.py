@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import DirectSolver
+from ..cgroups import within_quota
 from ..cores import own_cores
 from ..fusion import emit_c
 from ..fusion.backend import FusedBackend, Runner
@@ -44,7 +45,7 @@ class FusedCpuBackend(FusedBackend):
         self.compiler = Compiler()
         self.runtime, self.threads = (
             self.compiler.runtime,
-            threads or default_threads(len(own_cores())),
+            threads or default_threads(within_quota(len(own_cores()))),
         )
         pool = self.runtime.open_pool(self.threads) if self.threads > 1 else 0
         if pool:

@@ -33,7 +33,13 @@ class OnDevice(Backend):
         try:
             count = cupy.cuda.runtime.getDeviceCount()
         except RuntimeError as error:
-            raise BackendError(f"no usable GPU: {error}. Try --backend cpu") from None
+            remedy = "Try --backend cpu"
+            if "InsufficientDriver" in str(error):  # which is also said if there is no driver
+                remedy = (
+                    "If this machine has a GPU, its driver is too old for this CuPy: replace CuPy "
+                    "with hpcls's extra `gpu-cuda12`. Otherwise try --backend cpu"
+                )
+            raise BackendError(f"no usable GPU: {error}. {remedy}") from None
         if not count:
             raise BackendError("no GPU is visible to this process. Try --backend cpu")
         rank = next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
@@ -73,7 +79,8 @@ class OnDevice(Backend):
         self.device.synchronize()
 
     def device_memory(self) -> int:
-        return self.device.mem_info[0]
+        """The driver counts the blocks that CuPy's pool keeps for reuse as taken."""
+        return self.device.mem_info[0] + cupy.get_default_memory_pool().free_bytes()
 
     def _fetch(self, array: Any) -> np.ndarray:
         self.counts.update(calls=1, synchronisations=1)
