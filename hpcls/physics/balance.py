@@ -175,7 +175,7 @@ def balancing_force(model: Model, flow: Flow, found: Balance) -> Action:
     acceleration, damping = (_on_faces(model, flow, x) for x in (found.acceleration, found.damping))
     mass = _mass(model, flow.marker)
     force = mass * (acceleration - damping * flow.velocity)
-    if found.sliding is not None:
+    if found.sliding is not None and model.near_cut is not None:
         force = force + mass * _on_faces(model, flow, found.sliding) * model.near_cut
     if found.rubbing is not None:
         force = force + found.rubbing

@@ -140,7 +140,8 @@ class Tracker:
         ranked = sorted(range(1, len(sizes)), key=sizes.__getitem__, reverse=True)
         seeds = np.zeros(len(sizes), int)
         seeds[ranked] = np.arange(1, len(sizes)).clip(None, self._table.size - 1)
-        sides, contacts = (np.zeros_like(x[: seeds.max() + 1]) for x in (found.at_wall, found.sums))
+        sides = np.zeros_like(found.at_wall[: seeds.max() + 1])
+        contacts = np.zeros_like(found.sums[: len(sides)])
         np.logical_or.at(sides, seeds, found.at_wall)
         np.add.at(contacts, seeds, found.sums)
         sides[:, 0] |= mesh.axisymmetric  # a ring pulls itself towards the axis

@@ -63,7 +63,7 @@ def oscillating_drop(lab: Lab) -> Iterator[Finding]:
     panel.plot(run["time"], run["kinetic"], label="hpcls")
     panel.plot(run["time"], fitted, "k:", label="fit")
     panel.set(xlabel="time", ylabel="kinetic energy")
-    yield near("frequency c", frequency, exact, 0.012)
+    yield near("frequency c (the target is 0.4%)", frequency, exact, 0.012)
     yield at_most("damping |b|", abs(damping), 0.3, "0; Basilisk: 0.23")
     yield at_most(
         "change of energy over peak kinetic", abs(run.imbalance).max() / run["kinetic"].max(), 1e-3

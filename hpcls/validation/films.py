@@ -76,7 +76,7 @@ def reach(lab: Lab) -> Iterator[Finding]:
     trials: list[tuple[str, Callable[[int], bool], int]] = [
         ("two drops", lambda gap: _drop_stays(lab, gap, True), 6),
         ("a drop and a wall", lambda gap: _drop_stays(lab, gap, False), 4),
-        ("the two sides of a sheet", lambda gap: _sheet_stays(lab, gap), 8),
+        ("the two sides of a sheet", lambda gap: _sheet_stays(lab, gap), 7),
     ]
     for name, stays, bound in trials:
         least = min(itertools.takewhile(stays, _GAPS), default=np.inf)
