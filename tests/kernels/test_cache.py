@@ -79,6 +79,21 @@ def test_clang_compiles_a_whole_step(monkeypatch):
     assert_same_fields(found, finished(small(steps=5), fuse=False), 1e-10)
 
 
+@needs("cc")
+def test_threads_sleep_and_wake_without_linuxs_futex(cache):
+    script = """
+import time, numpy as np, psutil, hpcls_kernels as hk
+backend, values = hk.get_backend("cpu", threads=3), np.random.default_rng(0).random((512, 512))
+x = backend.vector(hk.Grid(values.shape, (False, False)).space(), values)
+before = psutil.Process().num_threads()
+for _ in range(5):
+    assert np.isclose(hk.dot(x, x), (values**2).sum(), rtol=1e-12)
+    time.sleep(0.01)
+assert backend.fused and psutil.Process().num_threads() == before + 2
+"""
+    execute([sys.executable, "-c", script], env={"CC": "cc -DHPCLS_POSIX_THREADS"})
+
+
 def test_a_compiler_that_fails_is_quoted(cache, monkeypatch):
     Path("cc").write_text("#!/bin/sh\necho licence expired >&2; exit 1\n")
     Path("cc").chmod(0o755)

@@ -5,15 +5,19 @@
    Idle helpers soon sleep. If helping turns out to cost time, as on shared cores, it pauses. */
 
 #include <limits.h>
-#include <linux/futex.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
+
+#if defined(__linux__) && !defined(HPCLS_POSIX_THREADS)
+#define FUTEX
+#include <linux/futex.h>
+#include <sys/syscall.h>
+#endif
 
 static const double SPIN = 2e-4, TRIAL = 0.02, SHORTEST_PAUSE = 0.1, LONGEST_PAUSE = 5;
 
@@ -55,8 +59,28 @@ struct Pool {
   _Alignas(64) _Atomic long done, joined, users;
   _Alignas(64) Trial trial;
   double pause, paused_until;
+  pthread_mutex_t lock; /* with `news`, where there is no futex */
+  pthread_cond_t news;
   Share shares[];
 };
+
+#ifdef FUTEX
+static void sleep_while(Pool *pool, int seen) {
+  syscall(SYS_futex, &pool->posted, FUTEX_WAIT_PRIVATE, seen, 0, 0, 0);
+}
+static void wake(Pool *pool) { syscall(SYS_futex, &pool->posted, FUTEX_WAKE_PRIVATE, INT_MAX, 0, 0, 0); }
+#else
+static void sleep_while(Pool *pool, int seen) {
+  pthread_mutex_lock(&pool->lock);
+  while (pool->posted == seen) pthread_cond_wait(&pool->news, &pool->lock);
+  pthread_mutex_unlock(&pool->lock);
+}
+static void wake(Pool *pool) {
+  pthread_mutex_lock(&pool->lock);
+  pthread_cond_broadcast(&pool->news);
+  pthread_mutex_unlock(&pool->lock);
+}
+#endif
 
 static long work(Pool *pool, long thread) {
   long count = 0;
@@ -74,7 +98,9 @@ static long work(Pool *pool, long thread) {
 }
 
 static void leave(Pool *pool) {
-  if (--pool->users == 0) free(pool);
+  if (--pool->users) return;
+  pthread_mutex_destroy(&pool->lock), pthread_cond_destroy(&pool->news);
+  free(pool);
 }
 
 static void *help(void *data) {
@@ -86,7 +112,7 @@ static void *help(void *data) {
     for (const double end = now() + SPIN; pool->posted == seen && now() < end;) relax();
     if (pool->posted != seen) continue;
     pool->sleepers++;
-    syscall(SYS_futex, &pool->posted, FUTEX_WAIT_PRIVATE, seen, 0, 0, 0);
+    sleep_while(pool, seen);
     pool->sleepers--;
   }
   leave(pool);
@@ -95,7 +121,7 @@ static void *help(void *data) {
 
 static void post(Pool *pool) {
   pool->posted++;
-  if (pool->sleepers) syscall(SYS_futex, &pool->posted, FUTEX_WAKE_PRIVATE, INT_MAX, 0, 0, 0);
+  if (pool->sleepers) wake(pool);
 }
 
 /* Helpers start with the first job, and leave signals to the caller. Any that fail are not missed. */
@@ -117,6 +143,7 @@ Pool *open_pool(long threads) {
   const size_t size = sizeof(Pool) + threads * sizeof(Share);
   Pool *const pool = memset(aligned_alloc(64, size), 0, size);
   pool->threads = threads, pool->users = 1;
+  pthread_mutex_init(&pool->lock, 0), pthread_cond_init(&pool->news, 0);
   return pool;
 }
 
