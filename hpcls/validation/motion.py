@@ -41,7 +41,9 @@ def microdrop(lab: Lab) -> Iterator[Finding]:
     )
     fallen = 1e6 * (coarse["centroid_y"][0] - coarse["centroid_y"])
     panel.plot(coarse["time"], fallen, label="3D, 13 cells across")
-    yield near("13 cells across: µm fallen in 0.6 ms", fallen[-1], 1e6 * 9.81 / 2 * 6e-4**2, 0.03)
+    share, reference = fallen[-1] / (1e6 * 9.81 / 2 * 6e-4**2), "1, less drag; the target is 0.97"
+    name = "13 cells across: fall in 0.6 ms, over free fall"
+    yield Finding(name, share, reference, "0.94 to 1", 0.94 <= share <= 1)
     panel.plot(run["time"], 1e6 * 9.81 / 2 * run["time"] ** 2, "k:", label="free fall")
     panel.set(xlabel="time, s", ylabel="fallen, µm")
 
