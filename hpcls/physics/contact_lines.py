@@ -13,6 +13,8 @@ from .terms import Flow
 
 #: The largest share of a face's momentum that the friction may take in a step.
 _MOST = 0.8
+#: Below this θ (1 - θ) the drift does not fade, or a trace of film would creep along the wall.
+_TAIL = 1e-3
 
 
 def _affordable(model: Model, flow: Flow) -> Vector:
@@ -23,7 +25,9 @@ def _affordable(model: Model, flow: Flow) -> Vector:
 def faded(model: Model, flow: Flow, drift: Vector, near: Vector) -> Vector:
     """The drift, as far as the flow on each face is fast enough to pay for it."""
     share = minimum(_affordable(model, flow) / maximum(abs(drift * flow.slope), 1e-300), 1)
-    return drift * (1 + near * (share - 1))
+    mean = model.ops.mean @ flow.marker
+    mixing = mean * (1 - mean)
+    return drift * (1 + near * (share - 1) * mixing / (mixing + _TAIL))
 
 
 def rubbing(model: Model, flow: Flow, power: Vector, near: Vector) -> Vector:
