@@ -45,6 +45,10 @@ class Operators:
         self.volume: Linear = volume  # M_C
         self.per_volume: Linear = scaling(cells, [1 / axis.volumes for _, axis in axes])
         self.face_volume: Linear = diagonal(measure(mesh, faces) for faces in mesh.faces)  # M_F
+        self.face_area = diagonal(
+            scaling(faces, [x.areas if b == a else x.volumes for b, x in axes])
+            for a, faces in enumerate(mesh.faces)
+        )
         self.grad = to_faces(stencils.gradient)  # G
         self.div: Linear = join(to_cells(stencils.divergence))  # D = -M_C⁻¹ Gᵀ M_F
         self.slope = self.grad  # the same, but never weighted by a solid

@@ -6,11 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from hpcls_kernels import Vector, clip, log, seldom, total
+from hpcls_kernels import Vector, add_parts, clip, log, seldom, total
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators import Operators
 from .fluids import PURE, logit, mixed
+
+_STEEPNESS = 2.0  # c
 
 
 class EnergyTerm(Protocol):
@@ -43,3 +45,36 @@ class Suspension:
 
     def potential(self, ops: Operators, marker: Vector) -> Vector:
         return self.buoyancy * self.epsilon * logit(marker)
+
+
+@dataclass(frozen=True, eq=False)
+class Steepness:
+    """c σ Σ A (|Δθ| - s)₊², over faces, where s is the largest jump of a sound profile.
+
+    A solid's cut cells would draw the marker into a step, and pin the contact line there.
+    """
+
+    tension: float
+    thickness: float  # ε / h
+    near: Vector  # on faces: their weight, which is zero away from cut cells
+
+    def _excess(self, ops: Operators, marker: Vector) -> Vector:
+        jump, most = (
+            ops.open @ (ops.above @ marker - ops.below @ marker),
+            math.tanh(0.25 / self.thickness),
+        )
+        return jump - clip(jump, -most, most)
+
+    def energy(self, ops: Operators, marker: Vector) -> float:
+        excess = self._excess(ops, marker)
+        areas = ops.face_area @ (excess * excess * self.near)
+        return _STEEPNESS * self.tension * total(seldom(abs(excess), areas, 0))
+
+    def potential(self, ops: Operators, marker: Vector) -> Vector:
+        pull = ops.face_area @ (self._excess(ops, marker) * self.near)
+        return (
+            2
+            * _STEEPNESS
+            * self.tension
+            * (ops.per_volume @ add_parts(ops.low_face @ pull - ops.high_face @ pull))
+        )

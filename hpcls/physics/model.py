@@ -23,7 +23,7 @@ from ..geometry.velocity_gradient import VelocityGradient
 from ..geometry.walls import Strain, grip, wetting
 from .chequer import Chequer
 from .deconvolution import Deconvolution
-from .energies import EnergyTerm, Suspension
+from .energies import EnergyTerm, Steepness, Suspension
 from .fluids import Blend
 from .friction import Friction
 from .limiters import LIMITERS
@@ -31,7 +31,7 @@ from .momentum import Capillarity, Convection, Forcing, Weight
 from .openings import Closed, Openings, Outlet
 from .sharpening import Sharpening
 from .subgrid import Smagorinsky, SurfaceEddies
-from .surface import FLATNESS, Surface
+from .surface import FLATNESS, Surface, firmness
 from .terms import Term
 
 
@@ -94,10 +94,18 @@ class Model:
         wetted, layer = self.cut.wetting(on_sides) if self.cut else on_sides, None
         if tension and wetted is not None and self.scheme.sharpening:
             layer = wall_layer(mesh, self.ops, self.planes, self.cut, backend)
+        #: The faces near cells that a solid splits; and those with the ones near wetted walls.
+        self.near_cut, self.near_contact = None, None
+        if (tension or buoyancy) and not case.velocity.prescribed:
+            marks = [abs(wetted) * mesh.finest] if tension and wetted is not None else []
+            if self.cut and self.cut.splits_cells:
+                marks.append(self.cut.share * (1 - self.cut.share))
+                self.near_cut = near(self.uncut, marks[-1])
+            self.near_contact = near(self.uncut, sum(marks[1:], marks[0])) if marks else None
         self.surface = Surface(
             tension,
             FLATNESS / mesh.length,
-            float(self.scheme.sharpening > 0),
+            firmness(self.uncut, self.near_cut) if tension and self.scheme.sharpening else 0.0,
             self.epsilon,
             wetted,
             layer,
@@ -110,6 +118,9 @@ class Model:
         }
         if tension and self.scheme.sharpening:
             self.energies["surface"].append(Chequer(tension, self.epsilon))
+            if self.cut and self.near_cut is not None:
+                faces = self.near_cut * self.cut.weights.seen
+                self.energies["surface"].append(Steepness(tension, self.scheme.thickness, faces))
         #: Those that an interface takes with it: they must exert no net force on it.
         self.intrinsic = self.energies["surface"] + self.energies["gravitational"]
         #: About the largest Gφ that they cause.
@@ -120,15 +131,6 @@ class Model:
         ops, scheme, widths = self.ops, self.scheme, (self.epsilon, self.face_epsilon)
         self.velocity_gradient = gradient = VelocityGradient(self.mesh, ops, self.uncut)
         self.sharpening, self.deconvolution = None, None
-        #: The faces near cells that a solid splits; and those with the ones near wetted walls.
-        self.near_cut, self.near_contact = None, None
-        if self.intrinsic and not case.velocity.prescribed:
-            wetting = self.surface.wetting if self.surface.tension else None
-            marks = [] if wetting is None else [abs(wetting) * self.mesh.finest]
-            if self.cut and self.cut.splits_cells:
-                marks.append(self.cut.share * (1 - self.cut.share))
-                self.near_cut = near(self.uncut, marks[-1])
-            self.near_contact = near(self.uncut, sum(marks[1:], marks[0])) if marks else None
         if scheme.sharpening and self.two_phase:
             strength = scheme.sharpening, scheme.thickness
             self.sharpening = Sharpening(ops, self.limiter, *strength, *widths)

@@ -5,7 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, add_parts, dot, maximum, seldom, sqrt, total
+from hpcls_kernels import (
+    Vector,
+    add_parts,
+    dot,
+    fused,
+    maximum,
+    seldom,
+    select,
+    single,
+    sqrt,
+    total,
+)
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.contact import WallLayer
@@ -18,6 +29,19 @@ FLATNESS = 1e-4
 #: k. On the mesh, g² and m² of a sound profile differ by less. A penalty on that difference would
 #: pin a flat interface to the mesh.
 _SLACK = 1.15
+#: a near cut cells, where they differ by more. It is 1 elsewhere.
+_BESIDE_SOLIDS = 0.05
+
+
+def firmness(uncut: Operators, near_cut: Vector | None) -> Operand:
+    """a, at the nodes."""
+    return 1.0 if near_cut is None else _softened(uncut, near_cut)
+
+
+@fused
+def _softened(ops: Operators, near_cut: Vector) -> Vector:
+    cells = select(add_parts(ops.centre @ near_cut), _BESIDE_SOLIDS, 1)
+    return single(ops.node_grad.value(cells))
 
 
 class _Nodes(NamedTuple):
@@ -32,7 +56,7 @@ class Surface:
     """σ (A - cos(angle) × wetted area). At the nodes, with g = |∇θ| and m = θ (1 - θ) / ε,
     each with δ added in quadrature:
 
-        A = Σ V (sqrt(g² + m² z⁴) - δ),  z = max(1 - k g² / m², 0).
+        A = Σ V (sqrt(g² + a m² z⁴) - δ),  z = max(1 - k g² / m², 0).
 
     On a sound profile m = g, so z = 0 and A is the usual Σ V |∇θ|. But a swollen profile has less
     of that at the same volume, and a mist has none. Each would release energy to the currents that
@@ -41,7 +65,7 @@ class Surface:
 
     tension: float
     flatness: float  # δ, which keeps the normal defined in pure fluid
-    firmness: float  # the factor on the term in z: 1, or 0 if nothing keeps a profile sound
+    firmness: Operand  # a; 0 if nothing keeps a profile sound
     epsilon: Operand
     wetting: Vector | None
     layer: WallLayer | None

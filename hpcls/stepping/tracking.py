@@ -86,8 +86,10 @@ def _free(sides: np.ndarray, contacts: np.ndarray) -> Matrix:
             return _rounded(0 * free)
         normals = np.zeros(free.shape)
         normals[np.triu_indices(len(free))] = products
-        spread, directions = np.linalg.eigh(normals / normals.trace() + np.diag(sides), "U")
-        tangents = directions[:, spread < _FLAT]
+        spread, directions = np.linalg.eigh(normals / normals.trace(), "U")
+        held = directions[:, spread >= _FLAT]
+        overlap, directions = np.linalg.eigh(held @ held.T + np.diag(sides))
+        tangents = directions[:, overlap < 1e-6]
         free = tangents @ tangents.T
     return _rounded(free)
 

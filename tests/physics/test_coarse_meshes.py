@@ -116,6 +116,18 @@ def test_an_interface_is_free_along_a_solid_that_is_flat_and_alike(solids, free)
     np.testing.assert_allclose(found, free, atol=1e-3)
 
 
+def test_a_ring_on_a_cone_is_held_along_the_axis_too():
+    cone = {"kind": "half-space", "point": [0.5, 0.5], "normal": [1, 0.1]}
+    simulation = start(
+        mesh=box([48, 40], 1.2, 1) | {"axisymmetric": True},
+        shape=[circle(0.5, 0.5, 0.2)],
+        solid=[cone],
+        fluids={"surface_tension": 1},
+    )
+    rows = simulation._stepper.tracks.interfaces.free
+    assert not any(simulation.backend.owned(x).any() for row in rows for x in row.parts)
+
+
 POOL = {"kind": "box", "lower": [0.113, 0.137], "upper": [0.909, 0.61]}
 BOWL = circle(0.61, 0.52, 0.43)
 

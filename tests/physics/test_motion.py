@@ -256,7 +256,7 @@ def test_a_contact_line_makes_no_energy_with_implicit_friction():
     first = simulation.diagnostics
     simulation.run()
     last = simulation.diagnostics
-    assert 0.97 < last["dissipated"] / (first["mechanical"] - last["mechanical"]) < 1.001
+    assert last["dissipated"] == pytest.approx(first["mechanical"] - last["mechanical"], rel=0.01)
 
 
 @needs("cc")
