@@ -77,8 +77,8 @@ def wave() -> Iterator[Point]:
 def drop() -> Iterator[Point]:
     """error of the oscillating drop's frequency"""
     stretched = {"refine": [0, 0.14], "growth": 1.2}
-    for cells in (18, 31, 52):
-        mesh = {"cells": [cells, cells], "x": stretched, "y": stretched}
+    finer = ({"cells": [n, n], "x": stretched, "y": stretched} for n in (31, 52))
+    for mesh in ({"cells": [32, 32]}, *finer):
         run, time = _run(case := _case("oscillating-drop", mesh=mesh))
         exact = 2 * np.sqrt(6 / (1.001 * 0.1**3))
         frequency = theory.fit_oscillation(run["time"], run["kinetic"], exact)[2]

@@ -19,7 +19,7 @@ from .computation import Computation
 #: of the scarcer fluid's volume.
 _IMBALANCE, _NOISE, _SPRAY = 0.02, 0.1, 0.02
 #: And from these: of the interfaces' area in films, and of the dissipation in the cells at walls.
-_FILMS, _AT_WALLS = 0.1, 0.5
+_FILMS, _AT_WALLS = 0.4, 0.5
 #: Walls matter if friction has taken this share of the greatest kinetic energy.
 _FRICTION = 0.05
 

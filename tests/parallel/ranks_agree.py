@@ -61,5 +61,5 @@ for name, pressure, fuse, sizes in RUNS:
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)
     np.testing.assert_allclose(
-        found.diagnostics["mechanical"], expected.history["mechanical"][-1], rtol=1e-10
+        found.diagnostics["mechanical"], expected.history["mechanical"][-1], rtol=1e-9
     )

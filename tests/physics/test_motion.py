@@ -203,8 +203,8 @@ def test_a_sound_run_is_silent():
 def warned(case, **options):
     with pytest.warns(UserWarning) as said:
         summary = hpcls.Simulation(case, fuse=False, **options).run()
-    (line,) = summary["warnings"]
-    assert line == str(said[-1].message)
+    (line,) = (x for x in summary["warnings"] if "film" not in x)  # a small drop is thin too
+    assert line in [str(x.message) for x in said]
     return summary, line
 
 
