@@ -43,14 +43,14 @@ _BASILISK = {
 def _run(
     case: hpcls.Case, watch: Callable[[hpcls.Simulation], float] | None = None
 ) -> tuple[History, float]:
-    """The history, and the median time of three runs. Watching and compiling are not timed."""
-    backend, yardstick, times = get_backend("cpu", threads=1), machine.yardstick(), []
+    """The history, and the median time of up to three runs. Watching and compiling are not timed."""
+    backend, yardstick, times = get_backend("cpu", threads=1), machine.yardstick(), list[float]()
     rows: list[dict[str, float]] = []
 
     def record(simulation: hpcls.Simulation) -> None:
         rows.append(simulation.diagnostics | {"watched": watch(simulation) if watch else 0.0})
 
-    for _ in range(3):
+    while len(times) < 3 and sum(times) < 5000:
         rows.clear()
         summary = hpcls.Simulation(case, backend).run(callback=record)
         seconds = summary["seconds_per_step"] * summary["steps"]

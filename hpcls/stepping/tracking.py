@@ -87,7 +87,8 @@ def _free(sides: np.ndarray, contacts: np.ndarray) -> Matrix:
         normals = np.zeros(free.shape)
         normals[np.triu_indices(len(free))] = products
         spread, directions = np.linalg.eigh(normals / normals.trace(), "U")
-        held = directions[:, spread >= _FLAT]
+        # Around a ball's equator the normals lie nearly in a plane, but it is no tube.
+        held = directions[:, spread >= (_FLAT if spread[-1] > 1 - 2 * _FLAT else 1e-6)]
         overlap, directions = np.linalg.eigh(held @ held.T + np.diag(sides))
         tangents = directions[:, overlap < 1e-6]
         free = tangents @ tangents.T
