@@ -43,7 +43,7 @@ _BASILISK = {
 def _run(
     case: hpcls.Case, watch: Callable[[hpcls.Simulation], float] | None = None
 ) -> tuple[History, float]:
-    """The history, and the median time of up to three runs. Watching and compiling are not timed."""
+    """The history, and the median time of up to three runs. Only the steps are timed."""
     backend, yardstick, times = get_backend("cpu", threads=1), machine.yardstick(), list[float]()
     rows: list[dict[str, float]] = []
 
