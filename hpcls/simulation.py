@@ -10,8 +10,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hpcls_kernels import Backend, Vector, get_backend
 from hpcls_kernels.spaces import Array
 
@@ -130,12 +128,7 @@ class Simulation:
         return self._computation.frame.velocities(map(self._whole, parts))
 
     def _whole(self, field: Vector) -> Array:
-        backend, whole = self.backend, np.empty(field.space.shape)
-        for region, values in backend.team.collect(
-            (backend.region(field.space), backend.owned(field))
-        ):
-            whole[region] = values
-        return backend.team.broadcast(whole)
+        return self._domain.fields.whole(field)
 
     def step(self, count: int = 1) -> None:
         """Take some steps. They land on `time.end`, and may go on beyond it."""

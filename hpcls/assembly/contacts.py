@@ -12,7 +12,6 @@ from ..geometry.contact import near
 from ..geometry.cut import inverse
 from ..geometry.discretization import Discretization
 from ..geometry.domain import Domain
-from ..geometry.sides import on_sides
 from ..physics.wetting import Hysteresis, LineFriction
 
 #: Of a side's condition or of a solid.
@@ -34,7 +33,7 @@ def _on_sides(domain: Domain, value: Property) -> Vector | None:
         for x in domain.planes
         if any(map(value, x.conditions))
     ]
-    return on_sides(domain.backend, domain.mesh.cells, layers) if layers else None
+    return domain.fields.on_sides(domain.mesh.cells, layers) if layers else None
 
 
 @fused
@@ -79,22 +78,29 @@ def _wall_weights(
 
 
 def pinning(domain: Domain, tension: float) -> tuple[Hysteresis, ...]:
-    strength = wall_density(domain, lambda x: tension * hysteresis(x.contact_angle))
+    strength = domain.fields.fixed(
+        wall_density, domain, lambda x: tension * hysteresis(x.contact_angle)
+    )
     return () if strength is None else (Hysteresis(domain.ops, strength),)
 
 
 def line_friction(domain: Domain) -> tuple[LineFriction, ...]:
-    if (density := wall_density(domain, lambda x: x.line_friction or 0.0)) is None:
+    walls: list[Any] = [*domain.case.all_conditions, *domain.case.solid]
+    if not (largest := max(x.line_friction or 0.0 for x in walls)):
         return ()
+    friction, normal, per_open = domain.fields.fixed(_friction_weights, domain)
+    return (LineFriction(domain.ops, friction, normal, per_open, largest),)
+
+
+def _friction_weights(domain: Domain) -> tuple[Vector, ...]:
+    density = wall_density(domain, lambda x: x.line_friction or 0.0)
+    assert density is not None
     sides = [(x, x.outward * x.mean(lambda side: bool(side.line_friction))) for x in domain.planes]
     leaning: Vector = Block(
-        on_sides(domain.backend, domain.mesh.cells, [x for x in sides if x[0].axis == a])
+        domain.fields.on_sides(domain.mesh.cells, [x for x in sides if x[0].axis == a])
         for a in range(domain.case.dimensions)
     )
     if cut := domain.cut:
         own = cut.of_solids(lambda x: bool(x.line_friction)) * select(cut.weights.seen_wall, 1, 0)
         leaning = leaning - own * cut.weights.normal
-    walls: list[Any] = [*domain.case.all_conditions, *domain.case.solid]
-    friction, normal, per_open = _wall_weights(domain.ops, domain.uncut, density, leaning)
-    largest = max(x.line_friction or 0.0 for x in walls)
-    return (LineFriction(domain.ops, friction, normal, per_open, largest),)
+    return _wall_weights(domain.ops, domain.uncut, density, leaning)

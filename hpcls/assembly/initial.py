@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
@@ -10,13 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcls_kernels import Block, Space, Vector
-from hpcls_kernels.spaces import Array, Region, region_shape
+from hpcls_kernels.spaces import Array, Region
 
 from ..case.schema import Case
 from ..case.shapes import AnyShape
 from ..errors import InputError
+from ..geometry.bodies import Bodies
 from ..geometry.distances import Surfaces, combined
 from ..geometry.domain import Domain
+from ..geometry.fields import Sampler
 from ..geometry.flush import Flush
 from ..geometry.level_sets import finite_values
 from ..geometry.mesh import Mesh
@@ -26,22 +27,14 @@ from ..physics.terms import State
 #: A function of x, y and perhaps z, or an array over the whole mesh.
 Field = Callable[..., ArrayLike] | ArrayLike
 
-_SLAB_POINTS = 1 << 17
+Points = tuple[Array, ...]
+
 _REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
 
 
-def _by_slabs(values: Callable[[Region], ArrayLike], region: Region) -> Array:
-    result = np.empty(region_shape(region))
-    thickness, (first, *rest) = max(_SLAB_POINTS // math.prod(result.shape[1:]), 1), region
-    for start in range(first.start, first.stop, thickness):
-        stop = min(start + thickness, first.stop)
-        result[start - first.start : stop - first.start] = values((slice(start, stop), *rest))
-    return result
-
-
-def _sample(name: str, field: Field, mesh: Mesh, space: Space, region: Region) -> Array:
+def _sample(name: str, field: Field, space: Space, region: Region, points: Points) -> Array:
     if callable(field):
-        values = np.asarray(field(*np.broadcast_arrays(*mesh.coordinates(space, region))), float)
+        values = np.asarray(field(*np.broadcast_arrays(*points)), float)
     elif np.shape(field) in (space.shape, ()):
         values = np.broadcast_to(np.asarray(field, float), space.shape)[region]
     else:
@@ -51,21 +44,29 @@ def _sample(name: str, field: Field, mesh: Mesh, space: Space, region: Region) -
     return values
 
 
-def _marker(
-    domain: Domain, shapes: Sequence[AnyShape], distance: Field | None, region: Region
-) -> Array:
+def marker_of(
+    case: Case,
+    mesh: Mesh,
+    bodies: Bodies | None,
+    shapes: Sequence[AnyShape],
+    distance: Field | None,
+) -> Sampler:
     """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
-    mesh, thickness = domain.mesh, domain.case.scheme.thickness
-    epsilon = thickness * mesh.cell_size(mesh.cells, region)
-    signed = np.full(epsilon.shape, np.inf)
-    if shapes:
-        reach = _REACH * thickness * max(float(axis.widths.max()) for axis in mesh.resolved)
-        shown = Flush(domain.bodies, reach) if domain.bodies else Surfaces()
-        signed = combined(shapes, mesh, mesh.coordinates(mesh.cells, region), reach, shown)
-    if distance is not None:
-        signed = np.minimum(signed, _sample("distance", distance, mesh, mesh.cells, region))
-    scaled = signed / epsilon
-    return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
+
+    def marker(region: Region, points: Points) -> Array:
+        epsilon = case.scheme.thickness * mesh.cell_size(mesh.cells, region)
+        signed = np.full(epsilon.shape, np.inf)
+        if shapes:
+            widest = max(float(axis.widths.max()) for axis in mesh.resolved)
+            reach = _REACH * case.scheme.thickness * widest
+            shown = Flush(bodies, reach) if bodies else Surfaces()
+            signed = combined(shapes, mesh, points, reach, shown)
+        if distance is not None:
+            signed = np.minimum(signed, _sample("distance", distance, mesh.cells, region, points))
+        scaled = signed / epsilon
+        return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
+
+    return marker
 
 
 def _component(key: str, value: float | str, *points: Array) -> ArrayLike:
@@ -94,31 +95,24 @@ def initial_state(
     velocity: Sequence[Field] | None,
 ) -> State:
     """The marker, and a velocity that is zero on the sides but may still have divergence."""
-    case, mesh, backend = domain.case, domain.mesh, domain.backend
-
-    def build(space: Space, values: Callable[[Region], ArrayLike]) -> Vector:
-        return backend.vector(space, partial(_by_slabs, values))
-
+    case, mesh, build = domain.case, domain.mesh, domain.fields.sample
+    shaped = partial(marker_of, case, mesh, domain.bodies)
     if velocity is None:
         velocity = [partial(_flow, case, axis) for axis in range(case.dimensions)]
     elif len(velocity) != case.dimensions:
         raise InputError(f"velocity: needs {case.dimensions} components, not {len(velocity)}")
-    marker = model.ops.fractions.in_fluid @ build(
-        mesh.cells, partial(_marker, domain, case.shape, distance)
-    )
+    marker = model.ops.fractions.in_fluid @ build(mesh.cells, shaped(case.shape, distance))
 
     def on_faces(components: Iterable[Field]) -> Vector:
         pairs = zip(mesh.faces, components, strict=True)
-        return Block(
-            build(faces, partial(_sample, "velocity", x, mesh, faces)) for faces, x in pairs
-        )
+        return Block(build(faces, partial(_sample, "velocity", x, faces)) for faces, x in pairs)
 
     ambient = on_faces(velocity)
     flow: Vector = ambient
     holes = [shape for shape in case.shape if shape.subtract]
     for shape in case.shape:
         if shape.velocity:  # only the shape's own fluid carries its momentum
-            own = build(mesh.cells, partial(_marker, domain, [shape, *holes], None))
+            own = build(mesh.cells, shaped([shape, *holes], None))
             mass = (
                 model.fluids.density.inside
                 * (model.ops.volume_mean @ own)

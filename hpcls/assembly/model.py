@@ -50,7 +50,7 @@ def build_model(
     )
     density, tension = fluids.density, case.fluids.surface_tension * two_phase
     buoyancy = abs(density.inside - density.outside) * math.hypot(*case.gravity)
-    contacts = contacts_of(domain, tension, buoyancy)
+    contacts = domain.fields.fixed(contacts_of, domain, tension, buoyancy)
     surface = _surface(domain, profile, contacts, tension)
     energy = FreeEnergy(
         _surface_terms(domain, profile, contacts, surface),
@@ -76,7 +76,7 @@ def build_model(
     holding, friction = pinning(domain, tension), line_friction(domain) if two_phase else ()
     added: list[Force] = [*holding, *(AddedForce(ops, fluids, term) for term in forces)]
     if case.beach:
-        added.append(Damping(ops, fluids, damping_rate(case, domain.mesh, domain.backend)))
+        added.append(Damping(ops, fluids, domain.fields.fixed(damping_rate, case, domain.fields)))
     model = Model(
         ops=ops,
         fluids=fluids,
@@ -103,9 +103,7 @@ def _profile(domain: Domain) -> Profile:
     def epsilon(space: Space) -> Operand:
         if mesh.uniform:
             return thickness * mesh.cell_size(space, (slice(1),) * len(mesh.axes)).item()
-        return domain.backend.vector(
-            space, lambda region: thickness * mesh.cell_size(space, region)
-        )
+        return thickness * domain.fields.cell_size(space)
 
     in_cells = epsilon(mesh.cells)
     on_faces = in_cells if mesh.uniform else Block(map(epsilon, mesh.faces))
@@ -123,9 +121,11 @@ def _surface(domain: Domain, profile: Profile, contacts: Contacts, tension: floa
     floor, layer = CONSTANTS.area_floor / domain.mesh.length, None
     if not (tension and domain.case.scheme.sharpening):
         return Surface(tension, floor, 0.0, profile.epsilon, contacts.wetted, None)
+    penalty: Operand = 1.0
     if contacts.wetted is not None:
-        layer = wall_layer(domain.mesh, domain.ops, domain.planes, domain.cut, domain.backend)
-    penalty = 1.0 if contacts.near_cut is None else _softened(domain.uncut, contacts.near_cut)
+        layer = wall_layer(domain.fields, domain.ops, domain.planes, domain.cut)
+    if contacts.near_cut is not None:
+        penalty = domain.fields.fixed(_softened, domain.uncut, contacts.near_cut)
     return Surface(tension, floor, penalty, profile.epsilon, contacts.wetted, layer)
 
 
@@ -137,7 +137,7 @@ def _surface_terms(
     terms = surface, Checkerboard(surface.tension, profile.epsilon)
     if not domain.cut or contacts.near_cut is None:
         return terms
-    faces = contacts.near_cut * domain.cut.weights.seen
+    faces = domain.fields.fixed(Vector.__mul__, contacts.near_cut, domain.cut.weights.seen)
     return *terms, Steepness(surface.tension, profile.thickness, faces)
 
 
@@ -193,7 +193,9 @@ def _subgrid(
 ) -> tuple[tuple[Smagorinsky, ...], tuple[SurfaceEddies, ...]]:
     ops, kind, cell = domain.ops, domain.case.scheme.subgrid, profile.epsilon / profile.thickness
     if kind == "smagorinsky":
-        return (Smagorinsky(ops, domain.strain(slip=True), density, cell),), ()
+        if domain.case.levels > 1:
+            cell = domain.fields.fixed(domain.fields.cell_size, domain.mesh.cells)
+        return (Smagorinsky(ops, domain.slipping, density, cell),), ()
     if kind == "surface" and energy.intrinsic and not density.uniform:
-        return (), (SurfaceEddies(ops, domain.strain(slip=True), density, cell, *restoring),)
+        return (), (SurfaceEddies(ops, domain.slipping, density, cell, *restoring),)
     return (), ()

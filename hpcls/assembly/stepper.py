@@ -7,14 +7,19 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..geometry.cartesian import conductances
-from ..geometry.coarsening import hierarchy
 from ..geometry.domain import Domain
 from ..geometry.velocity_links import VelocityLinks
 from ..open_sides.sponge import OutletSponge
 from ..physics.energies import FreeEnergy
 from ..physics.model import Model
 from ..physics.wetting import Hysteresis
-from ..solvers.pressure import DirectPoisson, LibraryPoisson, MultigridPoisson, PressureSolver
+from ..solvers.pressure import (
+    DirectPoisson,
+    LibraryPoisson,
+    MultigridPoisson,
+    PressureSolver,
+    preconditioner,
+)
 from ..solvers.viscous import ViscousSolver
 from ..stepping.control import Controller, EnergyController
 from ..stepping.implicit import ImplicitViscosity
@@ -29,9 +34,9 @@ from ..stepping.tracking import Tracker
 from .limits import limits_of
 
 _NEEDS = {
-    "fft": '"fft" needs the cpu or gpu backend, equal densities, no open side or solid, and a '
-    'uniform Cartesian mesh whose cell counts have no large prime factor; "auto" always works',
-    "ksp": '"ksp" needs --backend petsc, and no open side or solid; "auto" always works',
+    "fft": '"fft" needs the cpu or gpu backend, equal densities, no open side or solid, and one '
+    'uniform Cartesian level whose cell counts have no large prime factor; "auto" always works',
+    "ksp": '"ksp" needs --backend petsc, one level, and no open side or solid; "auto" always works',
 }
 
 
@@ -44,7 +49,8 @@ def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
         integrators = {key: Recompressed(model, x, steps) for key, x in integrators.items()}
     if any(isinstance(force, Hysteresis) for force in model.contact_lines):
         integrators = {key: Anchored(x) for key, x in integrators.items()}
-    pushes = model.free_energy.pushes() if isinstance(model.free_energy, OutletSponge) else []
+    energy = model.free_energy
+    pushes = domain.fields.fixed(energy.pushes) if isinstance(energy, OutletSponge) else ()
     parts = (
         Programs(solver, limits, bool(case.velocity.reversal)),
         integrators,
@@ -59,7 +65,8 @@ def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
     """Multigrid CG, which always works, or a backend's shortcut."""
     mesh, backend, settings = domain.mesh, domain.backend, domain.case.solver
     largest = [math.prod(float(x.max()) for x in lines) for lines in conductances(mesh)]
-    plain, density = not (mesh.has_outlet or domain.cut), model.fluids.density
+    refined = domain.case.levels > 1
+    plain, density = not (mesh.has_outlet or domain.cut or refined), model.fluids.density
     simple = plain and mesh.uniform and density.uniform and not mesh.axisymmetric
     if settings.pressure in ("auto", "fft") and simple:
         direct = backend.direct_poisson(mesh.cells, [x / density.outside for x in largest])
@@ -69,10 +76,12 @@ def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
         return LibraryPoisson(model, settings.tolerance, krylov)
     if settings.pressure in _NEEDS:
         raise InputError(f"solver.pressure: {_NEEDS[settings.pressure]}")
-    solver = MultigridPoisson(
-        model, settings.tolerance, settings.max_iterations, hierarchy(mesh), max(largest) or 1.0
-    )
-    return solver.prepared(backend.vector(mesh.cells, 0)) if density.uniform else solver
+    fields, limits = domain.fields, (settings.tolerance, settings.max_iterations)
+    solver = MultigridPoisson(model, *limits, fields.multigrid(), max(largest) or 1.0)
+    if not density.uniform:
+        return solver
+    stages = fields.fixed(preconditioner, solver, fields.constant(mesh.cells, 0))
+    return replace(solver, constant=stages)
 
 
 def _integrators(
@@ -96,7 +105,7 @@ def _integrators(
             model, stress, *settings, VelocityLinks(domain.mesh, stress.strain), free
         )
         found[Treatment.IMPLICIT] = ImplicitViscosity(model, solver, viscous, stiff=False)
-        found[Treatment.STIFF] = ImplicitViscosity(model, solver, viscous, stiff=True)
+        found[Treatment.STIFF] = ImplicitViscosity(model, solver, viscous, stiff=case.levels == 1)
     return found
 
 

@@ -17,6 +17,7 @@ from ..assembly.model import build_model
 from ..assembly.stepper import pressure_solver
 from ..case.schema import Case
 from ..geometry.domain import build_domain
+from ..geometry.fields import Fields
 from ..geometry.mesh import Mesh
 from ..inputs.loading import load_case
 from ..physics.terms import State
@@ -89,7 +90,7 @@ def capillary_time(case: Case) -> float:
 
 def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:
     """A solve from a guess of zero, for the pressure that the initial curvature calls for."""
-    domain = build_domain(ellipse(cells, ratio), backend)
+    domain = build_domain(case := ellipse(cells, ratio), Fields(Mesh(case), backend))
     model = build_model(domain, two_phase=True)
     ops, marker = model.ops, initial_state(domain, model, None, None).marker
     force = (ops.mean @ model.surface.potential(ops, marker)) * (ops.grad @ marker)

@@ -16,6 +16,7 @@ from .tables import (
     MeshTable,
     Output,
     Probe,
+    Refine,
     Scheme,
     Solver,
     Time,
@@ -31,6 +32,7 @@ class Case(Table):
 
     version: Literal[1] = 1
     mesh: MeshTable
+    refine: tuple[Refine, ...] = ()
     boundary: Boundary = Boundary()
     patch: tuple[Patch, ...] = ()
     fluids: Fluids = Fluids()
@@ -49,6 +51,10 @@ class Case(Table):
     @property
     def dimensions(self) -> int:
         return len(self.mesh.cells)
+
+    @property
+    def levels(self) -> int:
+        return self.mesh.levels or max((zone.level for zone in self.refine if zone), default=1)
 
     @property
     def sides(self) -> list[tuple[Side, Side]]:

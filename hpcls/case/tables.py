@@ -22,6 +22,10 @@ from .base import (
     tidy,
 )
 
+#: The default of `mesh.detail`.
+DETAIL = 0.005
+Level = Annotated[Count, Field(le=12)]
+
 
 class Spacing(Table):
     """A stretched axis: a zone of the finest cells, or every node."""
@@ -46,6 +50,22 @@ class MeshTable(Table):
     follow: tuple[AxisName, ...] | None = Field(
         default=None, description="move with the inside fluid along these axes", examples=[["y"]]
     )
+    levels: Level | None = Field(
+        default=None, description="refine where it is needed, halving `cells` on each", examples=[3]
+    )
+    detail: Positive | None = Field(
+        default=None,
+        description="with levels: the velocity's largest second difference, over its range",
+        examples=[DETAIL],
+    )
+
+
+class Refine(Table):
+    """A zone that keeps at least this level. The coarsest is 1."""
+
+    lower: Point
+    upper: Point
+    level: Level
 
 
 class Fluids(Table):

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from hpcls_kernels import Backend, Block, Space, Vector
+from hpcls_kernels import Block, Vector
 from hpcls_kernels.spaces import Array, Region
 
 from ..case.schema import Case
 from ..case.tables import Beach
-from .mesh import Mesh
+from .fields import Fields
 
 #: The largest rate, times the time that the fastest wave in the zone takes to cross it. A wave that
 #: goes there and back keeps at most exp(-10/3) of its height.
@@ -43,11 +43,11 @@ def largest_rate(case: Case, beach: Beach) -> float:
     return _CROSSINGS * math.sqrt(gravity @ size) / length
 
 
-def damping_rate(case: Case, mesh: Mesh, backend: Backend) -> Vector:
+def damping_rate(case: Case, fields: Fields) -> Vector:
     """It grows as the square of the way in, so that the zone's edge reflects nothing."""
 
-    def rate(space: Space, region: Region) -> Array:
-        points, found = mesh.coordinates(space, region), np.zeros(())
+    def rate(_: Region, points: tuple[Array, ...]) -> Array:
+        found = np.zeros(())
         for beach in case.beach:
             (lower, upper), ramps = _extent(case, beach), _ramps(case, beach)
             depth = np.ones(())
@@ -59,4 +59,4 @@ def damping_rate(case: Case, mesh: Mesh, backend: Backend) -> Vector:
             found = np.maximum(found, largest_rate(case, beach) * depth**2)
         return found
 
-    return Block(backend.vector(x, lambda region, x=x: rate(x, region)) for x in mesh.faces)  # type: ignore[misc]
+    return Block(fields.sample(faces, rate) for faces in fields.mesh.faces)

@@ -55,10 +55,6 @@ def from_nodes(mesh: Mesh) -> Kronecker:
     return Kronecker(mesh.cells, mesh.grid.space(*bands), bands)
 
 
-def _passable(axis: Axis) -> Array:
-    return axis.open + axis.at_ends(*axis.crossed)
-
-
 def conductances(mesh: Mesh) -> list[list[Array]]:
     """For each direction and axis, a factor of the faces' area over distance."""
     return [
@@ -92,6 +88,8 @@ def discretize(mesh: Mesh, cubic_area: bool = True) -> Discretization:
             for a, faces in enumerate(mesh.faces)
         ),
         squared_spacing=on_faces(mesh, lambda x: x.straddle(x.widths) ** 2),
+        per_length=on_faces(mesh, lambda x: x.areas / x.face_volumes),
+        corners=(),
         smooth_along=in_cells(mesh, stencils.smooth),
         fluid_volume=math.prod(float(axis.volumes.sum()) for axis in mesh.axes),
         volume=volume,
@@ -109,7 +107,7 @@ def discretize(mesh: Mesh, cubic_area: bool = True) -> Discretization:
         courant=join(to_cells(mesh, lambda x: stencils.centre(x).scaled(1 / x.volumes, x.areas))),
         open=on_faces(mesh, lambda x: x.open),
         free=on_faces(mesh, lambda x: x.free),
-        passable=on_faces(mesh, _passable),
+        passable=on_faces(mesh, lambda x: x.passable),
         momentum=_momentum(mesh),
         profile=_profile(mesh, cubic_area),
         fractions=Fractions(),
@@ -149,7 +147,7 @@ def _momentum(mesh: Mesh) -> MomentumStencils:
         if a == b:
             place, centre = mesh.cells, stencils.centre(along)
             jump = stencils.to_faces(along, {-1: -1, 0: 1})
-            per_volume = np.divide(_passable(along), along.face_volumes)
+            per_volume = np.divide(along.passable, along.face_volumes)
             bands = centre.scaled(columns=along.areas), centre, jump.scaled(per_volume)
         else:
             place = mesh.grid.space(a, b)

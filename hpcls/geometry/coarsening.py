@@ -6,41 +6,43 @@ or flat cells grow squarer from level to level, which keeps a point smoother eff
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import Band, BlockOperator, Grid, Kronecker, diagonal, differences, join, stack
+from hpcls_kernels import Band, Grid, Kronecker, diagonal, differences, join, stack
 from hpcls_kernels.spaces import Array, Indices
 
 from .mesh import Axis, Mesh
+from .weighted import Linear
 
 #: A merged cell may be this many times as wide as the narrowest possible pair.
 _SPREAD = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class Transfer:
-    restrict: Kronecker  # sums the cells that merge
-    prolong: Kronecker  # its transpose
-    conductance: BlockOperator  # from fine faces to coarse ones
+class Transfer(NamedTuple):
+    restrict: Linear  # sums the cells that merge
+    prolong: Linear  # its transpose
+    conductance: Linear  # from fine faces to coarse ones
 
 
-class Level:
+class Level(NamedTuple):
     """The topology of one grid: its matrix is Δᵀ c Δ, with a conductance c on each face."""
 
-    def __init__(self, grid: Grid, coarser: Transfer | None, dimensions: int) -> None:
-        across = differences(grid.space())
-        self.difference = stack(across)
-        self.outflow = join(operator.T for operator in across)
-        self.faces_sum = join(
-            Kronecker(
-                op.columns, op.rows, {a: Band(op.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])}
-            )
-            for a, op in enumerate(across)
-        )
-        self.coarser = coarser
-        self.dimensions = dimensions  # along which anything varies
+    difference: Linear
+    outflow: Linear  # Δᵀ
+    faces_sum: Linear  # from c to the diagonal
+    coarser: Transfer | None
+    dimensions: int  # along which anything varies
+
+
+def _level(grid: Grid, coarser: Transfer | None, dimensions: int) -> Level:
+    across = differences(grid.space())
+    sums = (
+        Kronecker(x.columns, x.rows, {a: Band(x.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])})
+        for a, x in enumerate(across)
+    )
+    return Level(stack(across), join(x.T for x in across), join(sums), coarser, dimensions)
 
 
 def hierarchy(mesh: Mesh) -> list[Level]:
@@ -55,9 +57,9 @@ def hierarchy(mesh: Mesh) -> list[Level]:
         firsts = tuple(_merge(axis.widths, widest) for axis in axes)
         coarse = Grid(tuple(map(len, firsts)), grid.periodic, grid, firsts)
         merged = [_merged(axis, first) for axis, first in zip(axes, firsts, strict=True)]
-        levels.append(Level(grid, _transfer(grid, coarse, axes, merged), len(mesh.resolved)))
+        levels.append(_level(grid, _transfer(grid, coarse, axes, merged), len(mesh.resolved)))
         grid, axes = coarse, merged
-    return [*levels, Level(grid, None, len(mesh.resolved))]
+    return [*levels, _level(grid, None, len(mesh.resolved))]
 
 
 def _merge(widths: Array, widest: float) -> Indices:

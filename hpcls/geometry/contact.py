@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hpcls_kernels import (
-    Backend,
     Band,
     Block,
     Kronecker,
@@ -27,8 +26,8 @@ from . import stencils
 from .cut import Cut, inverse
 from .cut_spline import CutSpline, from_cells
 from .discretization import Discretization
-from .mesh import Mesh
-from .sides import Plane, on_sides
+from .fields import Fields
+from .sides import Plane
 from .weighted import Linear
 
 
@@ -47,23 +46,28 @@ class WallLayer(NamedTuple):
 
 
 def wall_layer(
-    mesh: Mesh, ops: Discretization, sides: Sequence[Plane], cut: Cut | None, backend: Backend
+    fields: Fields, ops: Discretization, sides: Sequence[Plane], cut: Cut | None
 ) -> WallLayer:
     """Each wall adds its own, along its own normal, also where two meet."""
+    mesh = fields.mesh
     nodes, axes = mesh.grid.space(*range(len(mesh.axes))), list(enumerate(mesh.axes))
     mean = from_cells(mesh, nodes, stencils.mean_to_walls)
-    volume = cut.weights.volume if cut else backend.vector(mesh.cells, 1)
+    volume = cut.weights.volume if cut else fields.constant(mesh.cells, 1)
     between = diagonal(Kronecker(nodes, nodes, {a: Band.diagonal(x.open)}) for a, x in axes)
     cosines = [(x, x.outward * x.mean(lambda side: side.cosine)) for x in sides]
-    leaning: Vector = Block(
-        on_sides(backend, mesh.cells, [x for x in cosines if x[0].axis == a]) for a, _ in axes
-    )
-    layer = _of_sides(between, _at_nodes(mean, volume, leaning))
-    if not cut:
-        return layer
-    assert isinstance(ops.profile.node_grad, CutSpline)
-    leaning = _at_nodes(mean, volume, -cut.cosine * cut.weights.normal)
-    return _with_solids(layer, ops.profile.node_grad, between, leaning, volume)
+
+    def of_walls() -> WallLayer:
+        leaning: Vector = Block(
+            fields.on_sides(mesh.cells, [x for x in cosines if x[0].axis == a]) for a, _ in axes
+        )
+        layer = _of_sides(between, _at_nodes(mean, volume, leaning))
+        if not cut:
+            return layer
+        assert isinstance(ops.profile.node_grad, CutSpline)
+        leaning = _at_nodes(mean, volume, -cut.cosine * cut.weights.normal)
+        return _with_solids(layer, ops.profile.node_grad, between, leaning, volume)
+
+    return fields.fixed(of_walls)
 
 
 @fused

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcls_kernels import (
-    Backend,
     Block,
     Space,
     Vector,
@@ -27,7 +26,6 @@ from hpcls_kernels import (
     sqrt,
     total,
 )
-from hpcls_kernels.spaces import Array, region_shape
 
 from ..case.sides import cosine
 from ..case.solids import AnySolid
@@ -35,6 +33,7 @@ from ..constants import CONSTANTS
 from ..errors import InputError
 from .bodies import Bodies
 from .discretization import Discretization
+from .fields import Fields
 from .fractions import fractions
 
 
@@ -79,29 +78,32 @@ def _weights(ops: Discretization, share: Vector, aperture: Vector, gradient: Vec
 class Cut:
     """The solids, as fields on this rank's part of the mesh."""
 
-    def __init__(self, bodies: Bodies, ops: Discretization, backend: Backend) -> None:
-        self.mesh = mesh = bodies.mesh
-        self.solids, self._backend = bodies.solids, backend
-        found, thin = fractions(bodies, backend.region(mesh.cells))
-        self._owner = found.owner
+    def __init__(self, bodies: Bodies, ops: Discretization, fields: Fields) -> None:
+        self.mesh, self.solids, self.fields, thin = bodies.mesh, bodies.solids, fields, []
+        vector = fields.by_boxes(lambda region: fractions(bodies, region, thin))
 
-        def on_own(faces: Space, values: Array) -> Vector:
-            return backend.vector(faces, lambda x: values[tuple(map(slice, region_shape(x)))])
+        def block(name: str, spaces: Sequence[Space]) -> Vector:
+            return Block(
+                vector(x, lambda found, a=a: getattr(found, name)[a])  # type: ignore[misc]
+                for a, x in enumerate(spaces)
+            )
 
-        def on_faces(arrays: Sequence[Array]) -> Vector:
-            return Block(map(on_own, mesh.faces, arrays))
-
+        cells, faces = self.mesh.cells, self.mesh.faces
         #: The fluid's true share of each cell; and see `Fractions`.
-        self.share = self._in_cells(found.volume)
-        self.wet, self.dry = on_faces(found.wet), on_faces(found.dry)
-        gradient = Block(map(self._in_cells, found.normal))
-        self.weights = _weights(ops, self.share, on_faces(found.aperture), gradient)
-        self.cosine = self.of_solids(lambda solid: cosine(solid.contact_angle))
+        self.share = fields.fixed(vector, cells, lambda found: found.volume)
+        self._owner = fields.fixed(vector, cells, lambda found: found.owner)
+        self.wet, self.dry = (fields.fixed(block, name, faces) for name in ("wet", "dry"))
+        self.weights = fields.fixed(
+            lambda: _weights(
+                ops, self.share, block("aperture", faces), block("normal", [cells] * len(faces))
+            )
+        )
+        self.cosine = fields.fixed(self.of_solids, lambda solid: cosine(solid.contact_angle))
         self.fluid_volume = total(ops.volume @ self.weights.volume)
         self.splits_cells = largest(self.share * (1 - self.share)) > 1e-9
         if not self.fluid_volume:
             raise InputError("solid: the solids fill the whole box. Check their sizes and units")
-        for place in [x for places in backend.team.collect(thin) for x in places][:1]:
+        for place in [x for places in fields.backend.team.collect(thin) for x in places][:1]:
             near = ", ".join(f"{x:.4g}" for x in place)
             warnings.warn(
                 f"a solid's wall is thinner than a cell near ({near}), "
@@ -109,9 +111,8 @@ class Cut:
                 stacklevel=1,
             )
 
-    def _in_cells(self, values: Array) -> Vector:
-        return self._backend.vector(self.mesh.cells, lambda _: values)
-
     def of_solids(self, value: Callable[[AnySolid], float]) -> Vector:
         """In the cells in and near each solid, one of its properties. Elsewhere zero."""
-        return self._in_cells(np.array([*map(value, self.solids), 0.0])[self._owner])
+        values = np.array([*map(value, self.solids), 0.0])
+        backend, owner = self.fields.backend, self._owner
+        return backend.vector(owner.space, lambda _: values[backend.owned(owner).astype(int)])

@@ -77,7 +77,7 @@ def with_solids(plain: Discretization, cut: Cut, cubic_area: bool) -> Discretiza
     """G takes the weights of D, transposed: the one ratio A / W serves all that must balance it."""
     mesh, (volume, area, face_volume, *_) = cut.mesh, cut.weights
     spans = to_cells(mesh, lambda x: _sum(x).scaled(1, x.straddle(x.widths) * x.open))
-    w = _derived(plain, diagonal(spans), cut.weights)
+    w = cut.fields.fixed(_derived, plain, diagonal(spans), cut.weights)
     fractions = area, w.per_fluid, w.area_over_volume, w.volume_over_area, w.in_fluid
     return Discretization(
         **{x.name: getattr(plain, x.name) for x in fields(Stencils)},
@@ -120,7 +120,7 @@ def _profile(plain: Discretization, cut: Cut, w: _Derived, cubic_area: bool) -> 
         for a, seen in enumerate(cut.weights.seen.parts)
     ]
     pairs = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
-    checkerboard = Product(_regular(plain, pairs, volume, mesh.finest), pairs)
+    checkerboard = Product(cut.fields.fixed(_regular, plain, pairs, volume, mesh.finest), pairs)
     smooth = Product(*(Sum(IDENTITY, second) for second in seconds))
     return ProfileStencils(
         cell_grad,

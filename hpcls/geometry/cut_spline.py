@@ -74,13 +74,13 @@ def _kept(ops: Discretization, weights: Weights, cosine: Vector) -> tuple[Vector
 
 class CutSpline:
     def __init__(self, plain: Discretization, cut: Cut, cubic: bool) -> None:
-        self._mesh = mesh = cut.mesh
+        self._mesh, self._fixed, mesh = cut.mesh, cut.fields.fixed, cut.mesh
         self._volume, self._cubic, every = cut.weights.volume, cubic, range(len(mesh.axes))
         self._steps: dict[tuple[Space, int], Linear] = {}
         nodes = mesh.grid.space(*every)
         mean, share = (from_cells(mesh, nodes, x) for x in (stencils.mean_to_walls, _share))
-        fluid, per_mean, per_volume = _at_nodes(mean, share, self._volume)
-        unclosed, kept = _kept(plain, cut.weights, cut.cosine)
+        fluid, per_mean, per_volume = self._fixed(_at_nodes, mean, share, self._volume)
+        unclosed, kept = self._fixed(_kept, plain, cut.weights, cut.cosine)
 
         def to_nodes(space: Space, start: Linear) -> Linear:
             for a in (a for a in every if not space.staggered[a]):
@@ -114,8 +114,8 @@ class CutSpline:
                 _to_faces(mesh, space, a, partial(stencils.to_faces, weights={x: 1}))
                 for x in (-1, 0)
             )
-            per_share, links = _links(
-                from_cells(mesh, space, stencils.mean_to_walls), below, above, self._volume
+            per_share, links = self._fixed(
+                _links, from_cells(mesh, space, stencils.mean_to_walls), below, above, self._volume
             )
             second = Product(second_difference(mesh, space, a, links, 1 / 12), per_share)
             self._steps[space, a] = Product(mean, Sum(IDENTITY, second))

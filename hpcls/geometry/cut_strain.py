@@ -7,13 +7,12 @@ and direction. At a slip wall it is the strain between open faces alone, and Nav
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from hpcls_kernels import (
-    Backend,
     Band,
     Block,
     Kronecker,
@@ -37,6 +36,7 @@ from .cut_spline import from_cells
 from .discretization import Discretization
 from .sides import Plane
 from .strain import Strain
+from .strain_operators import Component
 from .weighted import Linear, Product, Sum
 
 
@@ -52,24 +52,18 @@ class _Factors(NamedTuple):
 
 class CutStrain(Strain):
     def __init__(
-        self,
-        ops: Discretization,
-        cut: Cut,
-        sides: Sequence[Plane],
-        slip_factors: Sequence[Array],
-        backend: Backend,
-        slip: bool,
+        self, ops: Discretization, cut: Cut, sides: dict[Plane, Array], slip: bool
     ) -> None:
         """`ops` are the plain ones. With `slip`, no solid holds the fluid back."""
-        super().__init__(cut.mesh, sides, slip_factors, backend)
-        lengths = cut.of_solids(
-            lambda x: math.inf if slip or x.wall == "slip" else x.slip_length or 0.0
+        super().__init__(fields := cut.fields, sides)
+        lengths = fields.fixed(
+            cut.of_solids, lambda x: math.inf if slip or x.wall == "slip" else x.slip_length or 0.0
         )
         self.plain, self.finest, volume = self.of, cut.mesh.finest, cut.weights.volume
-        before, after, per_share, boost, linked, dilatation, slipping = _factors(
-            self, ops, cut.weights, cut.wet, cut.dry, lengths
+        before, after, per_share, boost, linked, dilatation, slipping = fields.fixed(
+            _factors, copy.copy(self), ops, cut.weights, cut.wet, cut.dry, lengths
         )
-        per_fluid = _per_fluid(cut.weights, before)
+        per_fluid = fields.fixed(_per_fluid, cut.weights, before)
         self.of = Product(after, self.plain, before)
         self.adjoint = Product(per_fluid, self.adjoint, after)
         self.stiffness = Product(per_fluid, before, self.stiffness, after, after)
@@ -80,16 +74,16 @@ class CutStrain(Strain):
         self.to_cells = join(from_cells(cut.mesh, x, stencils.mean_to_walls).T for x in self.spaces)
         self.dilatation = Product(dilatation)
         if not slip and any(solid.slip_length for solid in cut.solids):
-            others = 0 * after if self.slipping is None else self.slipping
+            others = fields.fixed(lambda: 0 * after) if self.slipping is None else self.slipping
             self.slipping = Block((*others.parts[: -len(slipping.parts)], *slipping.parts))
-        self.linked, self._wetted, self.slips = Product(linked), Product(after, per_share), False
+        self.linked, self.slips = Product(linked), False
+        wetted, walls = Product(after, per_share), self.walls
+        self.walls = lambda velocity: _in_fluid(wetted, walls(velocity))
 
-    def _further_components(self) -> list[dict[int, Kronecker]]:
+    def _further_components(self) -> list[Component]:
         """The drag on each velocity component."""
-        return [{a: Kronecker(faces, faces, {})} for a, faces in enumerate(self._mesh.faces)]
-
-    def walls(self, velocity: Callable[[Plane, int], Array]) -> Vector:
-        return _in_fluid(self._wetted, super().walls(velocity))
+        faces = enumerate(self._fields.mesh.faces)
+        return [Component((), {a: Kronecker(x, x, {})}) for a, x in faces]
 
     def least(self, share: Vector) -> Vector:
         """For each component, the least of a share among the faces that it reads."""
@@ -105,19 +99,21 @@ class CutStrain(Strain):
                 for bands in [*shifts] or [{}]
             ]
 
-        rows = ([x for a, op in terms.items() for x in reads(a, op)] for terms in self.components)
+        rows = (
+            [x for a, op in terms.items() for x in reads(a, op)] for _, terms in self.components
+        )
         return 1 - Block(functools.reduce(maximum, row) for row in rows)
 
     def laplacian(self) -> Linear:
         """Of each velocity component, as if all sides were planes of symmetry."""
 
         def second(a: int, b: int) -> Kronecker:
-            axis, faces = self._mesh.axes[b], self._mesh.faces[a]
+            axis, faces = self._fields.mesh.axes[b], self._fields.mesh.faces[a]
             gradient, divergence = stencils.gradient(axis), stencils.divergence(axis)
             own = gradient @ stencils.to_cells(axis, {0: -1, 1: 1}).scaled(1 / axis.widths)
             return Kronecker(faces, faces, {b: own if a == b else divergence @ gradient})
 
-        every = range(len(self._mesh.axes))
+        every = range(len(self._fields.mesh.axes))
         return diagonal(Sum(*(second(a, b) for b in every)) for a in every)
 
 

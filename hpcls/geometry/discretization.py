@@ -10,7 +10,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hpcls_kernels import BlockOperator, Vector, maximum
+from hpcls_kernels import Block, BlockOperator, Vector, maximum, ones_like
 
 from .spline import NodeGradient
 from .weighted import IDENTITY, Linear, WithAdjoint
@@ -43,6 +43,9 @@ class Stencils:
     positions: Linear
     face_area: Linear
     squared_spacing: Linear
+    per_length: Linear  # multiplies by a face's area over its volume
+    #: Per axis: what G finds beyond the true slope of that coordinate, at the corners of levels.
+    corners: tuple[Vector, ...]
     #: The (1, 2, 1) filter, along each axis alone.
     smooth_along: Linear
 
@@ -111,3 +114,8 @@ class Discretization(Stencils):
     momentum: MomentumStencils
     profile: ProfileStencils
     fractions: Fractions
+
+    def uniform(self, like: Vector, vector: Sequence[float]) -> Vector:
+        """A uniform force on faces `like` these, such that a linear pressure balances it."""
+        errors = (part * x for part, x in zip(vector, self.corners, strict=False))
+        return self.fractions.area_over_volume @ sum(errors, ones_like(like) * Block(vector))

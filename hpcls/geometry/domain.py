@@ -3,33 +3,42 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from hpcls_kernels import Backend
 
 from ..case.schema import Case
 from .bodies import Bodies, Functions
-from .cartesian import discretize
+from .cartesian import smooth_across
 from .cut import Cut
 from .cut_operators import with_solids
 from .cut_strain import CutStrain
 from .discretization import Discretization
+from .fields import Fields
 from .mesh import Mesh
 from .parts import part
-from .sides import Plane, on_faces, planes
+from .sides import Plane, planes
 from .strain import Strain, slip_factor
-from .weighted import Product
+from .weighted import Linear, Product
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
     case: Case
-    backend: Backend
-    mesh: Mesh
+    fields: Fields
     planes: list[Plane]
     bodies: Bodies | None
     cut: Cut | None
     uncut: Discretization  # as if there were no solids
     ops: Discretization
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.fields.mesh
+
+    @property
+    def backend(self) -> Backend:
+        return self.fields.backend
 
     @property
     def outlets(self) -> list[Plane]:
@@ -41,25 +50,33 @@ class Domain:
         """That of the first open face. The solver's pressure is relative to it."""
         return next((float(x.pressure[x.open][0]) for x in self.outlets), None)
 
+    @cached_property
+    def smooth(self) -> Linear:
+        return smooth_across(self.mesh)
+
+    @cached_property
+    def slipping(self) -> Strain:
+        return self.strain(slip=True)
+
     def strain(self, slip: bool = False) -> Strain:
         """With the case's walls, or as if all would `slip`."""
-        factors = [slip_factor(self.case, plane) * (not slip) for plane in self.planes]
+        factors = {plane: slip_factor(self.case, plane) * (not slip) for plane in self.planes}
         if self.cut:
-            return CutStrain(self.uncut, self.cut, self.planes, factors, self.backend, slip)
-        return Strain(self.mesh, self.planes, factors, self.backend)
+            return CutStrain(self.uncut, self.cut, factors, slip)
+        return Strain(self.fields, factors)
 
 
-def build_domain(case: Case, backend: Backend, solids: Functions | None = None) -> Domain:
-    mesh, cubic_area = Mesh(case), case.scheme.sharpening > 0
-    sides, ops = planes(case, mesh), discretize(mesh, cubic_area)
+def build_domain(case: Case, fields: Fields, solids: Functions | None = None) -> Domain:
+    mesh, cubic_area = fields.mesh, case.scheme.sharpening > 0
+    sides, ops = planes(case, mesh), fields.discretization(cubic_area)
     if partly := [x for x in sides if mesh.axes[x.axis].outlets[x.end] and not x.open.all()]:
-        unblocked = on_faces(backend, partly, lambda x: x.open - 1.0, base=1.0)
+        unblocked = fields.fixed(fields.on_faces, partly, lambda x: x.open - 1.0, 1.0)
         held = ("free", "pressure_grad", "conductance")
         ops = replace(ops, **{x: Product(unblocked, getattr(ops, x)) for x in held})  # type: ignore[arg-type]
     for name, n, table in case.parts:
         part(table, mesh, f"{name}[{n}]")
     if not case.solid:
-        return Domain(case, backend, mesh, sides, None, None, ops, ops)
+        return Domain(case, fields, sides, None, None, ops, ops)
     bodies = Bodies(case, mesh, solids or {})
-    cut = Cut(bodies, ops, backend)
-    return Domain(case, backend, mesh, sides, bodies, cut, ops, with_solids(ops, cut, cubic_area))
+    cut = Cut(bodies, ops, fields)
+    return Domain(case, fields, sides, bodies, cut, ops, with_solids(ops, cut, cubic_area))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels.spaces import Array, Region, region_shape
+from hpcls_kernels.spaces import Array, Region
 
 from .bodies import Bodies
 
@@ -71,8 +71,8 @@ def _of_slab(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractio
     axes, count = bodies.mesh.axes, len(region)
     n, every = _SAMPLES[count], tuple(range(count))
     lines = [
-        np.interp(np.arange(part.start * n, part.stop * n + 1) / n, range(len(x.nodes)), x.nodes)
-        for x, part in zip(axes, region, strict=True)
+        np.interp(np.arange(x.start * n, x.stop * n + 1, x.step) / n, range(len(nodes)), nodes)
+        for nodes, x in zip((axis.nodes for axis in axes), region, strict=True)
     ]
     distance, owners = bodies.on(lines)
     middle = (slice(n // 2, None, n),) * count
@@ -109,13 +109,13 @@ def _of_slab(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractio
         ):
             for end, mean in enumerate((values * (weights if a else 1)).mean(along)[[0, -1]]):
                 array[a][tuple(x + end * (b == a) for b, x in enumerate(cells))] = mean
-    thin += [] if thin else _thin_wall(distance, lines, n)
+    thin += [] if thin or region[0].step > 1 else _thin_wall(distance, lines, n)
     return found
 
 
 def _seamless(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractions:
     """The cell below a face has a say in it, so that one is computed too."""
-    wider = tuple(slice(max(part.start - 1, 0), part.stop) for part in region)
+    wider = tuple(slice(max(part.start - part.step, 0), part.stop, part.step) for part in region)
     volume, owner, *blocks = _of_slab(bodies, wider, thin)
     own = tuple(slice(min(part.start, 1), None) for part in region)
     return Fractions(volume[own], owner[own], *([x[own] for x in block] for block in blocks))
@@ -151,13 +151,18 @@ def _thin_wall(distance: Array, lines: Sequence[Array], n: int) -> list[list[flo
     return []
 
 
-def fractions(bodies: Bodies, region: Region) -> tuple[Fractions, list[list[float]]]:
-    """Those of a region of cells, and the place of a wall that is thinner than a cell, if any."""
-    (first, *rest), thin, count = region, list[list[float]](), len(region)
-    plane = math.prod(region_shape(region)[1:]) * _SAMPLES[count] ** count
-    thickness = max(_SLAB_POINTS // plane, 8)
+def fractions(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractions:
+    """Those of a region of cells, of which a step merges so many. `thin` gets the place of a wall
+    that is thinner than a cell, if there is one."""
+    first, *rest = region = tuple(slice(x.start, x.stop, x.step or 1) for x in region)
+    plane = math.prod((x.stop - x.start) // x.step for x in rest) * _SAMPLES[len(region)] ** len(
+        region
+    )
+    thickness = max(_SLAB_POINTS // plane, 8) * first.step
     slabs = [
-        _seamless(bodies, (slice(start, min(start + thickness, first.stop)), *rest), thin)
+        _seamless(
+            bodies, (slice(start, min(start + thickness, first.stop), first.step), *rest), thin
+        )
         for start in range(first.start, first.stop, thickness)
     ]
 
@@ -167,4 +172,4 @@ def fractions(bodies: Bodies, region: Region) -> tuple[Fractions, list[list[floa
 
     volume, owner, *blocks = zip(*slabs, strict=True)
     lists = ([joined(parts) for parts in zip(*block, strict=True)] for block in blocks)
-    return Fractions(joined(volume), joined(owner), *lists), thin
+    return Fractions(joined(volume), joined(owner), *lists)

@@ -79,6 +79,11 @@ class Axis:
         """1 at the faces whose velocity is solved for, and 0 at those that a side holds."""
         return self.open + self.at_ends(*self.outlets)
 
+    @cached_property
+    def passable(self) -> Array:
+        """1 at all the faces that fluid crosses."""
+        return self.open + self.at_ends(*self.crossed)
+
     def straddle(self, amounts: Array) -> Array:
         """For each face, half of the amount of each cell beside it."""
         padded = np.pad(amounts, (1, 0), "wrap") if self.periodic else np.pad(amounts, 1)
@@ -113,9 +118,11 @@ def refined_nodes(
 
 
 class Mesh:
-    def __init__(self, case: Case) -> None:
-        self.axes = [_axis(case, index) for index in range(case.dimensions)]
-        self.grid = Grid(case.mesh.cells, tuple(axis.periodic for axis in self.axes))
+    def __init__(self, case: Case, levels: int | None = None) -> None:
+        """With the cells of the last of so many `levels` throughout: by default, of the case's."""
+        cells = tuple(count << (levels or case.levels) - 1 for count in case.mesh.cells)
+        self.axes = [_axis(case, index, count) for index, count in enumerate(cells)]
+        self.grid = Grid(cells, tuple(axis.periodic for axis in self.axes))
         self.cells = self.grid.space()
         self.faces = [self.grid.space(index) for index in range(case.dimensions)]
         self.axisymmetric = case.mesh.axisymmetric
@@ -145,8 +152,8 @@ class Mesh:
         return np.maximum.reduce(np.broadcast_arrays(*np.ix_(*lines))).clip(self.finest)
 
 
-def _axis(case: Case, index: int) -> Axis:
-    cells, lower, upper = case.mesh.cells[index], case.mesh.lower[index], case.mesh.upper[index]
+def _axis(case: Case, index: int, cells: int) -> Axis:
+    lower, upper = case.mesh.lower[index], case.mesh.upper[index]
     spacing = getattr(case.mesh, AXES[index]) or Spacing()
     if spacing.nodes:
         nodes = np.array(spacing.nodes)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcls_kernels import Backend, Block, Space, Vector
-from hpcls_kernels.spaces import Array, Region, region_shape
+from hpcls_kernels import Space
+from hpcls_kernels.spaces import Array, Region
 
 from ..case.base import AXES
 from ..case.formulas import variables
@@ -211,45 +211,12 @@ class Plane:
         padded = np.pad(values, widths, "wrap" if self.mesh.axes[a].periodic else "edge")
         return (np.delete(padded, 0, a) + np.delete(padded, -1, a)) / 2
 
-    def gathered(self, backend: Backend, field: Vector) -> Array:
-        """A field's values on or beside this side, on every rank."""
-        region = backend.region(field.space)
-        found = np.zeros([1 if a == self.axis else n for a, n in enumerate(field.space.shape)])
-        if layer := self.layer(field.space, region):
-            found[self.within(region)] = backend.take(field, layer)
-        return backend.team.sum(found)
+    def shape_of(self, space: Space) -> list[int]:
+        """That of the points of a space that are on or beside it."""
+        return [1 if a == self.axis else n for a, n in enumerate(space.shape)]
 
 
 def planes(case: Case, mesh: Mesh) -> list[Plane]:
     """Those of the sides that are not periodic."""
     axes = (a for a, axis in enumerate(mesh.axes) if not axis.periodic)
     return [Plane(case, mesh, a, end) for a in axes for end in (0, 1)]
-
-
-def on_sides(
-    backend: Backend, space: Space, layers: Sequence[tuple[Plane, ArrayLike]], base: float = 0.0
-) -> Vector:
-    """A field that is `base`, plus each plane's values on or beside that plane."""
-
-    def values(region: Region) -> Array:
-        field = np.full(region_shape(region), base)
-        for plane, layer in layers:
-            if place := plane.layer(space, region):
-                shape = [1 if a == plane.axis else n for a, n in enumerate(space.shape)]
-                field[place] += np.broadcast_to(layer, shape)[plane.within(region)]
-        return field
-
-    return backend.vector(space, values)
-
-
-def on_faces(
-    backend: Backend,
-    sides: Sequence[Plane],
-    values: Callable[[Plane], ArrayLike],
-    base: float = 0.0,
-) -> Vector:
-    """The same for each side's own faces, as a block."""
-    return Block(
-        on_sides(backend, faces, [(x, values(x)) for x in sides if x.axis == a], base)
-        for a, faces in enumerate(sides[0].mesh.faces)
-    )

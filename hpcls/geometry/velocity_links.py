@@ -43,7 +43,7 @@ def _conductances(mesh: Mesh, strain: Strain, a: int) -> BlockOperator:
     entries, along = {}, mesh.axes[a]
     for b, across in enumerate(mesh.axes):
         row = strain.axes.index(tuple(sorted({a, b})))
-        derivative = strain.components[row][a]
+        derivative = strain.components[row].terms[a]
         low, high = derivative.bands[b].weights.values()
         bands = {c: Band.diagonal(axis.volumes) for c, axis in enumerate(mesh.axes)}
         if a == b:

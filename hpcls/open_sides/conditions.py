@@ -11,7 +11,7 @@ from hpcls_kernels.spaces import Array
 
 from ..geometry.domain import Domain
 from ..geometry.side_velocities import SideVelocities, Velocities
-from ..geometry.sides import Plane, on_faces
+from ..geometry.sides import Plane
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, Forcing, State
 from .boundary import SideValues
@@ -35,17 +35,20 @@ class SideConditions:
         return found
 
     def _beside(self, marker: Vector) -> list[Array]:
-        return [x.plane.gathered(self._domain.backend, marker) for x in self._levels]
+        return [self._domain.fields.beside(x.plane, marker) for x in self._levels]
 
     def initial(self, marker: Vector) -> Vector | None:
         """The velocity on the faces of inflows, and zero on the others."""
-        for level, values in zip(self._levels, beside := self._beside(marker), strict=True):
+        for level, values in zip(self._levels, self._beside(marker), strict=True):
             level.check(values)
-        velocities = self._velocities(beside, 0.0, 0.0)
+        return self.inflow(marker, 0.0)
+
+    def inflow(self, marker: Vector, time: float) -> Vector | None:
+        velocities = self._velocities(self._beside(marker), time, time)
         return self._on_inlets(lambda x: velocities[x][x.axis]) if self._inlets else None
 
     def _on_inlets(self, values: Callable[[Plane], Array]) -> Vector:
-        return on_faces(self._domain.backend, self._inlets, lambda x: values(x) * x.inflow)
+        return self._domain.fields.on_faces(self._inlets, lambda x: values(x) * x.inflow)
 
     def _along(self, velocities: Velocities) -> tuple[Vector, ...]:
         count = self._domain.case.dimensions
@@ -72,7 +75,7 @@ class SideConditions:
         return values._replace(acceleration=change, tangential=self._along(midway))
 
     def _normal(self, plane: Plane, state: State) -> Array:
-        return plane.gathered(self._domain.backend, state.velocity.parts[plane.axis])
+        return self._domain.fields.beside(plane, state.velocity.parts[plane.axis])
 
     def _backflow(self, plane: Plane, state: State) -> float:
         flow = np.vdot(self._normal(plane, state), plane.open_areas)

@@ -5,12 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hpcls_kernels import (
-    Band,
     BlockOperator,
-    Kronecker,
     Vector,
     fused,
-    join,
     ones_like,
     select,
     single,
@@ -22,7 +19,7 @@ from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
 from ..geometry import stencils
-from ..geometry.cartesian import on_faces, to_cells, to_faces
+from ..geometry.cartesian import on_faces, to_faces
 from ..geometry.discretization import Discretization
 from ..geometry.domain import Domain
 from ..geometry.mesh import Axis
@@ -35,10 +32,6 @@ def _ends(axis: Axis) -> Array:
     return axis.at_ends(*axis.crossed)
 
 
-def _summed(axis: Axis) -> Band:
-    return stencils.to_cells(axis, {0: 1, 1: 1}).scaled(1 / axis.volumes, _ends(axis) * axis.areas)
-
-
 @fused
 def _masks(ops: Discretization, around: Linear, any_cells: Vector) -> tuple[Mask, Mask]:
     cells = select(around @ ones_like(ops.mean @ any_cells), 1, 0)
@@ -47,36 +40,35 @@ def _masks(ops: Discretization, around: Linear, any_cells: Vector) -> tuple[Mask
 
 class BoundaryFaces:
     def __init__(self, domain: Domain) -> None:
-        self._domain, self.ops = domain, domain.ops
+        self._fields, self.ops, uncut = domain.fields, domain.ops, domain.uncut
         mesh, fractions, count = domain.mesh, domain.ops.fractions, len(domain.mesh.axes)
         self.planes = [x for x in domain.planes if mesh.axes[x.axis].crossed[x.end]]
         #: These keep its faces alone: as they are, with the sign of the outward normal, and times
         #: their area over their control volume.
         self.only = on_faces(mesh, _ends)
         self.outward = on_faces(mesh, lambda x: x.at_ends(-1 * x.crossed[0], x.crossed[1]))
-        ratio = on_faces(mesh, lambda x: _ends(x) * x.areas / x.face_volumes)
-        self.area_over_volume = Product(fractions.area_over_volume, ratio)
+        self.area_over_volume = Product(fractions.area_over_volume, self.only, uncut.per_length)
         #: From fluxes on them to their sum over the volume of the cells beside them, as if no solid
         #: were there; and the flux through the fluid's part.
-        self.around = join(to_cells(mesh, _summed))
+        self.around = Product(uncut.div, self.outward)
         self.outflow = Product(self.ops.div, self.only)
         #: The cell beside each face.
         self.beside = stack(to_faces(mesh, stencils.mean_to_walls))
 
-        def along(a: int, b: int) -> Kronecker:
-            mean = stencils.volume_mean(mesh.axes[a]).scaled(mesh.axes[a].free)
-            return Kronecker(mesh.faces[a], mesh.faces[b], {a: mean, b: _summed(mesh.axes[b])})
+        free, sums = on_faces(mesh, lambda x: x.free), uncut.div.entries  # type: ignore[attr-defined]
 
         def turned(turn: int) -> Linear:
-            pairs = (((b + turn) % count, b) for b in range(count))
-            return BlockOperator({pair: along(*pair) for pair in pairs})
+            beside = BlockOperator({((b + turn) % count, b): x for (_, b), x in sums.items()})
+            return Product(free, uncut.to_faces, beside, self.outward)
 
         #: As `around`, for the control volumes of each component that lies along the faces.
         self.tangents = [
             Product(fractions.per_volume, turned(n), fractions.area) for n in range(1, count)
         ]
         #: The cells beside them, and all the faces of those. Work on the sides stays there.
-        self.cells, self.near = _masks(self.ops, self.around, domain.backend.vector(mesh.cells, 0))
+        self.cells, self.near = domain.fields.fixed(
+            _masks, self.ops, self.around, domain.fields.constant(mesh.cells, 0)
+        )
 
     def fill(self, like: Vector, value: Vector, elsewhere: Operand = 0) -> Vector:
         """`value` on these faces. `like` is any field on all faces."""
@@ -98,12 +90,12 @@ class BoundaryFaces:
         """In cells, how many lie between each and a side's open faces. It is huge if none do."""
         count = plane.mesh.grid.cells[plane.axis]
 
-        def values(region: Region) -> Array:
-            index = np.ix_(*(np.arange(part.start, part.stop) for part in region))[plane.axis]
+        def values(region: Region, _: object) -> Array:
+            index = np.ix_(*(np.arange(x.start, x.stop, x.step) for x in region))[plane.axis]
             cells = count - 1 - index if plane.end else index
             return np.where(plane.open[plane.within(region)], cells * max(24 / count, 1), 1e9)
 
-        return self._domain.backend.vector(plane.mesh.cells, values)
+        return self._fields.sample(plane.mesh.cells, values)
 
 
 def upright(case: Case, plane: Plane) -> list[int]:

@@ -31,7 +31,7 @@ class FreeLevel:
         self._opening = share
         if domain.cut:
             aperture = domain.cut.weights.aperture.parts[plane.axis]
-            self._opening = share * plane.gathered(domain.backend, aperture)
+            self._opening = share * domain.fields.beside(plane, aperture)
         if not self._opening.any():
             raise InputError(f"{self._key}: a solid covers the whole inflow")
         self._widths = domain.mesh.axes[up].widths.reshape(plane.points[up].shape)

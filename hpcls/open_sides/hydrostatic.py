@@ -8,7 +8,7 @@ from hpcls_kernels import Block, Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
 from ..geometry.domain import Domain
-from ..geometry.sides import Plane, on_faces
+from ..geometry.sides import Plane
 from ..physics.fluids import without_traces
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, State
@@ -34,14 +34,14 @@ def load(
 
 class HydrostaticPressure:
     def __init__(self, domain: Domain, model: Model) -> None:
-        self._case, self._backend, self._model = domain.case, domain.backend, model
+        self._case, self._fields, self._model = domain.case, domain.fields, model
         self._outlets = domain.outlets
         datum = domain.pressure_datum or 0.0
         self._given = {x: (x.pressure - datum) * x.open for x in self._outlets}
         self._upright = {x: axes for x in self._outlets if (axes := upright(self._case, x))}
         self._constant = None
         if not self._upright and any(values.any() for values in self._given.values()):
-            self._constant = on_faces(self._backend, self._outlets, self._given.__getitem__)
+            self._constant = self._fields.on_faces(self._outlets, self._given.__getitem__)
 
     def pressure(self, state: State, fields: Auxiliary, shake: tuple[float, ...]) -> Vector | None:
         """On the open faces. None stands for zero."""
@@ -59,7 +59,7 @@ class HydrostaticPressure:
                 found = found + self._column(plane, force, state, gravity)
             return found * plane.open
 
-        return on_faces(self._backend, self._outlets, values)
+        return self._fields.on_faces(self._outlets, values)
 
     def _top(self, plane: Plane) -> tuple[int, ...]:
         """The highest of its open faces."""
@@ -91,9 +91,9 @@ class HydrostaticPressure:
         for a in sorted(self._upright[plane], key=lambda a: -abs(self._case.gravity[a])):
             axis = plane.mesh.axes[a]
             spans = axis.straddle(axis.widths)[:-1].reshape(plane.points[a].shape)
-            steps = np.delete(plane.gathered(self._backend, force.parts[a]), -1, a) * spans
+            steps = np.delete(self._fields.beside(plane, force.parts[a]), -1, a) * spans
             sums = np.cumsum(steps * plane.open * np.roll(plane.open, 1, a), a)[tuple(line)]
             found, line[a] = found + sums - sums.take([top[a]], a), slice(top[a], top[a] + 1)
         centre = np.array([x.ravel()[i] for x, i in zip(plane.points, top, strict=True)])
-        density = self._model.fluids.density(plane.gathered(self._backend, state.marker)[top])
+        density = self._model.fluids.density(self._fields.beside(plane, state.marker)[top])
         return found + density * (gravity @ (centre - self._corner(plane)))

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..geometry.domain import Domain
-from ..geometry.sides import on_faces
 from ..physics.model import Model
 from .boundary import OpenBoundary
 from .faces import BoundaryFaces, passed
@@ -17,20 +16,25 @@ from .sponge import OutletSponge
 
 
 def with_open_sides(model: Model, domain: Domain) -> Model:
-    case, backend, density = domain.case, domain.backend, model.fluids.density
+    case, fields, density = domain.case, domain.fields, model.fluids.density
     faces, thickness, energy = BoundaryFaces(domain), case.scheme.thickness, model.free_energy
     markers = {plane: plane.incoming(thickness) for plane in faces.planes}
     for level in (levels := free_levels(domain)):
         markers[level.plane] = np.where(level.share > 0, level.least, markers[level.plane])
-    incoming, free = on_faces(backend, faces.planes, markers.__getitem__), None
+    incoming, free = fields.fixed(fields.on_faces, faces.planes, markers.__getitem__), None
     if levels:
-        free = on_faces(backend, faces.planes, lambda x: x.mean(lambda side: side.free_level) > 0)
+        free = fields.fixed(
+            fields.on_faces, faces.planes, lambda x: x.mean(lambda side: side.free_level) > 0
+        )
     outlets = tuple(
         Outlet(faces.of(x), float(x.incoming(thickness)[x.open].mean().round()))
         for x in domain.outlets
     )
     if energy.surface and any(passed(case, x) for x in domain.outlets):
-        layers = ((x.axis, faces.depth(x) if passed(case, x) else None) for x in domain.outlets)
+        layers = (
+            (x.axis, fields.fixed(faces.depth, x) if passed(case, x) else None)
+            for x in domain.outlets
+        )
         energy = OutletSponge(**vars(energy), layers=tuple(layers))
     return replace(
         model,

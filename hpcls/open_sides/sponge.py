@@ -49,9 +49,9 @@ class OutletSponge(FreeEnergy):
         restrict = band.cells.restrict
         return DampedPotential(restrict(value), restrict(whole - damped), tuple(jumps))
 
-    def pushes(self) -> list[tuple[int, Vector]]:
+    def pushes(self) -> tuple[tuple[int, Vector], ...]:
         """The axes along which it leaves a net force, each with a field that is positive where."""
-        return [(a, 2 * CONSTANTS.sponge_cells - x) for a, x in self.layers if x is not None]
+        return tuple((a, 2 * CONSTANTS.sponge_cells - x) for a, x in self.layers if x is not None)
 
 
 def laplace_jumps(potential: object) -> tuple[float, ...]:

@@ -60,10 +60,8 @@ class Gravity:
     gravity: tuple[float, ...]
 
     def act(self, flow: Flow) -> Action:
-        density = self.density(flow.face_value) * ones_like(flow.face_value)
-        return Action(
-            self.ops.open @ (self.ops.fractions.area_over_volume @ (density * Block(self.gravity)))
-        )
+        gravity = self.ops.uniform(flow.face_value, self.gravity)
+        return Action(self.ops.open @ (self.density(flow.face_value) * gravity))
 
     def slope(self, faces: Vector) -> Vector:
         """The energy of height that a unit flux of marker adds."""
@@ -91,13 +89,13 @@ class BodyForce:
         # Along a periodic axis it acts on the mass that holds the momentum: all falls alike.
         held, advected = (ops.volume_mean @ flow.marker).parts, flow.face_value.parts
         marker = Block(a if x else b for a, b, x in zip(held, advected, ops.periodic, strict=True))
-        acceleration = ones_like(marker) * Block(self.gravity)
+        acceleration = ops.uniform(marker, self.gravity)
         if forcing.shake:
-            acceleration = acceleration + Block(forcing.shake)
+            acceleration = acceleration + ops.uniform(marker, forcing.shake)
         force = self.density(marker) * acceleration
         if forcing.gradient:
-            force = force - Block(forcing.gradient)
-        force = ops.open @ (ops.fractions.area_over_volume @ force)
+            force = force - ops.uniform(marker, forcing.gradient)
+        force = ops.open @ force
         return Action(force, Budget(supplied=dot(flow.velocity, ops.face_volume @ force)))
 
 

@@ -77,6 +77,7 @@ class Budget(NamedTuple):
     wall_work: float = 0.0
     supplied: float = 0.0  # energy, by forcing and through the sides
     volume_in: float = 0.0
+    regridded: float = 0.0  # energy, as levels change
 
     def plus(self, other: Budget, weight: float = 1) -> Budget:
         pairs = zip(self, other, strict=True)
@@ -89,7 +90,7 @@ class Budget(NamedTuple):
     @property
     def lost(self) -> float:
         """The energy that has left the fields."""
-        return self.dissipated - self.wall_work - self.supplied
+        return self.dissipated - self.wall_work - self.supplied - self.regridded
 
 
 def _zero(amount: float) -> bool:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hpcls_kernels import Vector, fused, ones_like
-from hpcls_kernels.components import components
 from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
 from ..geometry.cartesian import from_nodes
 from ..geometry.domain import Domain
 from ..geometry.frame import Frame
+from ..geometry.mesh import Mesh
 from ..physics.model import Model
 from ..physics.terms import State
 from ..stepping.tracking import spread
@@ -57,11 +57,12 @@ def measure(domain: Domain, model: Model, state: State) -> list[Bodies]:
 
 def _owners(domain: Domain, core: np.ndarray) -> tuple[np.ndarray, int]:
     """For each cell the number of the nearest body, from 0. The largest owns what is far off."""
-    mesh, backend = domain.mesh, domain.backend
-    found = components(backend.team, mesh.grid, backend.region(mesh.cells), core)
+    backend, found = domain.backend, domain.fields.components(core)
     if (count := len(found.sums) - 1) < 2:
         return np.zeros(core.shape, int), count
-    labels = backend.vector(mesh.cells, lambda _: found.numbers[found.pieces])
+    labels = backend.vector(
+        domain.fields.space(domain.mesh.cells), lambda _: found.numbers[found.pieces]
+    )
     for _ in range(round(_TAIL * domain.case.scheme.thickness)):
         labels = spread(domain.ops, labels)
     numbers = backend.owned(labels).astype(int) - 1
@@ -82,7 +83,7 @@ def _summed(
         return backend.team.sum(np.bincount(labels.ravel(), values.ravel(), count).astype(float))
 
     mesh, volume, centroid = domain.mesh, summed(amounts), []
-    points = mesh.coordinates(mesh.cells, backend.region(mesh.cells))
+    points = domain.fields.coordinates()
     for axis, x in zip(mesh.axes, points, strict=True):
         low, length = axis.nodes[0], axis.length
         if axis.periodic:  # each body is cut open opposite its middle; one all round, at the side
@@ -109,15 +110,15 @@ class Register:
     largest part. Ids are never used again.
     """
 
-    def __init__(self, domain: Domain, model: Model, stored: dict[str, Any] | None) -> None:
-        self._domain, self._model = domain, model
+    def __init__(self, mesh: Mesh, stored: dict[str, Any] | None) -> None:
+        self._mesh = mesh
         #: All that it remembers, as JSON.
         self.record = stored or {"time": 0.0, "count": 0, "inside": None, "outside": None}
 
-    def rows(self, time: float, state: State, frame: Frame) -> list[dict[str, Any]]:
+    def rows(self, time: float, measured: list[Bodies], frame: Frame) -> list[dict[str, Any]]:
         rows = []
-        offset, motion = np.array(frame)[:, : self._domain.case.dimensions]
-        for fluid, seen in zip(_FLUIDS, measure(self._domain, self._model, state), strict=True):
+        offset, motion = np.array(frame)[:, : len(self._mesh.axes)]
+        for fluid, seen in zip(_FLUIDS, measured, strict=True):
             bodies = seen._replace(centroid=seen.centroid + offset, velocity=seen.velocity + motion)
             ids = np.zeros(len(bodies.volume), int)
             if len(ids) and (before := self.record[fluid]) and before[0]:
@@ -140,7 +141,7 @@ class Register:
         """Both are moved to the time between them, with their own velocities."""
         from scipy.spatial import KDTree
 
-        axes = self._domain.mesh.axes
+        axes = self._mesh.axes
         periods = np.array([axis.length * (1 if axis.periodic else 1e3) for axis in axes])
         ahead, back = (
             (x.centroid + sign * elapsed / 2 * x.velocity) % periods % periods
@@ -150,8 +151,7 @@ class Register:
             back, range(1, min(_CANDIDATES, len(ahead)) + 1)
         )
         radii = [
-            np.minimum(3 * x.volume / x.area.clip(1e-300), self._domain.mesh.length)
-            for x in (now, before)
+            np.minimum(3 * x.volume / x.area.clip(1e-300), self._mesh.length) for x in (now, before)
         ]
         speeds = [np.linalg.norm(x.velocity, axis=1) for x in (now, before)]
         reach = (

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 
 from ..case.base import AXES
+from ..geometry.fields import Fields
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Integrals
 from ..stepping.stepper import Stepper
 
 
-def history_row(mesh: Mesh, stepper: Stepper) -> dict[str, float]:
+def history_row(fields: Fields, stepper: Stepper) -> dict[str, float]:
     """For the current state."""
     clock, now = stepper.clock, stepper.diagnostics
     energies, strength = (
@@ -28,12 +29,14 @@ def history_row(mesh: Mesh, stepper: Stepper) -> dict[str, float]:
         "dissipated": clock.budget.dissipated,
         "wall_work": clock.budget.wall_work,
         **now.exchange._asdict(),
-        **_inside_fluid(mesh, now.integrals),
+        **_inside_fluid(fields.mesh, now.integrals),
         "max_velocity": now.rates.speed * strength,
         "max_divergence": now.rates.divergence * strength,
         "pressure_iterations": clock.iterations,
         "supplied": clock.budget.supplied,
         "volume_in": clock.budget.volume_in,
+        "cells": fields.cell_count,
+        "regridded": clock.budget.regridded,
     }
 
 

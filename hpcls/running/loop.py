@@ -84,9 +84,9 @@ def _loop(
     observe: Callable[[], None],
 ) -> str | None:
     """Returns the reason for stopping early, if there is one."""
-    stepper, most, stop = computation.stepper, computation.case.time.max_steps, 0.0
+    most, stop = computation.case.time.max_steps, 0.0
     observe()
-    while stepper.clock.time < end and (most is None or stepper.clock.step < most):
+    while (clock := computation.stepper.clock).time < end and (most is None or clock.step < most):
         if stop >= 1:
             return f"signal {signal.Signals(int(stop)).name}"
         if stop:

@@ -29,7 +29,7 @@ _PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields
 class _Terms(NamedTuple):
     columns: Indices
     weights: Array
-    points: tuple[Indices, ...]  # in this rank's box
+    points: Indices  # a row per axis
 
 
 def _around(axis: Axis, on_faces: bool, x: float) -> _Line:
@@ -58,7 +58,13 @@ class Probes:
         self._pressures = np.arange(len(case.probe)) * (2 + case.dimensions)
         for gauge in case.gauge:
             self._add(f"{gauge.name}_height", _MARKER, mesh.cells, gauge.at, AXES.index(gauge.axis))
-        self._terms = {field: _joined(terms) for field, terms in self._found.items()}
+        self._terms = {}
+        for field, terms in self._found.items():
+            columns, weights, points = (
+                np.concatenate(x, axis=-1) for x in zip(*terms, strict=True)
+            )
+            space = [mesh.cells, mesh.cells, *mesh.faces][field]
+            self._terms[field] = columns, weights, domain.fields.reader(space, list(points))
         self._solids = [solid.name for solid in case.solid if solid.name]
         self.names += [f"{x}_force_{a}" for x in self._solids for a in AXES[: case.dimensions]]
         if domain.cut and self._solids:
@@ -69,34 +75,20 @@ class Probes:
     def _add(
         self, name: str, field: int, space: Space, at: Sequence[float], along: int | None = None
     ) -> None:
-        axes, region = self._domain.mesh.axes, self._backend.region(space)
+        axes = self._domain.mesh.axes
         lines = list(map(_around, axes, space.staggered, at))
         if along is not None:
             lines[along] = np.arange(len(axes[along].widths)), axes[along].widths
-        weights = functools.reduce(np.multiply.outer, (line[1] for line in lines))
-        points = np.broadcast_arrays(
-            *np.ix_(*(x - part.start for (x, _), part in zip(lines, region, strict=True)))
-        )
-        owned = np.all(
-            [
-                (x >= 0) & (x < part.stop - part.start)
-                for x, part in zip(points, region, strict=True)
-            ],
-            axis=0,
-        )
+        weights = functools.reduce(np.multiply.outer, (line[1] for line in lines)).ravel()
+        points = [x.ravel() for x in np.meshgrid(*(x for x, _ in lines), indexing="ij")]
         if self._domain.cut and field < _VELOCITY:  # only the fluid has values
-            shares = np.zeros(weights.shape)
-            shares[owned] = self._backend.take(
-                self._domain.cut.weights.volume, tuple(x[owned] for x in points)
-            )
-            shares = self._backend.team.sum(shares)
+            read = self._domain.fields.reader(space, points)
+            shares = self._backend.team.sum(read(self._domain.cut.weights.volume))
             if along is None and not (weights * shares).any():
                 raise InputError(f"probe {name.rpartition('_')[0]!r} is inside a solid")
             weights = weights * shares / (1 if along is not None else (weights * shares).sum())
-        terms = _Terms(
-            np.full(owned.sum(), len(self.names)), weights[owned], tuple(x[owned] for x in points)
-        )
-        self._found[field].append(terms)
+        columns = np.full(len(weights), len(self.names))
+        self._found[field].append(_Terms(columns, weights, np.array(points)))
         self.names.append(name)
 
     def row(self, stepper: Stepper) -> dict[str, float]:
@@ -106,8 +98,8 @@ class Probes:
             self._backend,
         )
         fields, sums = (pressure, state.marker, *state.velocity.parts), np.zeros(len(self.names))
-        for field, (columns, weights, points) in self._terms.items():
-            sums += np.bincount(columns, weights * backend.take(fields[field], points), len(sums))
+        for field, (columns, weights, read) in self._terms.items():
+            sums += np.bincount(columns, weights * read(fields[field]), len(sums))
         sums = backend.team.sum(sums)
         if len(self._pressures):
             sums[self._pressures] += level(self._model, pressure)
@@ -128,8 +120,3 @@ class Probes:
             table[0] *= not self._domain.mesh.axisymmetric  # all round, the radial one cancels
             sums[-table.size :] = table.T.ravel()
         return {"time": stepper.clock.time, **dict(zip(self.names, sums.tolist(), strict=True))}
-
-
-def _joined(terms: Sequence[_Terms]) -> _Terms:
-    columns, weights, points = zip(*terms, strict=True)
-    return _Terms(np.concatenate(columns), np.concatenate(weights), tuple(np.hstack(points)))

@@ -14,9 +14,8 @@ from ..solvers.pressure import level, levelled
 from ..storage import checkpoints, folder, parts, snapshots
 from ..storage.series import DROPS, HISTORY, PROBES, Series
 from .computation import Computation
-from .drops import Register
+from .drops import Register, measure
 from .following import shifted
-from .probes import Probes
 from .schedule import due
 
 
@@ -71,9 +70,12 @@ class Recorder:
         if resumed:
             computation.restore(resumed)
         stepper, model, domain = computation.stepper, computation.model, computation.domain
-        self._probes = Probes(domain, model)
-        self._drops = Register(domain, model, resumed.record.get("drops") if resumed else None)
-        wanted = {HISTORY: True, PROBES: self._probes.names, DROPS: self._case.output.drops_every}
+        self._drops = Register(domain.mesh, resumed.record.get("drops") if resumed else None)
+        wanted = {
+            HISTORY: True,
+            PROBES: computation.probes.names,
+            DROPS: self._case.output.drops_every,
+        }
 
         def prepare() -> None:
             if not self._locked and self._claim()[1]:
@@ -105,11 +107,12 @@ class Recorder:
     def _add_rows(self, with_drops: bool) -> None:
         stepper = self._computation.stepper
         rows: list[tuple[str, dict[str, Any]]] = [(HISTORY, self._computation.row)]
-        if self._probes.names:
-            rows.append((PROBES, self._probes.row(stepper)))
+        if (probes := self._computation.probes).names:
+            rows.append((PROBES, probes.row(stepper)))
         if with_drops:
             state, frame = stepper.diagnostics.actual, self._computation.frame
-            rows += [(DROPS, x) for x in self._drops.rows(stepper.clock.time, state, frame)]
+            bodies = measure(self._computation.domain, self._computation.model, state)
+            rows += [(DROPS, x) for x in self._drops.rows(stepper.clock.time, bodies, frame)]
         for name, row in rows if self._series else ():
             self._series[name].add(row)
 
@@ -157,8 +160,7 @@ class Recorder:
         }
         if follower := self._computation.follower:
             record["frame"] = follower.record
-        cut = self._computation.domain.cut
-        checkpoints.save(self._path, stepper, record, cut.weights.volume if cut else None)
+        checkpoints.save(self._path, self._computation.domain, stepper, record)
         self._checkpoint_step = stepper.clock.step
         self.seconds["checkpoint"] = time.monotonic() - start
 

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import warnings
 from typing import Any
 
-import numpy as np
+from hpcls_kernels import Vector, fused, ones_like
 
-from hpcls_kernels.components import components
-
-from ..geometry.cartesian import smooth_across
-from ..geometry.strain import Strain
+from ..geometry.discretization import Discretization
 from ..inputs.checks import FEWEST_CELLS_ACROSS
 from ..physics.resolution import REACH, cell_scale_energy, film_area, wall_share
 from .computation import Computation
@@ -32,7 +28,7 @@ class Trust:
     """Looks at a run from time to time, and gives each warning once, when it becomes true."""
 
     def __init__(self, computation: Computation) -> None:
-        self._computation, self._smooth = computation, smooth_across(computation.domain.mesh)
+        self._computation = computation
         self._said: dict[str, str] = {}
 
     def watch(self) -> None:
@@ -71,7 +67,7 @@ class Trust:
         in_play = max(peak, dissipated := stepper.clock.budget.dissipated, slight)
         free = not computation.case.velocity.prescribed
         imbalance = (most - least) / in_play if in_play and free else 0.0
-        noise = cell_scale_energy(model, self._smooth, stepper.diagnostics.actual)
+        noise = cell_scale_energy(model, computation.domain.smooth, stepper.diagnostics.actual)
         share = noise / kinetic if kinetic else 0.0
         count, spray = _small_drops(computation) if model.two_phase else (0, 0.0)
         films, at_walls, lines = self._thin_films(), self._boundary_layers() if settled else 0.0, {}
@@ -117,10 +113,6 @@ class Trust:
             return 0.0
         return min(max(film_area(model, stepper.state.marker) / area, 0.0), 1.0)
 
-    @functools.cached_property
-    def _slipping(self) -> Strain:
-        return self._computation.domain.strain(slip=True)
-
     def _boundary_layers(self) -> float:
         """Zero where a slip length, and not the mesh, decides what a wall takes."""
         case, model, stepper = (getattr(self._computation, x) for x in ("case", "model", "stepper"))
@@ -129,7 +121,10 @@ class Trust:
         if not (model.viscosity and lengths) or any(lengths):
             return 0.0
         walls = stepper.schedule.walls(stepper.clock.time)
-        return max(wall_share(model, self._slipping, stepper.diagnostics.actual, walls), 0.0)
+        return max(
+            wall_share(model, self._computation.domain.slipping, stepper.diagnostics.actual, walls),
+            0.0,
+        )
 
 
 def _film_warning(share: float) -> dict[str, str]:
@@ -140,23 +135,26 @@ def _film_warning(share: float) -> dict[str, str]:
     return {"films": line} if share > _FILMS else {}
 
 
+@fused
+def _volumes(ops: Discretization, cells: Vector) -> Vector:
+    return ops.volume @ ones_like(cells)
+
+
 def _small_drops(computation: Computation) -> tuple[int, float]:
     """Of either fluid: how many are too small, and their volume over the scarcer fluid's.
 
     A body that meets a wall counts with its mirror image.
     """
     backend, mesh = computation.backend, computation.domain.mesh
+    marker, fields = computation.stepper.state.marker, computation.domain.fields
+    volumes = backend.owned(_volumes(computation.domain.ops, marker))
     backend.release()  # the search needs several arrays of its own
-    region, marker = backend.region(mesh.cells), backend.peek(computation.stepper.state.marker)
-    lines = (axis.volumes[part] for axis, part in zip(mesh.axes, region, strict=True))
-    volumes = functools.reduce(np.multiply.outer, lines)
+    marker = backend.peek(marker)
     resolved = [len(axis.widths) > 1 for axis in mesh.axes]
     ball = (1, 1, math.pi / 4, math.pi / 6)[sum(resolved)] * FEWEST_CELLS_ACROSS ** sum(resolved)
     count, small, totals = 0, 0.0, []
-    if cut := computation.domain.cut:
-        volumes = volumes * backend.owned(cut.weights.volume)
     for member in (marker > 0.5, (marker <= 0.5) & (volumes > 0)):
-        found = components(backend.team, mesh.grid, region, member, volumes)
+        found = fields.components(member, volumes)
         (cells, volume), mirrors = found.sums[1:].T, 2 ** found.at_wall[1:, resolved].sum(1)
         tiny = cells * mirrors < 0.9 * ball  # counting cells is rough
         count, small = count + int(tiny.sum()), small + float(volume[tiny].sum())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from hpcls_kernels import Vector, fused, largest, ones_like, select, single, total
@@ -129,9 +129,6 @@ class MultigridPoisson(PressureSolver):
     typical_conductance: float  # at unit density
     constant: Stages = ()  # the preconditioner, if the marker does not change it
     method = "multigrid"
-
-    def prepared(self, any_marker: Vector) -> MultigridPoisson:
-        return replace(self, constant=preconditioner(self, any_marker))
 
     def _solve(self, predicted: Prediction, guess: Guess, bound: float) -> tuple[Vector, cg.Report]:
         (marker, _), source, speed = predicted

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcls_kernels import Block, Vector, add_parts, fused, maximum, select, single
-from hpcls_kernels.components import components
 from hpcls_kernels.functions import program
 from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import region_shape
@@ -69,7 +68,7 @@ def _contacts(domain: Domain, pushes: Sequence[tuple[int, Vector]]) -> list[np.n
     """
     backend, mesh = domain.backend, domain.mesh
     pairs = list(itertools.combinations_with_replacement(range(len(mesh.axes)), 2))
-    shape = region_shape(backend.region(mesh.cells))
+    shape = region_shape(backend.region(domain.fields.space(mesh.cells)))
     if not (pushes or domain.cut):
         return []
     found = [np.zeros(shape, np.float32) for _ in range(len(pairs) + 3)]
@@ -114,11 +113,16 @@ class Tracker:
         """`pushes` are axes, each with a field that is positive where a net force along it is
         real."""
         self._mesh, self._backend, self._ops = domain.mesh, domain.backend, domain.ops
-        self._region, self._balanced = self._backend.region(self._mesh.cells), bool(model.balances)
+        self._fields, self._balanced = domain.fields, bool(model.balances)
+        self._cells = domain.fields.space(domain.mesh.cells)
         self._table = table_space(min(self._mesh.cells.size // 128 + 4, _MOST))
-        self._contacts = _contacts(domain, pushes) if self._balanced else []
+        self._domain, self._pushes = domain, pushes
+        self.regridded()
         self._single = functools.lru_cache(1)(self._only_one)
         self.needed = self._balanced or (model.two_phase and any(self._ops.periodic))
+
+    def regridded(self) -> None:
+        self._contacts = _contacts(self._domain, self._pushes) if self._balanced else []
 
     def seams(self, places: Sequence[float]) -> tuple[Seam, ...]:
         axes = zip(places, self._mesh.axes, strict=True)
@@ -129,7 +133,7 @@ class Tracker:
         places = [axis.nodes[0] for axis in self._mesh.axes]
         if self.needed and any(self._ops.periodic):
             values = self._backend.peek(marker)
-            places = [self._cut(values, axis) for axis in range(values.ndim)]
+            places = [self._cut(values, axis) for axis in range(len(places))]
         seams = self.seams(places)
         found = Labelling(self._interfaces(marker) if self._balanced else None, seams)
         same = known and known.interfaces is found.interfaces and known.seams == seams
@@ -140,9 +144,7 @@ class Tracker:
         axis = self._mesh.axes[a]
         if not axis.periodic:
             return 0.0
-        amounts = np.zeros(len(axis.widths))
-        amounts[self._region[a]] = marker.sum(tuple(b for b in range(marker.ndim) if b != a))
-        amounts = self._backend.team.sum(amounts)
+        amounts = self._fields.profile(marker, a)
         amounts = np.maximum((amounts + np.roll(amounts, 1)).clip(0), 1e-6 * amounts.max())
         clearest = int(amounts.argmin())
         return float(axis.nodes[clearest * (amounts[clearest] < 0.05 * amounts.max())])
@@ -152,7 +154,7 @@ class Tracker:
         test = _core(self._ops, marker)
         core = backend.peek(test) > 0
         del test  # the search needs its memory
-        found = components(backend.team, mesh.grid, self._region, core, *self._contacts)
+        found = self._fields.components(core, *self._contacts)
         sizes = found.sums[:, 0].tolist()
         ranked = sorted(range(1, len(sizes)), key=sizes.__getitem__, reverse=True)
         seeds = np.zeros(len(sizes), int)
@@ -165,15 +167,15 @@ class Tracker:
         free = tuple(map(_free, sides[1:], contacts[1:, 1:]))
         if len(free) < 2:
             return self._single(free)
-        labels = backend.vector(mesh.cells, lambda _: seeds[found.numbers][found.pieces])
+        labels = backend.vector(self._cells, lambda _: seeds[found.numbers][found.pieces])
         return self.interfaces(_spread_widely(self._ops, labels), free)
 
     def _only_one(self, free: Sequence[Matrix]) -> Interfaces:
-        return self.interfaces(self._backend.vector(self._mesh.cells, 1), free)
+        return self.interfaces(self._backend.vector(self._cells, 1), free)
 
     def interfaces(self, labels: Vector, free: Sequence[Matrix]) -> Interfaces:
         """From labels, of which 0 counts as 1, and the matrix of each: see `Interfaces.free`."""
-        tables = np.zeros((self._table.size, *[len(self._region)] * 2))
+        tables = np.zeros((self._table.size, *[len(self._mesh.axes)] * 2))
         tables[1 : len(free) + 1] = free if len(free) else 0
         rows = tables.transpose(1, 2, 0)
         return Interfaces(

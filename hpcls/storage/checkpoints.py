@@ -18,12 +18,15 @@ from typing import Any, BinaryIO, NamedTuple
 import h5py
 import numpy as np
 
-from hpcls_kernels import Backend, Block, Space, Vector
-from hpcls_kernels.spaces import Array
+from hpcls_kernels import Block, Space, Vector
 
 from ..case.base import AXES
 from ..errors import InputError
+from ..geometry.domain import Domain
+from ..geometry.fields import Fields
 from ..geometry.mesh import Mesh
+from ..geometry.refinement.leaves import Leaves
+from ..geometry.refinement.tree import Tree
 from ..physics.terms import Budget, State
 from ..stepping.control import Clock, Control
 from ..stepping.records import Memory, Tendencies
@@ -32,7 +35,7 @@ from ..stepping.tracking import Labelling, Tracker
 from .files import reserve
 from .shared import Piece, write_shared
 
-VERSION = 5
+VERSION = 6
 _SLAB_POINTS = 1 << 18
 _CONTROL = "follows", "level", "error"  # the stored names of `Control`'s fields
 
@@ -48,7 +51,7 @@ def listed(folder: Path) -> list[Path]:
     return sorted((folder / "checkpoints").glob("step-*.h5"), reverse=True)
 
 
-def _checksum(values: Array) -> int:
+def _checksum(values: np.ndarray) -> int:
     slabs = np.array_split(values, values.size // _SLAB_POINTS + 1)
     return (
         sum(int(np.asarray(x, float).view(np.uint64).sum(dtype=np.uint64)) for x in slabs) % 2**64
@@ -59,15 +62,15 @@ def _components(name: str, block: Vector) -> dict[str, Vector]:
     return {f"{name}_{axis}": part for axis, part in zip(AXES, block.parts, strict=False)}
 
 
-def save(folder: Path, stepper: Stepper, record: dict[str, Any], fluid: Vector | None) -> None:
-    """Write a checkpoint, and keep only the one before it. `fluid` is zero in solids."""
+def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any]) -> None:
+    """Write a checkpoint, and keep only the one before it."""
     state, memory, (interfaces, seams) = stepper.state, stepper.memory, stepper.labelling
     fields = {
         "marker": state.marker,
         "pressure": memory.pressure,
         **_components("velocity", state.velocity),
     }
-    fields |= {} if fluid is None else {"fluid": fluid}
+    fields |= {"fluid": domain.cut.weights.volume} if domain.cut else {}
     fields |= {f"memory/pressure_{n}": pressure for n, pressure in enumerate(memory.pressures)}
     fields |= {} if memory.anchor is None else {"memory/anchor": memory.anchor}
     kept: dict[str, Any] = {"pressures": len(memory.pressures), "dt": memory.dt, "powers": None}
@@ -88,6 +91,9 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any], fluid: Vector |
     }
     del clock["budget"]
     clock |= stepper.clock.budget._asdict()
+    levels = np.zeros(0, np.int8)
+    if isinstance(leaves := domain.fields, Leaves):
+        levels, record = leaves.tree.bricks + 1, record | {"room": leaves.storage.room}
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
@@ -102,12 +108,15 @@ def save(folder: Path, stepper: Stepper, record: dict[str, Any], fluid: Vector |
         early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         with h5py.File(file, "w", libver=("v108", "v110")) as store:
             size = sum(8 * x.space.size for x in fields.values())
-            reserve(file, size + 2 * len(text) + (1 << 16))
+            reserve(file, size + levels.size + 2 * len(text) + (1 << 16))
             store.attrs.update(format="hpcls checkpoint", version=VERSION, record=text)
             store.attrs["checksum"] = zlib.crc32(text.encode())
             for (name, field), total in zip(fields.items(), sums, strict=True):
                 dataset = store.create_dataset(name, field.space.shape, "<f8", dcpl=early)
                 dataset.attrs["checksum"] = np.uint64(total)
+            if levels.size:
+                store["levels"] = levels
+                store["levels"].attrs["checksum"] = np.uint64(_checksum(levels))
             return [store[name].id.get_offset() for name in fields]
 
     def pieces(starts: list[int]) -> Iterator[Piece]:
@@ -164,16 +173,26 @@ def newest_time(folder: Path) -> float | None:
     return None
 
 
+def tree_in(checkpoint: Checkpoint, mesh: Mesh, levels: int) -> Tree:
+    with h5py.File(checkpoint.path, "r", locking=False) as store:
+        return Tree.coarsest(mesh.grid, levels - 1).with_bricks(store["levels"][...] - 1)
+
+
 def restore(
-    checkpoint: Checkpoint, mesh: Mesh, backend: Backend, tracker: Tracker
+    checkpoint: Checkpoint, fields: Fields, tracker: Tracker
 ) -> tuple[State, Memory, Labelling | None, Clock]:
     """Each rank reads its own part. Versions 1 and 2 lack some of the clock. Before version 4 the
     interfaces were told apart in another way, so they are found afresh.
     """
+    mesh = fields.mesh
     with h5py.File(checkpoint.path, "r", locking=False) as store:
 
         def read(name: str, space: Space = mesh.cells) -> Vector:
-            return backend.vector(space, store[name].__getitem__)
+            if isinstance(fields, Leaves):
+                return fields.storage.vector(
+                    space, store[name][: fields.numbering.count(space.staggered)]
+                )
+            return fields.backend.vector(space, store[name].__getitem__)
 
         def read_block(name: str) -> Vector:
             return Block(

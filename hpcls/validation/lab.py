@@ -19,7 +19,6 @@ from ..errors import DivergedError
 from ..inputs.loading import Source, load_case
 from ..plots import saving
 from ..plots.curves import imbalance
-from ..running.probes import Probes
 from ..simulation import Simulation
 from ..storage.files import write_text
 
@@ -129,10 +128,10 @@ class Lab:
         columns = defaultdict(list)
         case = load_case(base, output={"fields_every": None, "drops_every": None}, **tables)
         simulation = Simulation(case, self._new_backend())
-        probes = Probes(simulation._domain, simulation._model)
 
         def record(simulation: Simulation) -> None:
-            for key, value in (probes.row(simulation._stepper) | simulation.diagnostics).items():
+            probed = simulation._computation.probes.row(simulation._stepper)
+            for key, value in (probed | simulation.diagnostics).items():
                 columns[key].append(value)
             if watch:
                 columns["watched"].append(watch(simulation))

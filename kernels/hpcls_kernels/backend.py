@@ -143,6 +143,18 @@ class Backend(ABC):
         """Seconds, on a clock that stands still during compilation."""
         return time.perf_counter() - self.seconds["compilation"]
 
+    def reload(self) -> None:
+        """The entries of `Mutable` operators have changed."""
+        raise BackendError(f"the {self.name} backend cannot change its mesh during a run")
+
+    def overwrite(self, x: Vector, new: Vector) -> None:
+        """The one way to change a vector, for those that programs have captured."""
+        x.data = new.data
+
+    def forget(self) -> None:
+        """Drop the programs and matrices so far. They are made again if they are needed."""
+        self.reload()
+
     def synchronize(self) -> None:  # noqa: B027
         """Wait for work that is under way."""
 

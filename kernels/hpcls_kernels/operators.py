@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -31,9 +31,10 @@ class Matrix(ABC):
     columns: Space
 
     def __matmul__(self, x: Vector) -> Vector:
-        if isinstance(x, Block) or x.space is not self.columns:
-            found = "a block" if isinstance(x, Block) else x.space
-            raise ValueError(f"this operator takes a vector on {self.columns}, not {found}")
+        if isinstance(x, Block):
+            raise ValueError(f"this operator takes a vector on {self.columns}, not a block")
+        if x.space is not self.columns:
+            return x.space.product(self, x)
         return Vector(x.backend, self.rows, x.backend.spmv(self, x.data))
 
     @property
@@ -96,6 +97,31 @@ class Sparse(Matrix):
         if region is None:
             return self._matrix
         return self._matrix[np.ravel_multi_index(np.mgrid[region], self.rows.shape).ravel()]
+
+
+class Mutable(Matrix):
+    """A general operator whose entries may change while the programs that hold it do not.
+
+    `entries` gives its first rows and columns as a CSR matrix, and the rest is zero. A backend asks
+    again after `Backend.reload`.
+    """
+
+    def __init__(self, rows: Space, columns: Space, entries: Callable[[], csr_array]) -> None:
+        self.rows, self.columns, self.entries = rows, columns, entries
+
+    @property
+    def T(self) -> Mutable:
+        return Mutable(self.columns, self.rows, lambda: self.entries().T.tocsr())
+
+    def csr(self, region: Region | None = None) -> csr_array:
+        from scipy.sparse import csr_array
+
+        found = self.entries()
+        starts = np.pad(found.indptr, (0, self.rows.size - found.shape[0]), "edge")
+        shape = self.rows.size, self.columns.size
+        matrix = csr_array((found.data, found.indices, starts), shape, copy=True)
+        matrix.eliminate_zeros()
+        return Sparse(matrix, self.rows, self.columns).csr(region)
 
 
 class BlockOperator:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +61,10 @@ class Space:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def product(self, matrix: Any, x: Any) -> Any:
+        """Of an operator that is made for another space. One that stands in for that knows it."""
+        raise ValueError(f"this operator takes a vector on {matrix.columns}, not {self}")
 
     def __repr__(self) -> str:
         return f"Space(shape={self.shape}, staggered={self.staggered})"

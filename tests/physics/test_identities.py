@@ -9,6 +9,8 @@ from hpcls.assembly.model import build_model
 from hpcls.assembly.schedule import ForcingSchedule
 from hpcls.assembly.stepper import pressure_solver
 from hpcls.geometry.domain import build_domain
+from hpcls.geometry.fields import Fields
+from hpcls.geometry.mesh import Mesh
 from hpcls.physics.diagnostics import energies, exchange, stability_rates
 from hpcls.physics.limiters import LIMITERS
 from hpcls.physics.momentum import convection
@@ -77,7 +79,7 @@ class World:
             time={"end": 1},
         )
         self.backend = hk.get_backend("cpu", fuse=False)
-        self.domain = domain = build_domain(case, self.backend)
+        self.domain = domain = build_domain(case, Fields(Mesh(case), self.backend))
         self.model = model = build_model(domain, two_phase=True)
         self.forcing = Forcing(walls=ForcingSchedule(domain, model, None).walls(0.0))
         self.ops, self.marker = model.ops, self.scalar(0.01, 0.99)
@@ -341,7 +343,7 @@ def test_a_contact_line_at_its_angle_feels_no_steps_in_a_slanted_wall(slope):
         time={"end": 1},
     )
     backend = hk.get_backend("cpu", fuse=False)
-    model = build_model(domain := build_domain(case, backend), two_phase=True)
+    model = build_model(domain := build_domain(case, Fields(Mesh(case), backend)), two_phase=True)
     points = np.stack(np.meshgrid(*(x.centres for x in domain.mesh.axes), indexing="ij"), -1)
     volume, near = backend.owned(domain.cut.weights.volume), ((9 - points @ normal) / 4).clip(0, 1)
     for place in np.linspace(-6, 6, 25):

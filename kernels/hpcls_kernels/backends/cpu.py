@@ -25,6 +25,9 @@ class CpuBackend(Backend):
     def spmv(self, matrix: Matrix, x: Array) -> Array:
         return self._csr(matrix) @ x
 
+    def reload(self) -> None:
+        self._csr.cache_clear()
+
     def axpy(self, name: str, *operands: Any) -> Array:
         return POINTWISE[name](np, *operands)
 

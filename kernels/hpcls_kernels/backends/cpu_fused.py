@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backend import DirectSolver
+from ..backend import BackendError, DirectSolver
 from ..cgroups import within_quota
 from ..cores import own_cores
 from ..fusion import emit_c
@@ -27,6 +27,8 @@ from ..fusion.layout import Buffer, Layout, Reach, loop_order, runs
 from ..fusion.native import Native, NativeRunner
 from ..fusion.program import Program
 from ..fusion.routine import Step
+from ..fusion.strips import Strips
+from ..operators import Mutable
 from ..spaces import Space
 from ..vectors import Vector
 from .cpu_fft import FftPoisson
@@ -40,7 +42,7 @@ def default_threads(otherwise: int) -> int:
 
 
 class FusedCpuBackend(FusedBackend):
-    name, lazy_pages = "cpu", True
+    name, lazy_pages, gathers = "cpu", True, True
 
     def __init__(self, threads: int | None = None) -> None:
         super().__init__()
@@ -60,6 +62,7 @@ class FusedCpuBackend(FusedBackend):
         self._ghost_copy = functools.cache(_plan_ghost_copy)
         self._interprets = False
         self._sources: dict[Step, emit_c.Source] = {}
+        self._strips: dict[Mutable, Strips] = {}
         self._stopwatches: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(1))
 
     def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
@@ -97,6 +100,21 @@ class FusedCpuBackend(FusedBackend):
         self.compiler.load_all(texts)
         return NativeRunner(self, program)
 
+    def strips(self, matrix: Mutable) -> Strips:
+        if matrix not in self._strips:
+            packer = self.compiler.load(c_file("strips.h") + c_file("packing.c"))
+            assert packer
+            self._strips[matrix] = Strips(matrix, packer)
+        return self._strips[matrix]
+
+    def reload(self) -> None:
+        for strips in self._strips.values():
+            strips.reload()
+
+    def forget(self) -> None:
+        super().forget()
+        self._sources, self._strips = {}, {}
+
     def _reserve_scratch(self, size: int) -> None:
         if size + 64 > self._scratch.shape[1]:
             self._scratch = np.zeros((self.threads, (size // 4096 + 2) * 4096), np.uint8)
@@ -107,6 +125,8 @@ class FusedCpuBackend(FusedBackend):
         source = self._sources[run.step]
         if library := self.compiler.load(source.text):
             return source, library.march
+        if run.step.plan and any(loop.gathers for loop in run.step.plan.loops):
+            raise BackendError(f"{self.compiler.failure}, and levels need one. Try --no-fuse")
         if not self._interprets and self.team.rank == 0:
             warnings.warn(
                 f"{self.compiler.failure}; the cache lacks some kernels, and those run far more "

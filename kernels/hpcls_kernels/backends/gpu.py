@@ -102,6 +102,9 @@ class GpuBackend(OnDevice):
         self.counts.update(calls=1, launches=1)
         return self._csr(matrix) @ x
 
+    def reload(self) -> None:
+        self._csr.cache_clear()
+
     def axpy(self, name: str, *operands: Any) -> Any:
         self.counts.update(calls=1, launches=1)
         return POINTWISE[name](cupy, *(float(x) if isinstance(x, int) else x for x in operands))

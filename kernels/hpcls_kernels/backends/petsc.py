@@ -38,6 +38,9 @@ class PetscBackend(CpuBackend):
     def spmv(self, matrix: Matrix, x: Array) -> Array:
         return self._matrices.multiply(matrix, x)
 
+    def reload(self) -> None:
+        self._matrices.clear()
+
     def dot(self, kind: str, *operands: Array) -> float:
         self.counts["reductions"] += 1
         summed = kind == "sum"

@@ -37,6 +37,7 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
         super().__init__(threads or default_threads(1))
         self.team = MpiTeam()
         self._matrices = Matrices(lambda grid: self.layout(grid).partition)
+        self.gathers = self.team.size == 1
         self._totals = np.zeros(len(_COSTS), np.int64)
         self._halo = functools.cache(lambda fields: HostHalo(Halo(self.team, fields), self._totals))
         self._binding = functools.cache(self._own_binding)
@@ -47,6 +48,14 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
             self.counts.update(dict(zip(_COSTS, self._totals.tolist(), strict=True)))
             self._totals.fill(0)
         return result
+
+    def reload(self) -> None:
+        super().reload()
+        self._matrices.clear()
+
+    def forget(self) -> None:
+        super().forget()
+        self._matrices.clear()
 
     def _own_binding(self, fields: tuple[Field, ...]) -> np.ndarray:
         return np.array(self._halo(fields).binding(range(len(fields))), np.int64)

@@ -61,6 +61,11 @@ class Matrices:
         self.mat = functools.cache(self._assemble)
         self._vecs = functools.cache(lambda matrix: self.mat(matrix).createVecs())
 
+    def clear(self) -> None:
+        self.mat.cache_clear()
+        self._vecs.cache_clear()
+        PETSc.garbage_cleanup()
+
     def _sizes(self, space: Space) -> tuple[int, int]:
         return math.prod(region_shape(self._partition_of(space.grid).region(space))), space.size
 

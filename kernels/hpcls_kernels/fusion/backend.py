@@ -42,6 +42,8 @@ class FusedBackend(CallingBackend):
     fused = True
     #: Whether memory that is never written costs nothing. Sparse vectors then get their own.
     lazy_pages = False
+    #: Whether a pass can compute the product of a `Mutable` operator. If not, that is a step.
+    gathers = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -85,6 +87,16 @@ class FusedBackend(CallingBackend):
         for layout in self._layouts.values():
             if layout.size > _RELEASED:
                 layout.free.clear()
+
+    def reload(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        for cache in (self._compiled, self._routines, self._layouts):
+            cache.clear()
+
+    def overwrite(self, x: Vector, new: Vector) -> None:
+        x.data.owned[...] = new.data.owned
 
     def blank(self, space: Space) -> Buffer:
         """A buffer of zeros."""
@@ -139,7 +151,7 @@ class FusedBackend(CallingBackend):
         self, function: Callable[..., Any], outline: Outline, leaves: list[Any]
     ) -> Routine:
         if (function, outline) not in self._routines:
-            routine = Routine(function, outline, leaves, self.layout, self.team)
+            routine = Routine(function, outline, leaves, self.layout, self.team, self.gathers)
             self._routines[function, outline] = routine
         return self._routines[function, outline]
 

@@ -129,6 +129,7 @@ def emit(sweep: Pass, plan: Schedule) -> Source:
     sizes = f"enum {{ ARRAYS = {len(symbols.arrays)}, DIMENSIONS = {len(sweep.grid.cells)} }};\n"
     text = _PASS.format(loops="".join(loops), warm_up=warm_up, calls="\n    ".join(calls))
     frame = c_file("pass.h") + (c_file("mask.h") if plan.gates else "")
+    frame += c_file("strips.h") if any(loop.gathers for loop in plan.loops) else ""
     return Source(sizes + frame + text, symbols, scratch)
 
 
@@ -163,7 +164,7 @@ def _share_prefetches(
 ) -> dict[Statements, list[tuple[Node, str]]]:
     """Have the loops with much arithmetic fetch the next plane of every stored vector meanwhile."""
     shares: dict[Statements, list[tuple[Node, str]]] = {writer: [] for writer in writers}
-    steady = [writer for writer in writers if writer.loop.kept and _radius(writer) is None]
+    steady = [x for x in writers if x.loop.kept and not x.loop.gathers and _radius(x) is None]
     busy = [writer for writer in steady if len(writer.full.lines) >= _BUSY]
     for node, lead in plan.leads.items() if busy else ():
         writer = max(busy, key=lambda writer: len(writer.full.lines) / (1 + len(shares[writer])))
@@ -200,6 +201,8 @@ def _row(writer: Statements, reductions: list[Node], prefetches: list[tuple[Node
     start = f"begin & -{lanes}" if loop.kept else "begin"
     fetches = [f"PREFETCH({place}, {16 if node.single else 8})" for node, place in prefetches]
     full = "\n      ".join(fetches + _strip(writer.full, reductions, stop))
+    if loop.gathers:
+        lanes, full = 8, "\n      ".join(["const long k = start;", *writer.full.lines])
     if loop.radius is not None:
         return _GUARDED_ROW.format(radius=radius, lanes=lanes, full=full)
     if radius is not None:

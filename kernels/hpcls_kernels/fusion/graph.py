@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..backend import Backend
-from ..operators import Kronecker, Matrix
+from ..operators import Kronecker, Matrix, Mutable
 from ..spaces import Array, Space
 from ..vectors import Vector
 from .layout import Buffer
@@ -28,6 +28,7 @@ class Node:
     | literal | an int, written into the source |
     | axpy | the operation's name |
     | spmv | the matrix |
+    | gather | a `Mutable` matrix, whose product a pass computes from a stored operand |
     | dot | "sum" or "max", over its one operand |
     | tally | None; its operands are the terms and the labels |
     | lookup | the last label, as a constant; its operands are the table and the labels |
@@ -82,15 +83,19 @@ class Tracer(Backend):
 
     tracing = True
 
-    def __init__(self) -> None:
+    def __init__(self, gathers: bool = False) -> None:
         super().__init__()
-        self._inside_function = True
+        self._inside_function, self._gathers = True, gathers
         self._nodes: dict[tuple[Any, ...], Node] = {}
 
     def spmv(self, matrix: Matrix, x: Node) -> Node:
+        x = self.lift(x)
+        if self._gathers and isinstance(matrix, Mutable):
+            return self._node("gather", matrix, (x,), matrix.rows, x.single)
         single = x.single and isinstance(matrix, Kronecker)
         operand = x if single == x.single else self.axpy("double", x)
-        return self._node("spmv", matrix, (operand,), matrix.rows, single)
+        product = self._node("spmv", matrix, (operand,), matrix.rows, single)
+        return self.axpy("single", product) if x.single and isinstance(matrix, Mutable) else product
 
     def axpy(self, name: str, *operands: Any) -> Node:
         nodes = tuple(map(self.lift, operands))

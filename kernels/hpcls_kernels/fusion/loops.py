@@ -20,6 +20,7 @@ from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
 
 #: Operations worth repeating to save a store and a load.
 _RECOMPUTE = 4
+_FIRST = 1 << 30  # the rank of the loops that gather
 _SLOW = {"divide": 8, "sqrt": 8, "log": 30}
 
 
@@ -34,6 +35,11 @@ class Loop:
     radius: int | None = None
     kept: list[Node] = field(default_factory=list)
     results: list[Node] = field(default_factory=list)
+
+    @property
+    def gathers(self) -> bool:
+        """Whether all that it keeps are general products."""
+        return self.rank == _FIRST
 
 
 Use = tuple[Loop, Shift]
@@ -122,7 +128,9 @@ def _costs(order: list[Node], in_memory: set[Node]) -> dict[Node, int]:
     costs: dict[Node, int] = {}
     for node in order:
         inputs = sum(0 if x in in_memory else costs.get(x, 0) for x in node.vectors)
-        if node.kind == "spmv":
+        if node.kind == "gather":
+            costs[node] = 0
+        elif node.kind == "spmv":
             points = len(list(itertools.product(*stencil_offsets(node.detail))))
             costs[node] = points * (inputs + (1 if node.is_stencil else _RECOMPUTE + 1))
         else:
@@ -137,7 +145,7 @@ def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node
     """
     tangled: set[Node] = set()
     for node in inner:
-        if any(
+        if node.kind == "gather" or any(
             x in tangled or (node.is_stencil and x in padded - sweep.sources) for x in node.vectors
         ):
             tangled.add(node)
@@ -209,6 +217,10 @@ def schedule(sweep: Pass) -> Schedule:
 
     for node in reversed(inner):
         places = uses[node]
+        if node.kind == "gather":
+            loop_for(node, _FIRST, POINT).kept.append(node)
+            planes[node], transfers[node] = 1, 0
+            continue
         if node in padded or costs[node] * (len(places) - 1) > _RECOMPUTE:
             extent = _hull(places)
             # It may share the loop of a user that needs it at just the same points.

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..operators import Mutable
 from .emit_c import Source
 from .instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
 from .interpret import Interpreted
 from .layout import Buffer, Layout
 from .program import Program
 from .statements import arithmetic_codes
+from .strips import Header, Strips
 from .tables import Table
 from .twins import Twins
 
@@ -43,6 +45,8 @@ class Target(Protocol):
 
     def layout(self, grid: Any) -> Layout: ...
 
+    def strips(self, matrix: Mutable) -> Strips: ...
+
     def stopwatch(self, name: str) -> np.ndarray:
         """One number, to which the steps of that name add their time."""
 
@@ -58,6 +62,8 @@ class NativeRunner:
             if isinstance(item, Table | Twins):
                 values, origin = program.table(item) if isinstance(item, Table) else item.values()
                 self._arrays[slot] = self._address(values) + origin
+            elif isinstance(item, Header):
+                self._arrays[slot] = target.strips(item.matrix).header.ctypes.data
         rows = [
             [step.function, self._pack(step.binding), target.stopwatch(step.name)]
             if isinstance(step, Native)

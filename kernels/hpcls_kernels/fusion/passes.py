@@ -104,7 +104,7 @@ def split(outputs: list[Node]) -> list[Pass]:
     floating = _floating(order, given)
 
     def store(node: Node) -> None:
-        if node in floating:
+        if node in floating or node.kind == "gather":
             return
         if node in stored or not _is_light(node):
             stored.add(node)
@@ -120,7 +120,7 @@ def split(outputs: list[Node]) -> list[Pass]:
         ]
         reach[node] = _own_reach(node) + (np.max(chained, axis=0) if chained else 0)
         whole = node.operands[:1] if node.kind == "lookup" else node.operands
-        if node.kind in ("tally", "lookup") or (
+        if node.kind in ("tally", "lookup", "gather") or (
             node.kind == "spmv" and (not node.is_stencil or reach[node].max() > GHOSTS)
         ):
             stored.update(whole)

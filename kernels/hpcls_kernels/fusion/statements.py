@@ -14,6 +14,7 @@ from .instructions import Arithmetic
 from .layout import LOOP_AXES
 from .loops import Loop, Schedule, shifted
 from .passes import HERE, Pass, Shift
+from .strips import Header
 from .tables import Table
 from .twins import Twins
 
@@ -53,7 +54,7 @@ def arithmetic_codes(place: Callable[[Node], int], instructions: list[Arithmetic
     return codes
 
 
-def ctype(item: Node | Table | Twins) -> str:
+def ctype(item: Node | Table | Twins | Header) -> str:
     if not isinstance(item, Node):
         return item.ctype
     return "float" if item.single else "double"
@@ -63,10 +64,10 @@ def ctype(item: Node | Table | Twins) -> str:
 class Symbols:
     """What a pass gets at run time, numbered by first use so that equal passes read alike."""
 
-    arrays: dict[Node | Table | Twins, int] = field(default_factory=dict)
+    arrays: dict[Node | Table | Twins | Header, int] = field(default_factory=dict)
     numbers: dict[Any, int] = field(default_factory=dict)  # nodes, and tables of one value
 
-    def array(self, item: Node | Table | Twins) -> int:
+    def array(self, item: Node | Table | Twins | Header) -> int:
         return self.arrays.setdefault(item, len(self.arrays))
 
     def number(self, item: Node | Table) -> int:
@@ -128,6 +129,8 @@ class Statements:
     def body(self, quiet: bool) -> Body:
         """If `quiet`, for points where no test of a gate is positive."""
         self._begin(quiet)
+        if self.loop.gathers:
+            return Body(list(map(self._gather, self.loop.kept)), [], [])
         stores = [(self._scratch(node, HERE), self._value(node, HERE)) for node in self.loop.kept]
         reductions = []
         for node in self.loop.results:
@@ -136,6 +139,11 @@ class Statements:
             elif not (quiet and node in self._gates and node.detail == "only"):
                 stores.append((self.stored(node, HERE), self._value(node, HERE)))
         return Body(self._lines, stores, reductions)
+
+    def _gather(self, node: Node) -> str:
+        """For the points from k to `stop`. See strips.h."""
+        matrix, x = self._array(Header(node.detail)), self._array(node.operands[0])
+        return f"product_{ctype(node)}({matrix}, {x}, &{self._scratch(node, HERE)}, k, stop);"
 
     def values(self, nodes: list[Node]) -> tuple[list[str], list[str]]:
         """The lines that compute some nodes, and their names."""
@@ -146,7 +154,7 @@ class Statements:
         steps = zip(shift, (" * sx", " * sy", ""), strict=True)
         return f"{self._array(node)}[row + k{''.join(f' + {n}{s}' for n, s in steps if n)}]"
 
-    def _array(self, item: Node | Table | Twins) -> str:
+    def _array(self, item: Node | Table | Twins | Header) -> str:
         index = self._symbols.array(item)
         self.arrays[index] = ctype(item)
         return f"a{index}"

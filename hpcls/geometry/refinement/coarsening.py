@@ -1,0 +1,94 @@
+"""The multigrid hierarchy of a tree: it loses its finest level, and the next, and then goes on as
+the coarsest mesh's own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcls_kernels import BlockOperator, Grid, Space, diagonal, join, stack
+
+from ..coarsening import Level, Transfer, hierarchy
+from ..mesh import Mesh
+from .matrices import Matrices
+from .numbering import picking, scaled
+from .storage import Storage
+from .tree import Points
+
+
+def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
+    flat: dict[Grid, Grid] = {}
+
+    def flattened(operator: Any) -> Any:
+        """One of the coarsest mesh's, on vectors with no structure."""
+        if isinstance(operator, BlockOperator):
+            return BlockOperator({key: flattened(x) for key, x in operator.entries.items()})
+        entries = operator.csr()
+        return storage.matrix(space(operator.rows), space(operator.columns), lambda _: entries)
+
+    def space(own: Space) -> Space:
+        size = storage.padded(own.grid.space(*range(len(own.shape))).size)
+        return flat.setdefault(own.grid, Grid((size,), (False,))).space()
+
+    below = [
+        Level(*map(flattened, x[:3]), x.coarser and Transfer(*map(flattened, x.coarser)), x[4])
+        for x in hierarchy(coarsest)
+    ]
+    mesh, count = storage.mesh, len(coarsest.axes)
+    coarser = [Grid((n,), (False,)).space() for n in storage.room[2:]] + [space(coarsest.cells)]
+    spaces = [(mesh.cells, *mesh.faces), *((x,) * (count + 1) for x in coarser)]
+    return [_level(storage, n, *spaces[n : n + 2]) for n in range(len(coarser))] + below
+
+
+def _level(
+    storage: Storage, depth: int, fine: tuple[Space, ...], coarse: tuple[Space, ...]
+) -> Level:
+    """Each has its cells, and then its faces."""
+
+    def matrix(rows: Space, columns: Space, entries: Callable[[Matrices], csr_array]) -> Any:
+        return storage.matrix(rows, columns, lambda now: entries(now.down(depth)))
+
+    (cells, *faces), axes = fine, range(len(fine) - 1)
+    differences = [matrix(faces[a], cells, partial(_difference, a)) for a in axes]
+    prolong = matrix(cells, coarse[0], _prolongation)
+    return Level(
+        stack(differences),
+        join(x.T for x in differences),
+        join(matrix(cells, faces[a], partial(_bound, a)) for a in axes),
+        Transfer(
+            prolong.T,
+            prolong,
+            diagonal(matrix(coarse[1 + a], faces[a], partial(_conductance, a)) for a in axes),
+        ),
+        len(axes),
+    )
+
+
+def _difference(axis: int, now: Matrices) -> csr_array:
+    return now.seams[axis].difference
+
+
+def _bound(axis: int, now: Matrices) -> csr_array:
+    """The diagonal, and at jumps a little more: so that Jacobi's eigenvalues stay within 2."""
+    sizes = abs(now.seams[axis].difference)
+    return scaled((sizes.sum(1).ravel() / 2).clip(1), sizes).T.tocsr()
+
+
+def _prolongation(now: Matrices) -> csr_array:
+    coarse, centred = now.coarser.numbering, now.numbering.staggering()
+    return picking(coarse.nearest(centred, now.numbering.cells), coarse.count(centred))
+
+
+def _conductance(axis: int, now: Matrices) -> csr_array:
+    """A coarse face takes over the fine faces on it, across a longer distance."""
+    fine, coarse = now.seams[axis], now.coarser.seams[axis]
+    faces: Points = now.numbering.points(fine.staggered)
+    targets = coarse.numbering.nearest(fine.staggered, faces)
+    levels = coarse.numbering.points(fine.staggered).level[targets]
+    on_it = (levels == faces.level) | (faces.at[axis] % 2 == 0)
+    lengths = [x.volume / np.where(x.area, x.area, np.inf) + (x.area == 0) for x in (fine, coarse)]
+    return picking(targets, len(coarse.area), on_it * lengths[0] / lengths[1][targets]).T.tocsr()

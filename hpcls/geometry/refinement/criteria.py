@@ -1,0 +1,98 @@
+"""Where cells must be fine. Each of these raises a tree, which is then `nested`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcls_kernels.spaces import Array, Region
+
+from ...case.tables import Refine
+from ..mesh import Mesh
+from ..sides import Plane
+from .numbering import Numbering
+from .tree import BRICK, Points, Tree
+
+_SLAB_POINTS = 1 << 20
+
+
+def finest_at(tree: Tree, at: np.ndarray, margin: int) -> Tree:
+    return tree.raised(Points(np.full(at.shape[1], tree.top), at), margin)
+
+
+def finest_in(tree: Tree, cells: Points, margin: int) -> Tree:
+    """Throughout these cells, whatever their level."""
+    for _ in range(tree.top):
+        coarse = cells.level < tree.top
+        level, at = cells.take(coarse)
+        children = (
+            Points(level + 1, 2 * at + np.array(x)[:, None]) for x in np.ndindex(*[2] * len(at))
+        )
+        cells = Points.joined([cells.take(~coarse), *children])
+    return tree.raised(cells, margin)
+
+
+def in_zone(tree: Tree, mesh: Mesh, zone: Refine) -> Tree:
+    box = []
+    for axis, low, high in zip(mesh.axes, zone.lower, zone.upper, strict=True):
+        ends = (np.array([low, high]) - axis.nodes[0]).clip(0, axis.length) / axis.widths[0]
+        first, last = (ends / (1 << BRICK)).round(9)
+        box.append(slice(math.floor(first), math.ceil(last)))
+    bricks = tree.bricks.copy()
+    bricks[tuple(box)] = bricks[tuple(box)].clip(zone.level - 1)
+    return tree.with_bricks(bricks)
+
+
+def at_rims(tree: Tree, plane: Plane, margin: int) -> Tree:
+    """Of a side's patches. So each coarser face has one condition."""
+    rim = np.zeros(plane.shape, bool)
+    for _, share in plane.shares:
+        for a in plane.along:
+            before = share.take([-1 if tree.grid.periodic[a] else 0], a)
+            rim |= np.diff(share, axis=a, prepend=before) != 0
+    at = np.array(np.nonzero(rim))
+    at[plane.axis] = (tree.grid.cells[plane.axis] - 1) * plane.end
+    return finest_at(tree, at, margin)
+
+
+def where(tree: Tree, test: Callable[[Region], np.ndarray], step: int, margin: int) -> Tree:
+    """A `test` holds for some of the finest cells. It is tried on a lattice of this step."""
+    count, *others = tree.grid.cells
+    rest = [slice(0, n, step) for n in others]
+    thickness = step * max(_SLAB_POINTS * step ** len(rest) // math.prod(others), 1)
+    for start in range(0, count, thickness):
+        at = step * np.array(
+            np.nonzero(test((slice(start, min(start + thickness, count), step), *rest)))
+        )
+        at[0] += start
+        tree = finest_at(tree, at, margin + step - 1)
+    return tree
+
+
+def second_differences(numbering: Numbering) -> list[csr_array]:
+    """Per axis, of a value in the leaves. There is none across a cell beside a side."""
+    tree, cells, found = numbering.tree, numbering.cells, []
+    for axis in numbering.axes:
+        inner = np.all([tree.within(tree.moved(cells, axis, x), axis) for x in (-1, 1)], axis=0)
+        low, own, high = (
+            numbering.extension(numbering.staggering(), tree.moved(cells, axis, x * inner))
+            for x in (-1, 0, 1)
+        )
+        found.append(low + high - 2 * own)
+    return found
+
+
+def with_detail(tree: Tree, cells: Points, excess: Array, margin: int = 0) -> Tree:
+    """`excess` is over 1 in the leaves that are too coarse. It is four times that in a parent."""
+    finer = (excess > 1) & (cells.level < tree.top)
+    level, at = cells.take(finer)
+    children = Points(level + 1, 2 * at)
+    return tree.raised(Points.joined([children, cells.take(~finer & (excess > 1 / 4))]), margin)
+
+
+def detail(differences: Sequence[csr_array], velocity: Sequence[Array]) -> Array:
+    """In each leaf, the velocity's largest second difference."""
+    return np.maximum.reduce([abs(x @ part) for x in differences for part in velocity])

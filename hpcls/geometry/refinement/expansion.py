@@ -1,0 +1,26 @@
+"""From the leaves' values to whole arrays at the finest level."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcls_kernels.spaces import Array
+
+from .tree import Points, Tree
+
+
+def expanded(tree: Tree, staggered: Sequence[bool], points: Points, values: Array) -> Array:
+    """A value holds over its whole cell or face, and varies linearly from face to face."""
+    axes = list(enumerate(zip(staggered, tree.grid.periodic, strict=True)))
+    whole = np.zeros([tree.count(a, 0) + (faces and not wraps) for a, (faces, wraps) in axes])
+    for level in range(tree.top + 1):
+        for axis, (faces, wraps) in axes if level else ():
+            whole = whole.repeat(2, axis)
+            if faces:
+                whole = (whole + np.roll(whole, -1, axis)) / 2
+                whole = whole if wraps else np.delete(whole, -1, axis)
+        own = points.level == level
+        whole[tuple(points.at[:, own])] = values[own]
+    return whole

@@ -1,0 +1,72 @@
+"""The links along which momentum passes, between the halves of leaves.
+
+For a velocity component, each leaf has two halves, with the velocities of its two faces. Half of
+each of its other faces links a half to what lies beyond.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcls_kernels.spaces import Indices
+
+from .numbering import Numbering
+from .seams import Seam
+from .tree import Points
+
+
+class Neighbours(NamedTuple):
+    """The numbers of leaves that meet across an axis. Pairs are for a low side and a high one."""
+
+    low: Indices
+    high: Indices  # on the same level
+    fine: list[Indices]
+    coarse: list[Indices]  # beyond that side of the fine ones
+    at_side: list[Indices]
+
+
+def neighbours(numbering: Numbering, axis: int) -> Neighbours:
+    tree, cells, centred = numbering.tree, numbering.cells, numbering.staggering()
+    fine, coarse, at_side = [], [], []
+    for step in (1, -1):
+        beyond = tree.moved(cells, axis, step)
+        inside, level = tree.within(beyond, axis), tree.leaf_level(beyond)
+        fine.insert(0, np.flatnonzero(inside & (level < cells.level)))
+        coarse.insert(0, numbering.find(centred, beyond.take(fine[0]).parents()))
+        at_side.insert(0, np.flatnonzero(~inside))
+    high = np.flatnonzero(inside & (level == cells.level))
+    return Neighbours(numbering.find(centred, beyond.take(high)), high, fine, coarse, at_side)
+
+
+class Jump(NamedTuple):
+    """The fine halves at one end of their leaves, that have a coarser leaf on one side."""
+
+    side: int
+    end: int
+    cells: Indices
+    own: csr_array  # their velocities
+    beyond: list[csr_array]  # those in line with them, in the first coarse row and the second
+
+
+def jumps(component: Seam, axis: int, near: Neighbours) -> Iterator[Jump]:
+    """Across `axis`. At a side of the box the first coarse row serves twice."""
+    numbering, tree = component.numbering, component.numbering.tree
+    for side, (fine, coarse) in enumerate(zip(near.fine, near.coarse, strict=True)):
+        first = numbering.cells.take(coarse)
+        further = tree.within(tree.moved(first, axis, 2 * side - 1), axis)
+        rows = first, tree.moved(first, axis, (2 * side - 1) * further)
+        offset = numbering.cells.at[component.axis, fine] % 2
+        for end in (0, 1):
+            beyond = [_between_faces(component, row, offset + end) for row in rows]
+            yield Jump(side, end, fine, component.values[end][fine], beyond)
+
+
+def _between_faces(component: Seam, cells: Points, halves: Indices) -> csr_array:
+    """The velocity so many half cells from their low faces."""
+    numbering = component.numbering
+    faces = (numbering.tree.moved(cells, component.axis, x) for x in (halves // 2, -(-halves // 2)))
+    return sum(numbering.extension(component.staggered, x) for x in faces) / 2

@@ -1,0 +1,76 @@
+"""The mesh's own operators, on the leaves.
+
+They are exact within the finest level. Elsewhere they keep the finest level's weights, and read
+the nearest leaves: so they treat a constant as they always do, which is all that pure fluid asks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcls_kernels import Kronecker
+from hpcls_kernels.spaces import Array, Indices
+
+from .numbering import Numbering, Staggering, picking
+
+
+def stencil_axes(operator: Kronecker) -> list[int]:
+    """Those along which it is more than a diagonal."""
+    rows, columns = operator.rows.staggered, operator.columns.staggered
+    return [a for a, x in operator.bands.items() if set(x.weights) != {0} or rows[a] != columns[a]]
+
+
+def factors(operator: Kronecker) -> Iterator[Kronecker]:
+    """Each with a stencil along one axis at most, in the order in which they act."""
+    *others, _ = stencil_axes(operator) or [0]
+    space, bands = operator.columns, dict(operator.bands)
+    for axis in others:
+        flags = list(space.staggered)
+        flags[axis] = operator.rows.staggered[axis]
+        columns, space = space, space.grid.space(*np.flatnonzero(flags))
+        yield Kronecker(space, columns, {axis: bands.pop(axis)})
+    yield Kronecker(operator.rows, space, bands)
+
+
+def signature(operator: Kronecker) -> tuple[object, ...]:
+    """The same for equal operators."""
+    weights = ((a, o, w.tobytes()) for a, x in operator.bands.items() for o, w in x.weights.items())
+    return operator.rows, operator.columns, *weights
+
+
+class Lowering:
+    def __init__(self, numbering: Numbering) -> None:
+        self._numbering = numbering
+        self._read: dict[tuple[Staggering, Staggering, int, int], Indices] = {}
+
+    def diagonal(self, operator: Kronecker) -> Array:
+        """The product of its bands that have no stencil."""
+        staggered, stencil = operator.rows.staggered, stencil_axes(operator)
+        found = np.ones(self._numbering.count(staggered))
+        for axis, band in operator.bands.items():
+            if axis not in stencil:
+                found *= band.weights[0][self._numbering.as_finest(staggered, axis)]
+        return found
+
+    def matrix(self, operator: Kronecker) -> csr_array:
+        """Of one of the `factors`."""
+        (axis,), rows, columns = stencil_axes(operator), operator.rows, operator.columns
+        band = operator.bands[axis]
+        lines = np.column_stack([w * band.columns(o)[1] for o, w in band.weights.items()])
+        weights = lines[self._numbering.as_finest(rows.staggered, axis)]
+        if len(operator.bands) > 1:
+            weights *= self.diagonal(operator)[:, None]
+        read = [self._columns(rows.staggered, columns.staggered, axis, o) for o in band.weights]
+        return picking(np.column_stack(read), self._numbering.count(columns.staggered), weights)
+
+    def _columns(self, rows: Staggering, columns: Staggering, axis: int, offset: int) -> Indices:
+        if (key := (rows, columns, axis, offset)) not in self._read:
+            tree = self._numbering.tree
+            points = tree.moved(self._numbering.points(rows), axis, offset)
+            last = tree.count(axis, points.level) - (not columns[axis])
+            np.clip(points.at[axis], 0, last, out=points.at[axis])
+            self._read[key] = self._numbering.nearest(columns, points).astype(np.int32)
+        return self._read[key]

@@ -1,0 +1,52 @@
+"""All that is worked out for one tree, each part when it is first asked for."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable
+from functools import cached_property
+
+from ..mesh import Mesh
+from .convection import Pairs, regular_pairs, seam_pairs
+from .links import Neighbours, neighbours
+from .lowering import Lowering
+from .numbering import Numbering
+from .seams import Seam
+from .tree import Tree
+
+
+class Matrices:
+    def __init__(self, mesh: Mesh, tree: Tree, slopes: bool = True) -> None:
+        self.tree, self.numbering, self._slopes = tree, Numbering(mesh, tree), slopes
+        self.forget()
+
+    def forget(self) -> None:
+        """What takes much memory, once a backend has its own copy."""
+        for name in ("seams", "neighbours", "seam_pairs", "coarser"):
+            vars(self).pop(name, None)
+        self.lowering = Lowering(self.numbering)
+        self.regular_pairs = functools.cache(self._regular_pairs)
+        self.others: dict[Hashable, object] = {}
+
+    @cached_property
+    def seams(self) -> list[Seam]:
+        return [Seam(self.numbering, a, self._slopes) for a in self.numbering.axes]
+
+    @cached_property
+    def neighbours(self) -> list[Neighbours]:
+        return [neighbours(self.numbering, a) for a in self.numbering.axes]
+
+    def _regular_pairs(self, component: int, axis: int) -> Pairs:
+        return regular_pairs(self.seams[component], self.seams[axis], self.neighbours[axis])
+
+    @cached_property
+    def seam_pairs(self) -> list[Pairs]:
+        return [seam_pairs(x, self.seams, self.neighbours) for x in self.seams]
+
+    @cached_property
+    def coarser(self) -> Matrices:
+        """Without the finest of its levels, for multigrid."""
+        return Matrices(self.numbering.mesh, self.tree.truncated(), slopes=False)
+
+    def down(self, count: int) -> Matrices:
+        return self.coarser.down(count - 1) if count else self

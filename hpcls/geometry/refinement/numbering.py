@@ -1,0 +1,183 @@
+"""The points of a tree that hold values, and how any other point gets one from them.
+
+A face, edge or node belongs to the coarsest leaf that it touches. So the coarse face owns a jump.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcls_kernels.spaces import Array, Indices
+
+from ..mesh import Mesh
+from .tree import Points, Tree
+
+#: Per axis, whether the points lie on its faces.
+Staggering = tuple[bool, ...]
+#: Some rows, the points that they read, and with what weights.
+Term = tuple[Indices, Points, Any]
+_LEVEL_BITS = 4
+
+
+def picking(columns: Indices, width: int, weights: Any = 1.0) -> csr_array:
+    """The matrix with these entries in each row: one, or a row of them."""
+    values = np.broadcast_to(np.asarray(weights, float), columns.shape).ravel()
+    starts = np.arange(len(columns) + 1, dtype=np.int32) * (columns.shape[1:] or (1,))[0]
+    return csr_array((values, columns.ravel().astype(np.int32), starts), (len(columns), width))
+
+
+def scaled(weights: Array, matrix: csr_array) -> csr_array:
+    """Each row times its weight."""
+    values = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
+    return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+class Numbering:
+    """Points go by slabs of one coarsest cell along x, then by level, then in C order. So ranks get
+    slabs, and neighbours along the last axis follow each other."""
+
+    def __init__(self, mesh: Mesh, tree: Tree) -> None:
+        self.mesh, self.tree, self.axes = mesh, tree, range(len(mesh.axes))
+        self._bits = [tree.top, *(n.bit_length() for n in mesh.grid.cells[1:])]
+        self._keys = functools.cache(self._own_keys)
+        self.points = functools.cache(self._own_points)
+
+    def staggering(self, *axes: int) -> Staggering:
+        return tuple(a in axes for a in self.axes)
+
+    @property
+    def cells(self) -> Points:
+        return self.points(self.staggering())
+
+    def count(self, staggered: Staggering) -> int:
+        return len(self._keys(staggered))
+
+    def _key(self, points: Points) -> Indices:
+        slab = points.at[0] >> points.level
+        key = slab << _LEVEL_BITS | points.level
+        for at, bits in zip(
+            (points.at[0] - (slab << points.level), *points.at[1:]), self._bits, strict=True
+        ):
+            key = key << bits | at
+        return key
+
+    def _decoded(self, keys: Indices) -> Points:
+        at = np.empty((len(self._bits), len(keys)), int)
+        for axis in reversed(self.axes):
+            at[axis], keys = keys & ((1 << self._bits[axis]) - 1), keys >> self._bits[axis]
+        level = keys & ((1 << _LEVEL_BITS) - 1)
+        at[0] += keys >> _LEVEL_BITS << level
+        return Points(level, at)
+
+    def _own_points(self, staggered: Staggering) -> Points:
+        return self._decoded(self._keys(staggered))
+
+    def _own_keys(self, staggered: Staggering) -> Indices:
+        if not any(staggered):
+            return np.sort(self._key(self.tree.leaves))
+        axis = staggered.index(True)
+        fewer = (*staggered[:axis], False, *staggered[axis + 1 :])
+        high = self._key(self.tree.moved(self.points(fewer), axis, 1))
+        keys = np.sort(np.concatenate([self._keys(fewer), high]), kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        points = self._decoded(keys)
+        return keys[self.tree.coarsest_around(staggered, points) == points.level]
+
+    def find(self, staggered: Staggering, points: Points) -> Indices:
+        """The numbers of those that hold a value, and -1 for the rest."""
+        keys, wanted = self._keys(staggered), self._key(points)
+        numbers = keys.searchsorted(wanted).clip(max=len(keys) - 1)
+        return np.where(keys[numbers] == wanted, numbers, -1)
+
+    def nearest(self, staggered: Staggering, points: Points) -> Indices:
+        """For each point, the number of one at or beside it."""
+        numbers = self.find(staggered, points)
+        if len(rest := np.flatnonzero(numbers < 0)):
+            level, at = points = points.take(rest)
+            covered = self.tree.coarsest_around(staggered, points) > level
+            other = Points(level + 2 * covered - 1, np.where(covered, at << 1, at >> 1))
+            numbers[rest] = self.nearest(staggered, other)
+        return numbers
+
+    def extension(self, staggered: Staggering, points: Points, slopes: bool = True) -> csr_array:
+        """E: for each point its own value, the mean of the finer ones on it, or one interpolated
+        from coarser ones. Without `slopes` that is constant over a coarse face or cell."""
+        numbers = self.find(staggered, points)
+        own = picking(numbers.clip(0), self.count(staggered), numbers >= 0)
+        if not len(rest := np.flatnonzero(numbers < 0)):
+            return own
+        covered = self.tree.coarsest_around(staggered, points.take(rest)) > points.level[rest]
+        finer, coarser = rest[covered], rest[~covered]
+        rows, others, weights = zip(
+            *self._children(staggered, finer, points.take(finer)),
+            *self._parents(staggered, coarser, points.take(coarser), slopes),
+            strict=True,
+        )
+        row, values = np.concatenate(rows), np.concatenate(weights)
+        mixing = csr_array((values, (row, np.arange(len(row)))), (len(numbers), len(row)))
+        return own + mixing @ self.extension(staggered, Points.joined(others), slopes)
+
+    def _lean(self, axis: int, parents: Points) -> Array:
+        """The outer child's share of a parent, less a half."""
+        if not self.mesh.axes[axis].radial:
+            return np.zeros(len(parents.level))
+        return self.width(axis, parents.level) / (8 * self.position(axis, False, parents))
+
+    def _children(self, staggered: Staggering, rows: Indices, points: Points) -> Iterator[Term]:
+        for child in itertools.product(*((0,) if x else (0, 1) for x in staggered)):
+            shares = (0.5 + (2 * x - 1) * self._lean(a, points) for a, x in enumerate(child))
+            share = np.prod([*itertools.compress(shares, np.logical_not(staggered))], axis=0)
+            at = 2 * points.at + np.array(child)[:, None]
+            yield rows, Points(points.level + 1, at), share * np.ones(len(rows))
+
+    def _parents(
+        self, staggered: Staggering, rows: Indices, points: Points, slopes: bool
+    ) -> list[Term]:
+        """Midway between faces the mean. Along them the slopes, which keep the parent's mean."""
+        terms = [(np.arange(len(rows)), points.parents(), np.ones(len(rows)))]
+        for axis in np.flatnonzero(staggered).tolist():
+            for which, parents, weight in list(terms):
+                odd = points.at[axis, which] % 2 == 1
+                weight[odd] /= 2
+                terms.append((which[odd], self.tree.moved(parents.take(odd), axis, 1), weight[odd]))
+        along = [a for a in self.axes if slopes and not staggered[a]]
+        for (which, parents, weight), axis in itertools.product(list(terms), along):
+            offset = (points.at[axis, which] % 2 - 0.5 - self._lean(axis, parents)) / 2
+            low, high = (self.tree.within(self.tree.moved(parents, axis, x), axis) for x in (-1, 1))
+            slope = weight * offset / np.maximum(1 * low + high, 1)
+            terms.append((which, self.tree.moved(parents, axis, -1 * low), -slope))
+            terms.append((which, self.tree.moved(parents, axis, 1 * high), slope))
+        return [(rows[which], parents, weight) for which, parents, weight in terms]
+
+    def width(self, axis: int, level: Any) -> Any:
+        return self.mesh.axes[axis].widths[0] * (1 << (self.tree.top - level))
+
+    def position(self, axis: int, on_faces: bool, points: Points) -> Array:
+        offset = (points.at[axis] + 0.5 * (not on_faces)) * self.width(axis, points.level)
+        return self.mesh.axes[axis].nodes[0] + offset
+
+    def size(self, staggered: Sequence[bool], points: Points) -> Array:
+        """The volume of cells, or the area of faces."""
+        found = np.ones(len(points.level))
+        for a, (axis, on_faces) in enumerate(zip(self.mesh.axes, staggered, strict=True)):
+            found = found if on_faces else found * self.width(a, points.level)
+            found = found * 2 * np.pi * self.position(a, on_faces, points) if axis.radial else found
+        return found
+
+    def at_side(self, staggered: Staggering, axis: int, end: int) -> Indices:
+        """The numbers of the points on or beside a side."""
+        points = self.points(staggered)
+        last = self.tree.count(axis, points.level) - (not staggered[axis])
+        return np.flatnonzero(points.at[axis] == last * end)
+
+    def as_finest(self, staggered: Staggering, axis: int) -> Indices:
+        """For each point, the finest index that is as many points from the nearer side."""
+        level, at = self.points(staggered)
+        count = self.tree.count(axis, level)
+        return at[axis] + (2 * at[axis] >= count) * (self.mesh.grid.cells[axis] - count)

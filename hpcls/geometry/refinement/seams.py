@@ -1,0 +1,64 @@
+"""The divergence and the volumes of a tree, from which its other operators follow.
+
+With E the values on the leaves' own faces, V the leaves' volumes and Π the mean of two faces:
+
+    D = D_level E        W = diag(Eᵀ Πᵀ V 1)        G = -W⁻¹ Dᵀ V
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from hpcls_kernels.spaces import Array
+
+from .numbering import Numbering, scaled
+
+
+class Seam:
+    """For the faces across one axis. Pairs are for a cell's low face and its high one."""
+
+    def __init__(self, numbering: Numbering, axis: int, slopes: bool = True) -> None:
+        self.numbering, self.axis, self.staggered = numbering, axis, numbering.staggering(axis)
+        cells = numbering.cells
+        faces = cells, numbering.tree.moved(cells, axis, 1)
+        self.numbers = [numbering.find(self.staggered, x) for x in faces]
+        self.values = [numbering.extension(self.staggered, x, slopes) for x in faces]
+        self.areas = [numbering.size(self.staggered, x) for x in faces]
+        self.cell_volume = numbering.size(numbering.staggering(), cells)
+        self.area = numbering.size(self.staggered, numbering.points(self.staggered))
+        self.volume: Array = sum(x.T @ self.cell_volume for x in self.values) / 2
+
+    @cached_property
+    def flows(self) -> list[csr_array]:
+        return list(map(scaled, self.areas, self.values))
+
+    @cached_property
+    def outflow(self) -> csr_array:
+        """V D."""
+        return self.flows[1] - self.flows[0]
+
+    @cached_property
+    def difference(self) -> csr_array:
+        """Δ: within a level, the high cell less the low one."""
+        per_area = np.divide(-1, self.area, out=np.zeros(len(self.area)), where=self.area > 0)
+        return scaled(per_area, self.outflow.T.tocsr())
+
+    @property
+    def centre(self) -> csr_array:
+        """Π E."""
+        return (self.values[0] + self.values[1]) / 2
+
+    def adjoint(self, matrix: csr_array, volumes: Array) -> csr_array:
+        """Of a matrix from the faces to points with these volumes."""
+        return scaled(1 / self.volume, scaled(volumes, matrix).T.tocsr())
+
+    def mask(self, line: Array) -> Array:
+        """On the faces: a line of the finest mesh that is constant between its ends."""
+        return line[self.numbering.as_finest(self.staggered, self.axis)]
+
+    def gradient(self, line: Array) -> csr_array:
+        """G, on the faces of a `mask`."""
+        return scaled(self.mask(line) * self.area / self.volume, self.difference)

@@ -1,0 +1,144 @@
+"""Which level each part of the box has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcls_kernels import Grid
+from hpcls_kernels.spaces import Indices
+
+#: A brick is 2 to this power of the finest cells wide. Each level is made of blocks of so many of
+#: its own cells.
+BRICK = 3
+
+
+class Points(NamedTuple):
+    """Cells, faces, edges or nodes, each with its index on its own level. Level 0 is the
+    coarsest."""
+
+    level: Indices
+    at: Indices  # a row per axis
+
+    def take(self, which: Any) -> Points:
+        return Points(self.level[which], self.at[:, which])
+
+    def parents(self) -> Points:
+        return Points(self.level - 1, self.at >> 1)
+
+    @staticmethod
+    def joined(parts: Sequence[Points]) -> Points:
+        return Points(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    grid: Grid  # of the finest cells, as if they filled the box
+    top: int  # their level
+    bricks: NDArray[np.int8]  # the level of the leaves in each
+    ceiling: int  # the finest level that they may have
+
+    @classmethod
+    def coarsest(cls, grid: Grid, top: int) -> Tree:
+        return cls(grid, top, np.zeros([-(-n >> BRICK) for n in grid.cells], np.int8), top)
+
+    def with_bricks(self, bricks: NDArray[np.int8]) -> Tree:
+        return Tree(self.grid, self.top, bricks, self.top)
+
+    def truncated(self) -> Tree:
+        """With one level fewer."""
+        return Tree(self.grid, self.top, self.bricks.clip(max=self.ceiling - 1), self.ceiling - 1)
+
+    def count(self, axis: int, level: Any) -> Any:
+        """Of the cells along an axis."""
+        return self.grid.cells[axis] >> (self.top - level)
+
+    def moved(self, points: Points, axis: int, by: Any) -> Points:
+        at = points.at.copy()
+        at[axis] += by
+        if self.grid.periodic[axis]:
+            at[axis] %= self.count(axis, points.level)
+        return Points(points.level, at)
+
+    def within(self, cells: Points, axis: int) -> NDArray[np.bool_]:
+        return (cells.at[axis] >= 0) & (cells.at[axis] < self.count(axis, cells.level))
+
+    def leaf_level(self, cells: Points) -> NDArray[np.int8]:
+        """A cell is a leaf if this is its own level, and is covered by finer ones if it is more.
+        One beyond a side counts as the one within."""
+        bricks = cells.at << (self.top - cells.level) >> BRICK
+        return self.bricks.ravel()[np.ravel_multi_index(tuple(bricks), self.bricks.shape, "clip")]
+
+    def coarsest_around(self, staggered: Sequence[bool], points: Points) -> NDArray[np.int8]:
+        """The least `leaf_level` of the cells that each point touches."""
+        cells = [points]
+        for axis in np.flatnonzero(staggered).tolist():
+            cells += [self.moved(x, axis, -1) for x in cells]
+        return np.minimum.reduce([self.leaf_level(x) for x in cells])
+
+    @cached_property
+    def leaves(self) -> Points:
+        count, found = len(self.grid.cells), []
+        block = np.indices((1 << BRICK,) * count).reshape(count, 1, -1)
+        for level in range(self.top + 1):
+            firsts = np.array(np.nonzero(self._blocks(self.bricks == level, level))) << BRICK
+            at = (firsts[..., None] + block).reshape(count, -1)
+            cells = Points(np.full(at.shape[1], level), at)
+            own = np.all([self.within(cells, a) for a in range(count)], axis=0)
+            found.append(cells.take(own & (self.leaf_level(cells) == level)))
+        return Points.joined(found)
+
+    @property
+    def size(self) -> int:
+        """The number of leaves."""
+        edges = (np.append(np.arange(0, n, 1 << BRICK), n) for n in self.grid.cells)
+        finest = math.prod(np.ix_(*map(np.diff, edges)))
+        return round(float((finest * 0.5 ** (finest.ndim * (self.top - self.bricks))).sum()))
+
+    def _blocks(self, bricks: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:
+        """Those of a level that hold any of the bricks."""
+        for axis, count in enumerate(bricks.shape):
+            firsts = np.arange(0, count, 1 << (self.top - level))
+            bricks = np.logical_or.reduceat(bricks, firsts, axis)
+        return bricks
+
+    def nested(self) -> Tree:
+        """The coarsest tree with at least these levels that has whole blocks, and half a block of
+        each level around the next finer one."""
+        from scipy.ndimage import maximum_filter
+
+        bricks, modes = self.bricks, ["wrap" if x else "constant" for x in self.grid.periodic]
+        for level in range(self.top, 0, -1):
+            blocks = self._blocks(bricks >= level, level)
+            owners = np.ix_(*(np.arange(n) >> (self.top - level) for n in bricks.shape))
+            around = maximum_filter(blocks, 3, mode=modes)[owners] * np.int8(level - 1)
+            bricks = np.maximum(bricks, around + blocks[owners])
+        return self.with_bricks(bricks)
+
+    def raised(self, cells: Points, margin: int = 0) -> Tree:
+        """With at least their level in these cells, and so many of them all around. Not nested."""
+        bricks, steps = self.bricks.copy(), sorted({*range(-margin, margin, 2), margin})
+        for level in np.unique(cells.level[cells.level > 0]).tolist():
+            at = cells.at[:, cells.level == level]
+            shape = [self.count(a, level) for a in range(len(at))]
+            for axis, periodic in enumerate(self.grid.periodic):
+                blocks = np.arange(shape[axis])[:, None] + steps
+                blocks = blocks % shape[axis] if periodic else blocks.clip(0, shape[axis] - 1)
+                at = _reached(at, axis, blocks >> BRICK, shape)
+            corners = tuple(at << (self.top - level))
+            bricks[corners] = bricks[corners].clip(level)
+        return self.with_bricks(bricks)
+
+
+def _reached(at: Indices, axis: int, blocks: Indices, shape: Sequence[int]) -> Indices:
+    """The distinct indices, with each entry along an axis replaced by all of its `blocks`."""
+    stride = math.prod(shape[axis + 1 :])
+    flat = np.ravel_multi_index(tuple(at), shape) - at[axis] * stride
+    found = np.unique(flat[:, None] + blocks[at[axis]] * stride)
+    return np.array(np.unravel_index(found, shape))

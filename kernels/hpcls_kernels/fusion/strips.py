@@ -1,0 +1,55 @@
+"""`Mutable` operators on the CPU, in the form of c/strips.h.
+
+A pass computes such a product a tile at a time, so it is never stored. It finds the entries through
+a header, which a reload rewrites.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..operators import Mutable
+
+
+@dataclass(frozen=True)
+class Header:
+    """Stands for a matrix among the arrays of a program."""
+
+    matrix: Mutable
+    ctype = "long"
+
+
+class Strips:
+    def __init__(self, matrix: Mutable, packer: ctypes.CDLL) -> None:
+        self._matrix, self._packer, self.header = matrix, packer, np.zeros(4, np.int64)
+        self.reload()
+
+    def reload(self) -> None:
+        csr, strips = self._matrix.entries(), -(-self._matrix.rows.size // 8)
+        if 8 * csr.nnz >= 2**31:
+            raise ValueError("a general matrix on one rank is limited to 2**28 entries")
+        given = [np.ascontiguousarray(x, np.int32) for x in (csr.indptr, csr.indices)]
+        given.append(np.ascontiguousarray(csr.data, float))
+        starts, terms = np.zeros(strips + 1, np.int32), np.empty((csr.nnz + 1, 2), np.int32)
+        weights, known = np.empty(8 * csr.nnz + 8), np.zeros(2 << csr.nnz.bit_length(), np.int32)
+        scratch = np.empty(64 * np.diff(csr.indptr).max(initial=1))
+        job = [*(x.ctypes.data for x in given), csr.shape[0], strips]
+        job += [*(x.ctypes.data for x in (starts, terms, weights, known)), len(known) - 1]
+        used = self._packer.pack(
+            (ctypes.c_long * len(job))(*job), ctypes.c_void_p(scratch.ctypes.data)
+        )
+        distinct = (_aligned(weights[:used], kind) for kind in (np.float64, np.float32))
+        self._arrays = starts, terms[: starts[-1]].copy(), *distinct
+        self.header[:] = [x.ctypes.data for x in self._arrays]
+
+
+def _aligned(values: np.ndarray, kind: type) -> np.ndarray:
+    """A copy that starts on a cache line."""
+    memory = np.empty(len(values) + 16, kind)
+    copy = memory[-memory.ctypes.data % 64 // memory.itemsize :][: len(values)]
+    with np.errstate(over="ignore"):
+        copy[:] = values
+    return copy
