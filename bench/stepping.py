@@ -6,7 +6,6 @@ from typing import Any
 
 import hpcls
 from hpcls.benchmark import workloads
-from hpcls.running.probes import Probes
 
 
 class Stepping:
@@ -21,7 +20,6 @@ class Stepping:
     ) -> None:
         case = hpcls.load_case(workloads.ellipse(cells, density_ratio), **tables)
         self.simulation = simulation = hpcls.Simulation(case, threads=threads, fuse=fuse)
-        self._probes = Probes(simulation._domain, simulation._model)
         simulation.step(settle if fuse else 1)
 
     def __call__(self, count: int = 5) -> float:
@@ -31,8 +29,8 @@ class Stepping:
         for _ in range(count):
             simulation.step()
             assert simulation.diagnostics
-            if self._probes.names:
-                self._probes.row(simulation._stepper)
+            if (probes := simulation._computation.probes).names:
+                probes.row(simulation._stepper)
         return (simulation.backend.clock() - start) / count
 
     def seconds_per_tau(self, least: float = 0.3) -> float:

@@ -5,6 +5,10 @@ class InputError(ValueError):
     """A case, an option or a folder cannot be used as given. Nothing has been changed."""
 
 
+class OutgrownError(InputError):
+    """A mesh with levels needs more memory than there is. The run's state is sound."""
+
+
 class DivergedError(ArithmeticError):
     """The solution is no longer finite, or a linear solver could not converge on it."""
 

@@ -27,8 +27,9 @@ from .physics.energies import EnergyTerm
 from .physics.model import Model
 from .physics.momentum import ForceTerm
 from .running import loop
-from .running.computation import Additions, Computation
+from .running.computation import Computation
 from .running.device_check import check_device
+from .running.setup import Additions
 from .solvers.pressure import levelled
 from .stepping.stepper import Stepper
 

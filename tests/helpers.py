@@ -231,6 +231,40 @@ def followed(dimensions=2, steps=50, **tables):
     return hpcls.load_case(case, **tables)
 
 
+def refined(dimensions=2, steps=50, **tables):
+    """A drop that is thrown across a periodic side and over a wetted floor, with a zone and
+    instruments. A lid speeds up, and so soon needs more levels."""
+
+    def point(*coordinates):
+        return list(coordinates[:dimensions])
+
+    lid = {"kind": "no-slip", "velocity": point("60 * t * exp(-40 * (x - 0.5)^2)", 0, 0)}
+    drop = {"kind": "sphere", "center": point(0.15, 0.13, 0.2), "radius": 0.11}
+    case = {
+        "mesh": {
+            "cells": point(21, 15) if dimensions == 2 else [15, 11, 9],
+            "lower": point(0, 0, 0),
+            "upper": point(1.4, 1, 0.8),
+            "levels": 5 - dimensions,
+            "detail": 0.1,
+        },
+        "refine": [{"lower": point(0.9, 0.8, 0), "upper": point(1.1, 1, 0.2), "level": 2}],
+        "boundary": {"x": "periodic", "y": [{"kind": "slip", "contact_angle": 70}, lid]},
+        "fluids": {
+            "density": [20, 1],
+            "viscosity": [0.02, 0.01],
+            "surface_tension": 0.1,
+            "gravity": point(0, -1, 0),
+        },
+        "shape": [drop | {"velocity": point(-1.5, 0.2, 0.3)}],
+        "probe": [{"name": "far", "at": point(0.8, 0.6, 0.5)}],
+        "gauge": [{"name": "drop", "at": point(0.1, 0, 0.2)}],
+        "time": {"end": 100, "max_steps": steps},
+        "output": {"figures": False, "drops_every": 0.02},
+    }
+    return hpcls.load_case(case, **tables)
+
+
 def finished(case, *arguments, **options):
     simulation = hpcls.Simulation(case, *arguments, **options)
     simulation.run()

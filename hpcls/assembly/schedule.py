@@ -24,25 +24,25 @@ class ForcingSchedule:
     ) -> None:
         """`frame` is the velocity of the mesh."""
         self._case, self._model = domain.case, model
-        self._given = SideVelocities(domain.planes, inflow, frame)
-        self.sides = SideConditions(domain, model, self._given) if model.boundaries else None
+        self.given = SideVelocities(domain.planes, inflow, frame)
+        self.sides = SideConditions(domain, model, self.given) if model.boundaries else None
         self._walls = self._moving_walls(0.0)
         added = any(isinstance(force, AddedForce) for force in model.forces)
         self._steady = not (added or self._case.forcing.shake or self._case.velocity.reversal)
 
     def _moving_walls(self, time: float) -> Vector | None:
-        given = self._given.at(time)
+        given = self.given.at(time)
         if not any(parts[a].any() for plane, parts in given.items() for a in plane.along):
             return None
         return next((x.strain.walls(lambda x, a: given[x][a]) for x in self._model.viscosity), None)
 
     def walls(self, time: float) -> Vector | None:
-        return self._moving_walls(time) if self._given.unsteady else self._walls
+        return self._moving_walls(time) if self.given.unsteady else self._walls
 
     def resolved(self, time: float, dt: float, remaining: float) -> float:
-        if self._given.unsteady and self._case.time.dt is None:
+        if self.given.unsteady and self._case.time.dt is None:
             for _ in range(_MOST_HALVINGS):
-                if self._given.follow(
+                if self.given.follow(
                     time, min(dt, remaining), self._model.ops.finest, RUNGE_KUTTA.courant
                 ):
                     break

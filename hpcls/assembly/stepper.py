@@ -33,6 +33,8 @@ from ..stepping.stepper import Schedule, Stepper
 from ..stepping.tracking import Tracker
 from .limits import limits_of
 
+#: With levels, viscosity has no multigrid. Its solve may take so many times the iterations.
+_WITHOUT_MULTIGRID = 50
 _NEEDS = {
     "fft": '"fft" needs the cpu or gpu backend, equal densities, no open side or solid, and one '
     'uniform Cartesian level whose cell counts have no large prime factor; "auto" always works',
@@ -100,7 +102,8 @@ def _integrators(
     for stress in model.viscosity:
         axes = domain.mesh.axes
         free = tuple(bool(x.periodic and x.open.any() and stress.strain.slips) for x in axes)
-        settings = case.solver.tolerance, case.solver.max_iterations
+        patience = _WITHOUT_MULTIGRID if case.levels > 1 else 1
+        settings = case.solver.tolerance, case.solver.max_iterations * patience
         viscous = ViscousSolver(
             model, stress, *settings, VelocityLinks(domain.mesh, stress.strain), free
         )

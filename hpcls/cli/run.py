@@ -38,8 +38,10 @@ def run(options: shared.Options) -> int:
     with catching_signals(pass_on=False):
         case, folder = shared.case_of(options), shared.folder_of(options)
         simulation = Simulation(case, backend := shared.backend_of(options))
+        cells = " x ".join(map(str, case.mesh.cells))
+        levels = f" and {case.levels} levels" * (case.levels > 1)
         print(
-            f"{options.case}: {' x '.join(map(str, case.mesh.cells))} cells on {backend.name}, "
+            f"{options.case}: {cells} cells{levels} on {backend.name}, "
             f"{'fused' if backend.fused else 'plain'}, "
             f"{backend.team.size} rank(s) of {backend.threads} thread(s)",
             flush=True,

@@ -79,7 +79,8 @@ class Cut:
     """The solids, as fields on this rank's part of the mesh."""
 
     def __init__(self, bodies: Bodies, ops: Discretization, fields: Fields) -> None:
-        self.mesh, self.solids, self.fields, thin = bodies.mesh, bodies.solids, fields, []
+        self.mesh, self.solids, self.fields = bodies.mesh, bodies.solids, fields
+        thin: list[list[float]] = []
         vector = fields.by_boxes(lambda region: fractions(bodies, region, thin))
 
         def block(name: str, spaces: Sequence[Space]) -> Vector:

@@ -22,6 +22,7 @@ from ..physics.diagnostics import StabilityRates
 from ..physics.limiters import LIMITERS
 from ..stepping.limits import Limits
 from .frame_checks import follow_problems
+from .level_checks import refinement_problems, size_problems
 from .problems import REPEATED, Problem, suggest
 from .side_checks import level_problems, passage_problems, patch_problems, side_problems
 
@@ -66,12 +67,13 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
 
     if not sound("mesh.lower", "mesh.upper"):
         return found
-    if mesh_problems := list(_mesh(case)):
+    if mesh_problems := [*_mesh(case), *size_problems(case)]:
         return found + mesh_problems
     known = {*AXES[: case.dimensions], "t"}
     found += (unreadable := list(_formulas(case, known)))
     broken |= {problem.key for problem in found}
     found += _instruments(case)
+    found += refinement_problems(case) if sound("refine") else ()
     found += _beaches(case) if sound("beach", "fluids.gravity") else ()
     found += _forcing(case) if sound("fluids.gravity", "forcing", "boundary") else ()
     found += side_problems(case) if sound("boundary") else ()

@@ -31,7 +31,7 @@ def follow_problems(case: Case) -> Iterator[Problem]:
             for x in sides
         ):
             yield Problem(key, "with mesh.follow no wall can move, or have hysteresis or friction")
-    for name in ("solid", "patch", "beach", "probe", "gauge"):
+    for name in ("solid", "patch", "beach", "probe", "gauge", "refine"):
         if getattr(case, name):
             key = f"{name}[0]"
             yield Problem(key, "is fixed in the laboratory, so it cannot go with mesh.follow")

@@ -13,11 +13,17 @@ from hpcls_kernels.cgroups import memory_limits
 from hpcls_kernels.fusion.layout import GHOSTS
 
 from ..case.schema import Case
-from ..errors import InputError
+from ..errors import InputError, OutgrownError
+
+#: Of a mesh with levels, at the peak of a regrid.
+_LEAF_BYTES = 5000
 
 
 def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
-    """Bytes over all ranks, from the number of fields that are alive at a step's peak."""
+    """Bytes over all ranks, from the number of fields that are alive at a step's peak. With levels
+    that is the least, as their cells are not yet known."""
+    if case.levels > 1:
+        return _LEAF_BYTES * math.prod(case.mesh.cells)
     dimensions, (inside, outside) = case.dimensions, case.fluids.density
     simple = not case.mesh.axisymmetric and not (case.mesh.x or case.mesh.y or case.mesh.z)
     direct = (
@@ -80,6 +86,16 @@ def check_memory(case: Case, backend: Backend) -> None:
         need = 8 * fields * math.prod(case.mesh.cells) * team.size_on_node // team.size
     if team.maximum(float(need > have)):
         raise too_large(case, need, have, reason)
+
+
+def check_leaves(count: int, more: int, backend: Backend) -> None:
+    """For a tree with `more` leaves than are in memory. Each rank works out all of its matrices."""
+    team, (have, reason) = backend.team, available(backend.team.size_on_node)
+    if team.maximum(float(_LEAF_BYTES * more * team.size_on_node > have)):
+        raise OutgrownError(
+            f"mesh.levels: {count} cells need about {in_units(_LEAF_BYTES * count)} of memory on "
+            f"each rank, but {reason} {in_units(have)}. Use fewer levels, or a larger mesh.detail"
+        )
 
 
 def too_large(case: Case, need: int, have: int, reason: str) -> InputError:

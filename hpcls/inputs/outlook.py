@@ -96,6 +96,7 @@ def outlook(case: Case) -> Iterator[tuple[str, str]]:
     for caution in cautions(case, mesh):
         warnings.warn(caution, stacklevel=1)
     kinds = ", axisymmetric" * mesh.axisymmetric + ", stretched" * (not mesh.uniform)
+    kinds += f", on the coarsest of {case.levels} levels" * (case.levels > 1)
     yield (
         "mesh",
         f"{' x '.join(map(str, case.mesh.cells))} cells{kinds}; the finest is {mesh.finest:.4g}",

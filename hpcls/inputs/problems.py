@@ -14,7 +14,7 @@ from ..case.schema import MOST_REPEATS, Case
 from ..case.shapes import AnyShape, Rotation, Shape
 from ..case.sides import Patch, Side
 from ..case.solids import AnySolid, Solid
-from ..case.tables import Beach, Gauge, Probe, Shake, Spacing
+from ..case.tables import Beach, Gauge, Probe, Refine, Shake, Spacing
 
 
 class Problem(NamedTuple):
@@ -30,6 +30,7 @@ def _by_kind(union: Any) -> dict[str, type[BaseModel]]:
 
 #: The tables that may be repeated, and the kinds of those that have several.
 REPEATED: dict[str, Any] = {
+    "refine": Refine,
     "patch": Patch,
     "shape": Shape,
     "solid": Solid,

@@ -33,9 +33,16 @@ def _ends(axis: Axis) -> Array:
 
 
 @fused
-def _masks(ops: Discretization, around: Linear, any_cells: Vector) -> tuple[Mask, Mask]:
-    cells = select(around @ ones_like(ops.mean @ any_cells), 1, 0)
-    return Mask(single(cells)), Mask(single(ops.below @ cells + ops.above @ cells))
+def _masks(
+    ops: Discretization, around: Linear, tangents: tuple[Linear, ...], any_cells: Vector
+) -> tuple[Mask, Mask]:
+    """At a jump between levels, the `tangents` reach a cell further."""
+    ones = ones_like(ops.mean @ any_cells)
+    cells = select(around @ ones, 1, 0)
+    faces = sum(
+        (select(abs(x @ ones), 1, 0) for x in tangents), ops.below @ cells + ops.above @ cells
+    )
+    return Mask(single(cells)), Mask(single(faces))
 
 
 class BoundaryFaces:
@@ -67,7 +74,11 @@ class BoundaryFaces:
         ]
         #: The cells beside them, and all the faces of those. Work on the sides stays there.
         self.cells, self.near = domain.fields.fixed(
-            _masks, self.ops, self.around, domain.fields.constant(mesh.cells, 0)
+            _masks,
+            self.ops,
+            self.around,
+            tuple(self.tangents),
+            domain.fields.constant(mesh.cells, 0),
         )
 
     def fill(self, like: Vector, value: Vector, elsewhere: Operand = 0) -> Vector:

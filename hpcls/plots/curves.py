@@ -15,7 +15,16 @@ from ..storage import series
 from .saving import grid, labels, literal
 
 _MOST_POINTS = 5000
-_TERMS = "kinetic", "surface", "gravitational", "custom", "dissipated", "wall_work", "supplied"
+_TERMS = (
+    "kinetic",
+    "surface",
+    "gravitational",
+    "custom",
+    "dissipated",
+    "wall_work",
+    "supplied",
+    "regridded",
+)
 
 
 def _read(folder: Path) -> dict[str, Array]:
@@ -28,9 +37,8 @@ def _read(folder: Path) -> dict[str, Array]:
 
 def imbalance(columns: dict[str, Array]) -> Array:
     """The energy that the budget cannot account for."""
-    total = (
-        columns["mechanical"] + columns["dissipated"] - columns["wall_work"] - columns["supplied"]
-    )
+    gained = columns["wall_work"] + columns["supplied"] + columns.get("regridded", 0)
+    total = columns["mechanical"] + columns["dissipated"] - gained
     return total - total[0]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
@@ -19,7 +20,8 @@ from ..errors import InputError
 from ..storage import results, snapshots
 from ..storage.files import replacing
 from ..storage.folder import case_in
-from ..storage.snapshots import Snapshot
+from ..storage.leaf_snapshots import Refined
+from ..storage.vtk import Snapshot, header_of
 from .saving import grid, labels
 
 #: The colour map of each field, and the colour of the interface on it.
@@ -30,6 +32,7 @@ FIELDS = {
 }
 SOLID = "0.6"
 _MOST_PIXELS = 1024  # per axis: a larger mesh is sampled
+_MOST_CELLS = 1 << 24  # of a mesh with levels, made whole
 _MOST_FRAMES = 200
 _SPIKE = 12  # cells
 
@@ -43,6 +46,10 @@ class _Plane(NamedTuple):
     where: str
 
 
+def _read(path: Path) -> Snapshot:
+    return snapshots.read(path, _MOST_CELLS)
+
+
 def stored(folder: Path) -> list[Path]:
     if not (paths := snapshots.listed(folder)):
         raise InputError(f"{folder} has no field snapshots")
@@ -52,10 +59,12 @@ def stored(folder: Path) -> list[Path]:
 def nearest(folder: Path, time: float | None) -> Snapshot:
     """The stored state that is nearest to a time, or the last one. That of a run which has stopped,
     died or is still going may be in a checkpoint."""
-    states = list(map(snapshots.read, stored(folder) if time is not None else stored(folder)[-1:]))
-    if time is None or time > states[-1].time:
-        states += results.later_than(folder, states[-1])
-    return states[-1] if time is None else min(states, key=lambda state: abs(state.time - time))
+    paths, wanted = stored(folder), np.inf if time is None else time
+    path = paths[-1] if time is None else min(paths, key=lambda x: abs(header_of(x)[1] - wanted))
+    states = [_read(path)]
+    if path == paths[-1] and wanted > states[0].time:
+        states += results.later_than(folder, states[0])
+    return states[-1] if time is None else min(states, key=lambda state: abs(state.time - wanted))
 
 
 def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
@@ -82,6 +91,8 @@ def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
     }
     if snapshot.solid is not None:
         fields["solid"] = snapshot.solid[tuple(index)]
+    if isinstance(snapshot, Refined):
+        fields["level"] = snapshot.level[tuple(index)]
     if mirrored:
         nodes[0] = np.concatenate([-nodes[0][:0:-1], nodes[0]])
         fields = {name: np.concatenate([values[::-1], values]) for name, values in fields.items()}
@@ -121,6 +132,18 @@ def _outline(panel: Any, plane: _Plane, colour: str, label: str | None = None) -
     spaced_ticks(panel, x, y)
 
 
+def _jumps(panel: Any, plane: _Plane, colour: str) -> None:
+    """Where the level changes."""
+    if (level := plane.fields.get("level")) is None:
+        return
+    (x, y), lines = plane.nodes, []
+    for axis in (0, 1):
+        i, j = np.nonzero(np.diff(level, axis=axis))
+        lines.append(np.transpose([[x[i + 1 - axis], x[i + 1]], [y[j + axis], y[j + 1]]]))
+    segments = list(np.concatenate(lines))
+    panel.add_collection(LineCollection(segments, colors=colour, linewidths=0.5, alpha=0.5))
+
+
 def spaced_ticks(panel: Any, x: Array, y: Array) -> None:
     """Few enough for the panel's shape. Under a narrow one they stand upright."""
     ratio = np.ptp(y) / np.ptp(x)
@@ -158,6 +181,7 @@ def _draw(planes: Sequence[_Plane], names: Sequence[str], time: float, ranges: R
                 rasterized=True,
             )
             _outline(panel, plane, line)
+            _jumps(panel, plane, line)
             panel.set_title(f"{name}, t = {time:.4g}{plane.where}", fontsize="medium")
         values = _values(planes, name)
         beyond = (values < low).any() + 2 * (values > high).any()
@@ -205,13 +229,13 @@ def animate(folder: Path, names: Sequence[str], path: Path) -> None:
     paths, names = stored(folder), names or ("speed",)
     paths = paths[:: 1 + (len(paths) - 1) // _MOST_FRAMES]
     ranges: Ranges = {}
-    for snapshot in map(snapshots.read, paths):
+    for snapshot in map(_read, paths):
         planes = _planes(folder, snapshot)
         for name in names:
             bounds = _range(planes, name) + ranges.get(name, ())
             ranges[name] = min(bounds), max(bounds)
     frames = []
-    for snapshot in map(snapshots.read, paths):
+    for snapshot in map(_read, paths):
         picture = io.BytesIO()
         _draw(_planes(folder, snapshot), names, snapshot.time, ranges).savefig(picture, dpi=90)
         frames.append(Image.open(picture))

@@ -63,13 +63,24 @@ def _draw(panel: Any, case: Case, bodies: Bodies, normal: int | None, place: flo
             panel.contourf(
                 x, y, values.reshape(len(x), len(y)).T, [2 * values.min(), 0], colors=colour
             )
-    every = 1 + max(mesh.grid.cells[a] - 1 for a in shown) // _MOST_LINES
+    every, halvings = 1 + max(case.mesh.cells[a] - 1 for a in shown) // _MOST_LINES, case.levels - 1
     for draw, a, ends in ((panel.vlines, shown[0], y), (panel.hlines, shown[1], x)):
-        draw(mesh.axes[a].nodes[::every], ends[0], ends[-1], "k", linewidth=0.3, alpha=0.35)
+        draw(
+            mesh.axes[a].nodes[:: every << halvings],
+            ends[0],
+            ends[-1],
+            "k",
+            linewidth=0.3,
+            alpha=0.35,
+        )
     for beach in case.beach:
         lower, upper = np.take([beach.lower, beach.upper], shown, 1)
         panel.add_patch(Rectangle(lower, *upper - lower, fill=False, hatch="//", color=_BEACH))
+    for zone in case.refine:
+        lower, upper = np.take([zone.lower, zone.upper], shown, 1)
+        panel.add_patch(Rectangle(lower, *upper - lower, fill=False, linestyle="--"))
     title = "the mesh" if every == 1 else f"one mesh line in {every}"
+    title += f", the coarsest of {case.levels} levels" if halvings else ""
     title += "" if normal is None else f", {AXES[normal]} = {place:.3g}"
     panel.set(
         xlabel=AXES[shown[0]],

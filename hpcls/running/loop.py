@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import DivergedError
+from ..errors import DivergedError, OutgrownError
 from . import slurm, stopping
 from .computation import Computation
 from .progress import progress
@@ -67,6 +67,8 @@ def run(
             if recorder:
                 recorder.finish(summary)
         except BaseException as error:
+            if recorder and isinstance(error, OutgrownError):
+                recorder.checkpoint()
             if recorder:
                 status = "diverged" if isinstance(error, DivergedError) else "failed"
                 recorder.note_failure(

@@ -140,7 +140,11 @@ class Recorder:
                 fields["solid"] = 1 - domain.cut.share
             start = time.monotonic()
             nodes = frame.positions(axis.nodes for axis in domain.mesh.axes)
-            snapshots.save(self._path, self._snapshots, stepper.clock.time, nodes, fields)
+            snapshot = self._path, self._snapshots, stepper.clock.time, nodes, fields
+            if levels := self._computation.levels:
+                snapshots.save_leaves(*snapshot, levels.leaves)
+            else:
+                snapshots.save(*snapshot)
             self.seconds["snapshot"] = time.monotonic() - start
             self._snapshots, self._snapshot_step = self._snapshots + 1, stepper.clock.step
 

@@ -6,102 +6,39 @@ their energy is booked as `regridded`.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from hpcls_kernels import Block, Vector, fused, largest, ones_like, select
+from hpcls_kernels import Backend, Block, Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
-from ..assembly.levels import GUARD, SLACK
-from ..case.tables import DETAIL
-from ..geometry.discretization import Discretization
-from ..geometry.domain import Domain
-from ..geometry.refinement import criteria
+from ..assembly.levels import least_tree, with_shapes
+from ..case.schema import Case
+from ..geometry.bodies import Bodies
+from ..geometry.frame import in_frame
+from ..geometry.mesh import Mesh
 from ..geometry.refinement.leaves import Leaves
 from ..geometry.refinement.matrices import Matrices
+from ..geometry.refinement.storage import Storage
 from ..geometry.refinement.transfer import Transfer
 from ..geometry.refinement.tree import Tree
-from ..physics.band import NarrowBand
+from ..geometry.side_velocities import SideVelocities
+from ..inputs.checks import estimated_rates
+from ..inputs.memory import check_leaves
 from ..physics.model import Model
 from ..physics.terms import Budget, State
-from ..stepping.control import Clock
+from ..physics.transport import narrow_band
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
-
-#: Steps between two looks at the flow's detail. The band is watched at every step.
-_EVERY = 8
-#: A regrid only to coarsen must leave at most this share of the cells.
-_WORTH = 0.8
-#: A flow is too slow for its detail to matter below this many finest cells in the longest step.
-_STILL = 0.01
-
-
-@fused
-def _near_coarser(ops: Discretization, coarser: Vector) -> Vector:
-    for _ in range(GUARD):
-        coarser = ops.largest_around(coarser)
-    return coarser
-
-
-@fused
-def _overlap(band: NarrowBand, zone: Vector) -> float:
-    return largest(select(band.labels, zone, 0))
+from .adaptation import Criteria
+from .setup import Additions, Setup
 
 
 @fused
 def _face_density(model: Model, state: State) -> Vector:
     return model.face_density(state.marker) * ones_like(state.velocity)
-
-
-class Criteria:
-    """When the leaves of a domain no longer serve, and which would."""
-
-    def __init__(self, domain: Domain, least: Tree) -> None:
-        assert isinstance(domain.fields, Leaves)
-        self._case, self._leaves, self._least = domain.case, domain.fields, least
-        coarser = self._leaves.numbering.cells.level < least.top
-        zone = self._leaves.storage.vector(domain.mesh.cells, coarser.astype(float))
-        self._guarded = _near_coarser(domain.uncut, zone)
-        self._tolerance = domain.case.mesh.levels and (domain.case.mesh.detail or DETAIL)
-        self._differences = (
-            criteria.second_differences(self._leaves.numbering) if self._tolerance else []
-        )
-
-    def after_step(self, stepper: Stepper) -> Tree | None:
-        band = stepper.diagnostics.fields.band
-        urgent = band is not None and _overlap(band, self._guarded) > 0
-        if not urgent and stepper.clock.step % _EVERY:
-            return None
-        limits, rates = stepper.controller.limits, stepper.diagnostics.rates
-        still = _STILL * self._leaves.mesh.finest / min(limits.max_dt(rates), self._case.time.end)
-        return self.look(band, stepper.diagnostics.actual.velocity, still)
-
-    def look(self, band: NarrowBand | None, velocity: Vector, still: float) -> Tree | None:
-        """None if the present tree will do. A new one has some to spare."""
-        leaves, tree, cells = self._leaves, self._least, self._leaves.numbering.cells
-        urgent = band is not None and _overlap(band, self._guarded) > 0
-        if band is not None:
-            tree = criteria.finest_in(
-                tree, cells.take(leaves.values(band.labels) > 0), GUARD + SLACK
-            )
-        if self._tolerance:
-            excess = self._detail(velocity, still) / self._tolerance
-            urgent |= bool((excess[cells.level < tree.top] > 1).any())
-            tree = criteria.with_detail(tree, cells, 2 * excess, 2)
-        tree = tree.nested()
-        changed = not np.array_equal(tree.bricks, leaves.tree.bricks)
-        return tree if changed and (urgent or tree.size < _WORTH * leaves.cell_count) else None
-
-    def _detail(self, velocity: Vector, still: float) -> Array:
-        """Over the flow's scale: the spread of its velocity, which is the same in every frame."""
-        seams = self._leaves.storage.now.seams
-        parts = [
-            x.centre @ self._leaves.values(u) for x, u in zip(seams, velocity.parts, strict=True)
-        ]
-        scale = max(still, *(np.ptp(x) for x in parts))
-        return criteria.detail(self._differences, parts) / scale
 
 
 class Carried(NamedTuple):
@@ -150,11 +87,94 @@ class Carried(NamedTuple):
         return state, Memory(last, tuple(pressures), anchor=anchor)
 
 
-def resume(stepper: Stepper, state: State, memory: Memory, clock: Clock, energy: float) -> None:
-    """Project a carried state, and book what its energy has gained."""
-    state = stepper.programs.project(state).checked().state
-    labelling = stepper.tracker.find(state.marker)
-    now = stepper.programs.diagnose(state, labelling, stepper.schedule.at(clock.time).strength)
-    gain = Budget(regridded=sum(now.integrals.energies) - energy)
-    clock = clock._replace(budget=clock.budget.plus(gain), travel=0.0)
-    stepper.restore(state, memory, labelling, clock, now)
+class Levels:
+    """Holds the `setup` of a run with levels, and replaces it when the leaves outgrow its
+    vectors."""
+
+    setup: Setup
+    leaves: Leaves
+
+    def __init__(self, case: Case, added: Additions, backend: Backend) -> None:
+        self._case, self._added, self._backend = case, added, backend
+        self.mesh, self._coarsest = Mesh(in_frame(case)), Mesh(in_frame(case), levels=1)
+        self._bodies = Bodies(case, self.mesh, added.solids or {}) if case.solid else None
+        self._least = least_tree(case, self.mesh, self._bodies)
+
+    def start(self) -> None:
+        """Each look at the initial state may find detail on one more level."""
+        case = self._case
+        tree = with_shapes(self._least, case, self.mesh, self._bodies, self._added.distance)
+        self.build(tree.nested())
+        for _ in range(case.levels):
+            if (finer := self._first_look()) is None:
+                break
+            with _quietly():
+                self.build(finer)
+
+    def _first_look(self) -> Tree | None:
+        model, forcing = self.setup.model, self.setup.forcing()
+        with _quietly():
+            (state, at_rest), stepper = (
+                self.setup.initial_state(forcing),
+                self.setup.stepper(forcing),
+            )
+        marker, velocity = state if at_rest else stepper.programs.project(state).state
+        dt = stepper.controller.limits.max_dt(estimated_rates(self._case, self.mesh))
+        band = narrow_band(model, marker) if model.two_phase else None
+        return self._criteria.look(band, velocity, forcing.given.at(0.0), dt)
+
+    def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
+        self._check_memory(tree)
+        self._build(Matrices(self.mesh, tree), room)
+
+    def _check_memory(self, tree: Tree) -> None:
+        present = self.leaves.cell_count if hasattr(self, "leaves") else 0
+        check_leaves(tree.size, tree.size - present, self._backend)
+
+    def _build(self, matrices: Matrices, room: Sequence[int] = ()) -> None:
+        """On new vectors, for which every program must be traced."""
+        self._backend.forget()
+        self.leaves = Leaves(Storage(matrices, self._backend, room), self._coarsest)
+        self.setup = Setup(self._case, self._added, self.leaves)
+        self._criteria = Criteria(self.setup.domain, self._least)
+
+    def before_step(self, stepper: Stepper, frame: tuple[float, ...]) -> Stepper | None:
+        """After a regrid, the stepper to go on with. It may be the same one."""
+        sides = SideVelocities(self.setup.domain.planes, self._added.inflow, frame)
+        tree = self._criteria.before_step(stepper, sides)
+        found = self.regrid(stepper, tree, frame) if tree else None
+        self.leaves.storage.now.forget()
+        return found
+
+    def regrid(self, stepper: Stepper, tree: Tree, frame: tuple[float, ...] = ()) -> Stepper:
+        self._check_memory(tree)
+        carried, clock = Carried.of(self.leaves, stepper), stepper.clock
+        if self.leaves.storage.holds(matrices := Matrices(self.mesh, tree)):
+            self.leaves.storage.adopt(matrices)
+            self._criteria = Criteria(self.setup.domain, self._least)
+            stepper.schedule = forcing = self.setup.forcing(frame)
+            stepper.tracker.regridded()
+        else:
+            with _quietly():
+                self._build(matrices)
+            stepper = self.setup.stepper(forcing := self.setup.forcing(frame))
+        state, memory = carried.onto(self.leaves, self.setup.model)
+        if self._case.velocity.prescribed:
+            state = state._replace(velocity=self.setup.given_state().velocity)
+        if forcing.sides and (inflow := forcing.sides.inflow(state.marker, clock.time)) is not None:
+            state = state._replace(velocity=state.velocity + self.setup.model.ops.passable @ inflow)
+        state = stepper.programs.project(state).checked().state
+        labelling = stepper.tracker.find(state.marker)
+        now = stepper.programs.diagnose(state, labelling, forcing.at(clock.time).strength)
+        gain = Budget(regridded=sum(now.integrals.energies) - carried.energy)
+        clock = clock._replace(budget=clock.budget.plus(gain), travel=0.0)
+        stepper.restore(state, memory, labelling, clock, now)
+        return stepper
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """For what gives its warnings at another time."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

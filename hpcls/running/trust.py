@@ -146,10 +146,10 @@ def _small_drops(computation: Computation) -> tuple[int, float]:
     A body that meets a wall counts with its mirror image.
     """
     backend, mesh = computation.backend, computation.domain.mesh
-    marker, fields = computation.stepper.state.marker, computation.domain.fields
-    volumes = backend.owned(_volumes(computation.domain.ops, marker))
+    state, fields = computation.stepper.state, computation.domain.fields
+    volumes = backend.owned(_volumes(computation.domain.ops, state.marker))
     backend.release()  # the search needs several arrays of its own
-    marker = backend.peek(marker)
+    marker = backend.peek(state.marker)
     resolved = [len(axis.widths) > 1 for axis in mesh.axes]
     ball = (1, 1, math.pi / 4, math.pi / 6)[sum(resolved)] * FEWEST_CELLS_ACROSS ** sum(resolved)
     count, small, totals = 0, 0.0, []

@@ -21,7 +21,7 @@ from ..physics.limiters import LIMITERS
 from . import checkpoints, parts, series, snapshots
 from .files import PARTIAL, write_text, writing
 
-VERSION = 3
+VERSION = 4
 CASE, SUMMARY = "resolved.toml", "summary.json"
 #: All that a run writes. Nothing else in its folder is ever touched.
 _CONTENTS = (
@@ -31,7 +31,7 @@ _CONTENTS = (
     series.PROBES,
     series.DROPS,
     snapshots.COLLECTION,
-    "fields/snapshot-*.vtr",
+    "fields/snapshot-*.vt[ru]",
     "checkpoints/step-*.h5*",
 )
 _FIGURES = ("energy.png", "fields.png", "surface.png", "animation.gif", "probes.png", "drops.png")

@@ -20,10 +20,12 @@ from ..case.schema import Case
 from ..errors import InputError
 from ..geometry.frame import Frame
 from ..geometry.mesh import Mesh
+from ..geometry.refinement.expansion import expanded
+from ..geometry.refinement.numbering import Numbering
 from ..inputs.loading import stored_case
 from . import checkpoints, parts, series, snapshots
 from .folder import SUMMARY
-from .snapshots import Snapshot
+from .vtk import Snapshot
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +80,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
             else f"there is no folder {folder}"
         )
     case, clock = parts.within(folder, stored_case(found.record["case"])), found.record["clock"]
-    axes, moved = Mesh(case).axes, found.record.get("frame")
-    frame = Frame(moved["offset"], moved["velocity"]) if moved else Frame()
+    mesh, moved = Mesh(case), found.record.get("frame")
+    frame, axes = Frame(moved["offset"], moved["velocity"]) if moved else Frame(), mesh.axes
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]
         fluid = store["fluid"][...] > 0 if "fluid" in store else True
@@ -87,14 +89,40 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if (level := found.record.get("pressure_level")) is None:  # before version 3
         volumes = functools.reduce(np.multiply.outer, [a.volumes for a in axes])
         level = -np.average(pressure, weights=volumes)
-    pressure = (pressure + level) * fluid
-    centres, nodes = (
-        frame.positions(a.centres for a in axes),
-        frame.positions(a.nodes for a in axes),
-    )
-    return Result(
-        folder, clock["time"], clock["step"], case, marker, pressure, velocity, centres, nodes
-    )
+    head = folder, clock["time"], clock["step"], case
+    places = frame.positions(a.centres for a in axes), frame.positions(a.nodes for a in axes)
+    result = Result(*head, marker, (pressure + level) * fluid, velocity, *places)
+    if case.levels == 1:
+        return result
+    return _Refined(result, Numbering(mesh, checkpoints.tree_in(found, mesh, case.levels)))
+
+
+class _Refined(Result):
+    """Whole arrays may be very large, so each is made when it is first asked for."""
+
+    def __init__(self, of_leaves: Result, numbering: Numbering) -> None:
+        own = {name: x for name, x in vars(of_leaves).items() if name not in vars(_Refined)}
+        vars(self).update(own, _of_leaves=of_leaves, _numbering=numbering)
+
+    _of_leaves: Result
+    _numbering: Numbering
+
+    def _whole(self, values: Array, *faces: int) -> Array:
+        numbering, staggered = self._numbering, self._numbering.staggering(*faces)
+        points = numbering.points(staggered)
+        return expanded(numbering.tree, staggered, points, values[: len(points.level)])
+
+    @functools.cached_property
+    def marker(self) -> Array:
+        return self._whole(self._of_leaves.marker)
+
+    @functools.cached_property
+    def pressure(self) -> Array:
+        return self._whole(self._of_leaves.pressure)
+
+    @functools.cached_property
+    def velocity(self) -> tuple[Array, ...]:
+        return tuple(self._whole(x, a) for a, x in enumerate(self._of_leaves.velocity))
 
 
 def later_than(folder: Path, last: Snapshot) -> list[Snapshot]:
@@ -102,6 +130,8 @@ def later_than(folder: Path, last: Snapshot) -> list[Snapshot]:
     if (time := checkpoints.newest_time(folder)) is None or time <= last.time:
         return []
     run, centred = load(folder), []
+    if tuple(map(len, run.centers)) != last.marker.shape:  # it has too many levels to be whole
+        return []
     for axis, faces in enumerate(run.velocity):
         cells = np.arange(run.marker.shape[axis])
         centred.append((faces.take(cells, axis) + faces.take(cells + 1, axis, mode="wrap")) / 2)

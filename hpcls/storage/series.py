@@ -20,6 +20,8 @@ from .files import writing
 HISTORY, PROBES, DROPS = "history.csv", "probes.csv", "drops.csv"
 #: A heading that starts with one of these gets a "'", lest a spreadsheet take it for a formula.
 _ESCAPED = ("=", "+", "-", "@", "'")
+#: The cumulative columns that a history of an earlier version lacks.
+_LATER = "supplied", "volume_in", "regridded"
 _FLUSH_SECONDS = 1.0
 
 
@@ -98,6 +100,6 @@ def read(path: Path, most: int | None = None) -> dict[str, Array]:
         kinds = {"id": int, "fluid": str}
         return {name: column.astype(kinds.get(name, float)) for name, column in table}
     columns = dict(zip(names, np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
-    for name in ("supplied", "volume_in") if path.name == HISTORY else ():  # new in version 2
+    for name in _LATER if path.name == HISTORY else ():
         columns.setdefault(name, np.zeros(len(rows)))
     return columns

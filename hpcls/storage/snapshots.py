@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,17 +16,19 @@ from hpcls_kernels import Vector
 from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
+from ..geometry.refinement.leaves import Leaves
+from . import leaf_snapshots
 from .files import reserve, write_text, writing
 from .shared import Piece, write_shared
+from .vtk import FOOTER, PROLOGUE, Snapshot, header_of
 
 COLLECTION = "fields.pvd"
 _OPENING = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
 _CLOSING = "</Collection>\n</VTKFile>\n"
 
-#: The encoding is declared as a default, to keep the last tag short. The reader of ParaView 5.11
-#: feeds that tag to expat in pieces, and expat 2.6 puts off parsing a long one (VTK's issue 19258).
-_HEADER = """<?xml version="1.0"?>
-<!DOCTYPE VTKFile [<!ATTLIST AppendedData encoding CDATA "raw">]>
+_HEADER = (
+    PROLOGUE
+    + """\
 <VTKFile type="RectilinearGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <RectilinearGrid WholeExtent="{extent}">
 <FieldData>
@@ -46,21 +49,10 @@ _HEADER = """<?xml version="1.0"?>
 </RectilinearGrid>
 <AppendedData>
 _"""
+)
 _ARRAY = (
     '<DataArray type="Float64" Name="{}" NumberOfComponents="{}" format="appended" offset="{}"/>'
 )
-_FOOTER = b"\n</AppendedData>\n</VTKFile>\n"
-
-
-class Snapshot(NamedTuple):
-    """Cell values indexed [x, y, z]; the velocity has its component first."""
-
-    time: float
-    nodes: list[Array]
-    marker: Array
-    pressure: Array
-    velocity: Array
-    solid: Array | None = None  # the share of each cell, if there are solids
 
 
 @dataclass(frozen=True)
@@ -75,7 +67,7 @@ class Stored(Sequence[Snapshot]):
 
 
 def listed(folder: Path) -> list[Path]:
-    return sorted((folder / "fields").glob("snapshot-*.vtr"))
+    return sorted((folder / "fields").glob("snapshot-*.vt[ru]"))
 
 
 def _sizes(cells: tuple[int, ...], solid: bool) -> dict[str, int]:
@@ -130,14 +122,14 @@ def save(
 
     def frame(file: BinaryIO) -> None:
         end = len(header) + sum(8 + 8 * size for size in sizes.values())
-        reserve(file, end + len(_FOOTER))
+        reserve(file, end + len(FOOTER))
         file.write(header)
         for name, size in sizes.items():
             file.seek(len(header) + offsets[name])
             file.write((8 * size).to_bytes(8, "little"))
             file.write(lines.get(name, np.zeros(0)).astype("<f8").tobytes())
         file.seek(end)
-        file.write(_FOOTER)
+        file.write(FOOTER)
 
     def pieces(_: None) -> Iterator[Piece]:
         return (_piece(len(header) + offsets[name] + 8, field) for name, field in fields.items())
@@ -147,16 +139,28 @@ def save(
     team.lead(lambda: _append(folder, path))
 
 
-def _header(path: Path) -> tuple[str, float]:
-    with path.open("rb") as file:
-        header = re.match(rb'(?s).*?"ascii">(.*?)<.*?<AppendedData[^>]*>\n_', file.read(4096))
-    if not header:
-        raise OSError(f"{path} is not a snapshot")
-    return header[0].decode("ascii"), float(header[1])
+def save_leaves(
+    folder: Path,
+    number: int,
+    time: float,
+    nodes: Sequence[Array],
+    fields: dict[str, Vector],
+    leaves: Leaves,
+) -> None:
+    """The same for a mesh with levels. Rank 0 writes it all."""
+    path = folder / "fields" / f"snapshot-{number:06d}.vtu"
+    parts = {name: np.array(list(map(leaves.values, x.parts))) for name, x in fields.items()}
+    values = {name: x if len(x) > 1 else x[0] for name, x in parts.items()}
+
+    def write() -> None:
+        leaf_snapshots.write(path, time, list(nodes), leaves.tree, leaves.numbering.cells, values)
+        _append(folder, path)
+
+    leaves.backend.team.lead(write)
 
 
 def _entry(path: Path) -> str:
-    return f'<DataSet timestep="{_header(path)[1]!r}" file="fields/{path.name}"/>\n'
+    return f'<DataSet timestep="{header_of(path)[1]!r}" file="fields/{path.name}"/>\n'
 
 
 def _append(folder: Path, path: Path) -> None:
@@ -179,9 +183,13 @@ def keep(folder: Path, count: int) -> None:
         path.unlink()
 
 
-def read(path: Path) -> Snapshot:
-    """The arrays are mapped from the file, so slicing a large one reads only the slice."""
-    header, time = _header(path)
+def read(path: Path, most: float = math.inf) -> Snapshot:
+    """The arrays are mapped from the file, so slicing a large one reads only the slice. Those of a
+    mesh with levels are not, so they may be limited to a coarser level of at `most` so many cells.
+    """
+    if path.suffix == ".vtu":
+        return leaf_snapshots.read(path, most)
+    header, time = header_of(path)
     extent = re.findall(r'WholeExtent="(.*?)"', header)[0].split()
     cells = tuple(int(count) for count in extent[1::2] if int(count))
     sizes = _sizes(cells, 'Name="solid"' in header)

@@ -35,7 +35,10 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
         return flat.setdefault(own.grid, Grid((size,), (False,))).space()
 
     below = [
-        Level(*map(flattened, x[:3]), x.coarser and Transfer(*map(flattened, x.coarser)), x[4])
+        x._replace(
+            **{name: flattened(getattr(x, name)) for name in Level._fields[:3]},
+            coarser=x.coarser and Transfer(*map(flattened, x.coarser)),
+        )
         for x in hierarchy(coarsest)
     ]
     mesh, count = storage.mesh, len(coarsest.axes)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hpcls_kernels.spaces import Array, Region
 
 from ...case.tables import Refine
 from ..mesh import Mesh
+from ..side_velocities import Velocities
 from ..sides import Plane
-from .numbering import Numbering
+from .numbering import Numbering, picking, scaled
 from .tree import BRICK, Points, Tree
 
 _SLAB_POINTS = 1 << 20
@@ -72,17 +73,42 @@ def where(tree: Tree, test: Callable[[Region], np.ndarray], step: int, margin: i
     return tree
 
 
-def second_differences(numbering: Numbering) -> list[csr_array]:
-    """Per axis, of a value in the leaves. There is none across a cell beside a side."""
-    tree, cells, found = numbering.tree, numbering.cells, []
-    for axis in numbering.axes:
-        inner = np.all([tree.within(tree.moved(cells, axis, x), axis) for x in (-1, 1)], axis=0)
-        low, own, high = (
-            numbering.extension(numbering.staggering(), tree.moved(cells, axis, x * inner))
-            for x in (-1, 0, 1)
-        )
-        found.append(low + high - 2 * own)
-    return found
+class Detail:
+    """In each leaf, the velocity's largest second difference.
+
+    A side that holds the fluid has a ghost beyond it. Across any other there is no difference.
+    """
+
+    def __init__(self, numbering: Numbering, planes: Sequence[Plane]) -> None:
+        tree, cells, centred = numbering.tree, numbering.cells, numbering.staggering()
+        self._matrices, self._ghosts = [], []
+        for axis in numbering.axes:
+            counted, own = np.ones(len(cells.level)), np.full(len(cells.level), -2.0)
+            for plane in (x for x in planes if x.axis == axis):
+                beside = numbering.at_side(centred, axis, plane.end)
+                level, at = cells.take(beside)
+                middle = (2 * at + 1) << (tree.top - level) >> 1
+                places = tuple(middle * (np.arange(len(at)) != axis)[:, None])
+                holds = plane.mean(lambda x: x.sticks and not x.slip_length)[places] > 0.5
+                counted[beside] *= holds
+                own[beside] -= 2  # of which the cell itself, as its neighbour, gives one back
+                self._ghosts.append((plane, beside[holds], tuple(x[holds] for x in places)))
+            inner = (x * tree.within(tree.moved(cells, axis, x), axis) for x in (-1, 1))
+            around = sum(numbering.extension(centred, tree.moved(cells, axis, x)) for x in inner)
+            self._matrices.append(
+                scaled(counted, around + picking(np.arange(len(own)), len(own), own))
+            )
+
+    def __call__(self, velocity: Sequence[Array], sides: Velocities) -> Array:
+        largest = np.zeros(len(velocity[0]))
+        for (axis, matrix), (a, part) in itertools.product(
+            enumerate(self._matrices), enumerate(velocity)
+        ):
+            difference = matrix @ part
+            for plane, cells, places in self._ghosts:
+                difference[cells] += 2 * sides[plane][a][places] * (plane.axis == axis)
+            largest = np.maximum(largest, abs(difference))
+        return largest
 
 
 def with_detail(tree: Tree, cells: Points, excess: Array, margin: int = 0) -> Tree:
@@ -91,8 +117,3 @@ def with_detail(tree: Tree, cells: Points, excess: Array, margin: int = 0) -> Tr
     level, at = cells.take(finer)
     children = Points(level + 1, 2 * at)
     return tree.raised(Points.joined([children, cells.take(~finer & (excess > 1 / 4))]), margin)
-
-
-def detail(differences: Sequence[csr_array], velocity: Sequence[Array]) -> Array:
-    """In each leaf, the velocity's largest second difference."""
-    return np.maximum.reduce([abs(x @ part) for x in differences for part in velocity])

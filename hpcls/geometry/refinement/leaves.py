@@ -143,15 +143,8 @@ class Leaves(Fields):
                 values = firsts + np.moveaxis(((rows - rows[..., :1]) * shares).sum(-1), -1, a)
         return values
 
-    def _kept(self, key: tuple[Any, ...], function: Callable[[], T]) -> T:
-        """Until the next regrid."""
-        others = self.storage.now.others
-        if key not in others:
-            others[key] = function()
-        return others[key]  # type: ignore[return-value]
-
     def _at_side(self, staggered: Staggering, plane: Plane) -> Indices:
-        return self._kept(
+        return self.storage.now.kept(
             ("at", staggered, plane),
             lambda: self.numbering.at_side(staggered, plane.axis, plane.end),
         )
@@ -174,7 +167,7 @@ class Leaves(Fields):
                 numbers[inner] = self.numbering.nearest(space.staggered, after)
             return np.unique(numbers, return_inverse=True)
 
-        numbers, places = self._kept(("beside", space, plane), find)
+        numbers, places = self.storage.now.kept(("beside", space, plane), find)
         values = self.backend.team.sum(super().reader(field.space, [numbers])(field))
         return values[places].reshape(plane.shape_of(space))
 
@@ -240,7 +233,9 @@ class Leaves(Fields):
         numbers, count = self._joined(self._all(member), None)
         level, at = self.numbering.cells
         amounts = [2.0 ** (len(at) * (self.tree.top - level)), *map(self._all, weights)]
-        sums = np.column_stack([np.bincount(numbers, x * (numbers > 0)) for x in amounts])
+        sums = np.column_stack([np.bincount(numbers, x * (numbers > 0)) for x in amounts]).astype(
+            float
+        )
         at_wall = np.zeros((count + 1, len(at)), bool)
         for a in (a for a in self.numbering.axes if not self.mesh.grid.periodic[a]):
             beside = numbers[(at[a] == 0) | (at[a] == self.tree.count(a, level) - 1)]
@@ -249,7 +244,7 @@ class Leaves(Fields):
 
     def pockets(self, volume: Vector, aperture: Vector) -> tuple[Vector, int]:
         numbers, count = self._joined(self.values(volume) > 0, aperture)
-        return self.storage.vector(self.mesh.cells, numbers), count + 1
+        return self.storage.vector(self.mesh.cells, numbers.astype(float)), count + 1
 
 
 def _of_mesh(field: Vector) -> Space:

@@ -31,7 +31,7 @@ class Neighbours(NamedTuple):
 
 def neighbours(numbering: Numbering, axis: int) -> Neighbours:
     tree, cells, centred = numbering.tree, numbering.cells, numbering.staggering()
-    fine, coarse, at_side = [], [], []
+    fine, coarse, at_side = (list[Indices]() for _ in range(3))
     for step in (1, -1):
         beyond = tree.moved(cells, axis, step)
         inside, level = tree.within(beyond, axis), tree.leaf_level(beyond)

@@ -6,6 +6,7 @@ the nearest leaves: so they treat a constant as they always do, which is all tha
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,9 @@ from hpcls_kernels import Kronecker
 from hpcls_kernels.spaces import Array, Indices
 
 from .numbering import Numbering, Staggering, picking
+
+#: Lists of neighbours. Operators that are used together read the same ones.
+_REMEMBERED = 32
 
 
 def stencil_axes(operator: Kronecker) -> list[int]:
@@ -44,7 +48,7 @@ def signature(operator: Kronecker) -> tuple[object, ...]:
 class Lowering:
     def __init__(self, numbering: Numbering) -> None:
         self._numbering = numbering
-        self._read: dict[tuple[Staggering, Staggering, int, int], Indices] = {}
+        self._columns = functools.lru_cache(_REMEMBERED)(self._find_columns)
 
     def diagonal(self, operator: Kronecker) -> Array:
         """The product of its bands that have no stencil."""
@@ -66,11 +70,9 @@ class Lowering:
         read = [self._columns(rows.staggered, columns.staggered, axis, o) for o in band.weights]
         return picking(np.column_stack(read), self._numbering.count(columns.staggered), weights)
 
-    def _columns(self, rows: Staggering, columns: Staggering, axis: int, offset: int) -> Indices:
-        if (key := (rows, columns, axis, offset)) not in self._read:
-            tree = self._numbering.tree
-            points = tree.moved(self._numbering.points(rows), axis, offset)
-            last = tree.count(axis, points.level) - (not columns[axis])
-            np.clip(points.at[axis], 0, last, out=points.at[axis])
-            self._read[key] = self._numbering.nearest(columns, points).astype(np.int32)
-        return self._read[key]
+    def _find_columns(self, rows: Staggering, columns: Staggering, axis: int, by: int) -> Indices:
+        tree = self._numbering.tree
+        points = tree.moved(self._numbering.points(rows), axis, by)
+        last = tree.count(axis, points.level) - (not columns[axis])
+        np.clip(points.at[axis], 0, last, out=points.at[axis])
+        return self._numbering.nearest(columns, points).astype(np.int32)

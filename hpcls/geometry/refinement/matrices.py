@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
+from typing import Any, TypeVar
 
 from ..mesh import Mesh
 from .convection import Pairs, regular_pairs, seam_pairs
@@ -12,12 +13,16 @@ from .links import Neighbours, neighbours
 from .lowering import Lowering
 from .numbering import Numbering
 from .seams import Seam
+from .shear import Derivative
 from .tree import Tree
+
+T = TypeVar("T")
 
 
 class Matrices:
     def __init__(self, mesh: Mesh, tree: Tree, slopes: bool = True) -> None:
         self.tree, self.numbering, self._slopes = tree, Numbering(mesh, tree), slopes
+        self._kept: dict[Hashable, Any] = {}
         self.forget()
 
     def forget(self) -> None:
@@ -25,8 +30,17 @@ class Matrices:
         for name in ("seams", "neighbours", "seam_pairs", "coarser"):
             vars(self).pop(name, None)
         self.lowering = Lowering(self.numbering)
-        self.regular_pairs = functools.cache(self._regular_pairs)
-        self.others: dict[Hashable, object] = {}
+        self.regular_pairs = functools.lru_cache(1)(self._regular_pairs)
+        self.derivative = functools.cache(self._derivative)
+
+    def kept(self, key: Hashable, function: Callable[[], T]) -> T:
+        """Something small, for as long as the tree lasts."""
+        if key not in self._kept:
+            self._kept[key] = function()
+        return self._kept[key]
+
+    def _derivative(self, component: int, axis: int) -> Derivative:
+        return Derivative(self.seams[component], self.seams[axis], self.neighbours[axis])
 
     @cached_property
     def seams(self) -> list[Seam]:

@@ -33,9 +33,9 @@ def picking(columns: Indices, width: int, weights: Any = 1.0) -> csr_array:
 
 
 def scaled(weights: Array, matrix: csr_array) -> csr_array:
-    """Each row times its weight."""
+    """Each row times its weight. It shares no indices, as scipy sorts those in place."""
     values = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
-    return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+    return csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
 class Numbering:

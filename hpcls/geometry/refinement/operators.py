@@ -21,9 +21,9 @@ from ..sides import Plane
 from ..strain_operators import Component, SideVelocity, StrainOperators
 from ..weighted import Linear
 from .matrices import Matrices
-from .numbering import scaled
+from .numbering import picking, scaled
 from .seams import Seam
-from .shear import Derivative
+from .shear import Wall
 from .storage import Storage
 
 
@@ -109,80 +109,71 @@ def _momentum(storage: Storage) -> MomentumStencils:
     return MomentumStencils(*map(BlockOperator, (flux, velocity, div)))
 
 
-class _Strain:
-    """The matrices of one tree's strain."""
+def _strain_volume(component: Component, now: Matrices) -> Array:
+    axes, seam = component.axes, now.seams[next(iter(component.terms))]
+    if len(axes) == 2:
+        return (now.derivative(*axes).volume + now.derivative(*axes[::-1]).volume) / 2
+    return seam.cell_volume if axes else seam.volume
 
-    def __init__(
-        self, now: Matrices, components: Sequence[Component], slip: dict[Plane, Array]
-    ) -> None:
-        self.terms: dict[tuple[int, int], csr_array] = {}
-        self.volumes: list[Array] = []
-        self.shears: dict[int, list[Derivative]] = {}
-        for row, (axes, terms) in enumerate(components):
-            seam = now.seams[a := next(iter(terms))]
-            if len(axes) == 2:
-                self.shears[row] = [
-                    Derivative(now.seams[u], now.seams[x], now.neighbours[x], slip)
-                    for u, x in (axes, axes[::-1])
-                ]
-                self.volumes.append(sum(x.volume for x in self.shears[row]) / 2)
-                for u, derivative in zip(axes, self.shears[row], strict=True):
-                    self.terms[row, u] = scaled(1 / self.volumes[row], derivative.matrix)
-            elif axes:
-                widths = now.numbering.width(a, now.numbering.cells.level)
-                self.terms[row, a] = scaled(math.sqrt(2) / widths, seam.values[1] - seam.values[0])
-                self.volumes.append(seam.cell_volume)
-            else:  # a diagonal: the hoop strain, or a solid's drag
-                level, at = now.numbering.points(seam.staggered)
-                line = terms[a].bands[a].weights[0] if terms[a].bands else None
-                finest = at[a] << (now.tree.top - level)
-                weights = np.ones(len(level)) if line is None else line[finest]
-                self.terms[row, a] = csr_array((weights, (np.arange(len(level)),) * 2))
-                self.volumes.append(seam.volume)
+
+def _strain_term(
+    component: Component, a: int, slip: dict[Plane, Array], now: Matrices
+) -> csr_array:
+    (axes, terms), seam, numbering = component, now.seams[a], now.numbering
+    if len(axes) == 2:
+        derivative = now.derivative(a, sum(axes) - a).matrix(slip)
+        return scaled(1 / _strain_volume(component, now), derivative)
+    if axes:
+        widths = numbering.width(a, numbering.cells.level)
+        return scaled(math.sqrt(2) / widths, seam.values[1] - seam.values[0])
+    level, at = numbering.points(seam.staggered)  # the hoop strain, or a solid's drag
+    finest = at[a] << (now.tree.top - level)
+    weights = terms[a].bands[a].weights[0][finest] if terms[a].bands else 1.0
+    return picking(np.arange(len(level)), len(level), weights)
+
+
+def _from_walls(
+    component: Component, slip: dict[Plane, Array], now: Matrices
+) -> list[tuple[int, Wall, csr_array]]:
+    """By velocity component and wall: from that velocity times its slip factor, to the shear."""
+    found = []
+    for a, b in itertools.permutations(component.axes, 2):
+        for wall in now.derivative(a, b).walls(slip):
+            free = now.numbering.mesh.axes[a].free[wall.places[a]]
+            weights = wall.plane.outward * free * wall.factors(a, slip[wall.plane])[1]
+            shares = scaled(1 / _strain_volume(component, now), wall.to_edges).multiply(weights)
+            found.append((a, wall, shares.tocoo()))
+    return found
 
 
 def strain(
     storage: Storage, components: Sequence[Component], slip: dict[Plane, Array]
 ) -> StrainOperators:
-    def of(now: Matrices) -> _Strain:
-        if of not in now.others:
-            now.others[of] = _Strain(now, components, slip)
-        return now.others[of]  # type: ignore[return-value]
-
-    def term(row: int, a: int, now: Matrices) -> csr_array:
-        return of(now).terms[row, a]
-
-    def adjoint(power: int, row: int, a: int, now: Matrices) -> csr_array:
-        return now.seams[a].adjoint(term(row, a, now).power(power), of(now).volumes[row])
-
-    def back(power: int) -> Linear:
-        return BlockOperator(
-            {(a, row): storage.matrix(faces[a], x, partial(adjoint, power, row, a))
-             for row, a, x in places}
-        )  # fmt: skip
-
-    def walls(velocity: SideVelocity) -> Vector:
-        def on_edges(plane: Plane, a: int) -> Array:
-            return plane.on_edges(slip[plane] * velocity(plane, a), a)
-
-        now = of(storage.now)
-        amounts = (
-            sum(x.of_walls(on_edges) for x in now.shears.get(row, ())) / volume
-            for row, volume in enumerate(now.volumes)
-        )
-        return Block(map(storage.vector, (x.space for x in components), amounts))
-
     faces = storage.mesh.faces
-    places = [(row, a, x.space) for row, x in enumerate(components) for a in x.terms]
+    places = [(row, a, x) for row, x in enumerate(components) for a in x.terms]
+
+    def adjoint(power: int, x: Component, a: int, now: Matrices) -> csr_array:
+        term = _strain_term(x, a, slip, now).power(power)
+        return now.seams[a].adjoint(term, _strain_volume(x, now))
+
+    def forth(x: Component, a: int) -> Linear:
+        return storage.matrix(x.space, faces[a], partial(_strain_term, x, a, slip))
+
+    def back(power: int, x: Component, a: int) -> Linear:
+        return storage.matrix(faces[a], x.space, partial(adjoint, power, x, a))
+
+    def of_walls(x: Component, velocity: SideVelocity) -> Vector:
+        now = storage.now
+        found = np.zeros(now.numbering.count(x.space.staggered))
+        for a, wall, shares in now.kept((of_walls, x.axes), partial(_from_walls, x, slip, now)):
+            moving = wall.plane.on_edges(slip[wall.plane] * velocity(wall.plane, a), a)
+            found += shares @ moving[wall.places]
+        return storage.vector(x.space, found)
+
     return StrainOperators(
-        BlockOperator(
-            {(row, a): storage.matrix(x, faces[a], partial(term, row, a)) for row, a, x in places}
-        ),
-        diagonal(
-            storage.scale(x.space, lambda now, row=row: of(now).volumes[row])  # type: ignore[misc]
-            for row, x in enumerate(components)
-        ),
-        back(1),
-        back(2),
-        walls,
+        BlockOperator({(row, a): forth(x, a) for row, a, x in places}),
+        diagonal(storage.scale(x.space, partial(_strain_volume, x)) for x in components),
+        BlockOperator({(a, row): back(1, x, a) for row, a, x in places}),
+        BlockOperator({(a, row): back(2, x, a) for row, a, x in places}),
+        lambda velocity: Block(of_walls(x, velocity) for x in components),
     )

@@ -29,7 +29,7 @@ class Seam:
         self.areas = [numbering.size(self.staggered, x) for x in faces]
         self.cell_volume = numbering.size(numbering.staggering(), cells)
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))
-        self.volume: Array = sum(x.T @ self.cell_volume for x in self.values) / 2
+        self.volume: Array = self.centre.T @ self.cell_volume
 
     @cached_property
     def flows(self) -> list[csr_array]:

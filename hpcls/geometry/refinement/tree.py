@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,7 +82,7 @@ class Tree:
             cells += [self.moved(x, axis, -1) for x in cells]
         return np.minimum.reduce([self.leaf_level(x) for x in cells])
 
-    @cached_property
+    @functools.cached_property
     def leaves(self) -> Points:
         count, found = len(self.grid.cells), []
         block = np.indices((1 << BRICK,) * count).reshape(count, 1, -1)
@@ -98,7 +98,7 @@ class Tree:
     def size(self) -> int:
         """The number of leaves."""
         edges = (np.append(np.arange(0, n, 1 << BRICK), n) for n in self.grid.cells)
-        finest = math.prod(np.ix_(*map(np.diff, edges)))
+        finest = functools.reduce(np.multiply.outer, map(np.diff, edges))
         return round(float((finest * 0.5 ** (finest.ndim * (self.top - self.bricks))).sum()))
 
     def _blocks(self, bricks: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:

@@ -31,6 +31,7 @@ static int place_of(const Packing *p, const double *eight, long *used) {
 /* `scratch` has eight numbers for each entry of the longest strip. Returns the weights used. */
 long pack(const Packing *p, double *scratch) {
   long count = 0, used = 0;
+  place_of(p, memset(scratch, 0, 64), &used); /* the first weights are zeros */
   for (long strip = 0; strip < p->strips; strip++) {
     Term *const terms = p->terms + count;
     long own = 0;
@@ -46,4 +47,15 @@ long pack(const Packing *p, double *scratch) {
     p->term_starts[strip + 1] = count += own;
   }
   return used;
+}
+
+/* Share out the terms that `pack` found. The usual ones start as zeros. */
+void divide(const Packing *p, const Strips *matrix) {
+  Extra *extra = (Extra *)matrix->extras;
+  for (long strip = 0; strip < p->strips; strip++) {
+    for (long first = p->term_starts[strip], n = first; n < p->term_starts[strip + 1]; n++)
+      if (n - first < matrix->usual) ((Term *)matrix->terms)[strip * matrix->usual + n - first] = p->terms[n];
+      else *extra++ = (Extra){p->terms[n].column, p->terms[n].weights, 8 * strip};
+    ((int *)matrix->starts)[strip + 1] = extra - matrix->extras;
+  }
 }

@@ -24,7 +24,7 @@ class Header:
 
 class Strips:
     def __init__(self, matrix: Mutable, packer: ctypes.CDLL) -> None:
-        self._matrix, self._packer, self.header = matrix, packer, np.zeros(4, np.int64)
+        self._matrix, self._packer, self.header = matrix, packer, np.zeros(6, np.int64)
         self.reload()
 
     def reload(self) -> None:
@@ -38,17 +38,23 @@ class Strips:
         scratch = np.empty(64 * np.diff(csr.indptr).max(initial=1))
         job = [*(x.ctypes.data for x in given), csr.shape[0], strips]
         job += [*(x.ctypes.data for x in (starts, terms, weights, known)), len(known) - 1]
-        used = self._packer.pack(
-            (ctypes.c_long * len(job))(*job), ctypes.c_void_p(scratch.ctypes.data)
+        packing = (ctypes.c_long * len(job))(*job)
+        used = self._packer.pack(packing, ctypes.c_void_p(scratch.ctypes.data))
+        counts = np.diff(starts)
+        usual = int(np.median(counts))
+        self._arrays = (
+            np.zeros((strips, usual, 2), np.int32),
+            np.zeros(strips + 1, np.int32),
+            np.empty(((counts - usual).clip(0).sum(), 3), np.int32),
+            *(_aligned(weights[:used], kind) for kind in (np.float64, np.float32)),
         )
-        distinct = (_aligned(weights[:used], kind) for kind in (np.float64, np.float32))
-        self._arrays = starts, terms[: starts[-1]].copy(), *distinct
-        self.header[:] = [x.ctypes.data for x in self._arrays]
+        self.header[:] = [usual, *(x.ctypes.data for x in self._arrays)]
+        self._packer.divide(packing, ctypes.c_void_p(self.header.ctypes.data))
 
 
 def _aligned(values: np.ndarray, kind: type) -> np.ndarray:
     """A copy that starts on a cache line."""
-    memory = np.empty(len(values) + 16, kind)
+    memory: np.ndarray = np.empty(len(values) + 16, kind)
     copy = memory[-memory.ctypes.data % 64 // memory.itemsize :][: len(values)]
     with np.errstate(over="ignore"):
         copy[:] = values

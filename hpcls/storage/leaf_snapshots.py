@@ -1,0 +1,136 @@
+"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcls_kernels.spaces import Array
+
+from ..geometry.refinement.tree import Points, Tree
+from .files import replacing
+from .vtk import FOOTER, PROLOGUE, Snapshot, header_of
+
+_HEADER = (
+    PROLOGUE
+    + """\
+<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<!-- {mesh} -->
+<UnstructuredGrid>
+<FieldData>
+<DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{time!r}</DataArray>
+</FieldData>
+<Piece NumberOfPoints="{corners}" NumberOfCells="{leaves}">
+<CellData Scalars="marker" Vectors="velocity">
+{fields}
+</CellData>
+<Points>
+{points}
+</Points>
+<Cells>
+{connectivity}
+{offsets}
+{types}
+</Cells>
+</Piece>
+</UnstructuredGrid>
+<AppendedData>
+_"""
+)
+_ARRAY = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="appended" offset="{}"/>'
+_TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "|u1"}
+_CELL_TYPES = {2: 8, 3: 11}  # VTK's pixel and voxel, whose corners have x varying fastest
+
+
+class Refined(Snapshot):
+    """The arrays are those of the finest level."""
+
+    level: Any  # of each cell's leaf, from 1
+
+
+def _three(rows: Array) -> Array:
+    return np.pad(rows, ((0, 3 - len(rows)), (0, 0))).T
+
+
+def write(
+    path: Path,
+    time: float,
+    nodes: list[Array],
+    tree: Tree,
+    leaves: Points,
+    fields: dict[str, Array],
+) -> None:
+    """`nodes` are the finest level's. The velocity has a row for each component."""
+    count, shape = len(nodes), tuple(map(len, nodes))
+    steps = np.indices((2,) * count).reshape(count, 1, -1)[::-1]
+    corners = (leaves.at[..., None] + steps) << (tree.top - leaves.level)[:, None]
+    keys, connectivity = np.unique(np.ravel_multi_index(tuple(corners), shape), return_inverse=True)
+    places = zip(nodes, np.unravel_index(keys, shape), strict=True)
+    cells = {name: _three(x) if x.ndim > 1 else x for name, x in fields.items()}
+    cells["level"] = (leaves.level + 1).astype("u1")
+    arrays = cells | {
+        "points": _three(np.array([line[at] for line, at in places])),
+        "connectivity": connectivity.ravel().astype("<i4"),
+        "offsets": (np.arange(1, len(leaves.level) + 1) << count).astype("<i4"),
+        "types": np.full(len(leaves.level), _CELL_TYPES[count], "u1"),
+    }
+    names, tags, offset = {kind: name for name, kind in _TYPES.items()}, {}, 0
+    for name, x in arrays.items():
+        tags[name] = _ARRAY.format(names[x.dtype.str], name, x.size // len(x), offset)
+        offset += 8 + x.nbytes
+    mesh = {"cells": tree.grid.cells, "levels": tree.top + 1}
+    header = _HEADER.format(
+        mesh=json.dumps(mesh),
+        time=time,
+        corners=len(keys),
+        leaves=len(leaves.level),
+        fields="\n".join(tags[name] for name in cells),
+        **tags,
+    )
+    with replacing(path) as file:
+        file.write(header.encode())
+        for x in arrays.values():
+            file.write(x.nbytes.to_bytes(8, "little") + x.tobytes())
+        file.write(FOOTER)
+
+
+def _arrays(path: Path, header: str) -> Mapping[str, np.ndarray]:
+    found, pattern = {}, _ARRAY.replace("{}", r"(\w+)")
+    for kind, name, width, offset in re.findall(pattern, header):
+        start = len(header) + int(offset)
+        size = int(np.fromfile(path, "<u8", 1, offset=start)[0]) // np.dtype(_TYPES[kind]).itemsize
+        values = np.memmap(path, _TYPES[kind], "r", start + 8, size)
+        found[name] = values if width == "1" else values.reshape(-1, int(width))
+    return found
+
+
+def read(path: Path, most: float = math.inf) -> Refined:
+    """On the finest level that has at `most` so many cells. Finer leaves are then sampled."""
+    header, time = header_of(path)
+    mesh, data = json.loads(re.findall("<!-- (.*?) -->", header)[0]), _arrays(path, header)
+    count, top, level = len(mesh["cells"]), mesh["levels"] - 1, data["level"].astype(int) - 1
+    points, shown = data["points"][:, :count], top
+    while shown and math.prod(mesh["cells"]) >> count * (top - shown) > most:
+        shown -= 1
+    lower, upper = points.min(0), points.max(0)
+    first = (points[data["connectivity"][:: 1 << count]] - lower) / (upper - lower) * mesh["cells"]
+    at = first.round().astype(int).T >> (top - level.clip(max=shown))
+    owner = np.zeros([n >> top for n in mesh["cells"]], np.int32)
+    for own in range(shown + 1):
+        for axis in range(count * bool(own)):
+            owner = owner.repeat(2, axis)
+        leaves = np.flatnonzero(level.clip(max=shown) == own)
+        owner[tuple(at[:, leaves])] = leaves
+    nodes = list(map(np.linspace, lower, upper, np.add(owner.shape, 1)))
+    marker, pressure, levels = (np.asarray(data[x])[owner] for x in ("marker", "pressure", "level"))
+    solid = np.asarray(data["solid"])[owner] if "solid" in data else None
+    velocity = np.array(data["velocity"].T[:count])[:, owner]
+    snapshot = Refined(time, nodes, marker, pressure, velocity, solid)
+    snapshot.level = levels
+    return snapshot

@@ -1,0 +1,36 @@
+"""What all snapshots share: VTK's XML with raw data at its end."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from hpcls_kernels.spaces import Array
+
+#: The encoding is declared as a default, to keep the last tag short. The reader of ParaView 5.11
+#: feeds that tag to expat in pieces, and expat 2.6 puts off parsing a long one (VTK's issue 19258).
+PROLOGUE = """<?xml version="1.0"?>
+<!DOCTYPE VTKFile [<!ATTLIST AppendedData encoding CDATA "raw">]>
+"""
+FOOTER = b"\n</AppendedData>\n</VTKFile>\n"
+
+
+class Snapshot(NamedTuple):
+    """Cell values indexed [x, y, z]; the velocity has its component first."""
+
+    time: float
+    nodes: list[Array]
+    marker: Array
+    pressure: Array
+    velocity: Array
+    solid: Array | None = None  # the share of each cell, if there are solids
+
+
+def header_of(path: Path) -> tuple[str, float]:
+    """With the time in it."""
+    with path.open("rb") as file:
+        header = re.match(rb'(?s).*?"ascii">(.*?)<.*?<AppendedData[^>]*>\n_', file.read(4096))
+    if not header:
+        raise OSError(f"{path} is not a snapshot")
+    return header[0].decode("ascii"), float(header[1])
