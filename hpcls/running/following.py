@@ -1,7 +1,8 @@
 """A mesh that follows the inside fluid.
 
-It moves at a constant velocity, so the equations gain no term. Now and then, between two steps,
-that velocity changes: a Galilean transformation, which leaves the laboratory's fields as they are.
+It does so between two steps, so the equations gain no term. Along a uniform axis it slides by whole
+cells, and the scheme stays that of the laboratory. Along any other it moves at a constant velocity,
+which changes now and then: a Galilean transformation.
 """
 
 from __future__ import annotations
@@ -16,8 +17,8 @@ from ..assembly.schedule import ForcingSchedule
 from ..case.base import AXES
 from ..geometry.domain import Domain
 from ..geometry.frame import Frame, followed_axes
-from ..physics.terms import Budget
 from ..stepping.stepper import Stepper
+from .sliding import Slide, slid, slid_pressure
 
 #: The mesh changes its velocity when the centroid would stray by a cell within so many steps.
 _FORESIGHT = 50
@@ -37,7 +38,14 @@ def _speed(velocity: Vector, frame: tuple[float, ...]) -> float:
 class Follower:
     def __init__(self, domain: Domain, stepper: Stepper, stored: dict[str, Any] | None) -> None:
         self._domain, self._stepper, count = domain, stepper, domain.case.dimensions
-        self._followed = followed_axes(domain.case)
+        uniform = [x.uniform and domain.case.levels == 1 for x in domain.mesh.axes]
+        sliding = (followed := followed_axes(domain.case)) & uniform
+        self._gliding = followed & ~sliding
+        self._slides = {
+            (a, sign): Slide(domain, a, sign)
+            for a in np.flatnonzero(sliding).tolist()
+            for sign in (-1, 1)
+        }
         self.frame, self.peak = Frame((0.0,) * count, (0.0,) * count), 0.0
         if stored:
             self.frame = Frame(tuple(stored["offset"]), tuple(stored["velocity"]))
@@ -59,21 +67,32 @@ class Follower:
         if sums.volume > self._domain.ops.least_volume:
             span = _FORESIGHT * min(stepper.next_step.dt, self._domain.case.time.end)
             stray = (np.array(sums.moment) + span * np.array(sums.flux)) / sums.volume - self._home
-            if abs(stray := stray * self._followed).max() > self._domain.ops.finest:
+            if abs(stray := stray * self._gliding).max() > self._domain.ops.finest:
                 self._accelerate(stray / span)
+            for (a, _), slide in self._slides.items():
+                if (sums.moment[a] / sums.volume - self._home[a]) / slide.distance >= 1:
+                    self._slide(a, slide)
         self._measure()
 
     def _accelerate(self, change: np.ndarray) -> None:
-        """The kinetic energy on the mesh changes, and that is the frame's work."""
         stepper = self._stepper
         self.frame = self.frame._replace(velocity=self.frame.velocities(change.tolist()))
         stepper.schedule = ForcingSchedule(self._domain, stepper.model, None, self.frame.velocity)
         velocity = shifted(stepper.state.velocity, tuple((-change).tolist()))
-        state = stepper.state._replace(velocity=velocity)
-        before, now = stepper.diagnostics, stepper.programs.diagnose(state, stepper.labelling, 1.0)
-        work = now.integrals.energies.kinetic - before.integrals.energies.kinetic
-        clock = stepper.clock._replace(budget=stepper.clock.budget.plus(Budget(supplied=work)))
-        stepper.restore(state, stepper.memory, stepper.labelling, clock, now)
+        stepper.jump(
+            stepper.state._replace(velocity=velocity), stepper.memory, stepper.labelling, "supplied"
+        )
+
+    def _slide(self, axis: int, slide: Slide) -> None:
+        stepper, memory, offset = self._stepper, self._stepper.memory, list(self.frame.offset)
+        offset[axis] += slide.distance
+        self.frame = self.frame._replace(offset=tuple(offset))
+        state = slid(slide, stepper.state, self.frame.velocity)
+        state = state if slide.solenoidal else stepper.programs.project(state).checked().state
+        last, *pressures = (slid_pressure(slide, x) for x in (memory.pressure, *memory.pressures))
+        stepper.jump(
+            state, memory._replace(pressure=last, pressures=tuple(pressures)), None, "supplied"
+        )
 
     def _measure(self) -> None:
         """What the laboratory's kinetic and gravitational energies have over those on the mesh."""

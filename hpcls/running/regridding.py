@@ -28,7 +28,7 @@ from ..geometry.side_velocities import SideVelocities
 from ..inputs.checks import estimated_rates
 from ..inputs.memory import check_leaves
 from ..physics.model import Model
-from ..physics.terms import Budget, State
+from ..physics.terms import State
 from ..physics.transport import narrow_band
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
@@ -50,7 +50,6 @@ class Carried(NamedTuple):
     density: list[Array]
     pressures: list[Array]  # the last step's first
     anchor: Array | None
-    energy: float
 
     @classmethod
     def of(cls, leaves: Leaves, stepper: Stepper) -> Carried:
@@ -62,7 +61,6 @@ class Carried(NamedTuple):
             list(map(values, _face_density(stepper.model, state).parts)),
             list(map(values, (memory.pressure, *memory.pressures))),
             None if memory.anchor is None else values(memory.anchor),
-            sum(stepper.diagnostics.integrals.energies),
         )
 
     def onto(self, leaves: Leaves, model: Model) -> tuple[State, Memory]:
@@ -148,7 +146,8 @@ class Levels:
 
     def regrid(self, stepper: Stepper, tree: Tree, frame: tuple[float, ...] = ()) -> Stepper:
         self._check_memory(tree)
-        carried, clock = Carried.of(self.leaves, stepper), stepper.clock
+        carried = Carried.of(self.leaves, stepper)
+        clock, sums = stepper.clock, stepper.diagnostics.integrals
         if self.leaves.storage.holds(matrices := Matrices(self.mesh, tree)):
             self.leaves.storage.adopt(matrices)
             self._criteria = Criteria(self.setup.domain, self._least)
@@ -164,11 +163,7 @@ class Levels:
         if forcing.sides and (inflow := forcing.sides.inflow(state.marker, clock.time)) is not None:
             state = state._replace(velocity=state.velocity + self.setup.model.ops.passable @ inflow)
         state = stepper.programs.project(state).checked().state
-        labelling = stepper.tracker.find(state.marker)
-        now = stepper.programs.diagnose(state, labelling, forcing.at(clock.time).strength)
-        gain = Budget(regridded=sum(now.integrals.energies) - carried.energy)
-        clock = clock._replace(budget=clock.budget.plus(gain), travel=0.0)
-        stepper.restore(state, memory, labelling, clock, now)
+        stepper.jump(state, memory, None, "regridded", (clock, sums))
         return stepper
 
 

@@ -9,7 +9,8 @@ from typing import Protocol
 from hpcls_kernels import ConvergenceError, Vector
 
 from ..errors import DivergedError
-from ..physics.terms import Forcing, State
+from ..physics.diagnostics import Integrals
+from ..physics.terms import Budget, Forcing, State
 from ..solvers.pressure import levelled
 from .control import Clock, Controller, Verdict
 from .limits import Treatment
@@ -94,6 +95,24 @@ class Stepper:
         self.state, self.memory, self.labelling = state, memory, labelling
         self.clock, self.diagnostics = clock._replace(extremes=extremes), diagnostics
         self.next_step = self.controller.propose(diagnostics.rates, clock.control)
+
+    def jump(
+        self,
+        state: State,
+        memory: Memory,
+        labelling: Labelling | None,
+        entry: str,
+        before: tuple[Clock, Integrals] | None = None,
+    ) -> None:
+        """Change the state between two steps, and book its energy's gain in an `entry` of the
+        budget. A new stepper must be told what came `before`."""
+        clock, old = before or (self.clock, self.diagnostics.integrals)
+        labelling = labelling or self.tracker.find(state.marker)
+        now = self.programs.diagnose(state, labelling, self.schedule.at(clock.time).strength)
+        gain = Budget(**{entry: sum(now.integrals.energies) - sum(old.energies)})
+        if entry == "supplied":
+            gain = gain._replace(volume_in=now.integrals.volume - old.volume)
+        self.restore(state, memory, labelling, clock._replace(budget=clock.budget.plus(gain)), now)
 
     def step(self, target: float) -> None:
         """Take one step towards the time `target`, so that equal steps land on it."""

@@ -19,6 +19,7 @@ from . import (
     openings,
     paper,
     parts,
+    refinement,
     single_phase,
     slopes,
     tanks,
@@ -110,5 +111,8 @@ _LONG = (
     contact_lines.spreading_drop,
     waves.wave_tank,
     waves.spillway,
+    refinement.refined_vortex,
+    refinement.refined_ellipse,
+    refinement.refined_bubbles,
 )
 VALIDATIONS = {f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG}

@@ -67,8 +67,7 @@ def followed_bubble(lab: Lab) -> Iterator[Finding]:
         panel.plot(run["time"], run["mean_velocity_y"], label=label)
         speeds.append(np.ptp(np.interp([0.1, 0.4], run["time"], run["centroid_y"])) / 0.3)
     panel.set(xlabel="time, s", ylabel="rise velocity, m/s")
-    gap, name = float(abs(speeds[0] / speeds[1] - 1)), "difference of the mean speeds"
-    yield Finding(name, gap, "0; the target is 0.01", "at most 0.04", gap <= 0.04)
+    yield near("mean speed, m/s", speeds[0], speeds[1], 0.01)
     cells = moving.simulation.marker.size / fixed.simulation.marker.size
     yield at_most("share of the cells", cells, 0.25)
     imbalance = abs(moving.imbalance).max() / moving["dissipated"][-1]

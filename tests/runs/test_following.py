@@ -33,7 +33,7 @@ def test_all_output_is_in_the_laboratory(dimensions):
     (simulation := hpcls.Simulation(case, fuse=False)).run("run")
     run, row = hpcls.load("run"), simulation.diagnostics
     snapshot, widths = run.snapshots[-1], list(map(np.diff, run.nodes))
-    assert run.nodes[0][0] > -1 + 1e-3
+    assert run.nodes[1][0] < -1 - 1e-4
     volumes, kinetic = np.prod(np.meshgrid(*widths, indexing="ij"), 0), 0
     mass, amounts = (1 + 19 * run.marker) * volumes, run.marker * volumes
     drop = np.flatnonzero(run.drops["fluid"] == "inside")[-1]
@@ -56,6 +56,24 @@ def test_all_output_is_in_the_laboratory(dimensions):
     assert row["kinetic"] == pytest.approx(kinetic, rel=1e-10)
     assert row["max_velocity"] == pytest.approx(max(abs(u).max() for u in run.velocity))
     assert abs(run.velocity[1][:, 0]).max() < 1e-12  # the fluid ahead is at rest
+
+
+@pytest.mark.parametrize("heading", [1, -1])
+def test_along_uniform_axes_it_slides_by_whole_cells(heading):
+    """Away from the open side or towards it, and past a held one."""
+    drop = {"kind": "sphere", "center": [0, 0], "radius": 0.3, "velocity": [2, 3 * heading]}
+    fluids = {"density": [200, 1], "surface_tension": 300, "gravity": [0, -0.1]}
+    case = followed(steps=None, mesh={"y": None}, shape=[drop], fluids=fluids, time={"end": 0.12})
+    rows, simulation = [], hpcls.Simulation(case, fuse=False)
+    simulation.run(callback=lambda s: rows.append(s.diagnostics))
+    np.testing.assert_allclose([x.mean() * 11 for x in simulation.centers], [2, 2 * heading])
+    for axis in "xy":
+        way = 0.12 * rows[0][f"mean_velocity_{axis}"]
+        assert rows[-1][f"centroid_{axis}"] == pytest.approx(way, rel=0.05)
+    budget = [x["mechanical"] + x["dissipated"] - x["supplied"] for x in rows]
+    assert np.ptp(budget) < 1e-3 * rows[0]["kinetic"]
+    assert np.ptp([x["volume"] - x["volume_in"] for x in rows]) < 1e-14
+    assert abs(rows[-1]["supplied"]) < 0.01 * rows[0]["kinetic"]
 
 
 def test_it_resumes_bit_for_bit():
@@ -81,7 +99,7 @@ def test_between_sticky_walls_a_drop_falls_as_on_a_fixed_mesh():
         assert moving[name][-1] == pytest.approx(fixed[name][-1], rel=0.01)
     lost = moving["dissipated"][-1] - moving["supplied"][-1]
     assert lost == pytest.approx(fixed["dissipated"][-1], rel=0.01)
-    assert abs(moving["supplied"][-1]) < 0.04 * lost  # the scheme's dependence on the frame
+    assert abs(moving["supplied"][-1]) < 0.005 * lost
 
 
 @pytest.mark.parametrize(
