@@ -77,18 +77,17 @@ def _on_sphere(lab: Lab, mesh: dict[str, Any], direction: Array, angle: float) -
 
 
 def drop_on_sphere(lab: Lab) -> Iterator[Finding]:
-    """the same on a sphere: in 3D with 16 cells, and about an axis with 20"""
-    mesh = {"cells": [56] * 3, "lower": [-1.113] * 3, "upper": [2.387] * 3}
-    for angle in _ANGLES:
-        yield _angle(
-            "3D: angle", _on_sphere(lab, mesh, np.array([0.5, 0.62, 0.6047]), angle)[1], angle
-        )
+    """the same on a sphere: about an axis with 20 cells, and in 3D with 16"""
     mesh = {"cells": [32, 84], "lower": [0, -1.013], "upper": [1.6, 3.187], "axisymmetric": True}
     panel = lab.panels(1, 1)
     for colour, angle in enumerate(_ANGLES):
         run, cosine = _on_sphere(lab, mesh, np.array([0.0, 1.0]), angle)
         run.outline(panel, colors=f"C{colour}")
         yield _angle("about an axis: angle", cosine, angle)
+    mesh = {"cells": [56] * 3, "lower": [-1.113] * 3, "upper": [2.387] * 3}
+    for angle in _ANGLES:
+        _, cosine = _on_sphere(lab, mesh, np.array([0.5, 0.62, 0.6047]), angle)
+        yield _angle("3D: angle", cosine, angle)
 
 
 def buoyancy(lab: Lab) -> Iterator[Finding]:

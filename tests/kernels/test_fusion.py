@@ -82,3 +82,25 @@ def test_misuse_is_explained(fuse):
         hk.differences(grid.space())[0] @ faces
     with pytest.raises(ValueError, match="different backends"):
         cells + hk.get_backend("cpu", fuse).vector(grid.space(), 1)
+
+
+def test_a_mutable_operator_changes_under_its_program(backend):
+    """Its rows are partly banded. The entries that it does not read may hold anything."""
+    from scipy import sparse
+
+    from hpcls_kernels.operators import Mutable
+
+    rng, space = np.random.default_rng(0), hk.Grid((20003,), (False,)).space()
+    x, now = rng.normal(size=space.size), []
+    x[19000:] = np.nan
+    operator = Mutable(space, space, lambda: now[-1])
+    twice = hk.fused(lambda v: (operator @ (2 * (operator @ v)), operator @ hk.single(v)))
+    for rows in (18000, 15001):
+        places = rng.integers(rows, size=(2, 9000))
+        scattered = sparse.csr_array((rng.normal(size=9000), tuple(places)), (rows, rows))
+        now.append(sparse.csr_array(scattered + sparse.eye(rows, k=-3) - sparse.eye(rows, k=40)))
+        backend.reload()
+        double, single = map(backend.owned, twice(backend.vector(space, x)))
+        np.testing.assert_allclose(double[:rows], 2 * now[-1] @ (now[-1] @ x[:rows]), atol=1e-12)
+        np.testing.assert_allclose(single[:rows], now[-1] @ x[:rows], atol=1e-5)
+        assert not double[rows:].any()

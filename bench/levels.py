@@ -1,0 +1,90 @@
+"""The time and memory of a uniform mesh over those of a mesh with levels, on one core.
+
+    python bench/levels.py [bubble] [drop]
+
+Compilation is left out, and regrids count. It takes about a quarter of an hour, and 5 GB.
+"""
+
+from __future__ import annotations
+
+import math
+import multiprocessing
+import resource
+import sys
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from turns import Line
+
+import hpcls
+from hpcls.cli.options import print_table
+
+_CELL = 2e-3 / 64  # of the drop's finest level, in m
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak: int  # bytes
+    cells: float
+    regrids: int
+
+
+def _run(case: hpcls.Case, start: float, end: float) -> Cost:
+    simulation = hpcls.Simulation(case, threads=1)
+    simulation.step(2)  # each scheme's first step maps its memory
+    while simulation.time < start:
+        simulation.step()
+    clock, began, rows = simulation.backend.clock(), simulation.time, [simulation.diagnostics]
+    while simulation.time < end:
+        simulation.step()
+        rows.append(simulation.diagnostics)
+    return Cost(
+        (simulation.backend.clock() - clock) / (simulation.time - began) * (end - start),
+        1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        sum(row["cells"] for row in rows) / len(rows),
+        len({row["regridded"] for row in rows}) - 1,
+    )
+
+
+def cost(case: hpcls.Case, start: float, end: float) -> Cost:
+    """Of a stretch of time, in a process of its own."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_run, (case, start, end))
+
+
+def bubble() -> Iterator[Line]:
+    meshes = {"cells": [1024, 2048]}, {"cells": [64, 128], "levels": 5}
+    whole, refined = (cost(hpcls.load_case("bubble-1", mesh=x), 0.002, 0.022) for x in meshes)
+    name = "bubble 1 at 1024 x 2048, from t = 0.002 to 0.022"
+    yield name, whole.seconds / refined.seconds, "at least 3; aim 8"
+    yield f"  share of the cells, with {refined.regrids} regrids", refined.cells / whole.cells, ""
+
+
+def _drop(finest: int, levels: int) -> hpcls.Case:
+    """Of water in air, 64 cells across, a little out of round."""
+    mesh = {"cells": [finest >> levels - 1] * 3, "lower": [0] * 3, "upper": [finest * _CELL] * 3}
+    centre = [finest * _CELL / 2 + x * _CELL for x in (2.6, 5.1, -7.7)]
+    return hpcls.load_case(
+        mesh=mesh | {"levels": levels},
+        fluids={"density": [998, 1.2], "viscosity": [1e-3, 1.8e-5], "surface_tension": 0.072},
+        shape=[{"kind": "ellipsoid", "center": centre, "semi_axes": [1.1e-3, 1e-3, 0.9e-3]}],
+        time={"end": 1},
+    )
+
+
+def drop() -> Iterator[Line]:
+    """The uniform 512³ goes by the cost per cell of 256³, in which the band's share is larger."""
+    whole, refined = cost(_drop(256, 1), 5e-5, 1e-4), cost(_drop(512, 5), 5e-5, 6e-4)
+    slower = 8 * whole.seconds / 5e-5 / (refined.seconds / 5.5e-4)
+    yield "a drop 64 cells across in 512³, up to t = 0.6 ms", slower, "at least 8; aim 25"
+    yield "  its peak memory", 8 * whole.peak / refined.peak, "at least 10"
+    share = refined.cells / math.prod([512] * 3)
+    yield f"  share of the cells, with {refined.regrids} regrids", share, ""
+
+
+if __name__ == "__main__":
+    groups = {"bubble": bubble, "drop": drop}
+    if set(sys.argv[1:]) - set(groups):
+        sys.exit(__doc__)
+    for name in sys.argv[1:] or groups:
+        print_table([(what, f"{value:.3g}", target) for what, value, target in groups[name]()])
