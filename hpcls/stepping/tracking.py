@@ -42,9 +42,9 @@ def spread(ops: Discretization, labels: Vector) -> Vector:
 
 @fused
 def _core(ops: Discretization, marker: Vector) -> Vector:
-    """Positive in an interface's cells. One that is pinned on an edge is too steep to have any
-    well mixed ones there, so those beside θ = ½ count too."""
-    crossed = select((0.5 - ops.below @ marker) * (ops.above @ marker - 0.5), 1, 0)
+    """1 in well mixed cells, and more in those beside θ = ½. Those count too, as an interface that
+    is pinned on an edge is too steep to have any well mixed ones there."""
+    crossed = select((0.5 - ops.below @ marker) * (ops.above @ marker - 0.5), 4, 0)
     well_mixed = 0.5 - CONSTANTS.interface_core - abs(marker - 0.5)
     return single(add_parts(ops.to_cells @ (ops.open @ crossed)) + select(well_mixed, 1, 0))
 
@@ -152,7 +152,7 @@ class Tracker:
     def _interfaces(self, marker: Vector) -> Interfaces:
         backend, mesh = self._backend, self._mesh
         test = _core(self._ops, marker)
-        core = backend.peek(test) > 0
+        core, surface = backend.peek(test) > 0, np.nonzero(backend.peek(test) > 1)
         del test  # the search needs its memory
         found = self._fields.components(core, *self._contacts)
         sizes = found.sums[:, 0].tolist()
@@ -167,8 +167,16 @@ class Tracker:
         free = tuple(map(_free, sides[1:], contacts[1:, 1:]))
         if len(free) < 2:
             return self._single(free)
-        labels = backend.vector(self._cells, lambda _: seeds[found.numbers][found.pieces])
-        return self.interfaces(_spread_widely(self._ops, labels), free)
+        # A ripple in an interface's tail could not pay its own debt. So a part that nowhere reaches
+        # ½ keeps its label only beyond the reach of those that do.
+        crossings = np.bincount(found.numbers[found.pieces[surface]], minlength=len(sizes))
+        whole = backend.team.sum(crossings.astype(float)) > 0
+        labels = backend.vector(self._cells, lambda _: (seeds * whole)[found.numbers][found.pieces])
+        labels = _spread_widely(self._ops, labels)
+        if not whole[1:].all():
+            faint = backend.vector(self._cells, lambda _: seeds[found.numbers][found.pieces])
+            labels = _spread_widely(self._ops, select(labels, labels, faint))
+        return self.interfaces(labels, free)
 
     def _only_one(self, free: Sequence[Matrix]) -> Interfaces:
         return self.interfaces(self._backend.vector(self._cells, 1), free)

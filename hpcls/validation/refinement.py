@@ -76,7 +76,7 @@ def refined_ellipse(lab: Lab) -> Iterator[Finding]:
         "mean kinetic energy": lambda run: np.average(run["kinetic"], weights=run["dt"]),
         "last area": lambda run: run["area"][-1],
     }
-    yield from _compare(lab, "ellipse", (256, 256), figures)
+    yield from _compare(lab, "ellipse", (128, 128), figures)
 
 
 def refined_bubbles(lab: Lab) -> Iterator[Finding]:

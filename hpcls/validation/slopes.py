@@ -20,6 +20,8 @@ def drop_on_slope(lab: Lab) -> Iterator[Finding]:
         run.outline(panel, colors=f"C{colour}")
         exact = 9.81 / 2 * sine * run["time"][-1] ** 2
         yield near(f"{slope}°: distance, m", way[-1] - way[0], exact, 0.1)
+        imbalance = abs(run.imbalance).max() / run["kinetic"].max()
+        yield at_most(f"{slope}°: imbalance over the kinetic energy", imbalance, 0.005)
 
 
 def pool_against_solid(lab: Lab) -> Iterator[Finding]:
