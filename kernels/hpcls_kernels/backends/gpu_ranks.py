@@ -18,8 +18,10 @@ from mpi4py import MPI
 
 from ..backend import BackendError
 from ..fusion.emit_cuda import Function
+from ..fusion.instructions import Combine, Hosted
 from ..fusion.launches import Call, Messages, spread
 from ..fusion.layout import Buffer, Reach
+from ..fusion.program import Program
 from ..partition import Partition
 from ..spaces import Grid, Space
 from .distributed import Distributed
@@ -80,9 +82,31 @@ class RanksGpuBackend(FusedGpuBackend, Distributed):
             raise BackendError(f"cannot split {cells} cells over {self.team.size} GPUs")
         return partition
 
+    def reduction(self, program: Program, combine: Combine) -> Hosted:
+        """Sums travel in one message, and maxima in another."""
+        sums = np.array([program.number(x) for x in combine.sums if not x.space], int)
+        maxima = np.array([program.number(x) for x in combine.maxima], int)
+        slots = [program.slot(x) for x in combine.sums if x.space]
+
+        def fold(buffers: list[Buffer], numbers: np.ndarray) -> None:
+            for places, operation in ((sums, MPI.SUM), (maxima, MPI.MAX)):
+                if len(places):
+                    values = numbers[places]
+                    self.team.comm.Allreduce(MPI.IN_PLACE, values, operation)
+                    numbers[places] = values
+                    self.counts["reductions"] += 1
+            if shared := [buffers[slot] for slot in slots]:
+                self._add_up(shared)
+                self.counts["redundant_bytes"] += sum(x.memory.nbytes for x in shared)
+                self.counts["reductions"] += 1
+
+        return fold
+
     def _add_up(self, buffers: list[Buffer]) -> None:
         values = self._fetch(cupy.concatenate([x.memory for x in buffers]))
-        for buffer, summed in zip(buffers, self._summed(values, buffers), strict=True):
+        self.team.comm.Allreduce(MPI.IN_PLACE, values)
+        sums = np.split(values, np.cumsum([x.memory.size for x in buffers[:-1]], dtype=int))
+        for buffer, summed in zip(buffers, sums, strict=True):
             buffer.memory.set(summed.astype(buffer.memory.dtype))
 
     def messages(self, fields: tuple[Field, ...], slots: Sequence[int]) -> Messages:

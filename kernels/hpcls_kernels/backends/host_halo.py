@@ -13,8 +13,10 @@ from ..fusion.layout import runs
 from ..spaces import Indices
 from .halo import Halo
 
-_MPI = ctypes.CDLL(MPI.__file__)  # and through it the library that it is linked with
-_ROUTINES = [ctypes.cast(x, ctypes.c_void_p).value for x in (_MPI.MPI_Startall, _MPI.MPI_Waitall)]
+LIBRARY = ctypes.CDLL(MPI.__file__)  # and through it the library that it is linked with
+_ROUTINES = [
+    ctypes.cast(x, ctypes.c_void_p).value for x in (LIBRARY.MPI_Startall, LIBRARY.MPI_Waitall)
+]
 
 
 class HostHalo:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from mpi4py import MPI
 
 from ..backend import KrylovSolver
 from ..fusion.instructions import Combine, Exchange, Hosted, Run
@@ -18,6 +19,7 @@ from ..fusion.native import Native
 from ..fusion.program import Program
 from ..partition import Partition
 from ..spaces import Grid, Space
+from . import host_reduction
 from .cpu_fused import FusedCpuBackend, default_threads
 from .distributed import Distributed
 from .halo import Field, Halo
@@ -27,7 +29,8 @@ from .petsc_ksp import KspPoisson
 from .petsc_matrices import Matrices, decompose
 
 R = TypeVar("R")
-_COSTS = "exchanges", "messages", "bytes"  # of `Halo.costs`
+#: Those of `Halo.costs`, and then of a reduction.
+_COSTS = "exchanges", "messages", "bytes", "reductions", "redundant_bytes"
 
 
 class FusedPetscBackend(FusedCpuBackend, Distributed):
@@ -44,7 +47,7 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
 
     def _run(self, function: Callable[..., R], arguments: tuple[Any, ...], fused: bool) -> R:
         result = super()._run(function, arguments, fused)
-        if self._totals[0]:
+        if self._totals.any():
             self.counts.update(dict(zip(_COSTS, self._totals.tolist(), strict=True)))
             self._totals.fill(0)
         return result
@@ -62,11 +65,6 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
 
     def _decompose(self, grid: Grid) -> Partition:
         return decompose(grid)
-
-    def _add_up(self, buffers: list[Buffer]) -> None:
-        values = np.concatenate([x.memory for x in buffers])
-        for buffer, summed in zip(buffers, self._summed(values, buffers), strict=True):
-            buffer.memory[:] = summed
 
     def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
         super()._fill_ghosts([item for item in requests if not item[0].layout.partition.split])
@@ -87,7 +85,12 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
         return steps
 
     def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]:
-        return [self.reduction(program, combine)]
+        bindings = (
+            host_reduction.binding(self.team.comm, operation, program, values, self._totals[3:])
+            for values, operation in ((combine.sums, MPI.SUM), (combine.maxima, MPI.MAX))
+            if values
+        )
+        return [Native(self.runtime.reduction_step, x, "reductions") for x in bindings]
 
     def product(self, program: Program, run: Run) -> list[Native | Hosted]:
         node = run.step.work.results[0]

@@ -124,6 +124,36 @@ long halo_step(const Context *context, const long *b) {
   return 1;
 }
 
+/* A sum or maximum over the ranks. See host_reduction.py. MPI's handles each fit in a register. */
+typedef struct {
+  int (*all_reduce)(const void *, void *, int, long type, long operation, long communicator);
+  long type, operation, communicator, *totals, bytes;
+  double *own, *all;
+  long numbers, buffers;
+  long places[]; /* of the numbers; then each buffer's slot, precision, first entry and size */
+} Reduction;
+
+#define MOVE(place) (inwards ? (void)(place = *value++) : (void)(*value++ = place))
+
+static long move_shares(const Context *context, const Reduction *r, double *values, int inwards) {
+  double *value = values;
+  const long *b = r->places;
+  for (long n = 0; n < r->numbers; n++, b++) MOVE(context->numbers[*b]);
+  for (long n = 0; n < r->buffers; n++, b += 4)
+    if (b[1]) for (long k = b[2]; k < b[2] + b[3]; k++) MOVE(((float *)context->arrays[b[0]])[k]);
+    else for (long k = b[2]; k < b[2] + b[3]; k++) MOVE(((double *)context->arrays[b[0]])[k]);
+  return value - values;
+}
+
+long reduction_step(const Context *context, const long *b) {
+  const Reduction *r = (const Reduction *)b;
+  const long count = move_shares(context, r, r->own, 0);
+  r->all_reduce(r->own, r->all, count, r->type, r->operation, r->communicator);
+  move_shares(context, r, r->all, 1);
+  r->totals[0] += 1, r->totals[1] += r->bytes;
+  return 1;
+}
+
 static void ghosts_of_one(const void *data, long index, long thread) {
   const Job *job = data;
   const long *b = job->b + 1 + 4 * index;

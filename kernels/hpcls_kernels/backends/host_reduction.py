@@ -1,0 +1,48 @@
+"""A reduction over the ranks that compiled code makes on the CPU, with no visit to Python."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..fusion.graph import Node
+from ..fusion.program import Program
+from ..spaces import Indices
+from .host_halo import LIBRARY
+
+
+def _handle(item: Any) -> int:
+    """Open MPI's are pointers, and MPICH's are ints that may be negative."""
+    width = MPI._sizeof(item)
+    return int.from_bytes(
+        (MPI._handleof(item) % 256**width).to_bytes(width, "big"), "big", signed=True
+    )
+
+
+def binding(
+    comm: MPI.Comm, operation: MPI.Op, program: Program, values: Sequence[Node], totals: Indices
+) -> list[Any]:
+    """For `reduction_step` in runtime.c. It adds itself, and its vectors' bytes, to the
+    `totals`."""
+    numbers = [program.number(x) for x in values if not x.space]
+    buffers = [
+        (program.slot(x), x.single, -program.layout(x).origin, program.layout(x).size)
+        for x in values
+        if x.space
+    ]
+    entries = sum(size for *_, size in buffers)
+    return [
+        ctypes.cast(LIBRARY.MPI_Allreduce, ctypes.c_void_p).value,
+        *map(_handle, (MPI.DOUBLE, operation, comm)),
+        totals,
+        sum((8 - 4 * single) * size for _, single, _, size in buffers),
+        *np.zeros((2, len(numbers) + entries)),
+        len(numbers),
+        len(buffers),
+        *numbers,
+        *(x for buffer in buffers for x in buffer),
+    ]
