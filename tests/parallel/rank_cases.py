@@ -36,7 +36,7 @@ RUNS = (
     ("device-3", "auto", False, (2,)),
     ("channel", "auto", False, (2,)),
     ("followed", "auto", False, (2,)),
-    ("refined", "auto", True, (2,)),
+    ("refined", "auto", True, (2, 3)),
     ("stiff", "auto", True, (2,)),
     ("busy-3", "auto", True, (1, 2, 3, 4)),
     ("short-3", "auto", False, (2, 4)),

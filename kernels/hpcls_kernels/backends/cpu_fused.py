@@ -104,8 +104,14 @@ class FusedCpuBackend(FusedBackend):
         if matrix not in self._strips:
             packer = self.compiler.load(c_file("strips.h") + c_file("packing.c"))
             assert packer
-            self._strips[matrix] = Strips(matrix, packer)
+            self._strips[matrix] = self._pack(matrix, packer)
         return self._strips[matrix]
+
+    def _pack(self, matrix: Mutable, packer: ctypes.CDLL) -> Strips:
+        return Strips(matrix, packer)
+
+    def fetches(self, program: Program, run: Run) -> list[Native]:
+        return []
 
     def reload(self) -> None:
         for strips in self._strips.values():

@@ -15,7 +15,7 @@ from ..spaces import Indices
 from .host_halo import LIBRARY
 
 
-def _handle(item: Any) -> int:
+def handle(item: Any) -> int:
     """Open MPI's are pointers, and MPICH's are ints that may be negative."""
     width = MPI._sizeof(item)
     return int.from_bytes(
@@ -37,7 +37,7 @@ def binding(
     entries = sum(size for *_, size in buffers)
     return [
         ctypes.cast(LIBRARY.MPI_Allreduce, ctypes.c_void_p).value,
-        *map(_handle, (MPI.DOUBLE, operation, comm)),
+        *map(handle, (MPI.DOUBLE, operation, comm)),
         totals,
         sum((8 - 4 * single) * size for _, single, _, size in buffers),
         *np.zeros((2, len(numbers) + entries)),

@@ -5,6 +5,7 @@ A DMDA decides the boxes, and packed messages fill their ghosts.
 
 from __future__ import annotations
 
+import ctypes
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -17,9 +18,11 @@ from ..fusion.instructions import Combine, Exchange, Hosted, Run
 from ..fusion.layout import Buffer, Reach
 from ..fusion.native import Native
 from ..fusion.program import Program
+from ..fusion.strips import Strips
+from ..operators import Mutable
 from ..partition import Partition
 from ..spaces import Grid, Space
-from . import host_reduction
+from . import host_fetch, host_reduction
 from .cpu_fused import FusedCpuBackend, default_threads
 from .distributed import Distributed
 from .halo import Field, Halo
@@ -40,7 +43,6 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
         super().__init__(threads or default_threads(1))
         self.team = MpiTeam()
         self._matrices = Matrices(lambda grid: self.layout(grid).partition)
-        self.gathers = self.team.size == 1
         self._totals = np.zeros(len(_COSTS), np.int64)
         self._halo = functools.cache(lambda fields: HostHalo(Halo(self.team, fields), self._totals))
         self._binding = functools.cache(self._own_binding)
@@ -52,13 +54,21 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
             self._totals.fill(0)
         return result
 
-    def reload(self) -> None:
-        super().reload()
-        self._matrices.clear()
+    def _pack(self, matrix: Mutable, packer: ctypes.CDLL) -> Strips:
+        rows, columns = (self.layout(x.grid).partition for x in (matrix.rows, matrix.columns))
+        return host_fetch.SharedStrips(matrix, packer, rows, columns)
 
-    def forget(self) -> None:
-        super().forget()
-        self._matrices.clear()
+    def fetches(self, program: Program, run: Run) -> list[Native]:
+        assert run.step.plan
+        gathers = [x for x in run.step.plan.transfers if x.kind == "gather"]
+        products: list[Any] = [
+            (self.strips(x.detail), program.slot(run.value(x.operands[0])), x.single)
+            for x in gathers
+        ]
+        if not products or self.team.size == 1:
+            return []
+        binding = host_fetch.binding(self.team.comm, products, self._totals)
+        return [Native(self.runtime.fetch_step, binding, "exchanges")]
 
     def _own_binding(self, fields: tuple[Field, ...]) -> np.ndarray:
         return np.array(self._halo(fields).binding(range(len(fields))), np.int64)

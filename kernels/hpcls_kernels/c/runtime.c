@@ -154,6 +154,54 @@ long reduction_step(const Context *context, const long *b) {
   return 1;
 }
 
+/* What a matrix's rows read on other ranks, and what theirs read here. See host_fetch.py. */
+typedef struct {
+  const int *starts, *places; /* by rank */
+} Route;
+
+typedef struct {
+  int (*all_to_all)(const void *, const int *, const int *, long type, void *, const int *,
+                    const int *, long, long communicator);
+  long type, communicator, *totals, ranks, count;
+  struct {
+    const Route *routes; /* outwards and inwards */
+    long slot, single;
+  } products[];
+} Fetch;
+
+static void move_entries(const Context *context, const Fetch *f, double *value, int inwards) {
+  for (long rank = 0; rank < f->ranks; rank++)
+    for (long n = 0; n < f->count; n++) {
+      const Route route = f->products[n].routes[inwards];
+      void *const x = context->arrays[f->products[n].slot];
+      const int *place = route.places + route.starts[rank], *end = route.places + route.starts[rank + 1];
+      if (f->products[n].single) for (; place < end; place++) MOVE(((float *)x)[*place]);
+      else for (; place < end; place++) MOVE(((double *)x)[*place]);
+    }
+}
+
+/* Puts the entries that a pass will gather where they would be if this rank had all of them. */
+long fetch_step(const Context *context, const long *b) {
+  const Fetch *f = (const Fetch *)b;
+  int counts[2][f->ranks], starts[2][f->ranks + 1];
+  for (int way = 0; way < 2; way++)
+    for (long rank = starts[way][0] = 0; rank < f->ranks; rank++) {
+      counts[way][rank] = 0;
+      for (long n = 0; n < f->count; n++)
+        counts[way][rank] += f->products[n].routes[way].starts[rank + 1] - f->products[n].routes[way].starts[rank];
+      starts[way][rank + 1] = starts[way][rank] + counts[way][rank];
+      f->totals[1] += !way && counts[way][rank];
+    }
+  const long sent = starts[0][f->ranks];
+  double *const values = malloc((sent + starts[1][f->ranks] + 2) * sizeof(double)), *const received = values + sent + 1;
+  move_entries(context, f, values, 0);
+  f->all_to_all(values, counts[0], starts[0], f->type, received, counts[1], starts[1], f->type, f->communicator);
+  move_entries(context, f, received, 1);
+  free(values);
+  f->totals[0] += 1, f->totals[2] += sent * sizeof(double);
+  return 1;
+}
+
 static void ghosts_of_one(const void *data, long index, long thread) {
   const Job *job = data;
   const long *b = job->b + 1 + 4 * index;

@@ -39,6 +39,9 @@ class Target(Protocol):
 
     def product(self, program: Program, run: Run) -> list[Native | Hosted]: ...
 
+    def fetches(self, program: Program, run: Run) -> list[Native]:
+        """Of what a sweep gathers from other ranks."""
+
     def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]: ...
 
     def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]: ...
@@ -96,7 +99,7 @@ class NativeRunner:
         target, program = self._target, self._program
         if isinstance(instruction, Run):
             if instruction.step.plan:
-                return [self._sweep(instruction)]
+                return [*target.fetches(program, instruction), self._sweep(instruction)]
             return target.product(program, instruction)
         if isinstance(instruction, Exchange):
             return target.exchange(program, instruction)

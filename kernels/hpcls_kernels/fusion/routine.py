@@ -69,8 +69,9 @@ class Routine:
 
     def _depths(self, plan: Schedule) -> dict[Node, int]:
         """The ghosts that a pass reads. A transfer reads some only between split grids."""
-        depths = dict.fromkeys(plan.tables, 0) | plan.depths
-        for node in plan.transfers:
+        depths = dict.fromkeys([*plan.tables, *(x.operands[0] for x in plan.transfers)], 0)
+        depths |= plan.depths
+        for node in (x for x in plan.transfers if x.kind != "gather"):
             (source,) = node.operands
             rows, columns = self._layout(node), self._layout(source)
             reach = plan.transfers[node] if rows.partition.split else 0

@@ -8,10 +8,14 @@ from __future__ import annotations
 
 import ctypes
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..operators import Mutable
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,13 @@ class Strips:
         self._matrix, self._packer, self.header = matrix, packer, np.zeros(6, np.int64)
         self.reload()
 
+    def _own(self) -> tuple[csr_array, int]:
+        """The first of the rows to compute, and the number of all."""
+        return self._matrix.entries(), self._matrix.rows.size
+
     def reload(self) -> None:
-        csr, strips = self._matrix.entries(), -(-self._matrix.rows.size // 8)
+        csr, rows = self._own()
+        strips = rows // 8 + 1
         if 8 * csr.nnz >= 2**31:
             raise ValueError("a general matrix on one rank is limited to 2**28 entries")
         given = [np.ascontiguousarray(x, np.int32) for x in (csr.indptr, csr.indices)]
