@@ -11,17 +11,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Constants:
-    #: δ times the size of the domain. It acts as a pressure σ δ that spreads the marker's tails,
-    #: and so stirs a light gas. A far smaller one would let the traces in pure fluid steer the
-    #: normal.
-    area_floor: float = 1e-4
     #: k - 1. On the mesh, g² and m² of an equilibrium profile differ by less. A penalty on that
     #: difference would pin a flat interface to the mesh.
     penalty_slack: float = 0.15
     #: The penalty's coefficient a near cut cells, where they differ by more. It is 1 elsewhere.
     penalty_near_solids: float = 0.05
     checkerboard: float = 6.0
-    steepness: float = 2.0
 
     #: Added in quadrature to the slope of the depth, which is 1 on an equilibrium profile. It keeps
     #: the normal defined on ridges, and sharpening from turning faint traces of marker into spray.
@@ -32,8 +27,9 @@ class Constants:
     sharpening_tails: float = 0.02
     #: Γ per speed through the mesh, whose own errors ripple a profile that is only carried.
     sharpening_advected: float = 0.05
-    #: Sharpening diffuses with Γ ε. It is stable up to this many squared cells in a step.
-    sharpening_diffusion: float = 0.2
+    #: An explicit diffusion is stable up to this many squared cells in a step, and a viscosity to
+    #: half as many. Sharpening diffuses with Γ ε.
+    stable_diffusion: float = 0.2
     #: Of each fluid in a cell, the share that no step's flux may take.
     bounds_reserve: float = 0.2
 
@@ -64,8 +60,6 @@ class Constants:
     skin_fluidity: float = 5.0
     #: Lilly's value, from Kolmogorov's spectrum.
     smagorinsky: float = 0.17
-    #: An explicit step of the surface's eddies is stable while it diffuses over so many cells².
-    subgrid_diffusion: float = 0.1
 
     #: Surface tension acts on no shape within so many cells of an open side, and in full from twice
     #: as many. The mean curvature is taken up to four times as far.
@@ -74,12 +68,8 @@ class Constants:
     #: energy. That is the peak of a pipe's flow.
     intake_peak: float = 2.0
 
-    #: A face is open by at most this many times the volume beside it. So a sliver closes gradually.
-    widest_face: float = 16.0
     #: A cell has at least this share of the area that flow passes through. So none sets the step.
     least_cut_volume: float = 1 / 3
-    #: The surface energy sees at most so many times a cell's volume of its faces. So none is stiff.
-    widest_seen_face: float = 2.0
     #: A solid's drag may stop a face this many times as fast as one link to a neighbour would. It
     #: then binds only on faces that are less than a quarter open, and never sets the step.
     stiffest_drag: float = 4.0

@@ -20,7 +20,7 @@ from ..physics.beach import Damping
 from ..physics.checkerboard import Checkerboard
 from ..physics.contact_lines import ContactZone, FadedDrift
 from ..physics.deconvolution import Deconvolution
-from ..physics.energies import EnergyTerm, FreeEnergy, MixingEntropy, Steepness
+from ..physics.energies import EnergyTerm, FreeEnergy, MixingEntropy
 from ..physics.fluids import Blend, Fluids, Profile
 from ..physics.limiters import LIMITERS
 from ..physics.marker import CentredAdvection
@@ -53,7 +53,7 @@ def build_model(
     contacts = domain.fields.fixed(contacts_of, domain, tension, buoyancy)
     surface = _surface(domain, profile, contacts, tension)
     energy = FreeEnergy(
-        _surface_terms(domain, profile, contacts, surface),
+        _surface_terms(domain, surface),
         (MixingEntropy(buoyancy, profile.epsilon),) if buoyancy else (),
         tuple(energies),
         tension / profile.widest_cell**2 + buoyancy,
@@ -118,27 +118,21 @@ def _softened(ops: Discretization, near_cut: Vector) -> Vector:
 
 
 def _surface(domain: Domain, profile: Profile, contacts: Contacts, tension: float) -> Surface:
-    floor, layer = CONSTANTS.area_floor / domain.mesh.length, None
     if not (tension and domain.case.scheme.sharpening):
-        return Surface(tension, floor, 0.0, profile.epsilon, contacts.wetted, None)
+        return Surface(tension, 0.0, profile.epsilon, contacts.wetted, None)
     penalty: Operand = 1.0
+    layer = None
     if contacts.wetted is not None:
         layer = wall_layer(domain.fields, domain.ops, domain.planes, domain.cut)
     if contacts.near_cut is not None:
         penalty = domain.fields.fixed(_softened, domain.uncut, contacts.near_cut)
-    return Surface(tension, floor, penalty, profile.epsilon, contacts.wetted, layer)
+    return Surface(tension, penalty, profile.epsilon, contacts.wetted, layer)
 
 
-def _surface_terms(
-    domain: Domain, profile: Profile, contacts: Contacts, surface: Surface
-) -> tuple[EnergyTerm, ...]:
+def _surface_terms(domain: Domain, surface: Surface) -> tuple[EnergyTerm, ...]:
     if not (surface.tension and domain.case.scheme.sharpening):
         return (surface,) if surface.tension else ()
-    terms = surface, Checkerboard(surface.tension, profile.epsilon)
-    if not domain.cut or contacts.near_cut is None:
-        return terms
-    faces = domain.fields.fixed(Vector.__mul__, contacts.near_cut, domain.cut.weights.seen)
-    return *terms, Steepness(surface.tension, profile.thickness, faces)
+    return surface, Checkerboard(surface.tension, surface.epsilon)
 
 
 def _advection(domain: Domain, profile: Profile, density: Blend, energy: FreeEnergy) -> Advection:

@@ -30,9 +30,10 @@ def check(options: shared.Options) -> None:
     """validate a case, draw it, and say what to expect of it"""
     case = shared.case_of(options)
     need, (have, reason) = needed(case, options.backend or "cpu", not options.no_fuse), available()
-    shared.print_table(
-        [*outlook(case), ("memory", f"about {in_units(need)}; {reason} {in_units(have)}")]
-    )
+    amount = f"about {in_units(need)}"
+    if case.levels > 1:
+        amount += " for the coarsest level alone"
+    shared.print_table([*outlook(case), ("memory", f"{amount}; {reason} {in_units(have)}")])
     if need > have and options.backend in (None, "cpu"):
         raise too_large(case, need, have, reason)
     mesh = Mesh(case)

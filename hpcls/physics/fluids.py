@@ -14,6 +14,8 @@ from ..geometry.discretization import Discretization
 PURE = 1e-8
 #: The logit is exact down to this, so also in the cells beside the last mixed face.
 _FAINTEST = 1e-12
+#: Added to a square, it keeps 0 / 0 away in pure fluid.
+TINY = 1e-100
 
 
 @dataclass(frozen=True)

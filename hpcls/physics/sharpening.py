@@ -52,7 +52,7 @@ class Sharpening:
         psi = (ops.mean @ depth) / epsilon
         core = CONSTANTS.sharpening_core * abs(ops.mean @ (ops.profile.smooth @ rates.across))
         tails = CONSTANTS.sharpening_tails * (psi * psi) * (psi * psi) * (ops.mean @ rates.whole)
-        diffusion = CONSTANTS.sharpening_diffusion / flow.max_dt
+        diffusion = CONSTANTS.stable_diffusion / flow.max_dt
         stable = ops.squared_spacing @ (ones_like(psi) * diffusion / epsilon)
         speed = epsilon / self.profile.thickness * (core + tails)
         speed = speed + CONSTANTS.sharpening_advected * abs(flow.velocity)

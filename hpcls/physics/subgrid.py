@@ -82,7 +82,7 @@ class SurfaceEddies:
         )
         lightness = (heavy - self.density(marker)) / heavy
         near = minimum(marker * (1 - marker) / (100 * PURE), 1)  # fades to the band's edge
-        stable = CONSTANTS.subgrid_diffusion / flow.max_dt * self.ops.finest**2
+        stable = CONSTANTS.stable_diffusion / 2 / flow.max_dt * self.ops.finest**2
         return near * minimum(lightness * lightness * cell * shear, stable)
 
     def act(self, flow: Flow) -> Action:

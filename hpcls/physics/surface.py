@@ -12,7 +12,7 @@ from ..constants import CONSTANTS
 from ..geometry.contact import WallLayer
 from ..geometry.discretization import Discretization
 from .band import Mask
-from .fluids import mixed
+from .fluids import TINY, mixed
 
 
 class _Nodes(NamedTuple):
@@ -24,10 +24,9 @@ class _Nodes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """σ (A - cos(angle) × wetted area). At the nodes, with g = |∇θ| and m = θ (1 - θ) / ε,
-    each with δ added in quadrature:
+    """σ (A - cos(angle) × wetted area). At the nodes, with g = |∇θ| and m = θ (1 - θ) / ε:
 
-        A = Σ V (sqrt(g² + a m² z⁴) - δ),  z = max(1 - k g² / m², 0).
+        A = Σ V sqrt(g² + a m² z⁴),  z = max(1 - k g² / m², 0).
 
     On an equilibrium profile m = g, so z = 0 and A is the usual Σ V |∇θ|. But a swollen profile has
     less of that at the same volume, and a mist has none. Each would release energy to the currents
@@ -36,7 +35,6 @@ class Surface:
     """
 
     tension: float
-    floor: float  # δ, which keeps the normal defined in pure fluid
     penalty: Operand  # a; 0 if nothing keeps a profile in equilibrium
     epsilon: Operand
     wetting: Vector | None
@@ -47,21 +45,21 @@ class Surface:
         mixing = ops.profile.node_grad.value(marker * (1 - marker) / self.epsilon)
         if self.layer:
             gradient = gradient + mixing * self.layer.gradient
-        squared = add_parts(gradient * gradient) + self.floor**2
-        mixing_squared = mixing * mixing + self.floor**2
+        squared = add_parts(gradient * gradient) + TINY
+        mixing_squared = mixing * mixing + TINY
         departure = maximum(1 - (1 + CONSTANTS.penalty_slack) * squared / mixing_squared, 0)
         quadratic = departure * departure
         penalty = self.penalty * mixing_squared * quadratic * quadratic
         return _Nodes(gradient, mixing, departure, sqrt(squared + penalty))
 
     def _at_nodes(self, ops: Discretization, marker: Vector, density: Vector) -> Vector:
-        areas = ops.profile.node_grad.volume @ (density - self.floor)
+        areas = ops.profile.node_grad.volume @ density
         return Mask(mixed(ops.profile.node_grad.around @ marker)).fill(areas)
 
     def areas(self, ops: Discretization, marker: Vector) -> Vector:
         """Each node's part of the area, without the term in z."""
         gradient = ops.profile.node_grad @ marker
-        return self._at_nodes(ops, marker, sqrt(add_parts(gradient * gradient) + self.floor**2))
+        return self._at_nodes(ops, marker, sqrt(add_parts(gradient * gradient) + TINY))
 
     def curvature(self, ops: Discretization, marker: Vector) -> Vector:
         """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""

@@ -13,7 +13,7 @@ from hpcls_kernels import Vector, add_parts, clip, fused, sqrt
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.discretization import Discretization
-from ..physics.fluids import without_traces
+from ..physics.fluids import TINY, without_traces
 from ..physics.limiters import Limiter, upwinding
 from ..physics.model import Model
 from ..physics.terms import Action, Budget, Flow, Forcing, State
@@ -101,7 +101,7 @@ class AdamsBashforth:
 def _recompressed(model: Model, marker: Vector) -> Vector:
     ops, profile = model.ops, model.profile
     gradient = ops.profile.cell_grad @ marker
-    normal = gradient / sqrt(add_parts(gradient * gradient) + model.surface.floor**2)
+    normal = gradient / sqrt(add_parts(gradient * gradient) + TINY)
     flux = profile.face_epsilon * (ops.slope @ marker)
     flux = flux - ops.normal_mean @ (marker * (1 - marker) * normal)
     thickest = max(profile.thickness * profile.widest_cell, ops.finest)

@@ -189,9 +189,7 @@ def restore(
 
         def read(name: str, space: Space = mesh.cells) -> Vector:
             if isinstance(fields, Leaves):
-                return fields.storage.vector(
-                    space, store[name][: fields.numbering.count(space.staggered)]
-                )
+                return fields.storage.vector(space, store[name][: fields.space(space).size])
             return fields.backend.vector(space, store[name].__getitem__)
 
         def read_block(name: str) -> Vector:

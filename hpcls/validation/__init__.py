@@ -55,6 +55,7 @@ _QUICK = (
     transport.zalesak,
     geometry.drop_axisymmetric,
     channels.nusselt_film,
+    channels.pressure_driven,
     tanks.shaken_tank,
     openings.drop_leaving,
     openings.open_water,

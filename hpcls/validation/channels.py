@@ -24,6 +24,17 @@ _APEX = {
 }
 
 
+def pressure_driven(lab: Lab) -> Iterator[Finding]:
+    """two pressures drive Poiseuille's flow through a short channel, at a Reynolds number of 17"""
+    run = lab.run(
+        {"mesh": box([12, 24], 1, 1)},
+        boundary={"x": [{"kind": "open", "pressure": p} for p in (2, 0)], "y": "no-slip"},
+        fluids={"viscosity": 0.1},
+        time={"end": 10},
+    )
+    yield near("mean speed", float(run.simulation.velocity[0].mean()), 2 / 1.2, 0.01)
+
+
 def two_layer_channel(lab: Lab) -> Iterator[Finding]:
     """layers whose viscosities differ 100 times, driven by a pressure gradient and by inflow"""
     level, viscosity, panel = 0.4, [1, 100], lab.panels(1, 1)

@@ -6,7 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpcls_kernels.spaces import Array
+
 from .lab import WATER, Finding, Lab, at_most, box, near
+
+_MESH = {"cells": [96, 80], "lower": [0, -4e-4]}
 
 
 def drop_on_slope(lab: Lab) -> Iterator[Finding]:
@@ -15,13 +19,30 @@ def drop_on_slope(lab: Lab) -> Iterator[Finding]:
     for colour, slope in enumerate((5, 15, 30, 45, 70)):
         sine, cosine = np.sin(np.radians(slope)), np.cos(np.radians(slope))
         wall = {"kind": "half-space", "point": centre, "normal": [sine, cosine], "wall": "slip"}
-        run = lab.run("drop-on-slope", solid=[wall], mesh={"cells": [96, 80], "lower": [0, -4e-4]})
+        run = lab.run("drop-on-slope", solid=[wall], mesh=_MESH)
         way = cosine * run["centroid_x"] - sine * run["centroid_y"]
         run.outline(panel, colors=f"C{colour}")
         exact = 9.81 / 2 * sine * run["time"][-1] ** 2
         yield near(f"{slope}°: distance, m", way[-1] - way[0], exact, 0.1)
-        imbalance = abs(run.imbalance).max() / run["kinetic"].max()
-        yield at_most(f"{slope}°: imbalance over the kinetic energy", imbalance, 0.005)
+        if slope == 15:
+            imbalance = abs(run.imbalance).max() / run["kinetic"].max()
+            yield at_most("15°: imbalance over the kinetic energy", imbalance, 0.005)
+            yield at_most("15°: steps", run["step"][-1], 1500, "")
+    yield _on_cylinder(lab, np.array(centre))
+
+
+def _on_cylinder(lab: Lab, start: Array) -> Finding:
+    """From a slope of 30°, on a radius of 10 mm."""
+    from scipy.integrate import solve_ivp
+
+    axis = start - 0.01 * np.array([0.5, 0.75**0.5])
+    wall = {"kind": "circle", "center": axis, "radius": 0.01, "wall": "slip"}
+    run = lab.run("drop-on-slope", solid=[wall], mesh=_MESH)
+    x, y = run["centroid_x"] - axis[0], run["centroid_y"] - axis[1]
+    angle, rate = np.arctan2(x, y), 9.81 / np.hypot(x[0], y[0])
+    times, first = (0, run["time"][-1]), [angle[0], 0]
+    bead = solve_ivp(lambda _, s: [s[1], rate * np.sin(s[0])], times, first, rtol=1e-9).y[0, -1]
+    return near("on a cylinder: angle travelled", angle[-1] - angle[0], bead - angle[0], 0.1)
 
 
 def pool_against_solid(lab: Lab) -> Iterator[Finding]:

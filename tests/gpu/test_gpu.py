@@ -18,6 +18,7 @@ from helpers import (
     finished,
     mpirun,
     needs,
+    refined,
     small,
 )
 from hpcls_kernels.functions import program, repeat
@@ -248,3 +249,13 @@ def test_a_rank_picks_its_gpu_under_slurm(monkeypatch, standin, devices, local_r
 def test_no_device_is_an_error_and_not_a_fallback():
     result = cli("run", "ellipse", "--backend", "gpu", status=2, env={"CUDA_VISIBLE_DEVICES": ""})
     assert "GPU" in result.stderr and not result.stdout
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("fuse", [False, True])
+def test_levels_and_a_regrid(gpu, fuse):
+    tables = {"shape": [], "gauge": [], "fluids": {"viscosity": 0.1}, "solver": TIGHT}
+    case = refined(steps=10, mesh={"cells": [10, 12], "levels": 2}, time={"dt": 0.002}, **tables)
+    found, expected = finished(case, trusted(fuse)), finished(case, fuse=False)
+    assert found.diagnostics["regridded"]
+    assert_same_fields(found, expected, 1e-9)

@@ -83,6 +83,17 @@ def test_it_resumes_bit_for_bit():
     assert_same_run("parts", "whole")
 
 
+def test_it_goes_with_levels():
+    meshes = {"cells": [20, 20], "levels": 3, "detail": 0.05}, {"cells": [80, 80]}
+    box = {"y": None, "lower": [-2, -2], "upper": [2, 2]}
+    run, expected = (
+        history(followed(steps=None, mesh=box | x, time={"end": 0.05}), fuse=False) for x in meshes
+    )
+    assert run["cells"].max() < 0.7 * expected["cells"][0]
+    for name in ("centroid_x", "centroid_y", "kinetic"):
+        assert run[name][-1] == pytest.approx(expected[name][-1], rel=0.01)
+
+
 @pytest.mark.long
 def test_between_sticky_walls_a_drop_falls_as_on_a_fixed_mesh():
     tables = {
