@@ -34,7 +34,6 @@ TRIALS: dict[str, tuple[str, int | None, float]] = {
     "balance_damping": ("oscillating-drop", None, 1e9),
     "balance_edge": ("oscillating-drop", None, 1e9),
     "relaxation_slope": ("oscillating-drop", None, 1e-9),
-    "interface_core": ("flying-drops", None, 1e-8),
     "least_viscosity_ratio": ("viscous-film", None, 1e-30),
     "skin_fluidity": ("viscous-film", None, 1e9),
     "sponge_cells": ("drop-leaving", None, 1e-9),

@@ -49,8 +49,6 @@ class Constants:
     contact_tail: float = 1e-3
     #: In ε: how far a contact line with hysteresis gives, before it slides. Less is stiffer.
     hysteresis_play: float = 0.5
-    #: An interface is the cells further than this from 0 and 1: one or two on either side.
-    interface_core: float = 0.05
     #: Solids count as flat along a direction if their normals' mean square along it is below this.
     flat_solid: float = 0.1
 

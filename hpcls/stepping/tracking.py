@@ -21,7 +21,7 @@ from ..physics.balance import Interfaces
 from ..physics.diagnostics import Seam
 from ..physics.model import Model
 
-_SPREAD = 10  # cells: how far its label reaches beyond its core
+_SPREAD = 11  # cells: how far its label reaches beyond its core
 _MOST = 1024  # labels. The smallest interfaces share the last one
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -42,11 +42,10 @@ def spread(ops: Discretization, labels: Vector) -> Vector:
 
 @fused
 def _core(ops: Discretization, marker: Vector) -> Vector:
-    """1 in well mixed cells, and more in those beside θ = ½. Those count too, as an interface that
-    is pinned on an edge is too steep to have any well mixed ones there."""
-    crossed = select((0.5 - ops.below @ marker) * (ops.above @ marker - 0.5), 4, 0)
-    well_mixed = 0.5 - CONSTANTS.interface_core - abs(marker - 0.5)
-    return single(add_parts(ops.to_cells @ (ops.open @ crossed)) + select(well_mixed, 1, 0))
+    """Positive in the cells beside θ = ½. A speck or a ripple that nowhere reaches that is no
+    interface of its own: it could not pay for being sharpened."""
+    crossed = select((0.5 - ops.below @ marker) * (ops.above @ marker - 0.5), 1, 0)
+    return single(add_parts(ops.to_cells @ (ops.open @ crossed)))
 
 
 @program
@@ -152,7 +151,7 @@ class Tracker:
     def _interfaces(self, marker: Vector) -> Interfaces:
         backend, mesh = self._backend, self._mesh
         test = _core(self._ops, marker)
-        core, surface = backend.peek(test) > 0, np.nonzero(backend.peek(test) > 1)
+        core = backend.peek(test) > 0
         del test  # the search needs its memory
         found = self._fields.components(core, *self._contacts)
         sizes = found.sums[:, 0].tolist()
@@ -167,16 +166,8 @@ class Tracker:
         free = tuple(map(_free, sides[1:], contacts[1:, 1:]))
         if len(free) < 2:
             return self._single(free)
-        # A ripple in an interface's tail could not pay its own debt. So a part that nowhere reaches
-        # ½ keeps its label only beyond the reach of those that do.
-        crossings = np.bincount(found.numbers[found.pieces[surface]], minlength=len(sizes))
-        whole = backend.team.sum(crossings.astype(float)) > 0
-        labels = backend.vector(self._cells, lambda _: (seeds * whole)[found.numbers][found.pieces])
-        labels = _spread_widely(self._ops, labels)
-        if not whole[1:].all():
-            faint = backend.vector(self._cells, lambda _: seeds[found.numbers][found.pieces])
-            labels = _spread_widely(self._ops, select(labels, labels, faint))
-        return self.interfaces(labels, free)
+        labels = backend.vector(self._cells, lambda _: seeds[found.numbers][found.pieces])
+        return self.interfaces(_spread_widely(self._ops, labels), free)
 
     def _only_one(self, free: Sequence[Matrix]) -> Interfaces:
         return self.interfaces(self._backend.vector(self._cells, 1), free)
