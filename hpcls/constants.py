@@ -68,6 +68,8 @@ class Constants:
 
     #: A cell has at least this share of the area that flow passes through. So none sets the step.
     least_cut_volume: float = 1 / 3
+    #: The surface energy sees at most so many times a cell's volume of its faces. So none is stiff.
+    widest_seen_face: float = 2.0
     #: A solid's drag may stop a face this many times as fast as one link to a neighbour would. It
     #: then binds only on faces that are less than a quarter open, and never sets the step.
     stiffest_drag: float = 4.0

@@ -51,7 +51,7 @@ class _Derived(NamedTuple):
 def _derived(ops: Discretization, spans: Linear, weights: Weights) -> _Derived:
     volume, aperture, face_volume = weights[:3]
     per_fluid = select(aperture, inverse(face_volume), 0)
-    ratio, linked = aperture * per_fluid, minimum(4 * aperture, 1)
+    ratio, linked = aperture * per_fluid, minimum(4 * weights.seen, 1)
     return _Derived(
         select(volume, 1, 0),
         inverse(volume),
@@ -116,8 +116,8 @@ def _profile(plain: Discretization, cut: Cut, w: _Derived, cubic_area: bool) -> 
     means = list(enumerate(to_faces(mesh, stencils.mean)))
     turns = (BlockOperator({(a, (a + n) % count): x for a, x in means}) for n in range(1, count))
     seconds = [
-        second_difference(mesh, mesh.cells, a, aperture, 1 / 4)
-        for a, aperture in enumerate(cut.weights.aperture.parts)
+        second_difference(mesh, mesh.cells, a, seen, 1 / 4)
+        for a, seen in enumerate(cut.weights.seen.parts)
     ]
     pairs = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
     checkerboard = Product(cut.fields.fixed(_regular, plain, pairs, volume, mesh.finest), pairs)

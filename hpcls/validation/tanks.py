@@ -31,7 +31,7 @@ def still_water(lab: Lab) -> Iterator[Finding]:
     """water under air stays at rest: level, in a tilted box, and on a stretched mesh"""
     panel = lab.panels(1, 1)
     for name, bound in (
-        ("still-water", 1e-8),
+        ("still-water", 1e-10),
         ("still-water-tilted", 1e-5),
         ("still-water-stretched", 1e-5),
     ):

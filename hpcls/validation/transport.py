@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .lab import Finding, Lab
+from .lab import Finding, Lab, at_most
 
 
 def _round_trip(lab: Lab, name: str) -> Iterator[Finding]:
@@ -17,9 +17,8 @@ def _round_trip(lab: Lab, name: str) -> Iterator[Finding]:
     run.outline(panel)
     panel.set(xlim=(0.25, 0.75), ylim=(0.5, 1), title="start (dashed) and end")
     yield from run.soundness()
-    yield Finding(
-        "shape error Σ|θ - θ₀| / Σθ₀", abs(run.simulation.marker - start).sum() / start.sum()
-    )
+    error = abs(run.simulation.marker - start).sum() / start.sum()
+    yield at_most("shape error Σ|θ - θ₀| / Σθ₀", error, 0.02)
 
 
 def vortex(lab: Lab) -> Iterator[Finding]:
