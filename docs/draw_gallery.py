@@ -1,6 +1,6 @@
 """Runs the commands of gallery.md and draws their pictures: python docs/draw_gallery.py [NAME...]
 
-It takes about half an hour. Runs in runs/gallery are taken up where they stand.
+It takes about an hour. Runs in runs/gallery are taken up where they stand.
 """
 
 import io

@@ -60,21 +60,18 @@ class Criteria:
 
     def before_step(self, stepper: Stepper, sides: SideVelocities) -> Tree | None:
         band, time = stepper.diagnostics.fields.band, stepper.clock.time
-        if stepper.clock.step % _EVERY and not self._reaches_jump(band):
+        urgent = band is not None and _overlap(band, self._guarded) > 0
+        if stepper.clock.step % _EVERY and not urgent:
             return None
         dt = stepper.controller.limits.max_dt(stepper.diagnostics.rates)
-        return self.look(band, stepper.diagnostics.actual.velocity, sides.at(time), dt)
-
-    def _reaches_jump(self, band: NarrowBand | None) -> bool:
-        return band is not None and _overlap(band, self._guarded) > 0
+        return self.look(band, stepper.diagnostics.actual.velocity, sides.at(time), dt, urgent)
 
     def look(
-        self, band: NarrowBand | None, velocity: Vector, sides: Velocities, dt: float
+        self, band: NarrowBand | None, velocity: Vector, sides: Velocities, dt: float, urgent: bool
     ) -> Tree | None:
         """None if the present tree will do. A new one has some to spare. `dt` is the longest
         step."""
         leaves, tree, cells = self._leaves, self._least, self._leaves.numbering.cells
-        urgent = self._reaches_jump(band)
         if band is not None:
             tree = criteria.finest_in(
                 tree, cells.take(leaves.values(band.labels) > 0), GUARD + SLACK

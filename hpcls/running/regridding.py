@@ -103,13 +103,13 @@ class Levels:
         case = self._case
         tree = with_shapes(self._least, case, self.mesh, self._bodies, self._added.distance)
         self.build(tree.nested())
-        for _ in range(case.levels):
-            if (finer := self._first_look()) is None:
+        for n in range(case.levels):  # the first tree is rough, and may break a symmetry
+            if (finer := self._first_look(urgent=not n)) is None:
                 break
             with _quietly():
                 self.build(finer)
 
-    def _first_look(self) -> Tree | None:
+    def _first_look(self, urgent: bool) -> Tree | None:
         model, forcing = self.setup.model, self.setup.forcing()
         with _quietly():
             (state, at_rest), stepper = (
@@ -119,7 +119,7 @@ class Levels:
         marker, velocity = state if at_rest else stepper.programs.project(state).state
         dt = stepper.controller.limits.max_dt(estimated_rates(self._case, self.mesh))
         band = narrow_band(model, marker) if model.two_phase else None
-        return self._criteria.look(band, velocity, forcing.given.at(0.0), dt)
+        return self._criteria.look(band, velocity, forcing.given.at(0.0), dt, urgent)
 
     def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
         self._check_memory(tree)

@@ -226,6 +226,13 @@ def test_levels_follow_a_drop_and_give_the_finest_mesh_s_flow():
         assert run[column][-1] == pytest.approx(expected[column][-1], rel=3e-3)
 
 
+def test_a_symmetric_case_has_symmetric_levels():
+    case = hpcls.load_case("bubble-1", mesh={"cells": [12, 24], "levels": 4})
+    bricks = hpcls.Simulation(case, fuse=False)._domain.fields.tree.bricks
+    np.testing.assert_array_equal(bricks, bricks[::-1])
+    assert bricks.min() < bricks.max() == 3
+
+
 @pytest.mark.parametrize("case", [device, channel])
 def test_sides_and_solids_do_the_same_with_levels(case):
     tables = case(steps=3).tables()

@@ -24,15 +24,16 @@ def finest_at(tree: Tree, at: np.ndarray, margin: int) -> Tree:
     return tree.raised(Points(np.full(at.shape[1], tree.top), at), margin)
 
 
+def _children(cells: Points) -> list[Points]:
+    corners = np.ndindex(*[2] * len(cells.at))
+    return [Points(cells.level + 1, 2 * cells.at + np.array(x)[:, None]) for x in corners]
+
+
 def finest_in(tree: Tree, cells: Points, margin: int) -> Tree:
     """Throughout these cells, whatever their level."""
     for _ in range(tree.top):
         coarse = cells.level < tree.top
-        level, at = cells.take(coarse)
-        children = (
-            Points(level + 1, 2 * at + np.array(x)[:, None]) for x in np.ndindex(*[2] * len(at))
-        )
-        cells = Points.joined([cells.take(~coarse), *children])
+        cells = Points.joined([cells.take(~coarse), *_children(cells.take(coarse))])
     return tree.raised(cells, margin)
 
 
@@ -114,6 +115,5 @@ class Detail:
 def with_detail(tree: Tree, cells: Points, excess: Array, margin: int = 0) -> Tree:
     """`excess` is over 1 in the leaves that are too coarse. It is four times that in a parent."""
     finer = (excess > 1) & (cells.level < tree.top)
-    level, at = cells.take(finer)
-    children = Points(level + 1, 2 * at)
-    return tree.raised(Points.joined([children, cells.take(~finer & (excess > 1 / 4))]), margin)
+    kept = cells.take(~finer & (excess > 1 / 4))
+    return tree.raised(Points.joined([*_children(cells.take(finer)), kept]), margin)
