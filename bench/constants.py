@@ -2,7 +2,7 @@
 
     python bench/constants.py [NAME...]
 
-If it notices neither, the constant's term is taken out. It takes about half an hour.
+If it notices neither, the constant's term is taken out. It takes about an hour.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ TRIALS: dict[str, tuple[str, int | None, float]] = {
     "sponge_cells": ("drop-leaving", None, 1e-9),
     "intake_peak": ("pressure-driven", None, 0),
     "contact_friction": ("drop-on-slope", 4, 0),
-    "contact_tail": ("sessile-drop", 2, 1e-30),
+    "contact_tail": ("capillary-rise", None, 1e-30),
     "penalty_near_solids": ("drop-on-sphere", 5, 1),
     "balance_at_solids": ("drop-on-slope", 4, 0),
     "widest_seen_face": ("slanted-wall", 5, 1e9),

@@ -108,7 +108,9 @@ def capillary_rise(lab: Lab) -> Iterator[Finding]:
     yield from run.soundness()
     error = abs(run.imbalance).max()
     yield Finding("imbalance over the net energy supplied", error / abs(run["supplied"]).max())
-    yield Finding("imbalance over the energy that wetting releases", error / np.ptp(run["surface"]))
+    yield at_most(
+        "imbalance over the energy that wetting releases", error / np.ptp(run["surface"]), 1e-3
+    )
 
 
 def long_bubble(lab: Lab) -> Iterator[Finding]:

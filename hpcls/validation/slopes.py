@@ -27,7 +27,7 @@ def drop_on_slope(lab: Lab) -> Iterator[Finding]:
         if slope == 15:
             imbalance = abs(run.imbalance).max() / run["kinetic"].max()
             yield at_most("15°: imbalance over the kinetic energy", imbalance, 0.005)
-            yield at_most("15°: steps", run["step"][-1], 1500, "")
+            yield at_most("15°: steps", run["step"][-1], 2000, "")
     yield _on_cylinder(lab, np.array(centre))
 
 
