@@ -7,6 +7,7 @@ their energy is booked as `regridded`.
 from __future__ import annotations
 
 import contextlib
+import gc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -131,9 +132,12 @@ class Levels:
 
     def _build(self, matrices: Matrices, room: Sequence[int] = ()) -> None:
         """On new vectors, for which every program must be traced."""
+        if hasattr(self, "leaves"):
+            self.leaves.storage.tidy()
         self._backend.forget()
         self.leaves = Leaves(Storage(matrices, self._backend, room), self._coarsest)
         self.setup = Setup(self._case, self._added, self.leaves)
+        gc.collect()  # the last one's vectors are in cycles
         self._criteria = Criteria(self.setup.domain, self._least)
 
     def before_step(self, stepper: Stepper, frame: tuple[float, ...]) -> Stepper | None:
@@ -141,11 +145,12 @@ class Levels:
         sides = SideVelocities(self.setup.domain.planes, self._added.inflow, frame)
         tree = self._criteria.before_step(stepper, sides)
         found = self.regrid(stepper, tree, frame) if tree else None
-        self.leaves.storage.now.forget()
+        self.leaves.storage.tidy()
         return found
 
     def regrid(self, stepper: Stepper, tree: Tree, frame: tuple[float, ...] = ()) -> Stepper:
         self._check_memory(tree)
+        self.leaves.storage.tidy()
         carried = Carried.of(self.leaves, stepper)
         clock, sums = stepper.clock, stepper.diagnostics.integrals
         if self.leaves.storage.holds(matrices := Matrices(self.mesh, tree)):
@@ -158,6 +163,7 @@ class Levels:
                 self._build(matrices)
             stepper = self.setup.stepper(forcing := self.setup.forcing(frame))
         state, memory = carried.onto(self.leaves, self.setup.model)
+        carried.matrices.forget()
         if self._case.velocity.prescribed:
             state = state._replace(velocity=self.setup.given_state().velocity)
         if forcing.sides and (inflow := forcing.sides.inflow(state.marker, clock.time)) is not None:

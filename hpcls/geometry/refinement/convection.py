@@ -19,7 +19,7 @@ from scipy.sparse import csr_array, vstack
 from hpcls_kernels.spaces import Array, Indices
 
 from .links import Neighbours, jumps
-from .numbering import picking, scaled
+from .numbering import compact, picking, scaled
 from .seams import Seam
 
 #: The flux around a loop through the first two coarse rows, over that of a fine face. It cancels
@@ -76,20 +76,20 @@ def _within_levels(
 
 
 def _seam_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Links]:
-    values = component.values
+    values, flows = component.values, across.flows
     for low, high, flow, *halves in _within_levels(component, across, near):
         rest = np.flatnonzero((low < 0) | (high < 0))
         start, stop = (values[end][cells[rest]] for end, cells in halves)
         yield start, stop, flow[rest]
     for side, (fine, coarse) in enumerate(zip(near.fine, near.coarse, strict=True)):
-        outward = (2 * side - 1) * across.flows[side][fine]
+        outward = (2 * side - 1) * flows[side][fine]
         if across is component:
             yield values[side][fine], values[1 - side][coarse], outward
         else:  # each half of the coarse leaf must get half of it
             away = 0.25 - component.numbering.cells.at[component.axis, fine] % 2 / 2
             yield values[0][coarse], values[1][coarse], scaled(away, outward)
     for jump in () if across is component else jumps(component, across.axis, near):
-        outward = (2 * jump.side - 1) * across.flows[jump.side][jump.cells]
+        outward = (2 * jump.side - 1) * flows[jump.side][jump.cells]
         first, second = jump.beyond
         yield jump.own, first, (0.5 + _LOOP) * outward
         yield first, second, _LOOP * outward
@@ -116,8 +116,9 @@ def seam_pairs(component: Seam, seams: Sequence[Seam], near: Sequence[Neighbours
         found.append((*_products(start, stop), flow))
     keys = np.unique(np.concatenate([key for key, *_ in found]))
     fluxes = {
-        across.axis: csr_array((weight, (keys.searchsorted(key), link)), (len(keys), flow.shape[0]))
-        @ flow
+        across.axis: compact(
+            csr_array((weight, (keys.searchsorted(key), link)), (len(keys), flow.shape[0])) @ flow
+        )
         for across, (key, link, weight, flow) in zip(seams, found, strict=True)
     }
     step, first = np.divmod(keys, count + 1)

@@ -48,7 +48,7 @@ def signature(operator: Kronecker) -> tuple[object, ...]:
 class Lowering:
     def __init__(self, numbering: Numbering) -> None:
         self._numbering = numbering
-        self._columns = functools.lru_cache(_REMEMBERED)(self._find_columns)
+        self._columns = functools.lru_cache(_REMEMBERED)(functools.partial(_columns, numbering))
 
     def diagonal(self, operator: Kronecker) -> Array:
         """The product of its bands that have no stencil."""
@@ -70,9 +70,11 @@ class Lowering:
         read = [self._columns(rows.staggered, columns.staggered, axis, o) for o in band.weights]
         return picking(np.column_stack(read), self._numbering.count(columns.staggered), weights)
 
-    def _find_columns(self, rows: Staggering, columns: Staggering, axis: int, by: int) -> Indices:
-        tree = self._numbering.tree
-        points = tree.moved(self._numbering.points(rows), axis, by)
-        last = tree.count(axis, points.level) - (not columns[axis])
-        np.clip(points.at[axis], 0, last, out=points.at[axis])
-        return self._numbering.nearest(columns, points).astype(np.int32)
+
+def _columns(
+    numbering: Numbering, rows: Staggering, columns: Staggering, axis: int, by: int
+) -> Indices:
+    points = numbering.tree.moved(numbering.points(rows), axis, by)
+    last = numbering.tree.count(axis, points.level) - (not columns[axis])
+    np.clip(points.at[axis], 0, last, out=points.at[axis])
+    return numbering.nearest(columns, points).astype(np.int32)

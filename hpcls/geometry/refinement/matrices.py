@@ -27,6 +27,8 @@ class Matrices:
 
     def forget(self) -> None:
         """What takes much memory, once a backend has its own copy."""
+        if "coarser" in vars(self):
+            self.coarser.forget()
         for name in ("seams", "neighbours", "seam_pairs", "coarser"):
             vars(self).pop(name, None)
         self.lowering = Lowering(self.numbering)

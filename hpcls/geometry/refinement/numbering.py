@@ -32,6 +32,12 @@ def picking(columns: Indices, width: int, weights: Any = 1.0) -> csr_array:
     return csr_array((values, columns.ravel().astype(np.int32), starts), (len(columns), width))
 
 
+def compact(matrix: csr_array) -> csr_array:
+    """With short indices, and none of the room that scipy leaves after a sum."""
+    arrays = matrix.data.copy(), *(x.astype(np.int32) for x in (matrix.indices, matrix.indptr))
+    return csr_array(arrays, matrix.shape)
+
+
 def scaled(weights: Array, matrix: csr_array) -> csr_array:
     """Each row times its weight. It shares no indices, as scipy sorts those in place."""
     values = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
@@ -121,7 +127,7 @@ class Numbering:
         )
         row, values = np.concatenate(rows), np.concatenate(weights)
         mixing = csr_array((values, (row, np.arange(len(row)))), (len(numbers), len(row)))
-        return own + mixing @ self.extension(staggered, Points.joined(others), slopes)
+        return compact(own + mixing @ self.extension(staggered, Points.joined(others), slopes))
 
     def _lean(self, axis: int, parents: Points) -> Array:
         """The outer child's share of a parent, less a half."""

@@ -141,7 +141,9 @@ def _from_walls(
         for wall in now.derivative(a, b).walls(slip):
             free = now.numbering.mesh.axes[a].free[wall.places[a]]
             weights = wall.plane.outward * free * wall.factors(a, slip[wall.plane])[1]
-            shares = scaled(1 / _strain_volume(component, now), wall.to_edges).multiply(weights)
+            shares = scaled(1 / _strain_volume(component, now), wall.to_edges.tocsr()).multiply(
+                weights
+            )
             found.append((a, wall, shares.tocoo()))
     return found
 

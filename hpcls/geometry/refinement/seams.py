@@ -7,8 +7,6 @@ With E the values on the leaves' own faces, V the leaves' volumes and Π the mea
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -31,16 +29,16 @@ class Seam:
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))
         self.volume: Array = self.centre.T @ self.cell_volume
 
-    @cached_property
+    @property
     def flows(self) -> list[csr_array]:
         return list(map(scaled, self.areas, self.values))
 
-    @cached_property
+    @property
     def outflow(self) -> csr_array:
         """V D."""
         return self.flows[1] - self.flows[0]
 
-    @cached_property
+    @property
     def difference(self) -> csr_array:
         """Δ: within a level, the high cell less the low one."""
         per_area = np.divide(-1, self.area, out=np.zeros(len(self.area)), where=self.area > 0)

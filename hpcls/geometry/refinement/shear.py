@@ -17,7 +17,7 @@ from hpcls_kernels.spaces import Array, Indices
 
 from ..sides import Plane
 from .links import Neighbours, jumps
-from .numbering import scaled
+from .numbering import compact, scaled
 from .seams import Seam
 from .tree import Points
 
@@ -62,7 +62,9 @@ class Derivative:
             self._inner += linked(near.high, end, 0, 1) @ (values[near.high] - values[near.low])
             for side, cells in enumerate(near.at_side):
                 corners = numbering.tree.moved(numbering.cells.take(cells), a, end)
-                self._walls.append((side, linked(cells, end, side, 0.5), values[cells], corners))
+                to_edges = linked(cells, end, side, 0.5).tocsc()
+                self._walls.append((side, to_edges, values[cells], corners))
+        self._inner = compact(self._inner)
 
     def walls(self, planes: Iterable[Plane]) -> Iterator[Wall]:
         (a, b), top = self._axes, self._numbering.tree.top
@@ -78,7 +80,7 @@ class Derivative:
 
     def matrix(self, slip_factors: Mapping[Plane, Array]) -> csr_array:
         held = [
-            x.to_edges
+            x.to_edges.tocsr()
             @ scaled(
                 -x.plane.outward * np.multiply(*x.factors(self._axes[0], slip_factors[x.plane])),
                 x.velocity,

@@ -76,6 +76,13 @@ class Storage:
         fits = all(n <= room for n, room in zip(counts, self.room, strict=True))
         return fits and counts[0] > _EMPTY * self.room[0]
 
+    def tidy(self) -> None:
+        """Give back the memory in which the matrices were worked out."""
+        used = "seams" in vars(self.now)
+        self.now.forget()
+        if used:
+            self.backend.release()
+
     def adopt(self, now: Matrices) -> None:
         """A tree that it `holds`."""
         self.now = now

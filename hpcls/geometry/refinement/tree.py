@@ -82,7 +82,7 @@ class Tree:
             cells += [self.moved(x, axis, -1) for x in cells]
         return np.minimum.reduce([self.leaf_level(x) for x in cells])
 
-    @functools.cached_property
+    @property
     def leaves(self) -> Points:
         count, found = len(self.grid.cells), []
         block = np.indices((1 << BRICK,) * count).reshape(count, 1, -1)

@@ -82,6 +82,11 @@ class FusedCpuBackend(FusedBackend):
         block, self._slab = self._slab[:size], self._slab[size:]
         return block
 
+    def release(self) -> None:
+        super().release()
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what numpy frees
+            trim(0)
+
     def peek(self, x: Vector) -> np.ndarray:
         return x.data.owned
 
