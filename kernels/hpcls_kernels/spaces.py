@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +52,8 @@ class Space:
 
     grid: Grid
     staggered: tuple[bool, ...]
+    #: Whether its vectors may be overwritten after a program has captured them.
+    changes: ClassVar[bool] = False
 
     @cached_property
     def shape(self) -> tuple[int, ...]:

@@ -80,7 +80,7 @@ def test_a_regrid_neither_traces_nor_compiles():
     levels.regrid(stepper, tree := levels.leaves.tree)
     programs, cells = len(simulation.backend._compiled), simulation.diagnostics["cells"]
     bricks = tree.bricks.copy()
-    bricks[5, 3] = 1
+    bricks.flat[bricks.argmin()] += 1
     assert levels.regrid(stepper, tree.with_bricks(bricks).nested()) is stepper
     simulation.step()
     assert simulation.diagnostics["cells"] > cells

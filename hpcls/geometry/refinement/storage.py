@@ -36,6 +36,7 @@ class LeafSpace(Space):
 
     of: Space
     lowered: Callable[[Kronecker], Linear]
+    changes = True
 
     def product(self, matrix: Matrix, x: Vector) -> Vector:
         if isinstance(matrix, Kronecker) and matrix.columns is self.of:

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
-from ..trees import Outline, builder, flatten
+from ..trees import Outline, builder, flatten, unflatten
 from ..vectors import Vector
 from .eager import CallingBackend
+from .graph import Tracer
 from .layout import NO_GHOSTS, Buffer, Layout, Reach
 from .program import Program
 from .record import Recorder
@@ -49,6 +50,7 @@ class FusedBackend(CallingBackend):
         super().__init__()
         self._layouts: dict[Grid, Layout] = {}
         self._compiled: dict[Hashable, Callable[[list[Any]], Any]] = {}
+        self._tracer: Tracer | None = None
         self._routines: dict[Hashable, Routine] = {}
 
     @abstractmethod
@@ -123,6 +125,15 @@ class FusedBackend(CallingBackend):
             self._fill_ghosts(list(stale.items()))
 
     def call(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
+        """During a trace, what depends on captured vectors alone is computed once: unless those
+        may change."""
+        if tracer := self._tracer:
+            outline = flatten(arguments, leaves := list[Any]())
+            if any(isinstance(x, Vector) and x.space and x.space.changes for x in leaves):
+                lifted = (
+                    tracer.wrap(tracer.lift(x.data)) if isinstance(x, Vector) else x for x in leaves
+                )
+                return function(*unflatten(outline, lifted))
         return self._run(function, arguments, fused=True)
 
     def call_program(self, function: Callable[..., R], arguments: tuple[Any, ...]) -> R:
@@ -152,7 +163,11 @@ class FusedBackend(CallingBackend):
         self, function: Callable[..., Any], outline: Outline, leaves: list[Any]
     ) -> Routine:
         if (function, outline) not in self._routines:
-            routine = Routine(function, outline, leaves, self.layout, self.team, self.gathers)
+            outer, self._tracer = self._tracer, Tracer(self.gathers)
+            try:
+                routine = Routine(function, outline, leaves, self.layout, self.team, self._tracer)
+            finally:
+                self._tracer = outer
             self._routines[function, outline] = routine
         return self._routines[function, outline]
 

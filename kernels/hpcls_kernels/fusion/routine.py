@@ -37,10 +37,10 @@ class Routine:
         leaves: list[Any],
         layout_of: Callable[[Grid], Layout],
         team: Team,
-        gathers: bool,
+        tracer: Tracer,
     ) -> None:
         self._layout_of, self._team = layout_of, team
-        tracer, results = Tracer(gathers), list[Any]()
+        results: list[Any] = []
         self.inputs = [input_for(leaf) for leaf in leaves]
         result = function(*unflatten(outline, map(tracer.wrap, self.inputs)))
         self.outline = flatten([result], results)
