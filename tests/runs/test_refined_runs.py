@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import assert_same_fields, assert_same_run, finished, needs, refined
+from helpers import assert_same_fields, assert_same_run, channel, device, finished, needs, refined
 from hpcls.inputs import memory
 from hpcls.plots import draw_run
 
@@ -85,6 +85,25 @@ def test_a_regrid_neither_traces_nor_compiles():
     simulation.step()
     assert simulation.diagnostics["cells"] > cells
     assert len(simulation.backend._compiled) == programs
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("case", "upper"), [(device, [3, 2]), (channel, [1.2, 3])])
+def test_a_regrid_in_place_leaves_no_weight_of_a_side_or_solid_behind(case, upper):
+    """The plain run is built anew on the same tree."""
+    mesh = {"cells": [32, 40], "lower": [0, 0], "upper": upper, "levels": 2, "detail": 0.2}
+    tables = case(solver={"tolerance": 1e-11}).tables() | {"mesh": mesh}
+    runs = hpcls.Simulation(tables), hpcls.Simulation(tables, fuse=False)
+    runs[1]._computation.levels.leaves.storage.holds = lambda _: False
+    for simulation in runs:
+        simulation.step()
+        computation, tree = simulation._computation, simulation._domain.fields.tree
+        bricks, before = tree.bricks.copy(), computation.stepper
+        bricks.flat[bricks.argmin()] += 1
+        computation.stepper = computation.levels.regrid(before, tree.with_bricks(bricks))
+        assert (computation.stepper is before) == simulation.backend.fused
+        simulation.step(2)
+    assert_same_fields(*runs, 1e-8)
 
 
 def test_a_run_that_outgrows_the_memory_leaves_a_checkpoint(monkeypatch):
