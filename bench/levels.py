@@ -25,8 +25,14 @@ _CELL = 2e-3 / 64  # of the drop's finest level, in m
 class Cost(NamedTuple):
     seconds: float
     peak: int  # bytes
+    regrid_peak: int  # after one more regrid, in case there was none
+    regrid_steps: float  # what that cost
     cells: float
     regrids: int
+
+
+def _peak() -> int:
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _run(case: hpcls.Case, start: float, end: float) -> Cost:
@@ -38,9 +44,14 @@ def _run(case: hpcls.Case, start: float, end: float) -> Cost:
     while simulation.time < end:
         simulation.step()
         rows.append(simulation.diagnostics)
+    seconds, peak = simulation.backend.clock() - clock, _peak()
+    if levels := simulation._computation.levels:
+        levels.regrid(simulation._stepper, levels.leaves.tree)
     return Cost(
-        (simulation.backend.clock() - clock) / (simulation.time - began) * (end - start),
-        1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        seconds / (simulation.time - began) * (end - start),
+        peak,
+        _peak(),
+        (simulation.backend.clock() - clock - seconds) / seconds * (len(rows) - 1),
         sum(row["cells"] for row in rows) / len(rows),
         len({row["regridded"] for row in rows}) - 1,
     )
@@ -78,6 +89,8 @@ def drop() -> Iterator[Line]:
     slower = 8 * whole.seconds / 5e-5 / (refined.seconds / 5.5e-4)
     yield "a drop 64 cells across in 512³, up to t = 0.6 ms", slower, "at least 8; aim 25"
     yield "  its peak memory", 8 * whole.peak / refined.peak, "at least 10"
+    yield "  the same, with a regrid", 8 * whole.peak / refined.regrid_peak, "at least 10"
+    yield "  steps that a regrid costs", refined.regrid_steps, ""
     share = refined.cells / math.prod([512] * 3)
     yield f"  share of the cells, with {refined.regrids} regrids", share, ""
 

@@ -128,14 +128,14 @@ def threads() -> Iterator[Line]:
     yield "the same beside a busy process", worst, "at most 1.5"
 
 
-def _heavy_steps(*launches: tuple[list[str], list[str]]) -> float:
+def _heavy_steps(*launches: tuple[list[str], list[str]], count: int = 12) -> float:
     """Seconds per 1024² step at 1000:1, for some runs at once: each a launcher and options."""
     with tempfile.TemporaryDirectory() as folder:
         case = [
             "ellipse",
             "--set=mesh.cells=[1024,1024]",
             "--set=fluids.density=[1,1e-3]",
-            "--set=time.max_steps=12",
+            f"--set=time.max_steps={count}",
             "--set=output.figures=false",
         ]
         runs = [
@@ -155,9 +155,10 @@ def _heavy_steps(*launches: tuple[list[str], list[str]]) -> float:
 
 def ranks() -> Iterator[Line]:
     one: tuple[list[str], list[str]] = [], ["--backend=petsc"]
+    two: tuple[list[str], list[str]] = ["mpirun", "-n", "2"], []
     rounds = []
     for _ in range(3):
-        alone, both = _heavy_steps(one), _heavy_steps((["mpirun", "-n", "2"], []))
+        alone, both = _heavy_steps(one), _heavy_steps(two)
         rounds.append(
             [
                 alone / both,
@@ -167,6 +168,8 @@ def ranks() -> Iterator[Line]:
         )
     speed_up, against_threads, ceiling = np.median(rounds, axis=0)
     yield "two ranks over one, 1024² at 1000:1", speed_up, "at least 1.8; aim 1.95"
+    longer = (partial(_heavy_steps, x, count=50) for x in (one, two))
+    yield "  over 50 steps, not 12", in_turns(*longer, 3), "the first one maps the memory"  # type: ignore[arg-type, call-arg]
     yield "  two unconnected runs at once, over one", ceiling, "what the machine allows"
     yield "two ranks' time over two threads'", against_threads, "at most 1.3; aim 1.0"
 
