@@ -2,7 +2,7 @@
 
     python bench/levels.py [bubble] [drop]
 
-Compilation is left out, and regrids count. It takes about a quarter of an hour, and 5 GB.
+Compilation is left out, and regrids count. It takes about a quarter of an hour, and 6 GB.
 """
 
 from __future__ import annotations

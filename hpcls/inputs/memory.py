@@ -16,7 +16,7 @@ from ..case.schema import Case
 from ..errors import InputError, OutgrownError
 
 #: Of a mesh with levels, at the peak of a regrid.
-_LEAF_BYTES = 5000
+_LEAF_BYTES = 7000
 
 
 def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
