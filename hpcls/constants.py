@@ -66,6 +66,9 @@ class Constants:
     #: energy. That is the peak of a pipe's flow.
     intake_peak: float = 2.0
 
+    #: A face is open by at most this many times the volume beside it. So a sliver closes gradually.
+    #: It shapes the cut cells, so a stored run with solids would change its volume without it.
+    widest_face: float = 16.0
     #: A cell has at least this share of the area that flow passes through. So none sets the step.
     least_cut_volume: float = 1 / 3
     #: The surface energy sees at most so many times a cell's volume of its faces. So none is stiff.

@@ -61,7 +61,9 @@ class Weights(NamedTuple):
 @fused
 def _weights(ops: Discretization, share: Vector, aperture: Vector, gradient: Vector) -> Weights:
     share = select(share - 1e-9, share, 0)
-    aperture = select(minimum(aperture - 1e-9, lesser(ops, share)), aperture, 0)
+    aperture = minimum(
+        select(aperture - 1e-9, aperture, 0), CONSTANTS.widest_face * lesser(ops, share)
+    )
     widest = second = 0 * share
     for side in (*(ops.low_face @ aperture).parts, *(ops.high_face @ aperture).parts):
         widest, second = maximum(widest, side), maximum(second, minimum(widest, side))

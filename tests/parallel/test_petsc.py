@@ -69,6 +69,7 @@ def test_petsc_options_reach_ksp():
 
 
 @pytest.mark.parametrize("rank", [0, 2])
+@pytest.mark.long
 def test_an_error_on_one_rank_ends_them_all_with_one_message(rank):
     Path("fail.py").write_text(
         f"""

@@ -22,12 +22,14 @@ def drop(x, y, radius=50e-6, **keys):
 @pytest.mark.parametrize(
     "name", ["bubble-in-stream", "flying-drops", "two-layer-shear", "sloshing"]
 )
+@pytest.mark.long
 def test_validation(name, tmp_path):
     findings = list(VALIDATIONS[name].function(Lab(lambda: get_backend("cpu"), tmp_path)))
     assert findings and [finding.row() for finding in findings if not finding.passed] == []
 
 
 @needs("cc")
+@pytest.mark.long
 def test_a_microdrop_falls():
     columns = history(hpcls.load_case("microdrop-falling", time={"end": 1e-3}))
     assert columns["centroid_y"][0] - columns["centroid_y"][-1] == pytest.approx(4.6e-6, rel=0.05)
@@ -241,6 +243,7 @@ def test_the_subgrid_model_does_not_rub_on_walls():
     assert flow.diagnostics["dissipated"] < 1e-9
 
 
+@pytest.mark.long
 def test_a_contact_line_makes_no_energy_with_implicit_friction():
     ball = {"kind": "sphere", "center": [0, 0], "radius": 1, "contact_angle": 120, "wall": "slip"}
     simulation = hpcls.Simulation(

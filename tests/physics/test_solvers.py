@@ -94,6 +94,7 @@ def viscous_iterations(cells):
     return max(s.iterations for s in stepper.attempt(5e-4).advance.solves if s.name == "viscous")
 
 
+@pytest.mark.long
 def test_the_viscous_solve_hardly_slows_with_the_mesh():
     """With the diagonal alone, its iterations would grow fourfold."""
     assert viscous_iterations(192) < 2 * viscous_iterations(48)

@@ -28,6 +28,7 @@ def slug(force, end, **wall):
     return rows["mean_velocity_x"][-1]
 
 
+@pytest.mark.long
 def test_hysteresis_holds_a_plug_up_to_its_limit():
     limit = np.cos(np.radians(70))
     assert abs(slug(0.9 * limit, 12, contact_angle=[70, 110])) < 1e-3
@@ -110,6 +111,7 @@ def test_solids_pull_a_meniscus_as_sides_do(angle):
     assert _drawn_in(angle, solid=[far]) == pytest.approx(by_sides, rel=0.02)
 
 
+@pytest.mark.long
 def test_a_drop_that_is_pinned_on_a_nozzle_is_held_by_it():
     rows = history(hpcls.load_case("dripping-tap", time={"max_steps": 400}))
     budget = rows["mechanical"] + rows["dissipated"] - rows["supplied"]

@@ -67,6 +67,7 @@ def test_three_kernels_are_enough():
     assert_same_fields(hpcls.load("run"), finished(case, fuse=False), 1e-8)
 
 
+@pytest.mark.long
 def test_millimetres_and_metres_give_the_same_result():
     def water_drop(unit):
         """`unit` is the number of length units in a metre. Mass and time stay in kg and s."""
@@ -95,6 +96,7 @@ def test_millimetres_and_metres_give_the_same_result():
     np.testing.assert_allclose(millimetres.velocity[1] / 1000, metres.velocity[1], atol=1e-8)
 
 
+@pytest.mark.long
 def test_the_papers_scheme_conserves_energy_and_midpoint_does_not():
     kept, midpoint = (
         history(small((64, 64), 400, scheme=PAPER_SCHEME | {"curvature": curvature}), fuse=False)
@@ -154,6 +156,7 @@ def test_a_fixed_step_is_kept_and_the_run_ends_on_time():
 
 
 @needs("cc")
+@pytest.mark.long
 def test_validate_fails_when_a_figure_is_off(monkeypatch):
     from hpcls.cli import main
     from hpcls.physics.surface import Surface

@@ -85,6 +85,7 @@ def test_the_wall_time_stops_the_run_with_a_checkpoint():
     assert hpcls.load("run").steps == summary()["steps"] > 0
 
 
+@pytest.mark.long
 def test_after_kill_9_at_any_moment_the_run_finishes_as_if_unbroken(unbroken):
     arguments, moments = ["run", *WRITER, "--out", "run", "--resume"], random.Random(0)
     execute([sys.executable, "-c", _DIES_WRITING, *arguments], status=-signal.SIGKILL)

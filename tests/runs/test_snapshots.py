@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import PVPYTHON, busy, cli, execute, needs, small
+from helpers import PVPYTHON, busy, cli, execute, needs, refined, small
 from hpcls.inputs.template import case_text
 
 
@@ -29,6 +29,7 @@ def read(path):
 @needs("vtk")
 @pytest.mark.parametrize("ranks", [0, pytest.param(4, marks=needs("petsc"))])
 @pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.long
 def test_vtk_reads_the_values_axes_and_times(dimensions, ranks):
     case = busy(dimensions, time={"end": 0.05}, output={"fields_every": 0.025})
     Path("case.toml").write_text(case_text(case, "", resolved=True))
@@ -62,11 +63,14 @@ json.dump(found, open("found.json", "w"))
 
 
 @needs("paraview")
-def test_paraview_opens_the_series():
+@pytest.mark.filterwarnings("ignore:.*under-resolved")
+@pytest.mark.parametrize("case", [small, refined])
+def test_paraview_opens_the_series(case):
     """With an expat that defers its parsing, this fails for a plain `encoding="raw"`."""
-    hpcls.Simulation(small(steps=3)).run("run")
+    hpcls.Simulation(case(steps=3), fuse=False).run("run")
     Path("open.py").write_text(_IN_PARAVIEW)
     execute([PVPYTHON, "open.py"])
-    snapshots = hpcls.load("run").snapshots
-    expected = [[x.time, x.marker.size, x.pressure.min(), x.pressure.max()] for x in snapshots]
+    run = hpcls.load("run")
+    cells = run.summary["cells"]
+    expected = [[x.time, cells, x.pressure.min(), x.pressure.max()] for x in run.snapshots]
     np.testing.assert_allclose(json.loads(Path("found.json").read_text()), expected, rtol=1e-14)
