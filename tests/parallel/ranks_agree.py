@@ -57,7 +57,7 @@ for name, pressure, fuse, sizes in RUNS:
         written = hpcls.load("run")
         assert_same_fields(written, expected, 1e-8)
         for ours, theirs in zip(written.snapshots[-1][2:], expected.snapshots[-1][2:], strict=True):
-            np.testing.assert_allclose(ours, theirs, atol=1e-6)
+            assert ours is theirs or np.allclose(ours, theirs, 1e-7, 1e-6)
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)
     np.testing.assert_allclose(
