@@ -64,7 +64,7 @@ def contacts_of(domain: Domain, tension: float, buoyancy: float) -> Contacts:
     if cut and cut.splits_cells:
         marks.append(cut.share * (1 - cut.share))
         near_cut = near(domain.uncut, marks[-1])
-    near_any = near(domain.uncut, sum(marks[1:], marks[0])) if marks else None
+    near_any = near(domain.uncut, add_parts(Block(marks))) if marks else None
     return Contacts(sides, wetted, near_cut, near_any)
 
 
@@ -81,7 +81,7 @@ def pinning(domain: Domain, tension: float) -> tuple[Hysteresis, ...]:
     strength = domain.fields.fixed(
         wall_density, domain, lambda x: tension * hysteresis(x.contact_angle)
     )
-    return () if strength is None else (Hysteresis(domain.ops, strength),)
+    return () if strength is None else (Hysteresis(strength),)
 
 
 def line_friction(domain: Domain) -> tuple[LineFriction, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from hpcls_kernels import Block, Space, Vector, add_parts, fused, select, single
 from hpcls_kernels.vectors import Operand
@@ -16,24 +17,31 @@ from ..geometry.domain import Domain
 from ..geometry.velocity_gradient import VelocityGradient
 from ..open_sides.parts import with_open_sides
 from ..physics.balance import InterfaceBalance
-from ..physics.beach import Damping
 from ..physics.checkerboard import Checkerboard
-from ..physics.contact_lines import ContactZone, FadedDrift
+from ..physics.contact_lines import FadedSharpening
 from ..physics.deconvolution import Deconvolution
 from ..physics.energies import EnergyTerm, FreeEnergy, MixingEntropy
 from ..physics.fluids import Blend, Fluids, Profile
 from ..physics.limiters import LIMITERS
-from ..physics.marker import CentredAdvection
+from ..physics.marker import centred_face_value
 from ..physics.model import Model
-from ..physics.momentum import AddedForce, BodyForce, Capillarity, Convection, ForceTerm, Gravity
+from ..physics.momentum import (
+    AddedForce,
+    ForceTerm,
+    Gravity,
+    beach,
+    body_force,
+    capillarity,
+    convection,
+)
 from ..physics.self_force import SelfForce
 from ..physics.sharpening import Sharpening
-from ..physics.subgrid import Smagorinsky, SurfaceEddies
+from ..physics.subgrid import Smagorinsky, surface_eddies
 from ..physics.surface import Surface
 from ..physics.terms import Advection, Drift, Force
 from ..physics.viscosity import ViscousStress
 from ..physics.wetting import LineFriction, WithLineFriction
-from ..stepping.paper import LimitedAdvection, MidpointCapillarity
+from ..stepping.paper import limited_face_value, midpoint_capillarity
 from .contacts import Contacts, contacts_of, line_friction, pinning
 
 
@@ -43,14 +51,12 @@ def build_model(
     energies: Sequence[EnergyTerm] = (),
     forces: Sequence[ForceTerm] = (),
 ) -> Model:
-    case, ops, profile = domain.case, domain.ops, _profile(domain)
+    case, fixed, profile = domain.case, domain.fields.fixed, _profile(domain)
     pairs = case.fluids.density, case.fluids.viscosity
-    fluids = Fluids(
-        *(Blend(inside if two_phase else outside, outside) for inside, outside in pairs)
-    )
+    fluids = Fluids(*(Blend(inside if two_phase else outer, outer) for inside, outer in pairs))
     density, tension = fluids.density, case.fluids.surface_tension * two_phase
     buoyancy = abs(density.inside - density.outside) * math.hypot(*case.gravity)
-    contacts = domain.fields.fixed(contacts_of, domain, tension, buoyancy)
+    contacts = fixed(contacts_of, domain, tension, buoyancy)
     surface = _surface(domain, profile, contacts, tension)
     energy = FreeEnergy(
         _surface_terms(domain, surface),
@@ -58,35 +64,37 @@ def build_model(
         tuple(energies),
         tension / profile.widest_cell**2 + buoyancy,
     )
-    zone = None if contacts.near_any is None else ContactZone(ops, fluids, contacts.near_any)
-    drifts = _drifts(domain, profile, fluids, energy, contacts, zone) if two_phase else ()
+    drifts = _drifts(domain, energy, contacts) if two_phase else ()
     capillary: tuple[Force, ...] = ()
     balances: tuple[InterfaceBalance, ...] = ()
     if energy.intrinsic or energy.custom:
         midpoint = case.scheme.curvature == "midpoint"
-        capillary = (MidpointCapillarity(ops) if midpoint else Capillarity(ops),)
+        capillary = (midpoint_capillarity if midpoint else capillarity,)
         capillary += tuple(x for x in drifts if isinstance(x, Deconvolution))
         if two_phase and not (midpoint or case.velocity.prescribed):
             cut = contacts.near_cut
             flush = contacts.wetted if cut is None else contacts.sides
-            own = SelfForce(ops, surface, flush, energy.gravitational, cut is not None)
-            balances = (InterfaceBalance(ops, fluids, own, energy.force_scale, zone, cut),)
+            own = SelfForce(tension, flush, energy.gravitational, cut is not None)
+            balances = (InterfaceBalance(own, energy.force_scale, cut, contacts.near_any),)
     gravity, body = _body_forces(domain, density)
-    subgrid, eddies = _subgrid(domain, profile, density, energy, tension, buoyancy)
+    subgrid = _smagorinsky(domain, profile, density)
     holding, friction = pinning(domain, tension), line_friction(domain) if two_phase else ()
-    added: list[Force] = [*holding, *(AddedForce(ops, fluids, term) for term in forces)]
+    terms: list[Force] = [convection, *capillary, *gravity, *body, *subgrid]
+    if case.scheme.subgrid == "surface" and energy.intrinsic and not density.uniform:
+        terms.append(partial(surface_eddies, domain.slipping, tension, buoyancy))
+    terms += [*holding, *map(AddedForce, forces)]
     if case.beach:
-        added.append(Damping(ops, fluids, domain.fields.fixed(damping_rate, case, domain.fields)))
+        terms.append(partial(beach, fixed(damping_rate, case, domain.fields)))
     model = Model(
-        ops=ops,
+        ops=domain.ops,
         fluids=fluids,
         profile=profile,
         surface=surface,
         free_energy=energy,
-        advection=_advection(domain, profile, density, energy) if two_phase else None,
+        advection=_advection(domain, energy) if two_phase else None,
         drifts=drifts,
         balances=balances,
-        forces=(Convection(ops, density), *capillary, *gravity, *body, *eddies, *subgrid, *added),
+        forces=tuple(terms),
         viscosity=_viscosity(domain, profile, fluids, friction),
         boundaries=(),
         capillary=capillary,
@@ -132,33 +140,24 @@ def _surface(domain: Domain, profile: Profile, contacts: Contacts, tension: floa
 def _surface_terms(domain: Domain, surface: Surface) -> tuple[EnergyTerm, ...]:
     if not (surface.tension and domain.case.scheme.sharpening):
         return (surface,) if surface.tension else ()
-    return surface, Checkerboard(surface.tension, surface.epsilon)
+    return surface, Checkerboard(CONSTANTS.checkerboard * surface.tension, surface.epsilon)
 
 
-def _advection(domain: Domain, profile: Profile, density: Blend, energy: FreeEnergy) -> Advection:
+def _advection(domain: Domain, energy: FreeEnergy) -> Advection:
     if domain.case.scheme.sharpening:
-        return CentredAdvection(domain.ops, profile)
-    inertia = max(density.inside, density.outside) * energy.force_scale
-    return LimitedAdvection(domain.ops, LIMITERS[domain.case.scheme.limiter], inertia)
+        return centred_face_value
+    return partial(limited_face_value, LIMITERS[domain.case.scheme.limiter], energy.force_scale)
 
 
-def _drifts(
-    domain: Domain,
-    profile: Profile,
-    fluids: Fluids,
-    energy: FreeEnergy,
-    contacts: Contacts,
-    zone: ContactZone | None,
-) -> tuple[Drift, ...]:
-    ops, scheme = domain.ops, domain.case.scheme
-    if not scheme.sharpening:
+def _drifts(domain: Domain, energy: FreeEnergy, contacts: Contacts) -> tuple[Drift, ...]:
+    if not (scheme := domain.case.scheme).sharpening:
         return ()
-    gradient = VelocityGradient(domain.mesh, ops, domain.uncut)
-    plain = Sharpening(ops, profile, gradient, LIMITERS[scheme.limiter], scheme.sharpening)
-    sharpening: Drift = FadedDrift(plain, zone) if zone else plain
+    gradient, zone = VelocityGradient(domain.mesh, domain.ops, domain.uncut), contacts.near_any
+    parts = gradient, LIMITERS[scheme.limiter], scheme.sharpening
+    sharpening = Sharpening(*parts) if zone is None else FadedSharpening(*parts, zone)
     if domain.case.velocity.prescribed or not energy.intrinsic:
         return (sharpening,)
-    return sharpening, Deconvolution(ops, profile, gradient, fluids.density, contacts.near_cut)
+    return sharpening, Deconvolution(gradient, contacts.near_cut)
 
 
 def _body_forces(domain: Domain, density: Blend) -> tuple[tuple[Gravity, ...], tuple[Force, ...]]:
@@ -169,8 +168,8 @@ def _body_forces(domain: Domain, density: Blend) -> tuple[tuple[Gravity, ...], t
         for kind in (True, False)
     )
     forced = any(endless) or case.forcing.shake or case.forcing.pressure_gradient
-    gravity = (Gravity(ops, density, upright),) if any(upright) else ()
-    return gravity, (BodyForce(ops, density, endless),) if forced else ()
+    gravity = (Gravity(density, upright),) if any(upright) else ()
+    return gravity, (partial(body_force, endless),) if forced else ()
 
 
 def _viscosity(
@@ -182,14 +181,10 @@ def _viscosity(
     return (WithLineFriction(*parts, *friction) if friction else ViscousStress(*parts),)
 
 
-def _subgrid(
-    domain: Domain, profile: Profile, density: Blend, energy: FreeEnergy, *restoring: float
-) -> tuple[tuple[Smagorinsky, ...], tuple[SurfaceEddies, ...]]:
-    ops, kind, cell = domain.ops, domain.case.scheme.subgrid, profile.epsilon / profile.thickness
-    if kind == "smagorinsky":
-        if domain.case.levels > 1:
-            cell = domain.fields.fixed(domain.fields.cell_size, domain.mesh.cells)
-        return (Smagorinsky(ops, domain.slipping, density, cell),), ()
-    if kind == "surface" and energy.intrinsic and not density.uniform:
-        return (), (SurfaceEddies(ops, domain.slipping, density, cell, *restoring),)
-    return (), ()
+def _smagorinsky(domain: Domain, profile: Profile, density: Blend) -> tuple[Smagorinsky, ...]:
+    if domain.case.scheme.subgrid != "smagorinsky":
+        return ()
+    cell, fields = profile.epsilon / profile.thickness, domain.fields
+    if fields.refined:
+        cell = fields.fixed(fields.cell_size, domain.mesh.cells)
+    return (Smagorinsky(domain.slipping, density, cell),)

@@ -31,6 +31,9 @@ _SLAB_POINTS = 1 << 17
 
 
 class Fields:
+    #: Whether its cells are the leaves of several levels, and not the mesh's own.
+    refined = False
+
     def __init__(self, mesh: Mesh, backend: Backend) -> None:
         self.mesh, self.backend = mesh, backend
 

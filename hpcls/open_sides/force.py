@@ -54,7 +54,7 @@ class BoundaryForce:
         brought = zip(faces.tangents, given.tangential, strict=False)
         return -leaving * velocity, sum((turn @ (entering * x) for turn, x in brought), along)
 
-    def act(self, flow: Flow) -> Action:
+    def __call__(self, flow: Flow) -> Action:
         faces, ops, velocity = self.faces, self.faces.ops, flow.velocity
         marker, ones = faces.beside @ without_traces(flow.marker), ones_like(velocity)
         neutral, force = self._momentum_flux(flow)

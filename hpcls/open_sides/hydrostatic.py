@@ -26,9 +26,7 @@ def load(
     density = model.fluids.density(flow.face_value) * ones_like(flow.face_value)
     force = ops.fractions.area_over_volume @ (density * Block(gravity))
     for capillarity in model.capillary[:1]:
-        force = (
-            force + capillarity.act(flow).force - jump * (ops.grad @ without_traces(flow.marker))
-        )
+        force = force + capillarity(flow).force - jump * (ops.grad @ without_traces(flow.marker))
     return ops.open @ (ops.fractions.volume_over_area @ force)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, clip, ones_like, select
+from hpcls_kernels import Block, Vector, add_parts, clip, ones_like, select
 
 from ..constants import CONSTANTS
 from ..physics.band import Mask, NarrowBand
@@ -31,19 +31,17 @@ class OutletSponge(FreeEnergy):
 
     def derivative(self, band: NarrowBand, marker: Vector) -> DampedPotential:
         ops, width, jumps = band.ops, CONSTANTS.sponge_cells, []
-        first, *others = (term.potential(ops, marker) for term in self.surface)
-        damped = whole = band.cells.restrict(sum(others, first))
+        whole = add_parts(Block(term.potential(ops, marker) for term in self.surface))
+        damped = whole = band.cells.restrict(whole)
         for _, depth in self.layers:
             jumps.append(0.0)
             if depth is not None:
                 depth = ones_like(marker) * depth
-                fade, near = (
-                    clip(2 - depth / width, 0, 1),
-                    select(4 * width - depth, band.labels, 0),
-                )
+                fade = clip(2 - depth / width, 0, 1)
+                near = Mask(select(4 * width - depth, band.labels, 0))
                 weight = ops.volume @ ((1 - fade) * marker * (1 - marker))
                 least = 1e-3 * ops.least_volume
-                jumps[-1] = Mask(near).total(weight * whole) / (Mask(near).total(weight) + least)
+                jumps[-1] = near.total(weight * whole) / (near.total(weight) + least)
                 damped = damped + fade * (jumps[-1] - damped)
         value = sum((term.potential(ops, marker) for term in self.gravitational), damped)
         restrict = band.cells.restrict

@@ -15,11 +15,10 @@ from hpcls_kernels import Block, Vector, add_parts, clip, maximum, minimum, ones
 from hpcls_kernels.labels import lookup
 
 from ..constants import CONSTANTS
-from ..geometry.discretization import Discretization
 from .bounds import spare
-from .contact_lines import ContactZone
-from .fluids import Fluids, without_traces
-from .self_force import InterfaceSums, SelfForce, along
+from .contact_lines import paying_friction
+from .fluids import without_traces
+from .self_force import InterfaceSums, SelfForce
 from .terms import Action, Budget, Flow
 
 
@@ -29,39 +28,38 @@ class Interfaces(NamedTuple):
     free: tuple[Vector, ...]
 
 
+def _mass(flow: Flow) -> Vector:
+    """On faces: the density of the fluid that is accelerated. On a face that a solid nearly closes
+    it counts as little as the pressure does, which could not resist it otherwise."""
+    mean = flow.ops.mean @ without_traces(flow.marker)
+    share = mean * (1 - mean) / (mean * (1 - mean) + CONSTANTS.balance_edge)
+    return minimum(flow.ops.fractions.area_over_volume @ share, 1) * flow.density
+
+
 @dataclass(frozen=True, eq=False)
 class InterfaceBalance:
-    ops: Discretization
-    fluids: Fluids
     self_force: SelfForce
     force_scale: float
-    contact_zone: ContactZone | None
-    near_cut: Vector | None  # 1 on the faces near cells that a solid splits
-
-    def mass(self, marker: Vector) -> Vector:
-        """On faces: the density of the fluid that is accelerated. On a face that a solid nearly
-        closes it counts as little as the pressure does, which could not resist it otherwise."""
-        mean = self.ops.mean @ without_traces(marker)
-        share = mean * (1 - mean) / (mean * (1 - mean) + CONSTANTS.balance_edge)
-        share = minimum(self.ops.fractions.area_over_volume @ share, 1)
-        return share * self.fluids.face_density(self.ops, marker)
+    #: 1 on the faces near cells that a solid splits; and on those near wetted walls too.
+    near_cut: Vector | None
+    contact_zone: Vector | None
 
     def downhill(self, flow: Flow) -> Vector:
         """The largest flux by which the profile relaxes."""
         steep = CONSTANTS.relaxation_slope * self.force_scale + 1e-150
-        return -clip(flow.slope / steep, -1, 1) * spare(self.ops, flow.marker, flow.max_dt)
+        return -clip(flow.slope / steep, -1, 1) * spare(flow)
 
     def solve(self, flow: Flow, phi: Vector, unpaid: Vector, free: tuple[Vector, ...]) -> Balance:
         """`phi` is that of the intrinsic energies, and `unpaid` the drift that no force repays."""
-        summed, velocity = InterfaceSums(flow, free[0].parts[0].space), flow.velocity
+        summed, velocity = InterfaceSums(flow, free), flow.velocity
         power, friction = unpaid * flow.slope, None
-        if self.contact_zone:
-            friction = flow.band.faces.restrict(self.contact_zone.friction(flow, power))
+        if self.contact_zone is not None:
+            friction = flow.band.faces.restrict(paying_friction(flow, self.contact_zone, power))
             power = power + friction * velocity
-        net = self.self_force.net(flow, phi, 0 if friction is None else friction, summed, free)
-        mass = self.mass(flow.marker)
+        net = self.self_force.net(summed, phi, 0 if friction is None else friction)
+        mass = _mass(flow)
         inertia, momentum = maximum(summed.per_axis(mass), 1e-300), summed.per_axis(mass * velocity)
-        mean = along(free, momentum / inertia)  # the motion that r must leave alone
+        mean = summed.along(momentum / inertia)  # the motion that r must leave alone
         motion = maximum(summed(mass * velocity * velocity) - add_parts(mean * momentum), 1e-300)
         push, work = -net / inertia, 0 * motion
         if (near := self.near_cut) is not None:
@@ -72,19 +70,12 @@ class InterfaceBalance:
         by_solids = maximum(minimum(debt, work), 0)
         debt, fastest = debt - by_solids, CONSTANTS.balance_damping / flow.max_dt
         # Energy is returned no faster than the interface stirs, or round-off would grow from rest.
-        stirring = sqrt(motion / add_parts(inertia)) / self.ops.finest
+        stirring = sqrt(motion / add_parts(inertia)) / flow.ops.finest
         paid = clip(debt, -minimum(stirring, fastest) * motion, fastest * motion)
         most = maximum(-summed(self.downhill(flow) * flow.slope), 1e-300)
         damping, relaxation = paid / motion, clip(debt - paid, 0, most) / most
-        tables = (
-            damping * mean + push,
-            push,
-            damping,
-            relaxation,
-            maximum(paid - debt, 0),
-            by_solids,
-        )
-        return Balance(self, *tables, friction)
+        acceleration, surplus = damping * mean + push, maximum(paid - debt, 0)
+        return Balance(self, acceleration, push, damping, relaxation, surplus, by_solids, friction)
 
 
 class Balance(NamedTuple):
@@ -107,8 +98,8 @@ class Balance(NamedTuple):
     def flux(self, flow: Flow) -> Vector:
         return _on_faces(flow, self.relaxation) * self.of.downhill(flow)
 
-    def act(self, flow: Flow) -> Action:
-        mass, damping = self.of.mass(flow.marker), _on_faces(flow, self.damping)
+    def __call__(self, flow: Flow) -> Action:
+        mass, damping = _mass(flow), _on_faces(flow, self.damping)
         force = mass * (_on_faces(flow, self.acceleration) - damping * flow.velocity)
         if self.of.near_cut is not None:
             further = CONSTANTS.balance_at_solids * _on_faces(flow, self.push)

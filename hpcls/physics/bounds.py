@@ -5,18 +5,18 @@ from __future__ import annotations
 from hpcls_kernels import Vector, clip, maximum, minimum, ones_like, select
 
 from ..constants import CONSTANTS
-from ..geometry.discretization import Discretization
 from .fluids import without_traces
 from .terms import Flow
 
 
-def bounded(ops: Discretization, flow: Flow, upwind: Vector, drift: Vector) -> Vector:
+def bounded(flow: Flow, upwind: Vector, drift: Vector) -> Vector:
     """The drift that is nearest to the given one, and safe for Euler steps up to `max_dt`.
 
     The flux of the `upwind` face value is safe. Each face gets as much of the rest as its two cells
     can afford.
     """
-    marker, velocity, dt, kept = flow.marker, flow.velocity, flow.max_dt, CONSTANTS.bounds_reserve
+    ops, marker, velocity = flow.ops, flow.marker, flow.velocity
+    dt, kept = flow.max_dt, CONSTANTS.bounds_reserve
     rate = without_traces(marker) * (ops.div @ velocity) - ops.div @ (velocity * upwind)
     safe = marker + dt * rate
     centring = velocity * (flow.face_value - upwind)
@@ -24,9 +24,8 @@ def bounded(ops: Discretization, flow: Flow, upwind: Vector, drift: Vector) -> V
     gross, net = dt * (ops.courant @ abs(rest)), dt / 2 * (ops.div @ rest)
     give = _affordable(safe - kept * marker, gross + net)
     take = _affordable(1 - safe - kept * (1 - marker), gross - net)
-    upwards, downwards = (
-        minimum(ops.below @ x, ops.above @ y) for x, y in ((give, take), (take, give))
-    )
+    upwards = minimum(ops.below @ give, ops.above @ take)
+    downwards = minimum(ops.below @ take, ops.above @ give)
     return select(rest, upwards, downwards) * rest - centring
 
 
@@ -34,11 +33,10 @@ def _affordable(have: Vector, need: Vector) -> Vector:
     return clip(have / maximum(need, 1e-300), 0, 1)
 
 
-def spare(ops: Discretization, marker: Vector, max_dt: float) -> Vector:
+def spare(flow: Flow) -> Vector:
     """A flux that is safe in either direction, on top of a bounded one: half of the reserve."""
-    scarce = maximum(minimum(marker, 1 - marker), 0)
-    surface = ops.courant @ ones_like(ops.mean @ marker)  # half of a cell's, over its volume
-    scarce, surface = (
-        pick(ops.below @ x, ops.above @ x) for pick, x in ((minimum, scarce), (maximum, surface))
-    )
-    return CONSTANTS.bounds_reserve / (4 * max_dt) * scarce / maximum(surface, 1e-100)
+    ops, scarce = flow.ops, maximum(minimum(flow.marker, 1 - flow.marker), 0)
+    scarce = minimum(ops.below @ scarce, ops.above @ scarce)
+    surface = ops.courant @ ones_like(scarce)  # half of a cell's, over its volume
+    surface = maximum(ops.below @ surface, ops.above @ surface)
+    return CONSTANTS.bounds_reserve / (4 * flow.max_dt) * scarce / maximum(surface, 1e-100)

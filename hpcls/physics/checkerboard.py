@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from hpcls_kernels import Vector, add_parts
 from hpcls_kernels.vectors import Operand
 
-from ..constants import CONSTANTS
 from ..geometry.discretization import Discretization
 from .band import Mask
 from .fluids import inner, logit, mixed
@@ -26,7 +25,7 @@ class Checkerboard:
     of θ (1 - θ) over the stencil, so it vanishes beside a pure cell, where the logit is very stiff.
     """
 
-    tension: float
+    strength: float  # c σ
     epsilon: Operand
 
     def _parts(self, ops: Discretization, marker: Vector) -> tuple[Vector, Vector]:
@@ -36,20 +35,12 @@ class Checkerboard:
 
     def energy(self, ops: Discretization, marker: Vector) -> float:
         weight, differences = self._parts(ops, marker)
-        amounts = ops.volume @ (
-            weight * weight * add_parts(differences * differences) / self.epsilon
-        )
-        return CONSTANTS.checkerboard * self.tension * Mask(mixed(marker)).total(amounts)
+        density = weight * weight * add_parts(differences * differences) / self.epsilon
+        return self.strength * Mask(mixed(marker)).total(ops.volume @ density)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
         (weight, differences), slope = self._parts(ops, marker), _logit_slope(marker)
         pull = weight * weight * differences / self.epsilon
         by_logit = self.epsilon * (ops.profile.checkerboard.adjoint @ (pull / self.epsilon))
         by_slope = ops.profile.smooth.adjoint @ (weight * add_parts(pull * differences))
-        return (
-            2
-            * CONSTANTS.checkerboard
-            * self.tension
-            * slope
-            * (by_logit + by_slope * slope * (1 - 2 * marker))
-        )
+        return 2 * self.strength * slope * (by_logit + by_slope * slope * (1 - 2 * marker))

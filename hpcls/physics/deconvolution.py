@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from hpcls_kernels import Block, Vector, add_parts, select
 
-from ..geometry.discretization import Discretization
 from ..geometry.velocity_gradient import VelocityGradient
-from .band import NarrowBand
-from .fluids import Blend, Profile, midway, mixed
-from .terms import Action, Flow, State
+from .fluids import Blend, midway, mixed
+from .terms import Action, Flow
 
 #: Half the variance of the logistic profile, over ε².
 _SPREAD = math.pi**2 / 6
@@ -29,42 +28,39 @@ class Deconvolution:
     flux's adjoint, so it does the work that the flux releases, and it has no net momentum.
     """
 
-    ops: Discretization
-    profile: Profile
     gradient: VelocityGradient
-    density: Blend
     near_cut: Vector | None  # the faces on which it is left out
-    repaid = True
+    repaid: ClassVar[bool] = True
 
-    @property
-    def _slip(self) -> float:
-        inside, outside = self.density.inside, self.density.outside
-        return 4 * inside * outside / (inside + outside) ** 2
-
-    def _weight(self, marker: Vector) -> Vector:
-        middle, mean = midway(self.ops, marker), (self.density.inside + self.density.outside) / 2
-        weight = _SPREAD / mean * self.profile.face_epsilon * self.density(middle)
+    def _weight(self, flow: Flow) -> Vector:
+        middle, density = midway(flow.ops, flow.marker), flow.fluids.density
+        weight = _SPREAD / density.mean * flow.profile.face_epsilon * density(middle)
         weight = weight * middle * (1 - middle)
         return weight if self.near_cut is None else weight * (1 - self.near_cut)
 
-    def prepare(self, band: NarrowBand, state: State) -> Vector:
+    def prepare(self, flow: Flow) -> Vector:
         """The last bracket, in cells."""
-        rows, n = self.gradient.of(state.velocity), self.profile.normal(self.ops, state.marker)
+        rows, n = self.gradient.of(flow.velocity), flow.normal
         sliding = Block(add_parts(row * n) for row in rows)
-        first, *others = (row * part for row, part in zip(rows, n.parts, strict=True))
-        shear = self._slip * sliding - sum(others, first)
-        return band.cells.restrict(_tangential(state.marker, shear, n))
+        turning = add_parts(Block(row * part for row, part in zip(rows, n.parts, strict=True)))
+        shear = _slip(flow.fluids.density) * sliding - turning
+        return flow.band.cells.restrict(_tangential(flow.marker, shear, n))
 
     def flux(self, flow: Flow, shear: Vector) -> Vector:
-        return self._weight(flow.marker) * (self.ops.normal_mean @ shear)
+        return self._weight(flow) * (flow.ops.normal_mean @ shear)
 
-    def act(self, flow: Flow) -> Action:
-        ops, marker, n = self.ops, flow.marker, self.profile.normal(self.ops, flow.marker)
-        on_faces = flow.on_mixed_faces(self._weight(marker) * flow.slope)
-        slope = _tangential(marker, self.gradient.mean_adjoint @ on_faces, n)
+    def __call__(self, flow: Flow) -> Action:
+        n, slip = flow.normal, _slip(flow.fluids.density)
+        on_faces = flow.on_mixed_faces(self._weight(flow) * flow.slope)
+        slope = _tangential(flow.marker, self.gradient.mean_adjoint @ on_faces, n)
         pairs = zip(n.parts, slope.parts, strict=True)
-        stress = [flow.band.cells.fill(a * slope - self._slip * b * n) for a, b in pairs]
-        return Action(flow.band.all_faces.fill(ops.passable @ self.gradient.adjoint(stress)))
+        stress = [flow.band.cells.fill(a * slope - slip * b * n) for a, b in pairs]
+        return Action(flow.band.all_faces.fill(flow.ops.passable @ self.gradient.adjoint(stress)))
+
+
+def _slip(density: Blend) -> float:
+    """1 - At²."""
+    return density.inside * density.outside / density.mean**2
 
 
 def _tangential(marker: Vector, vector: Vector, n: Vector) -> Vector:

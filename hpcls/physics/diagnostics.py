@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 from hpcls_kernels import Vector, add_parts, dot, fused, largest, ones_like, select, total
 
 from .model import Model
-from .terms import Action, Auxiliary, State
+from .terms import Auxiliary, State
 from .transport import flow_of, marker_rate
 
 #: For a periodic axis a place and the period: what lies below the place counts as being one period
@@ -105,11 +104,10 @@ def exchange(model: Model, state: State, fields: Auxiliary) -> Exchange:
     if not model.capillary:
         return Exchange()
     ops, flow = model.ops, flow_of(model, state, fields)
-    actions = (force.act(flow) for force in (*model.capillary, *fields.corrections))
-    force, budget = functools.reduce(Action.plus, actions)
+    force, budget = flow.action(model.capillary)
     kinetic = flow.band.all_faces.total(ops.face_volume @ (flow.velocity * force)) + budget.lost
     rate = ops.volume @ (flow.potential * marker_rate(model, flow))
     if (drift := flow.drift) is not None:
-        lifting = (ops.face_volume @ (drift * gravity.slope(drift)) for gravity in model.gravity)
+        lifting = (ops.face_volume @ (drift * gravity.slope(flow)) for gravity in model.gravity)
         rate = sum((add_parts(ops.low_face @ x) for x in lifting), rate)
     return Exchange(kinetic, flow.band.cells.total(rate))

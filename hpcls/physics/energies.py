@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from hpcls_kernels import Vector, clip, log
+from hpcls_kernels import Block, Vector, add_parts, clip, log
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.discretization import Discretization
@@ -46,7 +46,7 @@ class FreeEnergy:
         """The `Potential` of the intrinsic terms, if there are any."""
         if not (parts := [term.potential(band.ops, marker) for term in self.intrinsic]):
             return ()
-        return Potential(band.cells.restrict(sum(parts[1:], parts[0])))
+        return Potential(band.cells.restrict(add_parts(Block(parts))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,10 +29,13 @@ class Blend:
     def uniform(self) -> bool:
         return self.inside == self.outside
 
+    @property
+    def mean(self) -> float:
+        return (self.inside + self.outside) / 2
+
     def __call__(self, marker: Vector) -> Operand:
-        return (
-            self.outside if self.uniform else self.outside + (self.inside - self.outside) * marker
-        )
+        excess = self.inside - self.outside
+        return self.outside + excess * marker if excess else self.outside
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def loads(
     force = Block(uncut.volume @ part for part in force.parts)
     marker, velocity = state
     for term in model.contact_lines:
-        resisting = term.act(flow_of(model, state, fields, forcing)).force
+        resisting = term(flow_of(model, state, fields, forcing)).force
         force = force - ops.to_cells @ (ops.face_volume @ resisting)
     for viscous in model.viscosity:
         layers = viscous.layers(narrow_band(model, marker), marker)

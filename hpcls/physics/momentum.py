@@ -1,51 +1,43 @@
-"""The terms of the momentum equation that dissipate nothing, and those that users add."""
+"""Convection, capillarity and the body forces, with those that users add."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from hpcls_kernels import Block, Vector, dot, ones_like, total
+from hpcls_kernels import Block, Vector, ones_like, total
 
 from ..geometry.discretization import Discretization
-from .fluids import Blend, Fluids, without_traces
+from .fluids import Blend, without_traces
 from .terms import Action, Budget, Flow
 
 
-def convection(ops: Discretization, mass_flux: Vector, velocity: Vector) -> Vector:
+def momentum_flux_divergence(ops: Discretization, mass_flux: Vector, velocity: Vector) -> Vector:
     """C u. With centred velocities it moves kinetic energy about and makes none."""
     return ops.momentum.div @ ((ops.momentum.flux @ mass_flux) * (ops.momentum.velocity @ velocity))
 
 
-@dataclass(frozen=True, eq=False)
-class Convection:
+def convection(flow: Flow) -> Action:
     """The marker's own mass flux carries the momentum."""
-
-    ops: Discretization
-    density: Blend
-
-    def act(self, flow: Flow) -> Action:
-        inside, outside = self.density.inside, self.density.outside
-        if self.density.uniform:
-            return Action(-outside * convection(self.ops, flow.velocity, flow.velocity))
-        mass_flux = outside * flow.velocity + (inside - outside) * flow.flux
-        return Action(-convection(self.ops, mass_flux, flow.velocity))
+    density, velocity = flow.fluids.density, flow.velocity
+    if density.uniform:
+        return Action(-density.outside * momentum_flux_divergence(flow.ops, velocity, velocity))
+    mass_flux = density.outside * velocity + (density.inside - density.outside) * flow.flux
+    return Action(-momentum_flux_divergence(flow.ops, mass_flux, velocity))
 
 
-@dataclass(frozen=True, eq=False)
-class Capillarity:
-    """The force whose work is exactly the energy that the marker's transport releases.
+def capillary_force(flow: Flow, phi: Vector) -> Vector:
+    """The force whose work is exactly the energy that transport releases, at the potential φ.
 
     This is the paper's Υ = Π - Λ, with no division by Gθ.
     """
+    ops, marker = flow.ops, without_traces(flow.marker)
+    force = (ops.mean @ phi) * (ops.grad @ marker)
+    return flow.on_mixed_faces(force - (flow.face_value - ops.mean @ marker) * (ops.grad @ phi))
 
-    ops: Discretization
 
-    def act(self, flow: Flow) -> Action:
-        ops, marker = self.ops, without_traces(flow.marker)
-        force = (ops.mean @ flow.potential) * (ops.grad @ marker)
-        force = force - (flow.face_value - ops.mean @ marker) * (ops.grad @ flow.potential)
-        return Action(flow.on_mixed_faces(force))
+def capillarity(flow: Flow) -> Action:
+    return Action(capillary_force(flow, flow.potential))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,48 +47,44 @@ class Gravity:
     This is gravity's part along the axes that have a top and a bottom.
     """
 
-    ops: Discretization
     density: Blend
     gravity: tuple[float, ...]
 
-    def act(self, flow: Flow) -> Action:
-        gravity = self.ops.uniform(flow.face_value, self.gravity)
-        return Action(self.ops.open @ (self.density(flow.face_value) * gravity))
+    def __call__(self, flow: Flow) -> Action:
+        gravity = flow.ops.uniform(flow.face_value, self.gravity)
+        return Action(flow.ops.open @ (self.density(flow.face_value) * gravity))
 
-    def slope(self, faces: Vector) -> Vector:
+    def slope(self, flow: Flow) -> Vector:
         """The energy of height that a unit flux of marker adds."""
-        excess = self.density.outside - self.density.inside
-        return self.ops.fractions.area_over_volume @ (
-            excess * ones_like(faces) * Block(self.gravity)
-        )
+        excess = (self.density.outside - self.density.inside) * ones_like(flow.velocity)
+        return flow.ops.fractions.area_over_volume @ (excess * Block(self.gravity))
 
     def energy(self, ops: Discretization, marker: Vector) -> float:
         moments = (ops.moments @ (self.density(marker) * ones_like(marker))).parts
         return -sum(g * total(m) for g, m in zip(self.gravity, moments, strict=True) if g)
 
 
-@dataclass(frozen=True, eq=False)
-class BodyForce:
-    """The body forces that have no potential, so that their work is supplied: gravity and a mean
-    pressure gradient along periodic axes, and shaking."""
+def body_force(gravity: tuple[float, ...], flow: Flow) -> Action:
+    """Those that have no potential, so that their work is supplied: gravity and a mean pressure
+    gradient along periodic axes, and shaking."""
+    ops, forcing = flow.ops, flow.forcing
+    # Along a periodic axis it acts on the mass that holds the momentum: all falls alike.
+    held, advected = (ops.volume_mean @ flow.marker).parts, flow.face_value.parts
+    marker = Block(a if x else b for a, b, x in zip(held, advected, ops.periodic, strict=True))
+    acceleration = ops.uniform(marker, gravity)
+    if forcing.shake:
+        acceleration = acceleration + ops.uniform(marker, forcing.shake)
+    force = flow.fluids.density(marker) * acceleration
+    if forcing.gradient:
+        force = force - ops.uniform(marker, forcing.gradient)
+    force = ops.open @ force
+    return Action(force, Budget(supplied=flow.power(force)))
 
-    ops: Discretization
-    density: Blend
-    gravity: tuple[float, ...]
 
-    def act(self, flow: Flow) -> Action:
-        ops, forcing = self.ops, flow.forcing
-        # Along a periodic axis it acts on the mass that holds the momentum: all falls alike.
-        held, advected = (ops.volume_mean @ flow.marker).parts, flow.face_value.parts
-        marker = Block(a if x else b for a, b, x in zip(held, advected, ops.periodic, strict=True))
-        acceleration = ops.uniform(marker, self.gravity)
-        if forcing.shake:
-            acceleration = acceleration + ops.uniform(marker, forcing.shake)
-        force = self.density(marker) * acceleration
-        if forcing.gradient:
-            force = force - ops.uniform(marker, forcing.gradient)
-        force = ops.open @ force
-        return Action(force, Budget(supplied=dot(flow.velocity, ops.face_volume @ force)))
+def beach(rate: Vector, flow: Flow) -> Action:
+    """-γ ρ u, in a zone that absorbs waves."""
+    drag = flow.ops.free @ (flow.velocity * rate * flow.density)
+    return Action(-drag, Budget(dissipated=flow.power(drag)))
 
 
 class FlowFields(NamedTuple):
@@ -117,19 +105,15 @@ class ForceTerm(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class AddedForce:
-    ops: Discretization
-    fluids: Fluids
     term: ForceTerm
 
-    def act(self, flow: Flow) -> Action:
-        ops, velocity = self.ops, flow.velocity
-        density = self.fluids.face_density(ops, flow.marker) * ones_like(velocity)
+    def __call__(self, flow: Flow) -> Action:
+        ops, velocity, density = flow.ops, flow.velocity, flow.density * ones_like(flow.velocity)
         given = self.term.force(ops, FlowFields(flow.marker, velocity, density, flow.forcing.time))
         if not isinstance(given, Block) or len(given.parts) != len(velocity.parts):
             raise TypeError(
                 f"a force must be a Block of {len(velocity.parts)} parts, like the velocity"
             )
         force = ops.free @ (given * ones_like(velocity))
-        power = dot(velocity, ops.face_volume @ force)
-        dissipative = getattr(self.term, "dissipative", False)
+        power, dissipative = flow.power(force), getattr(self.term, "dissipative", False)
         return Action(force, Budget(dissipated=-power) if dissipative else Budget(supplied=power))

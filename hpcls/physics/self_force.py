@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from hpcls_kernels import Block, Space, Vector, add_parts, maximum, ones_like, select
+from hpcls_kernels import Block, Vector, add_parts, maximum, ones_like, select
 from hpcls_kernels.vectors import Operand
 
 from ..constants import CONSTANTS
-from ..geometry.discretization import Discretization
 from .energies import EnergyTerm
 from .fluids import without_traces
-from .momentum import Capillarity
-from .surface import Surface
+from .momentum import capillary_force
 from .terms import Flow
 
 
@@ -21,64 +20,58 @@ class InterfaceSums:
     """Integrals over the mixed faces of each interface, as tables."""
 
     flow: Flow
-    table: Space
+    free: tuple[Vector, ...]  # see `Interfaces`
 
-    def _amounts(self, density: Vector) -> Vector:
-        ops = self.flow.band.ops
-        return ops.low_face @ (ops.face_volume @ self.flow.on_mixed_faces(density))
+    def _totals(self, density: Vector, combine: Callable[[Vector], Vector]) -> Vector:
+        flow, table = self.flow, self.free[0].parts[0].space
+        amounts = flow.ops.low_face @ (flow.ops.face_volume @ flow.on_mixed_faces(density))
+        return flow.band.cells.totals(combine(amounts), table)
 
     def per_axis(self, density: Vector) -> Vector:
-        return self.flow.band.cells.totals(self._amounts(density), self.table)
+        return self._totals(density, lambda amounts: amounts)
 
     def __call__(self, density: Vector) -> Vector:
-        return self.flow.band.cells.totals(add_parts(self._amounts(density)), self.table)
+        return self._totals(density, add_parts)
+
+    def along(self, vectors: Vector) -> Vector:
+        """Their parts in the directions in which no wall holds each interface."""
+        return Block(add_parts(row * vectors) for row in self.free)
 
 
 @dataclass(frozen=True, eq=False)
 class SelfForce:
-    ops: Discretization
-    surface: Surface
+    tension: float
     #: cos(angle) times their area, over the cells' volume. Solids that split no cell count too.
     wetted_sides: Vector | None
     entropies: tuple[EnergyTerm, ...]
     beside_solids: bool
 
-    def _force(self, flow: Flow, phi: Vector) -> Vector:
-        """Less a gradient, which leaves the sum as it is. The rest is small where labels meet."""
-        marker = without_traces(flow.marker)
-        force = Capillarity(self.ops).act(flow._replace(potential=phi)).force
-        return force - self.ops.grad @ (phi * (marker - select(marker - 0.5, 1, 0)))
-
-    def net(
-        self,
-        flow: Flow,
-        phi: Vector,
-        force: Operand,
-        summed: InterfaceSums,
-        free: tuple[Vector, ...],
-    ) -> Vector:
-        """Of the potential `phi`, with a further `force`, in the `free` directions."""
-        ops, marker = self.ops, without_traces(flow.marker)
+    def net(self, summed: InterfaceSums, phi: Vector, force: Operand) -> Vector:
+        """Of the potential `phi`, with a further `force`, in the free directions."""
+        flow, ops, marker = summed.flow, summed.flow.ops, without_traces(summed.flow.marker)
         if self.wetted_sides is not None:  # a side may well pull it along, as in a capillary tube
-            phi = phi + self.surface.tension * ones_like(phi) * self.wetted_sides
+            phi = phi + self.tension * ones_like(phi) * self.wetted_sides
         for term in self.entropies:  # between walls, this bears part of the weight
             own = term.potential(ops, flow.marker)
             phi = phi - own
             if any(ops.periodic):
-                force = force + self._force(flow, own) * Block(map(float, ops.periodic))
-        net = summed.per_axis(self._force(flow, phi) + force)
+                force = force + _force(flow, own) * Block(map(float, ops.periodic))
+        net = summed.per_axis(_force(flow, phi) + force)
         if not self.beside_solids:
-            return along(free, net)
+            return summed.along(net)
         # Less the Laplace pressure on a solid, which dwarfs the rest if the tangent is a bit off.
         weight = (ops.mean @ marker) * (1 - ops.mean @ marker)
         jump = summed(weight * (ops.mean @ phi)) / maximum(summed(weight), 1e-300)
         opening = summed.per_axis(ops.grad @ marker)
-        net, ahead = along(free, net - jump * opening), along(free, opening)
+        net, ahead = summed.along(net - jump * opening), summed.along(opening)
         # A meniscus that spans a channel opens along it, and that way the walls' pull is real.
         spanned, face = add_parts(ahead * ahead), ops.least_volume / ops.finest
         spans = spanned - CONSTANTS.flat_solid * add_parts(opening * opening) - face**2
         return net - ahead * select(spans, add_parts(ahead * net) / maximum(spanned, 1e-300), 0)
 
 
-def along(free: tuple[Vector, ...], vector: Vector) -> Vector:
-    return Block(add_parts(row * vector) for row in free)
+def _force(flow: Flow, phi: Vector) -> Vector:
+    """Less a gradient, which leaves the sum as it is. The rest is small where labels meet."""
+    marker = without_traces(flow.marker)
+    rest = marker - select(marker - 0.5, 1, 0)
+    return capillary_force(flow, phi) - flow.ops.grad @ (phi * rest)

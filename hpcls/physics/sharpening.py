@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from hpcls_kernels import Block, Vector, add_parts, minimum, ones_like, sqrt
 
 from ..constants import CONSTANTS
-from ..geometry.discretization import Discretization
 from ..geometry.velocity_gradient import VelocityGradient
-from .band import NarrowBand
-from .fluids import Profile, midway
+from .fluids import midway
 from .limiters import Limiter, upwinding
-from .terms import Flow, State
+from .terms import Flow
 
 
 class StrainRates(NamedTuple):
@@ -32,45 +30,37 @@ class Sharpening:
     frame.
     """
 
-    ops: Discretization
-    profile: Profile
     gradient: VelocityGradient
     limiter: Limiter
     strength: float  # `scheme.sharpening`
-    repaid = False
+    repaid: ClassVar[bool] = False
 
-    def prepare(self, band: NarrowBand, state: State) -> StrainRates:
-        rows, n = self.gradient.of(state.velocity), self.profile.normal(self.ops, state.marker)
+    def prepare(self, flow: Flow) -> StrainRates:
+        rows, n = self.gradient.of(flow.velocity), flow.normal
         across = add_parts(n * Block(add_parts(row * n) for row in rows))
         doubled = (row + Block(x.parts[a] for x in rows) for a, row in enumerate(rows))  # 2 S
         whole = sqrt(0.5 * add_parts(Block(add_parts(row * row) for row in doubled)))
-        return StrainRates(band.cells.fill(across), band.cells.restrict(whole))
+        return StrainRates(flow.band.cells.fill(across), flow.band.cells.restrict(whole))
 
     def _speed(self, flow: Flow, depth: Vector, rates: StrainRates) -> Vector:
         """Γ. The smoothing keeps noise on the scale of a cell from raising it."""
-        ops, epsilon = self.ops, self.profile.face_epsilon
+        ops, epsilon = flow.ops, flow.profile.face_epsilon
         psi = (ops.mean @ depth) / epsilon
         core = CONSTANTS.sharpening_core * abs(ops.mean @ (ops.profile.smooth @ rates.across))
         tails = CONSTANTS.sharpening_tails * (psi * psi) * (psi * psi) * (ops.mean @ rates.whole)
         diffusion = CONSTANTS.stable_diffusion / flow.max_dt
         stable = ops.squared_spacing @ (ones_like(psi) * diffusion / epsilon)
-        speed = epsilon / self.profile.thickness * (core + tails)
+        speed = epsilon / flow.profile.thickness * (core + tails)
         speed = speed + CONSTANTS.sharpening_advected * abs(flow.velocity)
         return minimum(self.strength * speed, stable)
 
     def flux(self, flow: Flow, rates: StrainRates) -> Vector:
-        ops, velocity, depth = self.ops, flow.velocity, self.profile.depth(flow.marker)
+        ops, velocity, depth = flow.ops, flow.velocity, flow.profile.depth(flow.marker)
         across = ops.slope @ depth
-        squared = across * across
-        for tangent in ops.profile.tangents:
-            squared = squared + (tangent @ depth) * (tangent @ depth)
+        gradient = Block([across, *(tangent @ depth for tangent in ops.profile.tangents)])
         floor = CONSTANTS.normal_floor**2
-        steepness = sqrt((squared + floor) / (1 + floor))
+        steepness = sqrt((add_parts(gradient * gradient) + floor) / (1 + floor))
         restoring = self._speed(flow, depth, rates) * (across / steepness - across)
-        upwind = (
-            abs(velocity)
-            * upwinding(ops, self.limiter, depth, velocity)
-            / self.profile.face_epsilon
-        )
+        upwind = abs(velocity) * upwinding(ops, self.limiter, depth, velocity)
         middle = midway(ops, flow.marker)
-        return middle * (1 - middle) * (restoring + upwind)
+        return middle * (1 - middle) * (restoring + upwind / flow.profile.face_epsilon)

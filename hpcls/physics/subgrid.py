@@ -10,12 +10,16 @@ from hpcls_kernels import Vector, add_parts, maximum, minimum, ones_like, sqrt
 from hpcls_kernels.vectors import Operand
 
 from ..constants import CONSTANTS
-from ..geometry.discretization import Discretization
 from ..geometry.strain import Strain
 from .band import Mask
 from .fluids import PURE, Blend, without_traces
 from .terms import Action, Budget, Flow
 from .viscosity import stress_action
+
+
+def _magnitude(strain: Strain, rate: Vector) -> Vector:
+    """|S| = sqrt(2 S:S), in cells."""
+    return sqrt(add_parts(strain.centre @ (rate * rate)))
 
 
 def _dynamic(strain: Strain, density: Blend, marker: Vector, kinematic: Vector) -> Vector:
@@ -35,20 +39,18 @@ class Smagorinsky:
     cell it would rub some fifty times as hard as a turbulent boundary layer does.
     """
 
-    ops: Discretization
     strain: Strain
     density: Blend
     cell_size: Operand
 
     def viscosity(self, marker: Vector, rate: Vector) -> Vector:
         strain, length = self.strain, CONSTANTS.smagorinsky * self.cell_size
-        kinematic = length * length * sqrt(add_parts(strain.centre @ (rate * rate)))
-        return _dynamic(strain, self.density, marker, kinematic)
+        return _dynamic(strain, self.density, marker, length * length * _magnitude(strain, rate))
 
-    def act(self, flow: Flow) -> Action:
+    def __call__(self, flow: Flow) -> Action:
         rate = self.strain.rate(flow.velocity, None)
         stress = self.viscosity(flow.marker, rate) * rate
-        return stress_action(self.ops, self.strain, rate, stress, None)
+        return stress_action(flow.ops, self.strain, rate, stress, None)
 
     def stiffness(self, marker: Vector, velocity: Vector) -> Vector:
         """As for viscosity. The stress is quadratic, which doubles it."""
@@ -56,40 +58,23 @@ class Smagorinsky:
         return 2 * (self.strain.stiffness @ self.viscosity(marker, rate))
 
 
-@dataclass(frozen=True, eq=False)
-class SurfaceEddies:
+def surface_eddies(strain: Strain, tension: float, buoyancy: float, flow: Flow) -> Action:
     """An eddy viscosity ρ h² (|S| - u_c / h)₊ in the light fluid beside an interface.
 
-    u_c is the speed of a wave one cell long. A shear of more than that across one cell tears the
-    surface at a scale that the mesh cannot hold, and nothing else would slow the gas. A resolved
-    flow stays below it, and so loses nothing.
+    u_c is the speed of a wave one cell long, under the tension and the buoyancy |Δρ g|. A shear of
+    more than that across one cell tears the surface at a scale that the mesh cannot hold, and
+    nothing else would slow the gas. A resolved flow stays below it, and so loses nothing.
     """
-
-    ops: Discretization
-    strain: Strain
-    density: Blend
-    cell_size: Operand
-    tension: float
-    buoyancy: float  # |Δρ g|
-
-    def _kinematic(self, flow: Flow, rate: Vector) -> Vector:
-        cell, marker = self.cell_size, without_traces(flow.marker)
-        heavy = max(self.density.inside, self.density.outside)
-        wavenumber = 2 * math.pi / cell
-        squared: Any = (self.tension * wavenumber + self.buoyancy / wavenumber) / heavy
-        shear = maximum(
-            cell * sqrt(add_parts(self.strain.centre @ (rate * rate))) - sqrt(squared), 0
-        )
-        lightness = (heavy - self.density(marker)) / heavy
-        near = minimum(marker * (1 - marker) / (100 * PURE), 1)  # fades to the band's edge
-        stable = CONSTANTS.stable_diffusion / 2 / flow.max_dt * self.ops.finest**2
-        return near * minimum(lightness * lightness * cell * shear, stable)
-
-    def act(self, flow: Flow) -> Action:
-        ops, strain, band = self.ops, self.strain, flow.band
-        rate, beside = strain.rate(flow.velocity, None), Mask(strain.beside @ band.labels)
-        kinematic = band.cells.fill(self._kinematic(flow, rate))
-        stress = beside.fill(_dynamic(strain, self.density, flow.marker, kinematic) * rate)
-        force = -(ops.passable @ (strain.adjoint @ stress))
-        dissipation = beside.total(strain.volume @ (stress * rate))
-        return Action(band.all_faces.fill(force), Budget(dissipation))
+    ops, band, density = flow.ops, flow.band, flow.fluids.density
+    cell, marker = flow.profile.epsilon / flow.profile.thickness, without_traces(flow.marker)
+    heavy, wavenumber = max(density.inside, density.outside), 2 * math.pi / cell
+    squared: Any = (tension * wavenumber + buoyancy / wavenumber) / heavy
+    rate, beside = strain.rate(flow.velocity, None), Mask(strain.beside @ band.labels)
+    shear = maximum(cell * _magnitude(strain, rate) - sqrt(squared), 0)
+    lightness = (heavy - density(marker)) / heavy
+    near = minimum(marker * (1 - marker) / (100 * PURE), 1)  # fades to the band's edge
+    stable = CONSTANTS.stable_diffusion / 2 / flow.max_dt * ops.finest**2
+    kinematic = band.cells.fill(near * minimum(lightness * lightness * cell * shear, stable))
+    stress = beside.fill(_dynamic(strain, density, flow.marker, kinematic) * rate)
+    force = band.all_faces.fill(-(ops.passable @ (strain.adjoint @ stress)))
+    return Action(force, Budget(beside.total(strain.volume @ (stress * rate))))

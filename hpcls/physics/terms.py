@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, NamedTuple, Protocol
 
-from hpcls_kernels import Vector
+from hpcls_kernels import Block, Vector, add_parts, dot
 from hpcls_kernels.vectors import Operand
 
+from ..geometry.discretization import Discretization
 from .band import NarrowBand
+from .fluids import Fluids, Profile
 
 
 class State(NamedTuple):
@@ -45,15 +47,27 @@ class Auxiliary(NamedTuple):
 class Flow(NamedTuple):
     """A state, with all that the terms need of it."""
 
+    ops: Discretization
+    fluids: Fluids
+    profile: Profile
     marker: Vector
     velocity: Vector
-    band: NarrowBand
-    face_value: Vector  # Ψθ
-    potential: Vector  # φ, of all the energies of the marker, in the band
-    slope: Vector  # on mixed faces: the energy that a unit flux of marker adds, height's too
     auxiliary: Auxiliary
     forcing: Forcing
+    band: NarrowBand
+    potential: Vector  # φ, of all the energies of the marker, in the band
+    face_value: Vector  # Ψθ
+    slope: Vector  # on mixed faces: the energy that a unit flux of marker adds, height's too
     drift: Vector | None = None  # J: the marker's flux besides u Ψθ
+
+    @property
+    def density(self) -> Operand:
+        """ρ_f."""
+        return self.fluids.face_density(self.ops, self.marker)
+
+    @property
+    def normal(self) -> Vector:
+        return self.profile.normal(self.ops, self.marker)
 
     @property
     def flux(self) -> Vector:
@@ -65,6 +79,14 @@ class Flow(NamedTuple):
     def max_dt(self) -> float:
         """The longest Euler step that a term must be stable for."""
         return self.auxiliary.max_dt
+
+    def power(self, force: Vector) -> float:
+        return dot(self.velocity, self.ops.face_volume @ force)
+
+    def action(self, forces: Iterable[Force]) -> Action:
+        """Their sum, with the corrections of its interfaces."""
+        every: list[Force] = [*forces, *self.auxiliary.corrections]
+        return Action.total(force(self) for force in every)
 
     def on_mixed_faces(self, value: Vector, pure: Operand = 0) -> Vector:
         return self.band.on_mixed_faces(self.marker, value, pure)
@@ -104,34 +126,32 @@ class Action(NamedTuple):
     force: Vector
     budget: Budget = Budget()
 
-    def plus(self, other: Action) -> Action:
-        return Action(self.force + other.force, self.budget.plus(other.budget))
+    @staticmethod
+    def total(actions: Iterable[Action]) -> Action:
+        forces, budgets = zip(*actions, strict=True)
+        return Action(add_parts(Block(forces)), Budget.total(budgets))
 
 
-class Force(Protocol):
-    def act(self, flow: Flow) -> Action: ...
-
-
-class Advection(Protocol):
-    def face_value(self, state: State, potential: Vector | None) -> Vector:
-        """Ψθ, on mixed faces."""
+Force = Callable[[Flow], Action]
+#: Ψθ, on mixed faces.
+Advection = Callable[[Flow], Vector]
 
 
 class Drift(Protocol):
     """A flux of marker besides u Ψθ."""
 
-    @property
-    def repaid(self) -> bool:
-        """Whether it is a force too, which does the work that it releases."""
+    repaid: ClassVar[bool]  # whether it is a force too, which does the work that it releases
 
-    def prepare(self, band: NarrowBand, state: State) -> Any:
+    def prepare(self, flow: Flow) -> Any:
         """What it needs of ∇u, in the band."""
 
     def flux(self, flow: Flow, prepared: Any) -> Vector: ...
 
 
-class Correction(Force, Protocol):
+class Correction(Protocol):
     """A force and a flux of marker that follow from sums over each interface."""
+
+    def __call__(self, flow: Flow) -> Action: ...
 
     def flux(self, flow: Flow) -> Vector: ...
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from hpcls_kernels import Vector, add_parts, fused, maximum, select, single
+from hpcls_kernels import Block, Vector, add_parts, fused, maximum, select, single
 from hpcls_kernels.vectors import Operand
 
 from .balance import Interfaces
@@ -34,26 +34,20 @@ def face_values(
     model: Model, state: State, fields: Auxiliary
 ) -> tuple[Vector, tuple[float, float], tuple[Any, ...]]:
     """Ψθ, the `dilatation`, and what each drift prepares."""
-    assert fields.band and model.advection
-    band, phi = fields.band, fields.potential.value if fields.potential else None
-    expansion = dilatation(model, band, state)
-    prepared = tuple(drift.prepare(band, state) for drift in model.drifts)
-    return band.faces.restrict(model.advection.face_value(state, phi)), expansion, prepared
+    assert model.advection
+    flow = flow_of(model, state, fields)
+    expansion, prepared = dilatation(model, flow), tuple(x.prepare(flow) for x in model.drifts)
+    return flow.band.faces.restrict(model.advection(flow)), expansion, prepared
 
 
 @fused
 def drift_flux(model: Model, state: State, fields: Auxiliary, prepared: tuple[Any, ...]) -> Vector:
     """J, within the marker's bounds."""
-    flow = flow_of(model, state, fields)
+    ops, flow, marker = model.ops, flow_of(model, state, fields), without_traces(state.marker)
     fluxes = [drift.flux(flow, x) for drift, x in zip(model.drifts, prepared, strict=True)]
-    first, *others = fluxes or [0 * state.velocity]
-    upwind = model.face_value(state, _upwind(model, state))
-    return flow.band.faces.restrict(bounded(model.ops, flow, upwind, sum(others, first)))
-
-
-def _upwind(model: Model, state: State) -> Vector:
-    marker = without_traces(state.marker)
-    return select(state.velocity, model.ops.below @ marker, model.ops.above @ marker)
+    upwind = model.face_value(state, select(state.velocity, ops.below @ marker, ops.above @ marker))
+    drift = add_parts(Block(fluxes or [0 * state.velocity]))
+    return flow.band.faces.restrict(bounded(flow, upwind, drift))
 
 
 @fused
@@ -70,26 +64,28 @@ def corrections(
 
 
 def flow_of(model: Model, state: State, fields: Auxiliary, forcing: Forcing = _UNFORCED) -> Flow:
-    """With the fluxes on all faces."""
-    ops, (marker, velocity), band = model.ops, state, fields.band
+    """With as much as the `fields` hold so far, and the fluxes on all faces."""
+    ops, marker, none = model.ops, state.marker, 0 * state.velocity
     phi = fields.potential.value if fields.potential else 0 * marker
-    if band is None or fields.face_value is None:
-        return Flow(*state, NarrowBand(ops, phi), 0 * velocity, phi, 0 * velocity, fields, forcing)
+    band = fields.band or NarrowBand(ops, phi)
+    flow = Flow(ops, model.fluids, model.profile, *state, fields, forcing, band, phi, none, none)
+    if fields.face_value is None:
+        return flow
     phi = sum((term.potential(ops, marker) for term in model.free_energy.custom), phi)
-    slope = sum((gravity.slope(velocity) for gravity in model.gravity), ops.grad @ phi)
+    slope = sum((gravity.slope(flow) for gravity in model.gravity), ops.grad @ phi)
     pure = select(ops.above @ marker - 0.5, 1, 0)
-    face_value = model.face_value(state, band.on_mixed_faces(marker, fields.face_value, pure))
-    flow = Flow(*state, band, face_value, phi, slope, fields, forcing)
+    face_value = model.face_value(state, flow.on_mixed_faces(fields.face_value, pure))
+    flow = flow._replace(potential=phi, face_value=face_value, slope=slope)
     if fields.drift is None:
         return flow
     drift = sum((correction.flux(flow) for correction in fields.corrections), fields.drift)
     return flow._replace(drift=flow.on_mixed_faces(drift))
 
 
-def dilatation(model: Model, band: NarrowBand, state: State) -> tuple[float, float]:
+def dilatation(model: Model, flow: Flow) -> tuple[float, float]:
     """c: the rate at which the inside fluid expands, over Σ V θ (1 - θ). And the expansion that
     it leaves, where there is hardly any interface: that passes through the boundaries."""
-    ops, marker, velocity = model.ops, without_traces(state.marker), state.velocity
+    ops, band, marker, velocity = flow.ops, flow.band, without_traces(flow.marker), flow.velocity
     inflow = add_parts(ops.low_face @ (ops.face_volume @ (velocity * (ops.grad @ marker))))
     mixing, expansion = band.integral(marker * (1 - marker)), -band.cells.total(inflow)
     if not model.boundaries:

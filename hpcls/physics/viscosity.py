@@ -23,9 +23,8 @@ def stress_action(
     """What a stress does, at this rate of strain, of which `walls` is the moving walls' part."""
     weighted = strain.volume @ stress
     wall_work = 0.0 if walls is None else dot(walls, weighted)
-    return Action(
-        -(ops.passable @ (strain.adjoint @ stress)), Budget(dot(rate, weighted), wall_work)
-    )
+    force = -(ops.passable @ (strain.adjoint @ stress))
+    return Action(force, Budget(dot(rate, weighted), wall_work))
 
 
 class Layers(NamedTuple):
@@ -117,21 +116,19 @@ class ViscousStress:
         return Block(part - sliding(*axes) for axes, part in components)
 
     def stress(self, layers: Layers, rate: Vector) -> Vector:
-        strain, stress = self.strain, layers.sliding * rate
-        if layers.excess is not None and layers.normal is not None:
-            centred = strain.centre @ (strain.unslipped @ rate)
-            extra = layers.excess * self._without_sliding(centred, layers.normal)
-            extra = strain.unslipped @ (
-                strain.centre_adjoint @ select(layers.band.labels, extra, 0)
-            )
-            stress = stress + Mask(strain.beside @ layers.band.labels).fill(extra)
-        return stress
+        strain, labels = self.strain, layers.band.labels
+        if layers.excess is None or layers.normal is None:
+            return layers.sliding * rate
+        centred = strain.centre @ (strain.unslipped @ rate)
+        extra = layers.excess * self._without_sliding(centred, layers.normal)
+        extra = strain.unslipped @ (strain.centre_adjoint @ select(labels, extra, 0))
+        return layers.sliding * rate + Mask(strain.beside @ labels).fill(extra)
 
     def resist(self, layers: Layers, velocity: Vector, walls: Vector | None = None) -> Action:
         rate = self.strain.rate(velocity, walls)
         return stress_action(self.ops, self.strain, rate, self.stress(layers, rate), walls)
 
-    def act(self, flow: Flow) -> Action:
+    def __call__(self, flow: Flow) -> Action:
         return self.resist(self.layers(flow.band, flow.marker), flow.velocity, flow.forcing.walls)
 
     def stiffness(self, marker: Vector) -> Vector:

@@ -10,7 +10,7 @@ from ..constants import CONSTANTS
 from ..geometry.discretization import Discretization
 from .band import NarrowBand
 from .fluids import PURE, logit, without_traces
-from .momentum import Capillarity
+from .momentum import capillary_force
 from .terms import Action, Budget, Flow
 from .viscosity import Layers, ViscousStress
 
@@ -34,14 +34,13 @@ class Hysteresis:
     angles. So a line between them does not creep, as it would against a smoothed friction.
     """
 
-    ops: Discretization
     strength: Vector  # σ (cos receding - cos advancing) / 2, times the wall's area over the volume
 
-    def act(self, flow: Flow) -> Action:
+    def __call__(self, flow: Flow) -> Action:
         if (anchor := flow.forcing.anchor) is None:
             return Action(0 * flow.velocity)
         stretch = clip((logit(flow.marker, PURE) - anchor) / CONSTANTS.hysteresis_play, -1, 1)
-        force = Capillarity(self.ops).act(flow._replace(potential=stretch * self.strength)).force
+        force = capillary_force(flow, stretch * self.strength)
         return _dissipating(flow.band, force, flow.velocity)
 
 
@@ -71,7 +70,7 @@ class LineFriction:
         force = band.all_faces.fill(self._on_faces(band.cells.fill(-speed * root * self.friction)))
         return _dissipating(band, force, velocity)
 
-    def act(self, flow: Flow) -> Action:
+    def __call__(self, flow: Flow) -> Action:
         return self.resist(flow.band, self.root(flow.marker), flow.velocity)
 
     def stiffness(self, marker: Vector) -> Vector:
@@ -90,16 +89,13 @@ class WithLineFriction(ViscousStress):
         return max(super().largest, self.friction.largest)
 
     def layers(self, band: NarrowBand, marker: Vector) -> Layers:
-        return (
-            super()
-            .layers(band, marker)
-            ._replace(line=band.cells.restrict(self.friction.root(marker)))
-        )
+        line = band.cells.restrict(self.friction.root(marker))
+        return super().layers(band, marker)._replace(line=line)
 
     def resist(self, layers: Layers, velocity: Vector, walls: Vector | None = None) -> Action:
         assert layers.line is not None
         rubbing = self.friction.resist(layers.band, layers.line, velocity)
-        return super().resist(layers, velocity, walls).plus(rubbing)
+        return Action.total([super().resist(layers, velocity, walls), rubbing])
 
     def stiffness(self, marker: Vector) -> Vector:
         return super().stiffness(marker) + self.friction.stiffness(marker)

@@ -17,6 +17,7 @@ from ..assembly.schedule import ForcingSchedule
 from ..case.base import AXES
 from ..geometry.domain import Domain
 from ..geometry.frame import Frame, followed_axes
+from ..physics.terms import Budget
 from ..stepping.stepper import Stepper
 from .sliding import Slide, slid, slid_pressure
 
@@ -33,6 +34,10 @@ def shifted(field: Vector, by: tuple[float, ...]) -> Vector:
 @fused
 def _speed(velocity: Vector, frame: tuple[float, ...]) -> float:
     return largest(abs(shifted(velocity, frame)))
+
+
+def _supplied(energy: float, volume: float) -> Budget:
+    return Budget(supplied=energy, volume_in=volume)
 
 
 class Follower:
@@ -80,7 +85,7 @@ class Follower:
         stepper.schedule = ForcingSchedule(self._domain, stepper.model, None, self.frame.velocity)
         velocity = shifted(stepper.state.velocity, tuple((-change).tolist()))
         stepper.jump(
-            stepper.state._replace(velocity=velocity), stepper.memory, stepper.labelling, "supplied"
+            stepper.state._replace(velocity=velocity), stepper.memory, stepper.labelling, _supplied
         )
 
     def _slide(self, axis: int, slide: Slide) -> None:
@@ -91,7 +96,7 @@ class Follower:
         state = state if slide.solenoidal else stepper.programs.project(state).checked().state
         last, *pressures = (slid_pressure(slide, x) for x in (memory.pressure, *memory.pressures))
         stepper.jump(
-            state, memory._replace(pressure=last, pressures=tuple(pressures)), None, "supplied"
+            state, memory._replace(pressure=last, pressures=tuple(pressures)), None, _supplied
         )
 
     def _measure(self) -> None:

@@ -29,7 +29,7 @@ from ..geometry.side_velocities import SideVelocities
 from ..inputs.checks import estimated_rates
 from ..inputs.memory import check_leaves
 from ..physics.model import Model
-from ..physics.terms import State
+from ..physics.terms import Budget, State
 from ..physics.transport import narrow_band
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
@@ -169,7 +169,7 @@ class Levels:
         if forcing.sides and (inflow := forcing.sides.inflow(state.marker, clock.time)) is not None:
             state = state._replace(velocity=state.velocity + self.setup.model.ops.passable @ inflow)
         state = stepper.programs.project(state).checked().state
-        stepper.jump(state, memory, None, "regridded", (clock, sums))
+        stepper.jump(state, memory, None, lambda energy, _: Budget(regridded=energy), (clock, sums))
         return stepper
 
 

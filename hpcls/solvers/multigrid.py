@@ -30,13 +30,14 @@ class Stage(NamedTuple):
         return residual if self.mass is None else residual - self.mass * x
 
 
+Stages = tuple[Stage, ...]
+
+
 def laplacian(level: Level, conductance: Vector, x: Vector) -> Vector:
     return level.outflow @ (conductance * (level.difference @ x))
 
 
-def stages(
-    levels: Sequence[Level], conductance: Vector, diagonal: Vector | None = None
-) -> tuple[Stage, ...]:
+def stages(levels: Sequence[Level], conductance: Vector, diagonal: Vector | None = None) -> Stages:
     """The coefficients of every level, from conductances of order one on the finest.
 
     m is what the finest level's `diagonal` holds beyond them.

@@ -13,8 +13,7 @@ from ..geometry.coarsening import Level
 from ..physics.model import Model
 from ..physics.terms import State
 from . import cg, multigrid
-
-Stages = tuple[multigrid.Stage, ...]
+from .multigrid import Stages
 
 
 class Prediction(NamedTuple):

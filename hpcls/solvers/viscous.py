@@ -25,8 +25,9 @@ class _Viscous(NamedTuple):
     layers: Layers
     duration: float
     inverse_diagonal: Vector
-    #: For each component, if the diagonal is not enough.
-    stages: tuple[tuple[multigrid.Stage, ...], ...] = ()
+    #: If the diagonal is not enough: the stages of each component's multigrid.
+    links: VelocityLinks | None = None
+    stages: tuple[multigrid.Stages, ...] = ()
 
     def apply(self, x: Vector) -> Vector:
         model = self.solver.model
@@ -34,12 +35,12 @@ class _Viscous(NamedTuple):
         return model.ops.face_volume @ (model.face_density(self.marker) * x - self.duration * drag)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
-        if not self.stages:
+        if not self.links:
             return single(self.solver.unheld @ (self.inverse_diagonal * residual / size))
         ops, scale = self.solver.model.ops, self.solver.typical_force(self.duration)
         sources = ops.low_face @ (residual / (size * scale))
         found = map(multigrid.cycle, self.stages, single(sources).parts)
-        inner = single(ops.open @ (self.solver.links.to_faces @ Block(found)))
+        inner = single(ops.open @ (self.links.to_faces @ Block(found)))
         if not self.solver.model.boundaries:
             return inner
         scaled = self.inverse_diagonal * residual / size
@@ -75,7 +76,7 @@ def viscous_system(
 
 
 @fused
-def viscous_stages(system: _Viscous) -> tuple[tuple[multigrid.Stage, ...], ...]:
+def viscous_stages(system: _Viscous, links: VelocityLinks) -> tuple[multigrid.Stages, ...]:
     """Each component on its own is a diffusion problem, which multigrid can solve."""
     solver, scale = system.solver, system.solver.typical_force(system.duration)
     mean = solver.stress.strain.mean @ system.marker
@@ -83,8 +84,8 @@ def viscous_stages(system: _Viscous) -> tuple[tuple[multigrid.Stage, ...], ...]:
     viscosity = solver.stress.strain.linked @ viscosity
     diagonal = (solver.model.ops.low_face @ (1 / (system.inverse_diagonal * scale))).parts
     return tuple(
-        multigrid.stages(solver.links.levels, conductance @ viscosity, own)
-        for conductance, own in zip(solver.links.conductances, diagonal, strict=True)
+        multigrid.stages(links.levels, conductance @ viscosity, own)
+        for conductance, own in zip(links.conductances, diagonal, strict=True)
     )
 
 
@@ -103,7 +104,6 @@ class ViscousSolver:
     stress: ViscousStress
     tolerance: float
     max_iterations: int
-    links: VelocityLinks
     free: tuple[bool, ...]  # per axis, whether viscosity conserves the momentum along it
 
     @property
@@ -124,18 +124,18 @@ class ViscousSolver:
         walls: Vector | None,
         duration: float,
         speed: float,
-        stiff: bool,
+        links: VelocityLinks | None,
     ) -> tuple[Vector, cg.Report]:
         """The velocity after `duration`. The tolerance is relative to `speed` at least.
 
-        Multigrid pays only if the problem is `stiff`.
+        Multigrid over the `links` pays only if the problem is stiff.
         """
         band = narrow_band(self.model, marker)
         system, search, scale, stiffness = viscous_system(
             self, band, marker, momentum, guess, walls, duration
         )
-        if stiff:
-            system = system._replace(stages=viscous_stages(system))
+        if links:
+            system = system._replace(links=links, stages=viscous_stages(system, links))
         # The residual, over the diagonal, understates a smooth error by as much as the stiffness.
         share = maximum(self.tolerance / clip(stiffness, 1, _MOST_STIFFNESS), _LEAST_TOLERANCE)
         tolerance = share * maximum(scale, speed)

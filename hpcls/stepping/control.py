@@ -71,8 +71,6 @@ class Controller:
     limits: Limits
     #: What else than the mesh may make the scheme diverge.
     weakness: str = "the flow is under-resolved; try a finer mesh or a smaller time.dt"
-    #: Whether a shorter step may be expected to close the budget.
-    conservative: bool = False
 
     def propose(self, rates: StabilityRates, control: Control) -> Step:
         return self.limits.choose(rates, control.follows, _SHRINK**_USUAL_RUNGS)
@@ -90,8 +88,7 @@ class Controller:
         self, clock: Clock, before: Integrals, step: Step, attempt: Attempt, last: Verdict | None
     ) -> Verdict:
         """`last` is the verdict on a longer attempt at this step."""
-        rough = self.conservative and self.limits.fixed is None and not attempt.mended
-        return self._verdict(clock.control, step, attempt, rough)
+        return self._verdict(clock.control, step, attempt, attempt.rough)
 
     def _verdict(self, control: Control, step: Step, attempt: Attempt, rough: bool) -> Verdict:
         # Has the flow sped up so much that the marker's bounds were at risk?

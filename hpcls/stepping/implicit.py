@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 from hpcls_kernels import Vector, fused
 
+from ..geometry.velocity_links import VelocityLinks
 from ..physics.band import NarrowBand
 from ..physics.model import Model
-from ..physics.terms import Budget, Forcing, State
+from ..physics.terms import Budget, State
 from ..physics.transport import narrow_band
 from ..solvers.pressure import Prediction, PressureSolver, prediction
 from ..solvers.viscous import ViscousSolver
-from .algorithm import corrected, runge_kutta
-from .integrators import KEPT_PRESSURES, SSPRK3, StagePressures
-from .records import Advance, Projected, Solution
+from .algorithm import corrected
+from .integrators import SSPRK3, StagePressures
+from .records import Advance, Projected, Start, Substep
 
 #: Per stage, the shares of dt given to the viscous force at the end of each stage so far. With Shu
 #: and Osher's weights this is backward Euler to t + dt, again to t + dt/2, and then a corrected
@@ -46,7 +44,7 @@ def after_diffusion(
     ops, (marker, velocity), (viscous,) = model.ops, state, model.viscosity
     rotational = viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ velocity))
     force = (model.face_density(marker) * velocity - momentum) / own
-    unpushed = State(marker, corrected(model, state, pressure, -duration))
+    unpushed = corrected(model, state, pressure, -duration)
     return prediction(model, unpushed, duration), force - ops.pressure_grad @ rotational, rotational
 
 
@@ -68,48 +66,38 @@ class _DiffusingPressures(StagePressures):
     as one. Without that the pressure would lag by many steps where viscosity rules.
     """
 
-    def __init__(self, scheme: ImplicitViscosity, start: Solution, dt: float) -> None:
-        super().__init__(scheme.solver, SSPRK3, start, dt)
-        self._scheme, self._forces = scheme, list[Vector]()
+    def __init__(
+        self,
+        solver: PressureSolver,
+        viscous: ViscousSolver,
+        links: VelocityLinks | None,
+        start: Start,
+    ) -> None:
+        super().__init__(solver, SSPRK3, start)
+        self._viscous, self._links, self._forces = viscous, links, list[Vector]()
 
-    def solve(self, n: int, start: State, predicted: Prediction, forcing: Forcing) -> Projected:
-        model, marker, duration = self.solver.model, predicted.state.marker, self.duration(n)
-        *times, own = (share * self.dt for share in _SHARES[n])
-        earlier, forces = self.pressures[-3], tuple(self._forces)
+    def solve(self, n: int, now: State, predicted: Prediction, step: Substep) -> Projected:
+        model, walls, duration = self.solver.model, step.forcing.walls, step.duration
+        *times, own = (share * self.start.dt for share in _SHARES[n])
+        earlier, forces, marker = self.pressures[-3], tuple(self._forces), predicted.state.marker
         momentum = pushed_momentum(model, predicted.state, earlier, duration, forces, tuple(times))
-        velocity, report = self._scheme.viscous.solve(
-            marker,
-            momentum,
-            start.velocity,
-            forcing.walls,
-            own,
-            predicted.speed,
-            self._scheme.stiff,
+        velocity, report = self._viscous.solve(
+            marker, momentum, now.velocity, walls, own, predicted.speed, self._links
         )
-        diffused = State(marker, velocity)
         predicted, force, rotational = after_diffusion(
-            model, diffused, momentum, earlier, own, duration
+            model, State(marker, velocity), momentum, earlier, own, duration
         )
         self._forces.append(force)
         self.solves.append(report)
-        pressure = self.pressure(n, predicted)
-        work = self.keep(n, start, _less(pressure, rotational, own / duration))
+        pressure = self.pressure(n, predicted, step)
+        work = self.keep(n, now, _less(pressure, rotational, own / duration))
         if SSPRK3[n].time == 1:  # the dissipation is that of the midpoint
-            band = narrow_band(model, start.marker)
-            work = work.plus(viscous_powers(model, start, band, forcing.walls), self.dt)
+            powers = viscous_powers(model, now, narrow_band(model, now.marker), walls)
+            work = work.plus(powers, self.start.dt)
         return Projected(predicted.state, pressure, work)
 
 
-@dataclass(frozen=True, eq=False)
-class ImplicitViscosity:
-    model: Model
-    solver: PressureSolver
-    viscous: ViscousSolver
-    stiff: bool
-    pressures = KEPT_PRESSURES
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        model, projection = self.model, _DiffusingPressures(self, start, dt)
-        return projection.finished(
-            *runge_kutta(model, model.forces, SSPRK3, projection, start, forcings, dt)
-        )
+def implicit(
+    solver: PressureSolver, viscous: ViscousSolver, links: VelocityLinks | None, start: Start
+) -> Advance:
+    return _DiffusingPressures(solver, viscous, links, start).advance(solver.model.forces)

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from hpcls_kernels import Vector, clip, fused
 
 from ..physics.model import Model
-from ..physics.terms import Budget, Forcing, State
+from ..physics.terms import Budget, Force, State
 from ..physics.wetting import dragged
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, Prediction, PressureSolver
 from .algorithm import auxiliary, runge_kutta
-from .records import Advance, Integrator, Memory, Projected, Solution, Stage
+from .records import Advance, Integrator, Memory, Projected, Stage, Start, Substep, Tableau
 
 #: Strong-stability-preserving and of third order. In both, the stage before the last starts from
 #: the step's end.
@@ -44,103 +43,61 @@ def pressure_work(model: Model, velocity: Vector, pressure: Vector) -> Budget:
 class StagePressures:
     """The projections of one step: their guesses, tolerances and reports."""
 
-    def __init__(
-        self, solver: PressureSolver, tableau: Sequence[Stage], start: Solution, dt: float
-    ) -> None:
-        self.solver, self.tableau, self.dt, self._start = solver, tableau, dt, start
+    def __init__(self, solver: PressureSolver, tableau: Tableau, start: Start) -> None:
+        self.solver, self.tableau, self.start = solver, tableau, start
         self.pressures, self.solves = list(start.memory.pressures), list[Report]()
 
-    def duration(self, n: int) -> float:
-        return self.tableau[n].weight * self.tableau[n].length * self.dt
-
-    def pressure(self, n: int, predicted: Prediction) -> Vector:
+    def pressure(self, n: int, predicted: Prediction, step: Substep) -> Vector:
         at_rest = min(max(_AT_REST, _ROUND_OFF / self.solver.tolerance), 1.0)
-        scale = clip(_AHEAD * self._start.speed, at_rest * predicted.speed, predicted.speed)
-        predicted = predicted._replace(
-            speed=scale if n + 1 == len(self.tableau) else _LOOSER * scale
-        )
-        guess = Guess.of(
-            self.pressures, self.tableau[n].guess if self._start.memory.pressures else {}
-        )
-        return self.solver.solve(predicted, self.duration(n), guess, self.solves)
+        scale = clip(_AHEAD * self.start.speed, at_rest * predicted.speed, predicted.speed)
+        scale = scale if n + 1 == len(self.tableau) else _LOOSER * scale
+        weights = self.tableau[n].guess if self.start.memory.pressures else {}
+        guess = Guess.of(self.pressures, weights)
+        return self.solver.solve(predicted._replace(speed=scale), step.duration, guess, self.solves)
 
-    def keep(self, n: int, start: State, pressure: Vector) -> Budget:
+    def keep(self, n: int, now: State, pressure: Vector) -> Budget:
         """Note a stage's whole pressure. Returns its work."""
         self.pressures.append(pressure)
-        power = pressure_work(self.solver.model, start.velocity, pressure)
-        return Budget().plus(power, self.tableau[n].share * self.dt)
+        power = pressure_work(self.solver.model, now.velocity, pressure)
+        return Budget().plus(power, self.tableau[n].share * self.start.dt)
 
-    def solve(self, n: int, start: State, predicted: Prediction, forcing: Forcing) -> Projected:
-        pressure = self.pressure(n, predicted)
-        return Projected(predicted.state, pressure, self.keep(n, start, pressure))
+    def solve(self, n: int, now: State, predicted: Prediction, step: Substep) -> Projected:
+        pressure = self.pressure(n, predicted, step)
+        return Projected(predicted.state, pressure, self.keep(n, now, pressure))
 
-    def finished(self, state: State, budget: Budget) -> Advance:
+    def advance(self, forces: Sequence[Force]) -> Advance:
+        """The whole step, with these explicit forces."""
+        state, budget = runge_kutta(self.solver.model, forces, self.tableau, self, self.start)
         memory = Memory(self.pressures[-2], tuple(self.pressures[len(self.tableau) :]))
         return Advance(state, memory, budget, tuple(self.solves))
 
 
-@dataclass(frozen=True, eq=False)
-class Explicit:
-    model: Model
-    solver: PressureSolver
-    tableau: Sequence[Stage]
-
-    @property
-    def pressures(self) -> int:
-        return KEPT_PRESSURES * self.solver.iterative
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        model, projection = self.model, StagePressures(self.solver, self.tableau, start, dt)
-        forces = model.forces + model.viscosity
-        return projection.finished(
-            *runge_kutta(model, forces, self.tableau, projection, start, forcings, dt)
-        )
+def explicit(solver: PressureSolver, tableau: Tableau, start: Start) -> Advance:
+    forces = solver.model.forces + solver.model.viscosity
+    return StagePressures(solver, tableau, start).advance(forces)
 
 
-@dataclass(frozen=True)
-class _GivenVelocity:
+class _GivenVelocities(list[Vector]):
     """In place of a projection: each stage ends with the velocity that the next one needs."""
 
-    velocity: Vector
-    strengths: Sequence[float]
-
-    def solve(self, n: int, start: State, predicted: Prediction, forcing: Forcing) -> Projected:
-        state = State(predicted.state.marker, self.strengths[n + 1] * self.velocity)
-        return Projected(state, 0 * state.marker, Budget())
+    def solve(self, n: int, now: State, predicted: Prediction, step: Substep) -> Projected:
+        return Projected(predicted.state._replace(velocity=self[n]), 0 * now.marker, Budget())
 
 
-@dataclass(frozen=True, eq=False)
-class Prescribed:
-    """Pure advection. The state holds the velocity at its full strength."""
-
-    model: Model  # with no energies
-    pressures = 0
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        model, (marker, velocity) = self.model, start.state
-        strengths = [*(stage.among(forcings).strength for stage in SSPRK3), 1.0]
-        state = State(marker, strengths[0] * velocity)
-        first = start._replace(
-            state=state, fields=auxiliary(model, state, None, start.fields.max_dt)
-        )
-        given = _GivenVelocity(velocity, strengths)
-        state, budget = runge_kutta(model, model.forces, SSPRK3, given, first, forcings, dt)
-        return Advance(
-            State(state.marker, velocity), start.memory, Budget(volume_in=budget.volume_in)
-        )
+def prescribed(model: Model, start: Start) -> Advance:
+    """Pure advection, by a model with no energies. A state has the velocity at full strength."""
+    marker, velocity = start.state
+    first, *later = (start.substep(stage).forcing.strength * velocity for stage in SSPRK3)
+    state = State(marker, first)
+    start = start._replace(state=state, fields=auxiliary(model, state, None, start.fields.max_dt))
+    given = _GivenVelocities([*later, velocity])
+    (marker, _), budget = runge_kutta(model, model.forces, SSPRK3, given, start)
+    return Advance(State(marker, velocity), start.memory, Budget(volume_in=budget.volume_in))
 
 
-@dataclass(frozen=True, eq=False)
-class Anchored:
+def anchored(integrator: Integrator, start: Start) -> Advance:
     """Drags the anchor of contact lines along, once a step."""
-
-    integrator: Integrator
-
-    @property
-    def pressures(self) -> int:
-        return self.integrator.pressures
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        anchor = dragged(start.memory.anchor, start.state.marker)
-        step = self.integrator.step(start, tuple(x._replace(anchor=anchor) for x in forcings), dt)
-        return step._replace(memory=step.memory._replace(anchor=anchor))
+    anchor = dragged(start.memory.anchor, start.state.marker)
+    forcings = tuple(forcing._replace(anchor=anchor) for forcing in start.forcings)
+    step = integrator(start._replace(forcings=forcings))
+    return step._replace(memory=step.memory._replace(anchor=anchor))

@@ -1,100 +1,67 @@
 """The scheme of Valle, Trias and Castro, where it is not the default one.
 
-Their energy-preserving curvature, Υ = Π - Λ, is the default: see `momentum.Capillarity`.
+Their energy-preserving curvature, Υ = Π - Λ, is the default: see `momentum.capillary_force`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple
 
 from hpcls_kernels import Vector, add_parts, clip, fused, sqrt
-from hpcls_kernels.vectors import Operand
 
-from ..geometry.discretization import Discretization
 from ..physics.fluids import TINY, without_traces
 from ..physics.limiters import Limiter, upwinding
 from ..physics.model import Model
-from ..physics.terms import Action, Budget, Flow, Forcing, State
+from ..physics.terms import Action, Budget, Flow, State
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, Prediction, PressureSolver
 from .algorithm import corrected, euler, tendencies
 from .integrators import pressure_work
-from .records import Advance, Integrator, Memory, Solution, Tendencies
+from .records import Advance, Integrator, Memory, Start, Substep, Tendencies
 
 
-@dataclass(frozen=True, eq=False)
-class LimitedAdvection:
+def limited_face_value(limiter: Limiter, force_scale: float, flow: Flow) -> Vector:
     """Ψθ = Πθ + Λθ, where Λ is the flux limiter's upwinding.
 
     Λ fades below the speed that its own force would cause within a step. Otherwise the sign of
     round-off would decide the force on a fluid at rest.
     """
-
-    ops: Discretization
-    limiter: Limiter
-    inertia: float  # the heavier density, times about the largest force
-
-    def face_value(self, state: State, potential: Vector | None) -> Vector:
-        ops, mean = self.ops, self.ops.mean @ state.marker
-        threshold: Operand = 1e-150
-        if potential is not None:
-            per_force = math.sqrt(ops.finest / self.inertia)
-            threshold = threshold + per_force * mean * (1 - mean) * abs(ops.grad @ potential)
-        return mean + clip(state.velocity / threshold, -1, 1) * upwinding(ops, self.limiter, *state)
+    ops, mean, heavy = flow.ops, flow.ops.mean @ flow.marker, max(astuple(flow.fluids.density))
+    per_force = math.sqrt(ops.finest / (heavy * force_scale)) if force_scale else 0
+    threshold = 1e-150 + per_force * mean * (1 - mean) * abs(ops.grad @ flow.potential)
+    fade = clip(flow.velocity / threshold, -1, 1)
+    return mean + fade * upwinding(ops, limiter, flow.marker, flow.velocity)
 
 
-@dataclass(frozen=True, eq=False)
-class MidpointCapillarity:
+def midpoint_capillarity(flow: Flow) -> Action:
     """(Πφ)(Gθ): the usual interpolation of the curvature, Υ = Π, which gains energy."""
-
-    ops: Discretization
-
-    def act(self, flow: Flow) -> Action:
-        gradient = self.ops.grad @ without_traces(flow.marker)
-        return Action(flow.on_mixed_faces((self.ops.mean @ flow.potential) * gradient))
+    gradient = flow.ops.grad @ without_traces(flow.marker)
+    return Action(flow.on_mixed_faces((flow.ops.mean @ flow.potential) * gradient))
 
 
 @fused
 def _extrapolated(
-    model: Model,
-    state: State,
-    now: Tendencies,
-    before: Tendencies,
-    forcing: Forcing,
-    share: float,
-    dt: float,
+    model: Model, now: Tendencies, before: Tendencies, share: float, step: Substep
 ) -> tuple[Prediction, Budget]:
     marker, momentum = (a + share * (a - b) for a, b in zip(now[:2], before[:2], strict=True))
     rate = Tendencies(marker, momentum, now.budget.plus(now.budget.plus(before.budget, -1), share))
-    return euler(model, state, state, rate, forcing, dt, 1.0), rate.budget
+    return euler(model, step.start, rate, step), rate.budget
 
 
-@dataclass(frozen=True, eq=False)
-class AdamsBashforth:
+def adams_bashforth(solver: PressureSolver, start: Start) -> Advance:
     """Of second order, for steps of any length. The very first is an Euler step."""
-
-    model: Model
-    solver: PressureSolver
-
-    @property
-    def pressures(self) -> int:
-        return 2 * self.solver.iterative
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        model, state, memory, solves = self.model, start.state, start.memory, list[Report]()
-        rate = tendencies(model, model.forces + model.viscosity, state, start.fields, forcings[0])
-        before, share = (
-            (memory.tendencies, dt / (2 * memory.dt)) if memory.tendencies else (rate, 0.0)
-        )
-        predicted, powers = _extrapolated(model, state, rate, before, forcings[0], share, dt)
-        guess = Guess.of(memory.pressures, {-1: 2, -2: -1} if memory.pressures else {})
-        pressure = self.solver.solve(predicted, dt, guess, solves)
-        powers = powers.plus(pressure_work(model, state.velocity, pressure))
-        state = State(predicted.state.marker, corrected(model, predicted.state, pressure, dt))
-        kept = Memory(pressure, (*memory.pressures, pressure)[1:], rate, dt)
-        return Advance(state, kept, Budget().plus(powers, dt), tuple(solves))
+    model, state, memory, dt = solver.model, start.state, start.memory, start.dt
+    step, solves = Substep(state, start.forcings[0], dt), list[Report]()
+    rate = tendencies(model, model.forces + model.viscosity, state, start.fields, step.forcing)
+    share = dt / (2 * memory.dt) if memory.tendencies else 0.0
+    predicted, powers = _extrapolated(model, rate, memory.tendencies or rate, share, step)
+    guess = Guess.of(memory.pressures, {-1: 2, -2: -1} if memory.pressures else {})
+    pressure = solver.solve(predicted, dt, guess, solves)
+    powers = powers.plus(pressure_work(model, state.velocity, pressure))
+    state = corrected(model, predicted.state, pressure, dt)
+    kept = Memory(pressure, (*memory.pressures, pressure)[1:], rate, dt)
+    return Advance(state, kept, Budget().plus(powers, dt), tuple(solves))
 
 
 @fused
@@ -116,15 +83,5 @@ def recompress(model: Model, steps: int, advance: Advance) -> Advance:
     return advance._replace(state=State(marker, velocity))
 
 
-@dataclass(frozen=True, eq=False)
-class Recompressed:
-    model: Model
-    integrator: Integrator
-    steps: int
-
-    @property
-    def pressures(self) -> int:
-        return self.integrator.pressures
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        return recompress(self.model, self.steps, self.integrator.step(start, forcings, dt))
+def recompressed(model: Model, steps: int, integrator: Integrator, start: Start) -> Advance:
+    return recompress(model, steps, integrator(start))

@@ -18,12 +18,12 @@ from ..physics.diagnostics import (
     stability_rates,
 )
 from ..physics.model import Model
-from ..physics.terms import Auxiliary, Budget, Force, Forcing, State
+from ..physics.terms import Auxiliary, Budget, Force, State
 from ..solvers.cg import Report
-from ..solvers.pressure import Guess, PressureSolver, prediction
+from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction
 from .algorithm import auxiliary, corrected, predict
 from .limits import Limits
-from .records import Advance, Integrator, Memory, Solution
+from .records import Advance, Integrator, Memory, Start, Substep
 from .tracking import Labelling
 
 #: The first pressure is solved for this closely at least, so that a fluid at rest starts at rest.
@@ -45,7 +45,7 @@ class Attempt(NamedTuple):
     diagnostics: Diagnostics
     squared_change: float  # if it was asked for
     dt: float
-    mended: bool = True  # False if a relaxation found no way to
+    rough: bool = False  # whether a shorter one should be tried
 
 
 @fused
@@ -70,27 +70,23 @@ class Programs:
         """A `reversing` flow has a prescribed velocity whose strength changes."""
         self.solver, self._limits, self._reversing = solver, limits, reversing
         compiled = program if solver.in_kernels else lambda function: function
-        self.project, self.diagnose = compiled(self._project), compiled(self._diagnose)
-        self.attempt = compiled(self._attempt)
+        self.project, self.first_pressure = compiled(self._project), compiled(self._first_pressure)
+        self.diagnose, self.attempt = compiled(self._diagnose), compiled(self._attempt)
 
-    def _project(
-        self,
-        state: State,
-        forces: Sequence[Force] = (),
-        fields: Auxiliary | None = None,
-        forcing: Forcing | None = None,
-        dt: float = 1.0,
-    ) -> Advance:
-        """Remove a state's divergence, or with `forces` that of an Euler step from it."""
-        model, solves = self.solver.model, list[Report]()
-        if fields and forcing:
-            predicted, _ = predict(model, forces, state, state, fields, forcing, dt, 1.0)
-        else:
-            predicted = prediction(model, state, dt)
-        tolerance = min(self.solver.tolerance, _FIRST_TOLERANCE)
-        pressure = self.solver.solve(predicted, dt, Guess.none(state.marker), solves, tolerance)
-        state = State(state.marker, corrected(model, predicted.state, pressure, dt))
+    def _solenoidal(self, predicted: Prediction, dt: float) -> Advance:
+        solver, guess, solves = self.solver, Guess.none(predicted.source), list[Report]()
+        tolerance = min(solver.tolerance, _FIRST_TOLERANCE)
+        pressure = solver.solve(predicted, dt, guess, solves, tolerance)
+        state = corrected(solver.model, predicted.state, pressure, dt)
         return Advance(state, Memory(pressure), Budget(), tuple(solves))
+
+    def _project(self, state: State) -> Advance:
+        """Remove a state's divergence."""
+        return self._solenoidal(prediction(self.solver.model, state, 1.0), 1.0)
+
+    def _first_pressure(self, forces: Sequence[Force], fields: Auxiliary, step: Substep) -> Advance:
+        predicted, _ = predict(self.solver.model, forces, step.start, fields, step)
+        return self._solenoidal(predicted, step.dt)
 
     def _diagnose(self, state: State, labelling: Labelling, strength: float) -> Diagnostics:
         model = self.solver.model
@@ -101,18 +97,10 @@ class Programs:
         return Diagnostics(state, rates, fields, *measure(model, state, fields, labelling.seams))
 
     def _attempt(
-        self,
-        integrator: Integrator,
-        start: Solution,
-        seams: tuple[Seam, ...],
-        forcings: Sequence[Forcing],
-        dt: float,
-        with_change: bool,
+        self, integrator: Integrator, start: Start, seams: tuple[Seam, ...], with_change: bool
     ) -> Attempt:
-        advance = integrator.step(start, forcings, dt)
-        change = (
-            squared_change(self.solver.model, start.state, advance.state) if with_change else 0.0
-        )
-        labelling = Labelling(start.interfaces, seams)
-        diagnostics = self._diagnose(advance.state, labelling, forcings[-1].strength)
-        return Attempt(advance, diagnostics, change, dt)
+        model, advance = self.solver.model, integrator(start)
+        change = squared_change(model, start.state, advance.state) if with_change else 0.0
+        labelling, strength = Labelling(start.interfaces, seams), start.forcings[-1].strength
+        diagnostics = self._diagnose(advance.state, labelling, strength)
+        return Attempt(advance, diagnostics, change, start.dt)

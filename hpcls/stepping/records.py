@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from hpcls_kernels import Vector
@@ -36,14 +36,20 @@ class Memory(NamedTuple):
         return self._replace(pressures=(known[:1] * count + known)[len(known) :])
 
 
-class Solution(NamedTuple):
-    """All that a step starts from."""
+class Start(NamedTuple):
+    """All that a step is given."""
 
     state: State
     fields: Auxiliary
     interfaces: Interfaces | None
     memory: Memory
     speed: float
+    forcings: Sequence[Forcing]  # half a step apart, unless one serves throughout
+    dt: float
+
+    def substep(self, stage: Stage) -> Substep:
+        forcing = self.forcings[stage.time % len(self.forcings)]
+        return Substep(self.state, forcing, stage.length * self.dt, stage.weight)
 
 
 class Advance(NamedTuple):
@@ -61,9 +67,9 @@ class Advance(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """An Euler step of `length` times dt, of which `weight` is taken. The rest is the start."""
+    """A row of a tableau, in Shu and Osher's form."""
 
-    length: float
+    length: float  # of its `Substep`, over the step's
     weight: float
     time: int  # of the state that it starts from: 0, 1 or 2 half steps on
     share: float  # of its rates in the whole step
@@ -71,9 +77,21 @@ class Stage(NamedTuple):
     #: point of the last step.
     guess: dict[int, int]
 
-    def among(self, forcings: Sequence[Forcing]) -> Forcing:
-        """They are half a step apart, unless one serves throughout."""
-        return forcings[self.time % len(forcings)]
+
+Tableau = Sequence[Stage]
+
+
+class Substep(NamedTuple):
+    """An Euler step of `dt`, of which `weight` is taken. The rest is the `start`."""
+
+    start: State
+    forcing: Forcing
+    dt: float
+    weight: float = 1.0
+
+    @property
+    def duration(self) -> float:
+        return self.weight * self.dt
 
 
 class Projected(NamedTuple):
@@ -83,14 +101,9 @@ class Projected(NamedTuple):
 
 
 class Projection(Protocol):
-    def solve(self, n: int, start: State, predicted: Prediction, forcing: Forcing) -> Projected:
-        """For stage `n` of a step, which went from `start` to the `predicted` state."""
+    def solve(self, n: int, now: State, predicted: Prediction, step: Substep) -> Projected:
+        """For stage `n` of a step, which went from `now` to the `predicted` state."""
 
 
-class Integrator(Protocol):
-    @property
-    def pressures(self) -> int:
-        """How many it needs in memory."""
-
-    def step(self, start: Solution, forcings: Sequence[Forcing], dt: float) -> Advance:
-        """It becomes part of a program, so it cannot branch on numbers."""
+#: A time scheme. It becomes part of a program, so it cannot branch on numbers.
+Integrator = Callable[[Start], Advance]

@@ -62,8 +62,9 @@ class RelaxingStepper(Stepper):
         found = relaxing_factor(self.model, self.state, step)
         factor = found or 1.0
         state, budget = part_way(self.state, step.state, factor), Budget().plus(step.budget, factor)
-        step = recompress(
-            self.model, self._recompression, step._replace(state=state, budget=budget)
-        )
+        step = step._replace(state=state, budget=budget)
+        step = recompress(self.model, self._recompression, step)
         diagnostics = self.programs.diagnose(step.state, self.labelling, 1.0)
-        return Attempt(step, diagnostics, change, factor * dt, found is not None)
+        # A shorter step may be expected to close the budget only if the interfaces are balanced.
+        rough = not found and bool(self.model.balances) and self.controller.limits.fixed is None
+        return Attempt(step, diagnostics, change, factor * dt, rough)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 from hpcls_kernels import ConvergenceError, Vector
@@ -15,7 +15,7 @@ from ..solvers.pressure import levelled
 from .control import Clock, Controller, Verdict
 from .limits import Treatment
 from .programs import Attempt, Diagnostics, Programs
-from .records import Integrator, Memory, Solution
+from .records import Integrator, Memory, Start, Substep
 from .tracking import Labelling, Tracker
 
 #: Every so many steps the stored pressures lose their mean, which nothing else would hold.
@@ -49,11 +49,14 @@ class Stepper:
         self,
         programs: Programs,
         integrators: Mapping[Treatment, Integrator],
+        pressures: int,
         controller: Controller,
         schedule: Schedule,
         tracker: Tracker,
     ) -> None:
-        self.model, self.programs, self._integrators = programs.solver.model, programs, integrators
+        """The integrators remember so many `pressures`, where they have a use for them."""
+        self.model, self.programs = programs.solver.model, programs
+        self._integrators, self._pressures = integrators, pressures
         self.controller, self.schedule, self.tracker = controller, schedule, tracker
 
     def start(self, state: State, at_rest: bool, longest: float | None) -> None:
@@ -65,8 +68,8 @@ class Stepper:
             if longest is not None:
                 dt, now = min(self.next_step.dt, longest), self.diagnostics
                 forces = self.model.forces + self.model.viscosity * (not self.next_step.implicit)
-                forcing = self.schedule.over(state, now, 0.0, dt)[0]
-                first = self.programs.project(state, forces, now.fields, forcing, dt)
+                step = Substep(state, self.schedule.over(state, now, 0.0, dt)[0], dt)
+                first = self.programs.first_pressure(forces, now.fields, step)
                 self.memory = first.checked().memory
         except ConvergenceError as error:
             raise DivergedError(f"the initial state could not be prepared: {error}") from None
@@ -101,17 +104,16 @@ class Stepper:
         state: State,
         memory: Memory,
         labelling: Labelling | None,
-        entry: str,
+        book: Callable[[float, float], Budget],
         before: tuple[Clock, Integrals] | None = None,
     ) -> None:
-        """Change the state between two steps, and book its energy's gain in an `entry` of the
-        budget. A new stepper must be told what came `before`."""
+        """Change the state between two steps, and `book` the energy and volume that it gains. A
+        new stepper must be told what came `before`."""
         clock, old = before or (self.clock, self.diagnostics.integrals)
         labelling = labelling or self.tracker.find(state.marker)
         now = self.programs.diagnose(state, labelling, self.schedule.at(clock.time).strength)
-        gain = Budget(**{entry: sum(now.integrals.energies) - sum(old.energies)})
-        if entry == "supplied":
-            gain = gain._replace(volume_in=now.integrals.volume - old.volume)
+        new = now.integrals
+        gain = book(sum(new.energies) - sum(old.energies), new.volume - old.volume)
         self.restore(state, memory, labelling, clock._replace(budget=clock.budget.plus(gain)), now)
 
     def step(self, target: float) -> None:
@@ -129,21 +131,18 @@ class Stepper:
             clock.step + 1, time, dt, budget, iterations, verdict.control, travel, clock.extremes
         )
         if clock.step % _RECENTRE == 0 and self.model.pressure_datum is None:
-            memory = memory._replace(
-                pressures=tuple(levelled(self.model, x) for x in memory.pressures)
-            )
+            pressures = tuple(levelled(self.model, x) for x in memory.pressures)
+            memory = memory._replace(pressures=pressures)
         self.restore(advance.state, memory, labelling, clock, known)
 
     def _accepted(self, target: float) -> tuple[Attempt, Verdict, bool, int]:
         """Try the step, and again at half the length if it went badly. Also returns whether it
         lands on the target, and the pressure's iterations in all attempts."""
-        longest = self.schedule.resolved(
-            self.clock.time, self.next_step.dt, target - self.clock.time
-        )
-        iterations, verdict = 0, None
+        time, iterations, verdict = self.clock.time, 0, None
+        longest = self.schedule.resolved(time, self.next_step.dt, target - time)
         while True:
-            dt, lands = self.controller.fit(longest, target - self.clock.time)
-            if self.clock.time + dt * 1e-3 == self.clock.time:
+            dt, lands = self.controller.fit(longest, target - time)
+            if time + dt * 1e-3 == time:
                 raise self._diverged(f"the time step has collapsed to {dt:.3g}")
             try:
                 attempt = self.attempt(dt)
@@ -160,16 +159,13 @@ class Stepper:
 
     def attempt(self, dt: float) -> Attempt:
         """A step from the current state, which stays as it is."""
-        integrator, now = self._integrators[self.next_step.treatment], self.diagnostics
-        memory, (interfaces, seams) = (
-            self.memory.with_pressures(integrator.pressures),
-            self.labelling,
-        )
-        start = Solution(self.state, now.fields, interfaces, memory, now.rates.speed)
+        step, now, (interfaces, seams) = self.next_step, self.diagnostics, self.labelling
+        useful = self.programs.solver.iterative or step.implicit
+        memory = self.memory.with_pressures(self._pressures * useful)
         forcings = self.schedule.over(self.state, now, self.clock.time, dt)
-        attempt = self.programs.attempt(
-            integrator, start, seams, forcings, dt, self.next_step.implicit
-        )
+        start = Start(self.state, now.fields, interfaces, memory, now.rates.speed, forcings, dt)
+        integrator = self._integrators[step.treatment]
+        attempt = self.programs.attempt(integrator, start, seams, step.implicit)
         attempt.advance.checked()
         return attempt
 

@@ -13,7 +13,7 @@ from hpcls.geometry.fields import Fields
 from hpcls.geometry.mesh import Mesh
 from hpcls.physics.diagnostics import energies, exchange, stability_rates
 from hpcls.physics.limiters import LIMITERS
-from hpcls.physics.momentum import convection
+from hpcls.physics.momentum import capillary_force, momentum_flux_divergence
 from hpcls.physics.terms import Forcing, State
 from hpcls.physics.transport import flow_of
 from hpcls.solvers import multigrid
@@ -86,7 +86,7 @@ class World:
         rough = prediction(model, State(self.marker, self.flow()), 1.0)
         self.solver = solver = pressure_solver(domain, model)
         pressure = solver.solve(rough, 1.0, Guess.none(self.marker), [])
-        self.state = State(self.marker, corrected(model, rough.state, pressure, 1.0))
+        self.state = corrected(model, rough.state, pressure, 1.0)
         self.velocity = self.state.velocity
         # Three interfaces in random places, each free along every axis.
         labels = self.backend.vector(domain.mesh.cells, rng.integers(1, 4, domain.mesh.cells.shape))
@@ -183,7 +183,9 @@ def test_a_value_from_beyond_the_band_shows_on_the_plain_backend():
 @on_random_worlds
 def test_convection_is_skew_symmetric(w):
     a, b = w.flow(), w.flow()
-    there, back = (w.on_faces(x, convection(w.ops, w.velocity, y)) for x, y in ((a, b), (b, a)))
+    there, back = (
+        w.on_faces(x, momentum_flux_divergence(w.ops, w.velocity, y)) for x, y in ((a, b), (b, a))
+    )
     assert there == exactly(-back)
     assert abs(there) > 1e-6
 
@@ -192,7 +194,7 @@ def test_convection_is_skew_symmetric(w):
 def test_the_papers_final_condition(w):
     """-(M C)ᵀ = M D U Υ, between θ and any κ."""
     carried, kappa = w.terms.face_value, w.scalar()
-    force = w.model.capillary[0].act(w.terms._replace(potential=kappa)).force
+    force = capillary_force(w.terms, kappa)
     assert w.on_faces(w.velocity, force) == exactly(
         w.in_cells(kappa, w.ops.div @ (w.velocity * carried))
     )
@@ -215,12 +217,12 @@ def test_no_interface_pushes_itself(w):
     no momentum."""
     model, domain, flow = w.model, w.domain, w.terms
     forces = [
-        model.capillary[0].act(flow).force,
-        w.fields.corrections[0].act(flow).force,
+        model.capillary[0](flow).force,
+        w.fields.corrections[0](flow).force,
     ]
     if (sides := model.balances[0].self_force.wetted_sides) is not None:
         wall = flow._replace(potential=model.surface.tension * sides)
-        forces.append(model.capillary[0].act(wall).force)
+        forces.append(model.capillary[0](wall).force)
     if domain.cut or domain.mesh.axisymmetric:
         return
     # Along an axis with sides, they take the gradient that the balance leaves out.
@@ -236,14 +238,14 @@ def test_no_interface_pushes_itself(w):
 def test_deconvolution_does_the_work_that_its_flux_releases(w):
     assert len(w.model.drifts) == 2 * w.case.scheme.sharpening
     for term in w.model.drifts[1:]:
-        flux = w.ops.open @ term.flux(w.terms, term.prepare(w.fields.band, w.state))
-        work = w.on_faces(w.velocity, term.act(w.terms).force)
+        flux = w.ops.open @ term.flux(w.terms, term.prepare(w.terms))
+        work = w.on_faces(w.velocity, term(w.terms).force)
         assert work == exactly(-w.on_faces(flux, w.terms.slope))
 
 
 @on_random_worlds
 def test_viscosity_works_as_much_as_it_dissipates(w):
-    force, (dissipation, wall_work, *_) = w.model.viscosity[0].act(w.terms)
+    force, (dissipation, wall_work, *_) = w.model.viscosity[0](w.terms)
     assert dissipation > 0
     assert w.on_faces(w.velocity, force) == exactly(wall_work - dissipation)
 

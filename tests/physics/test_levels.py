@@ -7,7 +7,7 @@ import hpcls
 import hpcls_kernels as hk
 from helpers import channel, device, finished, history, refined
 from hpcls.geometry.refinement.tree import Tree
-from hpcls.physics.momentum import convection
+from hpcls.physics.momentum import momentum_flux_divergence
 from hpcls.physics.terms import State
 from hpcls.plots.curves import imbalance
 from hpcls.running.regridding import Levels
@@ -88,7 +88,7 @@ def test_gradient_and_divergence_are_adjoint(w):
 
 def test_convection_keeps_energy_and_momentum(w):
     carrier, u = w.stepper.state.velocity, w.flow()
-    change = w.ops.face_volume @ convection(w.ops, carrier, u)
+    change = w.ops.face_volume @ momentum_flux_divergence(w.ops, carrier, u)
     scale = hk.total(abs(change))
     assert abs(hk.dot(u, change)) < 1e-12 * scale
     for part, periodic in zip(change.parts, w.ops.periodic, strict=True):

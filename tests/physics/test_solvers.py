@@ -5,6 +5,7 @@ import pytest
 
 import hpcls
 from helpers import finished, history, needs, small
+from hpcls.stepping.records import Substep
 
 
 def iterations(cells, upper=(1, 1), **mesh):
@@ -20,8 +21,8 @@ def iterations(cells, upper=(1, 1), **mesh):
     )
     stepper = hpcls.Simulation(case, fuse=False)._stepper
     forces, fields = stepper.model.forces, stepper.diagnostics.fields
-    forcing = stepper.schedule.at(0.0)
-    (solve,) = stepper.programs.project(stepper.state, forces, fields, forcing, 1e-3).solves
+    step = Substep(stepper.state, stepper.schedule.at(0.0), 1e-3)
+    (solve,) = stepper.programs.first_pressure(forces, fields, step).solves
     assert solve.size <= solve.tolerance
     return solve.iterations
 

@@ -32,6 +32,8 @@ _BOX = {2: 128, 3: 32}
 
 
 class Leaves(Fields):
+    refined = True
+
     def __init__(self, storage: Storage, coarsest: Mesh) -> None:
         super().__init__(storage.mesh, storage.backend)
         self.storage, self._coarsest = storage, coarsest
