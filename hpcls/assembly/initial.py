@@ -27,12 +27,12 @@ from ..physics.terms import State
 #: A function of x, y and perhaps z, or an array over the whole mesh.
 Field = Callable[..., ArrayLike] | ArrayLike
 
-Points = tuple[Array, ...]
-
 _REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
 
 
-def _sample(name: str, field: Field, space: Space, region: Region, points: Points) -> Array:
+def _sample(
+    name: str, field: Field, space: Space, region: Region, points: Sequence[Array]
+) -> Array:
     if callable(field):
         values = np.asarray(field(*np.broadcast_arrays(*points)), float)
     elif np.shape(field) in (space.shape, ()):
@@ -53,7 +53,7 @@ def marker_of(
 ) -> Sampler:
     """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
 
-    def marker(region: Region, points: Points) -> Array:
+    def marker(region: Region, points: Sequence[Array]) -> Array:
         epsilon = case.scheme.thickness * mesh.cell_size(mesh.cells, region)
         signed = np.full(epsilon.shape, np.inf)
         if shapes:

@@ -13,6 +13,7 @@ from ..geometry.velocity_links import VelocityLinks
 from ..open_sides.sponge import OutletSponge
 from ..physics.energies import FreeEnergy
 from ..physics.model import Model
+from ..physics.momentum import convection
 from ..physics.wetting import Hysteresis
 from ..solvers.pressure import (
     DirectPoisson,
@@ -96,7 +97,7 @@ def _integrators(
     """With the number of pressures that they remember."""
     case = domain.case
     if case.velocity.prescribed:
-        passive = replace(model, free_energy=FreeEnergy(), forces=model.forces[:1], gravity=())
+        passive = replace(model, free_energy=FreeEnergy(), forces=(convection,), gravity=())
         return dict.fromkeys(Treatment, partial(prescribed, passive)), 0
     if case.scheme.integrator == "ab2":
         return dict.fromkeys(Treatment, partial(adams_bashforth, solver)), 2

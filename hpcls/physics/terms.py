@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from hpcls_kernels import Block, Vector, add_parts, dot
+from hpcls_kernels import Vector, dot
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.discretization import Discretization
@@ -86,7 +86,7 @@ class Flow(NamedTuple):
     def action(self, forces: Iterable[Force]) -> Action:
         """Their sum, with the corrections of its interfaces."""
         every: list[Force] = [*forces, *self.auxiliary.corrections]
-        return Action.total(force(self) for force in every)
+        return functools.reduce(Action.plus, (force(self) for force in every))
 
     def on_mixed_faces(self, value: Vector, pure: Operand = 0) -> Vector:
         return self.band.on_mixed_faces(self.marker, value, pure)
@@ -126,10 +126,8 @@ class Action(NamedTuple):
     force: Vector
     budget: Budget = Budget()
 
-    @staticmethod
-    def total(actions: Iterable[Action]) -> Action:
-        forces, budgets = zip(*actions, strict=True)
-        return Action(add_parts(Block(forces)), Budget.total(budgets))
+    def plus(self, other: Action) -> Action:
+        return Action(self.force + other.force, self.budget.plus(other.budget))
 
 
 Force = Callable[[Flow], Action]

@@ -95,7 +95,7 @@ class WithLineFriction(ViscousStress):
     def resist(self, layers: Layers, velocity: Vector, walls: Vector | None = None) -> Action:
         assert layers.line is not None
         rubbing = self.friction.resist(layers.band, layers.line, velocity)
-        return Action.total([super().resist(layers, velocity, walls), rubbing])
+        return super().resist(layers, velocity, walls).plus(rubbing)
 
     def stiffness(self, marker: Vector) -> Vector:
         return super().stiffness(marker) + self.friction.stiffness(marker)

@@ -16,6 +16,7 @@ from hpcls_kernels import Backend, Block, Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
 from ..assembly.levels import least_tree, with_shapes
+from ..assembly.schedule import ForcingSchedule
 from ..case.schema import Case
 from ..geometry.bodies import Bodies
 from ..geometry.frame import in_frame
@@ -25,7 +26,6 @@ from ..geometry.refinement.matrices import Matrices
 from ..geometry.refinement.storage import Storage
 from ..geometry.refinement.transfer import Transfer
 from ..geometry.refinement.tree import Tree
-from ..geometry.side_velocities import SideVelocities
 from ..inputs.checks import estimated_rates
 from ..inputs.memory import check_leaves
 from ..physics.model import Model
@@ -142,8 +142,8 @@ class Levels:
 
     def before_step(self, stepper: Stepper, frame: tuple[float, ...]) -> Stepper | None:
         """After a regrid, the stepper to go on with. It may be the same one."""
-        sides = SideVelocities(self.setup.domain.planes, self._added.inflow, frame)
-        tree = self._criteria.before_step(stepper, sides)
+        assert isinstance(stepper.schedule, ForcingSchedule)
+        tree = self._criteria.before_step(stepper, stepper.schedule.given)
         found = self.regrid(stepper, tree, frame) if tree else None
         self.leaves.storage.tidy()
         return found
@@ -166,8 +166,8 @@ class Levels:
         carried.matrices.forget()
         if self._case.velocity.prescribed:
             state = state._replace(velocity=self.setup.given_state().velocity)
-        if forcing.sides and (inflow := forcing.sides.inflow(state.marker, clock.time)) is not None:
-            state = state._replace(velocity=state.velocity + self.setup.model.ops.passable @ inflow)
+        if forcing.sides:
+            state = self.setup.with_inflow(state, forcing.sides.inflow(state.marker, clock.time))
         state = stepper.programs.project(state).checked().state
         stepper.jump(state, memory, None, lambda energy, _: Budget(regridded=energy), (clock, sums))
         return stepper

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from hpcls_kernels import Vector
+
 from ..assembly.initial import Field, initial_state
 from ..assembly.model import build_model
 from ..assembly.schedule import ForcingSchedule
@@ -51,12 +53,15 @@ class Setup:
     def given_state(self) -> State:
         return initial_state(self.domain, self.model, self._added.distance, self._added.velocity)
 
+    def with_inflow(self, state: State, inflow: Vector | None) -> State:
+        if inflow is None:
+            return state
+        return state._replace(velocity=state.velocity + self.domain.ops.passable @ inflow)
+
     def initial_state(self, forcing: ForcingSchedule) -> tuple[State, bool]:
         """With the inflow; and whether it is at rest."""
         state = self.given_state()
         if forcing.sides and (inflow := forcing.sides.initial(state.marker)) is not None:
             check_passages(self.domain, inflow)
-            return state._replace(
-                velocity=state.velocity + self.domain.ops.passable @ inflow
-            ), False
+            return self.with_inflow(state, inflow), False
         return state, self._added.velocity is None and not checks.starts_moving(self._case)

@@ -121,12 +121,7 @@ def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any])
 
     def pieces(starts: list[int]) -> Iterator[Piece]:
         for start, x in zip(starts, fields.values(), strict=True):
-            flat = len(x.space.shape) == 1  # the leaves' values, as rows of one
-            shape, region = (
-                x.space.shape + (1,) * flat,
-                backend.region(x.space) + (slice(0, 1),) * flat,
-            )
-            yield Piece(start, shape, region, backend.peek(x).__getitem__)
+            yield Piece(start, x.space.shape, backend.region(x.space), backend.peek(x).__getitem__)
 
     write_shared(backend.team, path, frame, pieces)
     backend.team.lead(lambda: list(map(Path.unlink, listed(folder)[2:])))

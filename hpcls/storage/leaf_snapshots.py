@@ -11,11 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from hpcls_kernels import Grid
 from hpcls_kernels.spaces import Array
 
+from ..geometry.refinement.expansion import expanded
 from ..geometry.refinement.tree import Points, Tree
 from .files import replacing
-from .vtk import FOOTER, PROLOGUE, Snapshot, header_of
+from .vtk import ARRAY, FOOTER, PROLOGUE, Snapshot, header_of
 
 _HEADER = (
     PROLOGUE
@@ -43,7 +45,6 @@ _HEADER = (
 <AppendedData>
 _"""
 )
-_ARRAY = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="appended" offset="{}"/>'
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "|u1"}
 _CELL_TYPES = {2: 8, 3: 11}  # VTK's pixel and voxel, whose corners have x varying fastest
 
@@ -82,7 +83,7 @@ def write(
     }
     names, tags, offset = {kind: name for name, kind in _TYPES.items()}, {}, 0
     for name, x in arrays.items():
-        tags[name] = _ARRAY.format(names[x.dtype.str], name, x.size // len(x), offset)
+        tags[name] = ARRAY.format(names[x.dtype.str], name, x.size // len(x), offset)
         offset += 8 + x.nbytes
     mesh = {"cells": tree.grid.cells, "levels": tree.top + 1}
     header = _HEADER.format(
@@ -101,7 +102,7 @@ def write(
 
 
 def _arrays(path: Path, header: str) -> Mapping[str, np.ndarray]:
-    found, pattern = {}, _ARRAY.replace("{}", r"(\w+)")
+    found, pattern = {}, ARRAY.replace("{}", r"(\w+)")
     for kind, name, width, offset in re.findall(pattern, header):
         start = len(header) + int(offset)
         size = int(np.fromfile(path, "<u8", 1, offset=start)[0]) // np.dtype(_TYPES[kind]).itemsize
@@ -120,13 +121,10 @@ def read(path: Path, most: float = math.inf) -> Refined:
         shown -= 1
     lower, upper = points.min(0), points.max(0)
     first = (points[data["connectivity"][:: 1 << count]] - lower) / (upper - lower) * mesh["cells"]
-    at = first.round().astype(int).T >> (top - level.clip(max=shown))
-    owner = np.zeros([n >> top for n in mesh["cells"]], np.int32)
-    for own in range(shown + 1):
-        for axis in range(count * bool(own)):
-            owner = owner.repeat(2, axis)
-        leaves = np.flatnonzero(level.clip(max=shown) == own)
-        owner[tuple(at[:, leaves])] = leaves
+    level, centred = level.clip(max=shown), (False,) * count
+    leaves = Points(level, first.round().astype(int).T >> (top - level))
+    tree = Tree.coarsest(Grid(tuple(n >> (top - shown) for n in mesh["cells"]), centred), shown)
+    owner = expanded(tree, centred, leaves, np.arange(len(level), dtype=np.int32))
     nodes = list(map(np.linspace, lower, upper, np.add(owner.shape, 1)))
     marker, pressure, levels = (np.asarray(data[x])[owner] for x in ("marker", "pressure", "level"))
     solid = np.asarray(data["solid"])[owner] if "solid" in data else None

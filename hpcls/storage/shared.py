@@ -36,6 +36,8 @@ class Piece(NamedTuple):
 
 def _slabs(team: Team, piece: Piece) -> Iterator[tuple[int, tuple[int, ...], list[Region], Array]]:
     """Each as an array of its own: its start, its shape, all ranks' regions, and our values."""
+    if len(piece.shape) == 1:  # its values are rows of one
+        piece = piece._replace(shape=(*piece.shape, 1), region=(*piece.region, slice(0, 1)))
     (count, *shape), regions = piece.shape, team.everyone(piece.region)
     thickness = max(_SLAB * team.size // math.prod(shape), 8)
 

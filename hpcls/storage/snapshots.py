@@ -20,7 +20,7 @@ from ..geometry.refinement.leaves import Leaves
 from . import leaf_snapshots
 from .files import reserve, write_text, writing
 from .shared import Piece, write_shared
-from .vtk import FOOTER, PROLOGUE, Snapshot, header_of
+from .vtk import ARRAY, FOOTER, PROLOGUE, Snapshot, header_of
 
 COLLECTION = "fields.pvd"
 _OPENING = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
@@ -49,9 +49,6 @@ _HEADER = (
 </RectilinearGrid>
 <AppendedData>
 _"""
-)
-_ARRAY = (
-    '<DataArray type="Float64" Name="{}" NumberOfComponents="{}" format="appended" offset="{}"/>'
 )
 
 
@@ -113,7 +110,8 @@ def save(
     sizes = _sizes(cells, "solid" in fields)
     offsets = _offsets(sizes)
     tags = {
-        name: _ARRAY.format(name, 3 if name == "velocity" else 1, offsets[name]) for name in sizes
+        name: ARRAY.format("Float64", name, 3 if name == "velocity" else 1, offsets[name])
+        for name in sizes
     }
     tags["solid"] = f"\n{tags['solid']}" if "solid" in tags else ""
     extent = " ".join(f"0 {sizes[name] - 1}" for name in AXES)

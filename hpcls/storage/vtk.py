@@ -13,6 +13,7 @@ from hpcls_kernels.spaces import Array
 PROLOGUE = """<?xml version="1.0"?>
 <!DOCTYPE VTKFile [<!ATTLIST AppendedData encoding CDATA "raw">]>
 """
+ARRAY = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="appended" offset="{}"/>'
 FOOTER = b"\n</AppendedData>\n</VTKFile>\n"
 
 

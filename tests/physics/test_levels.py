@@ -1,11 +1,15 @@
 """Local refinement: identities on random trees, and flows that meet the jumps."""
 
+import gc
+from functools import partial
+
 import numpy as np
 import pytest
 
 import hpcls
 import hpcls_kernels as hk
 from helpers import channel, device, finished, history, refined
+from hpcls.geometry.refinement.storage import Storage
 from hpcls.geometry.refinement.tree import Tree
 from hpcls.physics.momentum import momentum_flux_divergence
 from hpcls.physics.terms import State
@@ -224,6 +228,33 @@ def test_levels_follow_a_drop_and_give_the_finest_mesh_s_flow():
     assert abs(imbalance(run)).max() < 1.2 * abs(imbalance(expected)).max()
     for column in ("kinetic", "area", "centroid_x", "centroid_y", "mean_velocity_x"):
         assert run[column][-1] == pytest.approx(expected[column][-1], rel=3e-3)
+
+
+def vectors_within(*roots):
+    """All that the objects of hpcls among the roots keep, however deep."""
+    seen, left = {}, list(roots)
+    while left:
+        if id(item := left.pop()) not in seen:
+            seen[id(item)] = item
+            ours = type(item).__module__.startswith("hpcls.") and not isinstance(item, Storage)
+            if ours or isinstance(item, tuple | list | dict | partial | hk.Block):
+                left += gc.get_referents(item)
+    return [x for x in seen.values() if type(x) is hk.Vector]
+
+
+@pytest.mark.parametrize("subgrid", ["surface", "smagorinsky"])
+@pytest.mark.parametrize("case", [device, channel, refined])
+def test_a_regrid_renews_every_weight_that_the_algorithm_keeps(case, subgrid):
+    """One that was not made by `fields.fixed` would stay that of the old leaves."""
+    mesh = {"cells": [16, 12], "lower": [0, 0], "upper": [1.4, 1], "levels": 2}
+    tables = case(scheme={"subgrid": subgrid}).tables() | {"mesh": mesh}
+    levels = Levels(hpcls.load_case(tables), Additions(), hk.get_backend("cpu", fuse=False))
+    levels.build(Tree.coarsest(levels.mesh.grid, 1).with_bricks(np.ones((4, 3), np.int8)))
+    stepper = levels.setup.stepper(levels.setup.forcing())
+    kept = vectors_within(stepper.model, stepper.programs.solver, stepper._integrators)
+    renewed = {id(x) for _, vectors in levels.leaves.storage._fixed for x in vectors}
+    assert len(kept) > 10
+    assert not [x.space for x in kept if id(x) not in renewed]
 
 
 def test_a_symmetric_case_has_symmetric_levels():

@@ -6,15 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcls_kernels.spaces import Array
-
 from .tree import Points, Tree
 
 
-def expanded(tree: Tree, staggered: Sequence[bool], points: Points, values: Array) -> Array:
+def expanded(
+    tree: Tree, staggered: Sequence[bool], points: Points, values: np.ndarray
+) -> np.ndarray:
     """A value holds over its whole cell or face, and varies linearly from face to face."""
     axes = list(enumerate(zip(staggered, tree.grid.periodic, strict=True)))
-    whole = np.zeros([tree.count(a, 0) + (faces and not wraps) for a, (faces, wraps) in axes])
+    shape = [tree.count(a, 0) + (faces and not wraps) for a, (faces, wraps) in axes]
+    whole = np.zeros(shape, values.dtype)
     for level in range(tree.top + 1):
         for axis, (faces, wraps) in axes if level else ():
             whole = whole.repeat(2, axis)

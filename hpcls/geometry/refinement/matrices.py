@@ -20,13 +20,15 @@ T = TypeVar("T")
 
 
 class Matrices:
-    def __init__(self, mesh: Mesh, tree: Tree, slopes: bool = True) -> None:
-        self.tree, self.numbering, self._slopes = tree, Numbering(mesh, tree), slopes
+    def __init__(self, mesh: Mesh, tree: Tree, dropped: int = 0) -> None:
+        """Multigrid's trees have so many of the finest levels `dropped`."""
+        self.tree, self.numbering, self._dropped = tree, Numbering(mesh, tree), dropped
         self._kept: dict[Hashable, Any] = {}
         self.forget()
 
-    def forget(self) -> None:
-        """What takes much memory, once a backend has its own copy."""
+    def forget(self) -> bool:
+        """What takes much memory, once a backend has its own copy. Returns whether it had any."""
+        had = "seams" in vars(self)
         if "coarser" in vars(self):
             self.coarser.forget()
         for name in ("seams", "neighbours", "seam_pairs", "coarser"):
@@ -34,6 +36,7 @@ class Matrices:
         self.lowering = Lowering(self.numbering)
         self.regular_pairs = functools.lru_cache(1)(self._regular_pairs)
         self.derivative = functools.cache(self._derivative)
+        return had
 
     def kept(self, key: Hashable, function: Callable[[], T]) -> T:
         """Something small, for as long as the tree lasts."""
@@ -46,7 +49,7 @@ class Matrices:
 
     @cached_property
     def seams(self) -> list[Seam]:
-        return [Seam(self.numbering, a, self._slopes) for a in self.numbering.axes]
+        return [Seam(self.numbering, a, not self._dropped) for a in self.numbering.axes]
 
     @cached_property
     def neighbours(self) -> list[Neighbours]:
@@ -62,7 +65,9 @@ class Matrices:
     @cached_property
     def coarser(self) -> Matrices:
         """Without the finest of its levels, for multigrid."""
-        return Matrices(self.numbering.mesh, self.tree.truncated(), slopes=False)
+        tree, dropped = self.tree, self._dropped + 1
+        bricks = tree.bricks.clip(max=tree.top - dropped)
+        return Matrices(self.numbering.mesh, tree.with_bricks(bricks), dropped)
 
     def down(self, count: int) -> Matrices:
         return self.coarser.down(count - 1) if count else self

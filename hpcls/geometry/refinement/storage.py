@@ -79,9 +79,7 @@ class Storage:
 
     def tidy(self) -> None:
         """Give back the memory in which the matrices were worked out."""
-        used = "seams" in vars(self.now)
-        self.now.forget()
-        if used:
+        if self.now.forget():
             self.backend.release()
 
     def adopt(self, now: Matrices) -> None:

@@ -42,18 +42,13 @@ class Tree:
     grid: Grid  # of the finest cells, as if they filled the box
     top: int  # their level
     bricks: NDArray[np.int8]  # the level of the leaves in each
-    ceiling: int  # the finest level that they may have
 
     @classmethod
     def coarsest(cls, grid: Grid, top: int) -> Tree:
-        return cls(grid, top, np.zeros([-(-n >> BRICK) for n in grid.cells], np.int8), top)
+        return cls(grid, top, np.zeros([-(-n >> BRICK) for n in grid.cells], np.int8))
 
     def with_bricks(self, bricks: NDArray[np.int8]) -> Tree:
-        return Tree(self.grid, self.top, bricks, self.top)
-
-    def truncated(self) -> Tree:
-        """With one level fewer."""
-        return Tree(self.grid, self.top, self.bricks.clip(max=self.ceiling - 1), self.ceiling - 1)
+        return Tree(self.grid, self.top, bricks)
 
     def count(self, axis: int, level: Any) -> Any:
         """Of the cells along an axis."""

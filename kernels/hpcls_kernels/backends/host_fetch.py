@@ -17,8 +17,7 @@ from ..fusion.strips import Strips
 from ..operators import Mutable
 from ..partition import Partition
 from ..spaces import Indices
-from .host_halo import LIBRARY
-from .host_reduction import handle
+from .mpi_handles import handle, routine
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -60,10 +59,6 @@ def binding(
     comm: MPI.Comm, products: Sequence[tuple[SharedStrips, int, bool]], totals: Indices
 ) -> list[Any]:
     """For `fetch_step` in runtime.c. Each product has its operand's slot and precision."""
-    head = (
-        ctypes.cast(LIBRARY.MPI_Alltoallv, ctypes.c_void_p).value,
-        handle(MPI.DOUBLE),
-        handle(comm),
-    )
+    head = routine("MPI_Alltoallv"), handle(MPI.DOUBLE), handle(comm)
     each = (x for strips, *operand in products for x in (strips.routes, *operand))
     return [*head, totals, comm.size, len(products), *each]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +11,9 @@ from mpi4py import MPI
 from ..fusion.layout import runs
 from ..spaces import Indices
 from .halo import Halo
+from .mpi_handles import handle, routine
 
-LIBRARY = ctypes.CDLL(MPI.__file__)  # and through it the library that it is linked with
-_ROUTINES = [
-    ctypes.cast(x, ctypes.c_void_p).value for x in (LIBRARY.MPI_Startall, LIBRARY.MPI_Waitall)
-]
+_ROUTINES = routine("MPI_Startall"), routine("MPI_Waitall")
 
 
 class HostHalo:
@@ -28,9 +25,8 @@ class HostHalo:
             [(x, runs(np.arange(len(x.points)), x.points)) for x in halo.packed],
             [(x, runs(x.points, np.arange(len(x.points)))) for x in halo.unpacked],
         )
-        width = MPI._sizeof(MPI.Request)  # Open MPI's are pointers, and MPICH's negative ints
-        handles = [MPI._handleof(request) % 256**width for request in self._requests]
-        self._handles = np.array([*handles, 0], f"u{width}")
+        handles = list(map(handle, self._requests))
+        self._handles = np.array([*handles, 0], f"i{MPI._sizeof(MPI.Request)}")
         self._statuses = np.zeros(len(self._handles) * MPI._sizeof(MPI.Status), np.uint8)
         tables = (x.ctypes.data for x in (self._handles, self._statuses, totals))
         self._head = [*_ROUTINES, len(handles), *tables, *halo.costs.values()]

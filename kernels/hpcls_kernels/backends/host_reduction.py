@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,15 +11,7 @@ from mpi4py import MPI
 from ..fusion.graph import Node
 from ..fusion.program import Program
 from ..spaces import Indices
-from .host_halo import LIBRARY
-
-
-def handle(item: Any) -> int:
-    """Open MPI's are pointers, and MPICH's are ints that may be negative."""
-    width = MPI._sizeof(item)
-    return int.from_bytes(
-        (MPI._handleof(item) % 256**width).to_bytes(width, "big"), "big", signed=True
-    )
+from .mpi_handles import handle, routine
 
 
 def binding(
@@ -36,7 +27,7 @@ def binding(
     ]
     entries = sum(size for *_, size in buffers)
     return [
-        ctypes.cast(LIBRARY.MPI_Allreduce, ctypes.c_void_p).value,
+        routine("MPI_Allreduce"),
         *map(handle, (MPI.DOUBLE, operation, comm)),
         totals,
         sum((8 - 4 * single) * size for _, single, _, size in buffers),
