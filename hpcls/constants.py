@@ -18,6 +18,10 @@ class Constants:
     penalty_near_solids: float = 0.05
     checkerboard: float = 6.0
 
+    #: The face value's fit to the exact flux of a logistic profile: in its core, and in its tails.
+    face_fit_core: float = 0.65
+    face_fit_tails: float = 0.165
+
     #: Added in quadrature to the slope of the depth, which is 1 on an equilibrium profile. It keeps
     #: the normal defined on ridges, and sharpening from turning faint traces of marker into spray.
     normal_floor: float = 0.3
@@ -35,11 +39,10 @@ class Constants:
 
     #: The largest |r| times the step, for which explicit steps stay accurate.
     balance_damping: float = 0.4
+    #: In cells: how far beyond its core an interface's fluid is told from another's.
+    label_reach: float = 11.0
     #: The fluid that is accelerated reaches to where θ (1 - θ) is this: two cells either way.
     balance_edge: float = 0.01
-    #: Cut cells hold a contact line back, so that is where the net force is cancelled: the fluid
-    #: near them gets so many times the acceleration.
-    balance_at_solids: float = 50.0
     #: Relaxation is in full where the energy's slope is over this share of the one that a cell
     #: sets.
     relaxation_slope: float = 0.1
@@ -60,8 +63,16 @@ class Constants:
     smagorinsky: float = 0.17
 
     #: Surface tension acts on no shape within so many cells of an open side, and in full from twice
-    #: as many. The mean curvature is taken up to four times as far.
+    #: as many.
     sponge_cells: float = 3.0
+    #: The mean curvature is taken up to so many times as far, so that no distant drop counts.
+    sponge_upstream: float = 4.0
+    #: Beside a side with a free level, a face moves with the liquid from this marker on. So the
+    #: heavy part of the profile has no shear.
+    wet_marker: float = 0.02
+    #: A beach's largest rate, times the time that its fastest wave takes to cross it. A wave that
+    #: goes there and back keeps at most exp(-10/3) of its height.
+    beach_damping: float = 10.0
     #: Fluid that comes in at up to this many times an open side's mean speed keeps its kinetic
     #: energy. That is the peak of a pipe's flow.
     intake_peak: float = 2.0
@@ -71,8 +82,12 @@ class Constants:
     widest_face: float = 16.0
     #: A cell has at least this share of the area that flow passes through. So none sets the step.
     least_cut_volume: float = 1 / 3
-    #: The surface energy sees at most so many times a cell's volume of its faces. So none is stiff.
-    widest_seen_face: float = 2.0
+    #: A surface acts as a side does while 1 - n² along an axis is below this. So a solid on mesh
+    #: lines is the same as one.
+    aligned_solid: float = 1e-3
+    #: The checkerboard energy fades out where a flat profile would have differences of 1 / this, in
+    #: cells. Along a solid's staircase it would pin the contact line.
+    staircase: float = 200.0
     #: A solid's drag may stop a face this many times as fast as one link to a neighbour would. It
     #: then binds only on faces that are less than a quarter open, and never sets the step.
     stiffest_drag: float = 4.0

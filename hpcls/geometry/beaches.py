@@ -11,11 +11,8 @@ from hpcls_kernels.spaces import Array, Region
 
 from ..case.schema import Case
 from ..case.tables import Beach
+from ..constants import CONSTANTS
 from .fields import Fields
-
-#: The largest rate, times the time that the fastest wave in the zone takes to cross it. A wave that
-#: goes there and back keeps at most exp(-10/3) of its height.
-_CROSSINGS = 10.0
 
 
 def _ramps(case: Case, beach: Beach) -> dict[int, tuple[bool, bool]]:
@@ -40,7 +37,7 @@ def largest_rate(case: Case, beach: Beach) -> float:
     length = min(
         (size[a] / sum(ends) for a, ends in _ramps(case, beach).items()), default=size.max()
     )
-    return _CROSSINGS * math.sqrt(gravity @ size) / length
+    return CONSTANTS.beach_damping * math.sqrt(gravity @ size) / length
 
 
 def damping_rate(case: Case, fields: Fields) -> Vector:

@@ -19,12 +19,12 @@ from hpcls_kernels import (
     clip,
     diagonal,
     fused,
-    minimum,
     ones_like,
     select,
     stack,
 )
 
+from ..constants import CONSTANTS
 from . import stencils
 from .cartesian import to_cells, to_faces
 from .cut import Cut, Weights, inverse
@@ -43,7 +43,6 @@ class _Derived(NamedTuple):
     area_over_volume: Vector
     volume_over_area: Vector
     conductance: Vector
-    linked: Vector  # how far a difference across each face counts
     per_span: Vector  # of a central difference
 
 
@@ -51,7 +50,7 @@ class _Derived(NamedTuple):
 def _derived(ops: Discretization, spans: Linear, weights: Weights) -> _Derived:
     volume, aperture, face_volume = weights[:3]
     per_fluid = select(aperture, inverse(face_volume), 0)
-    ratio, linked = aperture * per_fluid, minimum(4 * weights.seen, 1)
+    ratio = aperture * per_fluid
     return _Derived(
         select(volume, 1, 0),
         inverse(volume),
@@ -60,8 +59,7 @@ def _derived(ops: Discretization, spans: Linear, weights: Weights) -> _Derived:
         ratio,
         inverse(ratio),
         aperture * ratio,
-        linked,
-        inverse(spans @ linked),
+        inverse(spans @ aperture),
     )
 
 
@@ -70,7 +68,7 @@ def _regular(ops: Discretization, checkerboard: Linear, volume: Vector, cell: fl
     """1 where the checkerboard's differences vanish on a flat profile: not along a staircase."""
     positions = (ops.positions @ ones_like(volume)).parts
     errors = Block(add_parts(abs(checkerboard @ x)) for x in positions)
-    return clip(1 - 200 / cell * add_parts(errors), 0, 1)
+    return clip(1 - CONSTANTS.staircase / cell * add_parts(errors), 0, 1)
 
 
 def with_solids(plain: Discretization, cut: Cut, cubic_area: bool) -> Discretization:
@@ -111,13 +109,13 @@ def _sum(axis: Axis) -> Band:
 
 def _profile(plain: Discretization, cut: Cut, w: _Derived, cubic_area: bool) -> ProfileStencils:
     mesh, volume, count = cut.mesh, cut.weights.volume, len(cut.mesh.axes)
-    jumps = Product(w.linked, stack(to_faces(mesh, lambda x: stencils.jump(x, 0))))
+    jumps = Product(cut.weights.aperture, stack(to_faces(mesh, lambda x: stencils.jump(x, 0))))
     cell_grad = Product(w.per_span, diagonal(to_cells(mesh, _sum)), jumps)
     means = list(enumerate(to_faces(mesh, stencils.mean)))
     turns = (BlockOperator({(a, (a + n) % count): x for a, x in means}) for n in range(1, count))
     seconds = [
-        second_difference(mesh, mesh.cells, a, seen, 1 / 4)
-        for a, seen in enumerate(cut.weights.seen.parts)
+        second_difference(mesh, mesh.cells, a, aperture, 1 / 4)
+        for a, aperture in enumerate(cut.weights.aperture.parts)
     ]
     pairs = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
     checkerboard = Product(cut.fields.fixed(_regular, plain, pairs, volume, mesh.finest), pairs)

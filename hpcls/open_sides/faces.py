@@ -18,6 +18,7 @@ from hpcls_kernels.spaces import Array, Region
 from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
+from ..constants import CONSTANTS
 from ..geometry import stencils
 from ..geometry.cartesian import on_faces, to_faces
 from ..geometry.discretization import Discretization
@@ -98,13 +99,19 @@ class BoundaryFaces:
         return on_faces(plane.mesh, lambda x: x.at_ends(1 - plane.end, plane.end) * (x is own))
 
     def depth(self, plane: Plane) -> Vector:
-        """In cells, how many lie between each and a side's open faces. It is huge if none do."""
+        """In cells, how many lie between each and a side's open faces. It is huge if none do.
+
+        In a short box each counts for more, so that the sponge layer keeps to its own half.
+        """
         count = plane.mesh.grid.cells[plane.axis]
+        reach = CONSTANTS.sponge_upstream * CONSTANTS.sponge_cells
 
         def values(region: Region, _: object) -> Array:
             index = np.ix_(*(np.arange(x.start, x.stop, x.step) for x in region))[plane.axis]
             cells = count - 1 - index if plane.end else index
-            return np.where(plane.open[plane.within(region)], cells * max(24 / count, 1), 1e9)
+            return np.where(
+                plane.open[plane.within(region)], cells * max(reach / (count / 2), 1), 1e9
+            )
 
         return self._fields.sample(plane.mesh.cells, values)
 

@@ -11,13 +11,11 @@ from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
 from ..case.sides import Side
+from ..constants import CONSTANTS
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.sides import Plane
 from .waves import StokesWave
-
-#: From this marker on, a face moves with the liquid. So the heavy part of the profile has no shear.
-_WET = 0.02
 
 
 class FreeLevel:
@@ -50,7 +48,9 @@ class FreeLevel:
         """The initial one."""
 
     def _wet(self, marker: Array) -> Array:
-        return (np.maximum(marker, self.least) / _WET).clip(0, 1) * (self._opening > 0)
+        return (np.maximum(marker, self.least) / CONSTANTS.wet_marker).clip(0, 1) * (
+            self._opening > 0
+        )
 
 
 class FlowRate(FreeLevel):

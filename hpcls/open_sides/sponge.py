@@ -38,7 +38,7 @@ class OutletSponge(FreeEnergy):
             if depth is not None:
                 depth = ones_like(marker) * depth
                 fade = clip(2 - depth / width, 0, 1)
-                near = Mask(select(4 * width - depth, band.labels, 0))
+                near = Mask(select(CONSTANTS.sponge_upstream * width - depth, band.labels, 0))
                 weight = ops.volume @ ((1 - fade) * marker * (1 - marker))
                 least = 1e-3 * ops.least_volume
                 jumps[-1] = near.total(weight * whole) / (near.total(weight) + least)

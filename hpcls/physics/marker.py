@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from hpcls_kernels import Vector, clip
+from hpcls_kernels import Vector
 
+from ..constants import CONSTANTS
 from .fluids import midway
 from .terms import Flow
 
@@ -13,7 +14,6 @@ def centred_face_value(flow: Flow) -> Vector:
     # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order: a third of middle - mean.
     # The rest of `weight` fits the exact flux of a logistic profile, which is steep on this mesh.
     jump = (ops.above @ depth - ops.below @ depth) / flow.profile.face_epsilon
-    weight = (1 + 0.65 * middle * (1 - middle) * jump * jump) / (3 + 0.165 * jump * jump)
-    # The limit keeps a front that is too steep from stopping all flow.
-    correction = (middle - ops.mean @ flow.marker) * weight
-    return middle + clip(correction, -middle / 2, (1 - middle) / 2)
+    core, tails = CONSTANTS.face_fit_core, CONSTANTS.face_fit_tails
+    weight = (1 + core * middle * (1 - middle) * jump * jump) / (3 + tails * jump * jump)
+    return middle + (middle - ops.mean @ flow.marker) * weight

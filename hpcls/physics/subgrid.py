@@ -12,7 +12,7 @@ from hpcls_kernels.vectors import Operand
 from ..constants import CONSTANTS
 from ..geometry.strain import Strain
 from .band import Mask
-from .fluids import PURE, Blend, without_traces
+from .fluids import Blend, without_traces
 from .terms import Action, Budget, Flow
 from .viscosity import stress_action
 
@@ -72,9 +72,8 @@ def surface_eddies(strain: Strain, tension: float, buoyancy: float, flow: Flow) 
     rate, beside = strain.rate(flow.velocity, None), Mask(strain.beside @ band.labels)
     shear = maximum(cell * _magnitude(strain, rate) - sqrt(squared), 0)
     lightness = (heavy - density(marker)) / heavy
-    near = minimum(marker * (1 - marker) / (100 * PURE), 1)  # fades to the band's edge
     stable = CONSTANTS.stable_diffusion / 2 / flow.max_dt * ops.finest**2
-    kinematic = band.cells.fill(near * minimum(lightness * lightness * cell * shear, stable))
+    kinematic = band.cells.fill(minimum(lightness * lightness * cell * shear, stable))
     stress = beside.fill(_dynamic(strain, density, flow.marker, kinematic) * rate)
     force = band.all_faces.fill(-(ops.passable @ (strain.adjoint @ stress)))
     return Action(force, Budget(beside.total(strain.volume @ (stress * rate))))

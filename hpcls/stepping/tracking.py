@@ -21,7 +21,6 @@ from ..physics.balance import Interfaces
 from ..physics.diagnostics import Seam
 from ..physics.model import Model
 
-_SPREAD = 11  # cells: how far its label reaches beyond its core
 _MOST = 1024  # labels. The smallest interfaces share the last one
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -50,7 +49,7 @@ def _core(ops: Discretization, marker: Vector) -> Vector:
 
 @program
 def _spread_widely(ops: Discretization, labels: Vector) -> Vector:
-    for _ in range(_SPREAD):
+    for _ in range(round(CONSTANTS.label_reach)):
         labels = spread(ops, labels)
     return labels
 

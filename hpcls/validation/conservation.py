@@ -103,7 +103,7 @@ def moving_drop(lab: Lab) -> Iterator[Finding]:
     run.outline(panel, start, colors="k", linestyles="dashed")
     run.outline(panel)
     yield near("final circularity", run["circularity"][-1], run["circularity"][0], 0.01)
-    yield at_most("Σ|θ - θ₀| / Σθ₀", abs(run.simulation.marker - start).sum() / start.sum(), 0.05)
+    yield at_most("Σ|θ - θ₀| / Σθ₀", abs(run.simulation.marker - start).sum() / start.sum(), 0.005)
     yield at_most("change of momentum", np.ptp(run["momentum_x"]) / run["momentum_x"][0], 1e-9)
     yield from run.soundness()
 

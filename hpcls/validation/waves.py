@@ -72,7 +72,7 @@ def wave_absorption(lab: Lab) -> Iterator[Finding]:
     )
     lab.panels(1, 1).plot(run["time"], run["wall_height"])
     # The tank is two wavelengths long, so a side that reflected would make it resonate.
-    yield near("height at the wall, m", np.ptp(_last_periods(run, "wall", 2)[1]), _HEIGHT, 0.1)
+    yield near("height at the wall, m", np.ptp(_last_periods(run, "wall", 2)[1]), _HEIGHT, 0.007)
 
 
 def spillway(lab: Lab) -> Iterator[Finding]:
