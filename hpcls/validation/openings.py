@@ -37,6 +37,15 @@ def drop_leaving(lab: Lab) -> Iterator[Finding]:
     short = lab.run(run.simulation.case, time={"safety": 0.25})
     yield from short.passage("bubble, with time.safety = 0.25: ")
     panel.set(xlabel="time, s", ylabel="largest speed over the stream's")
+    first, second = (
+        {"kind": "sphere", "center": [x, 0.0031], "radius": radius}
+        for x, radius in ((0.007, 0.001), (0.0035, 0.0005))
+    )
+    alone, followed = (
+        lab.run(run.simulation.case, shape=shapes, time={"end": 0.004}).simulation.marker[-20:]
+        for shapes in ([first], [first, second])
+    )
+    yield at_most("bubble: change of θ by one 2 mm behind", abs(followed - alone).max(), 0.01)
 
 
 def open_water(lab: Lab) -> Iterator[Finding]:

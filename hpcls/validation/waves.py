@@ -73,6 +73,10 @@ def wave_absorption(lab: Lab) -> Iterator[Finding]:
     lab.panels(1, 1).plot(run["time"], run["wall_height"])
     # The tank is two wavelengths long, so a side that reflected would make it resonate.
     yield near("height at the wall, m", np.ptp(_last_periods(run, "wall", 2)[1]), _HEIGHT, 0.007)
+    beach = {"lower": [_LENGTH, 0], "upper": [2 * _LENGTH, 0.7]}
+    run = lab.run(run.simulation.case, beach=[beach], time={"end": 8 * _PERIOD})
+    left = np.ptp(_last_periods(run, "wall", 2)[1]) / _HEIGHT
+    yield at_most("its share that passes a beach one wavelength long", left, 0.05)
 
 
 def spillway(lab: Lab) -> Iterator[Finding]:

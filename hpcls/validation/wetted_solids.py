@@ -76,12 +76,17 @@ def _on_sphere(lab: Lab, mesh: dict[str, Any], direction: Array, angle: float) -
     return run, float(1 + radius**2 - centre @ centre) / (2 * radius)
 
 
+def angle_about_an_axis(lab: Lab, angle: float, shift: float = 0.0) -> tuple[Run, float]:
+    """On a mesh that is moved down by `shift`. A cell is 0.05 wide."""
+    mesh = {"cells": [32, 84], "lower": [0, -1.013 - shift], "upper": [1.6, 3.187 - shift]}
+    return _on_sphere(lab, mesh | {"axisymmetric": True}, np.array([0.0, 1.0]), angle)
+
+
 def drop_on_sphere(lab: Lab) -> Iterator[Finding]:
     """the same on a sphere: about an axis with 20 cells, and in 3D with 16"""
-    mesh = {"cells": [32, 84], "lower": [0, -1.013], "upper": [1.6, 3.187], "axisymmetric": True}
     panel = lab.panels(1, 1)
     for colour, angle in enumerate(_ANGLES):
-        run, cosine = _on_sphere(lab, mesh, np.array([0.0, 1.0]), angle)
+        run, cosine = angle_about_an_axis(lab, angle)
         run.outline(panel, colors=f"C{colour}")
         yield _angle("about an axis: angle", cosine, angle)
     mesh = {"cells": [56] * 3, "lower": [-1.113] * 3, "upper": [2.387] * 3}

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import hpcls
+import hpcls_kernels as hk
 from helpers import assert_same_fields, channel, finished, history
 from hpcls.open_sides.waves import StokesWave
-from hpcls.validation.lab import box
+from hpcls.validation.lab import Lab, box
+from hpcls.validation.wetted_solids import angle_about_an_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 
@@ -116,3 +118,10 @@ def test_a_drop_that_is_pinned_on_a_nozzle_is_held_by_it():
     rows = history(hpcls.load_case("dripping-tap", time={"max_steps": 400}))
     budget = rows["mechanical"] + rows["dissipated"] - rows["supplied"]
     assert np.ptp(budget) < 0.01 * rows["kinetic"].max()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("shift", [0, 0.03, 0.04])
+def test_a_drop_finds_its_angle_on_a_sphere_wherever_the_rows_of_cells_lie(shift, tmp_path):
+    _, cosine = angle_about_an_axis(Lab(hk.get_backend, tmp_path), 150, shift)
+    assert np.degrees(np.arccos(cosine)) == pytest.approx(150, abs=3)
