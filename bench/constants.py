@@ -48,7 +48,6 @@ TRIALS: dict[str, tuple[str, int | None, float]] = {
     "contact_tail": ("capillary-rise", None, 1e-30),
     "penalty_near_solids": ("drop-on-sphere", 5, 1),
     "aligned_solid": ("solid-on-mesh-lines", None, 1e-15),
-    "staircase": ("slanted-wall", 3, 0),
     "flat_solid": ("drop-on-slope", None, 1e-6),
     "least_cut_volume": ("drop-on-slope", 4, 0),
     "stiffest_drag": ("cylinder-array", None, 1e9),

@@ -85,9 +85,6 @@ class Constants:
     #: A surface acts as a side does while 1 - n² along an axis is below this. So a solid on mesh
     #: lines is the same as one.
     aligned_solid: float = 1e-3
-    #: The checkerboard energy fades out where a flat profile would have differences of 1 / this, in
-    #: cells. Along a solid's staircase it would pin the contact line.
-    staircase: float = 200.0
     #: A solid's drag may stop a face this many times as fast as one link to a neighbour would. It
     #: then binds only on faces that are less than a quarter open, and never sets the step.
     stiffest_drag: float = 4.0

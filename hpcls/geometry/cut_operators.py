@@ -11,20 +11,15 @@ from typing import NamedTuple
 
 from hpcls_kernels import (
     Band,
-    Block,
     BlockOperator,
     Kronecker,
     Vector,
-    add_parts,
-    clip,
     diagonal,
     fused,
-    ones_like,
     select,
     stack,
 )
 
-from ..constants import CONSTANTS
 from . import stencils
 from .cartesian import to_cells, to_faces
 from .cut import Cut, Weights, inverse
@@ -61,14 +56,6 @@ def _derived(ops: Discretization, spans: Linear, weights: Weights) -> _Derived:
         aperture * ratio,
         inverse(spans @ aperture),
     )
-
-
-@fused
-def _regular(ops: Discretization, checkerboard: Linear, volume: Vector, cell: float) -> Vector:
-    """1 where the checkerboard's differences vanish on a flat profile: not along a staircase."""
-    positions = (ops.positions @ ones_like(volume)).parts
-    errors = Block(add_parts(abs(checkerboard @ x)) for x in positions)
-    return clip(1 - CONSTANTS.staircase / cell * add_parts(errors), 0, 1)
 
 
 def with_solids(plain: Discretization, cut: Cut, cubic_area: bool) -> Discretization:
@@ -117,8 +104,7 @@ def _profile(plain: Discretization, cut: Cut, w: _Derived, cubic_area: bool) -> 
         second_difference(mesh, mesh.cells, a, aperture, 1 / 4)
         for a, aperture in enumerate(cut.weights.aperture.parts)
     ]
-    pairs = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
-    checkerboard = Product(cut.fields.fixed(_regular, plain, pairs, volume, mesh.finest), pairs)
+    checkerboard = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
     smooth = Product(*(Sum(IDENTITY, second) for second in seconds))
     return ProfileStencils(
         cell_grad,
