@@ -2,7 +2,7 @@
 
     python bench/constants.py [NAME...]
 
-If it notices neither, the constant's term is taken out. It takes about an hour.
+If it notices neither, the constant's term is taken out. It takes about half an hour.
 """
 
 from __future__ import annotations
@@ -27,13 +27,13 @@ TRIALS: dict[str, tuple[str, int | None, float]] = {
     "checkerboard": ("drop-at-rest", None, 0),
     "face_fit_core": ("moving-drop", None, 0),
     "face_fit_tails": ("moving-drop", None, 0),
-    "normal_floor": ("splash", None, 1e-6),
+    "normal_floor": ("ellipse", 2, 1e-6),
     "sharpening_core": ("bubble-1mm", 2, 0),
     "sharpening_tails": ("bubble-2mm", 2, 0),
     "sharpening_advected": ("zalesak", None, 0),
     "stable_diffusion": ("splash", None, 1e9),
-    "bounds_reserve": ("coalescence", None, 1e-9),
-    "balance_damping": ("splash", None, 1e9),
+    "bounds_reserve": ("still-water", None, 1e-9),
+    "balance_damping": ("still-water", None, 1e9),
     "label_reach": ("flying-drops", None, 0),
     "balance_edge": ("oscillating-drop", None, 1e9),
     "relaxation_slope": ("still-water", None, 1e-9),
