@@ -17,6 +17,8 @@ class Constants:
     #: The penalty's coefficient a near cut cells, where they differ by more. It is 1 elsewhere.
     penalty_near_solids: float = 0.05
     checkerboard: float = 6.0
+    #: Of the energy of a profile that is too steep, near cut cells.
+    steepness: float = 2.0
 
     #: The face value's fit to the exact flux of a logistic profile: in its core, and in its tails.
     face_fit_core: float = 0.65
@@ -43,6 +45,9 @@ class Constants:
     label_reach: float = 11.0
     #: The fluid that is accelerated reaches to where θ (1 - θ) is this: two cells either way.
     balance_edge: float = 0.01
+    #: Cut cells hold a contact line back, so that is where the net force is cancelled: the fluid
+    #: near them gets so many times the acceleration.
+    balance_at_solids: float = 50.0
     #: Relaxation is in full where the energy's slope is over this share of the one that a cell
     #: sets.
     relaxation_slope: float = 0.1
@@ -82,9 +87,15 @@ class Constants:
     widest_face: float = 16.0
     #: A cell has at least this share of the area that flow passes through. So none sets the step.
     least_cut_volume: float = 1 / 3
+    #: The surface energy sees at most so many times a cell's volume of its faces. A sliver's
+    #: potential would drive jets of gas otherwise.
+    widest_seen_face: float = 2.0
     #: A surface acts as a side does while 1 - n² along an axis is below this. So a solid on mesh
     #: lines is the same as one.
     aligned_solid: float = 1e-3
+    #: The checkerboard energy fades out where a flat profile would have differences of 1 / this, in
+    #: cells. Along a solid's staircase it would pin the contact line.
+    staircase: float = 200.0
     #: A solid's drag may stop a face this many times as fast as one link to a neighbour would. It
     #: then binds only on faces that are less than a quarter open, and never sets the step.
     stiffest_drag: float = 4.0

@@ -47,7 +47,7 @@ def wall_density(domain: Domain, value: Property) -> Vector | None:
     sides, cut = _on_sides(domain, value), domain.cut
     if not cut or (sides is None and not any(map(value, cut.solids))):
         return sides
-    return _with_solids(sides, cut.of_solids(value), cut.weights.wall, cut.weights.volume)
+    return _with_solids(sides, cut.of_solids(value), cut.weights.seen_wall, cut.weights.volume)
 
 
 def _cosine(wall: Any) -> float:
@@ -101,6 +101,6 @@ def _friction_weights(domain: Domain) -> tuple[Vector, ...]:
         for a in range(domain.case.dimensions)
     )
     if cut := domain.cut:
-        own = cut.of_solids(lambda x: bool(x.line_friction)) * select(cut.weights.wall, 1, 0)
+        own = cut.of_solids(lambda x: bool(x.line_friction)) * select(cut.weights.seen_wall, 1, 0)
         leaning = leaning - own * cut.weights.normal
     return _wall_weights(domain.ops, domain.uncut, density, leaning)

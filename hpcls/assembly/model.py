@@ -20,7 +20,7 @@ from ..physics.balance import InterfaceBalance
 from ..physics.checkerboard import Checkerboard
 from ..physics.contact_lines import FadedSharpening
 from ..physics.deconvolution import Deconvolution
-from ..physics.energies import EnergyTerm, FreeEnergy, MixingEntropy
+from ..physics.energies import EnergyTerm, FreeEnergy, MixingEntropy, Steepness
 from ..physics.fluids import Blend, Fluids, Profile
 from ..physics.limiters import LIMITERS
 from ..physics.marker import centred_face_value
@@ -59,7 +59,7 @@ def build_model(
     contacts = fixed(contacts_of, domain, tension, buoyancy)
     surface = _surface(domain, profile, contacts, tension)
     energy = FreeEnergy(
-        _surface_terms(domain, surface),
+        _surface_terms(domain, surface, contacts),
         (MixingEntropy(buoyancy, profile.epsilon),) if buoyancy else (),
         tuple(energies),
         tension / profile.widest_cell**2 + buoyancy,
@@ -137,10 +137,15 @@ def _surface(domain: Domain, profile: Profile, contacts: Contacts, tension: floa
     return Surface(tension, penalty, profile.epsilon, contacts.wetted, layer)
 
 
-def _surface_terms(domain: Domain, surface: Surface) -> tuple[EnergyTerm, ...]:
-    if not (surface.tension and domain.case.scheme.sharpening):
-        return (surface,) if surface.tension else ()
-    return surface, Checkerboard(CONSTANTS.checkerboard * surface.tension, surface.epsilon)
+def _surface_terms(domain: Domain, surface: Surface, contacts: Contacts) -> tuple[EnergyTerm, ...]:
+    tension, scheme = surface.tension, domain.case.scheme
+    if not (tension and scheme.sharpening):
+        return (surface,) if tension else ()
+    terms = surface, Checkerboard(CONSTANTS.checkerboard * tension, surface.epsilon)
+    if not domain.cut or contacts.near_cut is None:
+        return terms
+    faces = domain.fields.fixed(Vector.__mul__, contacts.near_cut, domain.cut.weights.seen)
+    return *terms, Steepness(CONSTANTS.steepness * tension, scheme.thickness, faces)
 
 
 def _advection(domain: Domain, energy: FreeEnergy) -> Advection:

@@ -83,6 +83,10 @@ def discretize(mesh: Mesh, cubic_area: bool = True) -> Discretization:
         across=diagonal(to_cells(mesh, lambda x: stencils.difference(x).scaled(1 / x.widths))),
         slope=grad,
         positions=in_cells(mesh, lambda x: Band.diagonal(x.centres)),
+        face_area=diagonal(
+            scaling(faces, [x.areas if b == a else x.volumes for b, x in axes])
+            for a, faces in enumerate(mesh.faces)
+        ),
         squared_spacing=on_faces(mesh, lambda x: x.straddle(x.widths) ** 2),
         per_length=on_faces(mesh, lambda x: x.areas / x.face_volumes),
         corners=(),

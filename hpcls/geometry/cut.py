@@ -51,9 +51,11 @@ class Weights(NamedTuple):
     volume: Vector  # V
     aperture: Vector  # A
     face_volume: Vector  # W
+    seen: Vector  # A, for the marker's energies
     normal: Vector  # of the nearest surface, into the fluid
     aligned: Vector  # per axis, 1 where that is the normal's direction
     wall: Vector  # the surface's area in each cell, over the uncut volume
+    seen_wall: Vector
 
 
 @fused
@@ -66,12 +68,13 @@ def _weights(ops: Discretization, share: Vector, aperture: Vector, gradient: Vec
     for side in (*(ops.low_face @ aperture).parts, *(ops.high_face @ aperture).parts):
         widest, second = maximum(widest, side), maximum(second, minimum(widest, side))
     volume = maximum(share, CONSTANTS.least_cut_volume * second)
+    seen = minimum(aperture, CONSTANTS.widest_seen_face * lesser(ops, volume))
     normal = gradient * inverse(sqrt(add_parts(gradient * gradient)))
-    wall = add_parts(normal * (ops.across @ aperture))
+    walls = (add_parts(normal * (ops.across @ x)) for x in (aperture, seen))
     aligned = clip(
         (normal * normal - (1 - CONSTANTS.aligned_solid)) / CONSTANTS.aligned_solid, 0, 1
     )
-    return Weights(volume, aperture, ops.volume_mean @ volume, normal, aligned, wall)
+    return Weights(volume, aperture, ops.volume_mean @ volume, seen, normal, aligned, *walls)
 
 
 class Cut:

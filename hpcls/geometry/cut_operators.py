@@ -11,15 +11,20 @@ from typing import NamedTuple
 
 from hpcls_kernels import (
     Band,
+    Block,
     BlockOperator,
     Kronecker,
     Vector,
+    add_parts,
+    clip,
     diagonal,
     fused,
+    ones_like,
     select,
     stack,
 )
 
+from ..constants import CONSTANTS
 from . import stencils
 from .cartesian import to_cells, to_faces
 from .cut import Cut, Weights, inverse
@@ -54,8 +59,16 @@ def _derived(ops: Discretization, spans: Linear, weights: Weights) -> _Derived:
         ratio,
         inverse(ratio),
         aperture * ratio,
-        inverse(spans @ aperture),
+        inverse(spans @ weights.seen),
     )
+
+
+@fused
+def _regular(ops: Discretization, checkerboard: Linear, volume: Vector, cell: float) -> Vector:
+    """1 where the checkerboard's differences vanish on a flat profile: not along a staircase."""
+    positions = (ops.positions @ ones_like(volume)).parts
+    errors = Block(add_parts(abs(checkerboard @ x)) for x in positions)
+    return clip(1 - CONSTANTS.staircase / cell * add_parts(errors), 0, 1)
 
 
 def with_solids(plain: Discretization, cut: Cut, cubic_area: bool) -> Discretization:
@@ -96,15 +109,16 @@ def _sum(axis: Axis) -> Band:
 
 def _profile(plain: Discretization, cut: Cut, w: _Derived, cubic_area: bool) -> ProfileStencils:
     mesh, volume, count = cut.mesh, cut.weights.volume, len(cut.mesh.axes)
-    jumps = Product(cut.weights.aperture, stack(to_faces(mesh, lambda x: stencils.jump(x, 0))))
+    jumps = Product(cut.weights.seen, stack(to_faces(mesh, lambda x: stencils.jump(x, 0))))
     cell_grad = Product(w.per_span, diagonal(to_cells(mesh, _sum)), jumps)
     means = list(enumerate(to_faces(mesh, stencils.mean)))
     turns = (BlockOperator({(a, (a + n) % count): x for a, x in means}) for n in range(1, count))
     seconds = [
-        second_difference(mesh, mesh.cells, a, aperture, 1 / 4)
-        for a, aperture in enumerate(cut.weights.aperture.parts)
+        second_difference(mesh, mesh.cells, a, seen, 1 / 4)
+        for a, seen in enumerate(cut.weights.seen.parts)
     ]
-    checkerboard = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
+    pairs = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
+    checkerboard = Product(cut.fields.fixed(_regular, plain, pairs, volume, mesh.finest), pairs)
     smooth = Product(*(Sum(IDENTITY, second) for second in seconds))
     return ProfileStencils(
         cell_grad,

@@ -67,9 +67,9 @@ def _at_nodes(mean: Linear, share: Linear, volume: Vector) -> tuple[Vector, Vect
 @fused
 def _kept(ops: Discretization, weights: Weights, cosine: Vector) -> tuple[Vector, Vector]:
     """The open faces, and how far each cell links its own. See `stencils.spline_slope`."""
-    both = minimum(ops.low_face @ weights.aperture, ops.high_face @ weights.aperture)
+    both = minimum(ops.low_face @ weights.seen, ops.high_face @ weights.seen)
     mirrored = select(abs(cosine), 0, weights.aligned * weights.volume)
-    return select(weights.aperture, 1, 0), maximum(both, mirrored)
+    return select(weights.seen, 1, 0), maximum(both, mirrored)
 
 
 class CutSpline:
@@ -90,7 +90,7 @@ class CutSpline:
         from_faces = [
             to_nodes(
                 mesh.faces[a],
-                self._smoothing(a, *(x.parts[a] for x in (cut.weights.aperture, unclosed, kept))),
+                self._smoothing(a, *(x.parts[a] for x in (cut.weights.seen, unclosed, kept))),
             )
             for a in every
         ]
@@ -121,18 +121,18 @@ class CutSpline:
             self._steps[space, a] = Product(mean, Sum(IDENTITY, second))
         return self._steps.get((space, a), mean)
 
-    def _smoothing(self, a: int, aperture: Vector, unclosed: Vector, kept: Vector) -> Linear:
+    def _smoothing(self, a: int, seen: Vector, unclosed: Vector, kept: Vector) -> Linear:
         """Of the slopes across the faces of one axis, along that axis."""
         mesh, axis = self._mesh, self._mesh.axes[a]
         if not self._cubic:
-            return Product(aperture)
+            return Product(seen)
         ends = np.ones(len(axis.widths))
         ends[[0, -1]] -= axis.slanted
         back = Kronecker(
             mesh.cells, mesh.faces[a], {a: stencils.to_cells(axis, {0: -1, 1: 1}).scaled(ends / 6)}
         )
         jump = _to_faces(mesh, mesh.cells, a, lambda axis: stencils.jump(axis, 0))
-        return Sum(Product(aperture), Product(unclosed, jump, kept, back, unclosed))
+        return Sum(Product(seen), Product(unclosed, jump, kept, back, unclosed))
 
     def __matmul__(self, field: Vector) -> Vector:
         return self._gradient @ field

@@ -38,9 +38,10 @@ class Stencils:
     #: Per axis, the difference over the distance: across a cell, and across a face.
     across: BlockOperator
     slope: Linear
-    #: These multiply by each coordinate of the cells, and by the square of the distance between a
-    #: face's cells.
+    #: These multiply by each coordinate of the cells, by a face's area, and by the square of the
+    #: distance between its cells.
     positions: Linear
+    face_area: Linear
     squared_spacing: Linear
     per_length: Linear  # multiplies by a face's area over its volume
     #: Per axis: what G finds beyond the true slope of that coordinate, at the corners of levels.

@@ -11,18 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import (
-    Block,
-    Vector,
-    add_parts,
-    clip,
-    maximum,
-    minimum,
-    ones_like,
-    select,
-    sqrt,
-    total,
-)
+from hpcls_kernels import Block, Vector, add_parts, clip, maximum, minimum, ones_like, sqrt, total
 from hpcls_kernels.labels import lookup
 
 from ..constants import CONSTANTS
@@ -72,11 +61,13 @@ class InterfaceBalance:
         inertia, momentum = maximum(summed.per_axis(mass), 1e-300), summed.per_axis(mass * velocity)
         mean = summed.along(momentum / inertia)  # the motion that r must leave alone
         motion = maximum(summed(mass * velocity * velocity) - add_parts(mean * momentum), 1e-300)
-        push = -net / inertia
-        work = add_parts(push * momentum)
-        debt, by_solids = summed(power) + work, 0 * motion
-        if self.near_cut is not None:
-            by_solids = select(summed(self.near_cut * mass), maximum(minimum(debt, work), 0), 0)
+        push, work = -net / inertia, 0 * motion
+        if (near := self.near_cut) is not None:
+            push = -net / (inertia + CONSTANTS.balance_at_solids * summed.per_axis(near * mass))
+            beside = CONSTANTS.balance_at_solids * push
+            work = add_parts(beside * summed.per_axis(near * mass * velocity))
+        debt = summed(power) + add_parts(push * momentum) + work
+        by_solids = maximum(minimum(debt, work), 0)
         debt, fastest = debt - by_solids, CONSTANTS.balance_damping / flow.max_dt
         # Energy is returned no faster than the interface stirs, or round-off would grow from rest.
         stirring = sqrt(motion / add_parts(inertia)) / flow.ops.finest
@@ -84,7 +75,7 @@ class InterfaceBalance:
         most = maximum(-summed(self.downhill(flow) * flow.slope), 1e-300)
         damping, relaxation = paid / motion, clip(debt - paid, 0, most) / most
         acceleration, surplus = damping * mean + push, maximum(paid - debt, 0)
-        return Balance(self, acceleration, damping, relaxation, surplus, by_solids, friction)
+        return Balance(self, acceleration, push, damping, relaxation, surplus, by_solids, friction)
 
 
 class Balance(NamedTuple):
@@ -97,6 +88,7 @@ class Balance(NamedTuple):
 
     of: InterfaceBalance
     acceleration: Vector  # a, per axis
+    push: Vector  # its part that cancels the net force
     damping: Vector  # r, which is negative where the drift releases energy
     relaxation: Vector  # from 0 to 1
     surplus: Vector
@@ -109,6 +101,9 @@ class Balance(NamedTuple):
     def __call__(self, flow: Flow) -> Action:
         mass, damping = _mass(flow), _on_faces(flow, self.damping)
         force = mass * (_on_faces(flow, self.acceleration) - damping * flow.velocity)
+        if self.of.near_cut is not None:
+            further = CONSTANTS.balance_at_solids * _on_faces(flow, self.push)
+            force = force + mass * further * self.of.near_cut
         if self.friction is not None:
             force = force + self.friction
         ranks = total(ones_like(self.surplus)) / self.surplus.space.size  # see `labels`

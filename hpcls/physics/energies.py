@@ -69,3 +69,30 @@ class MixingEntropy:
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
         return self.buoyancy * self.epsilon * logit(marker)
+
+
+@dataclass(frozen=True, eq=False)
+class Steepness:
+    """c σ Σ A (|Δθ| - s)₊², over faces, where s is the largest jump of an equilibrium profile.
+
+    A solid's cut cells would draw the marker into a step, and pin the contact line there.
+    """
+
+    strength: float  # c σ
+    thickness: float  # ε / h
+    near: Vector  # on faces: their weight, which is zero away from cut cells
+
+    def _excess(self, ops: Discretization, marker: Vector) -> Vector:
+        jump = ops.open @ (ops.above @ marker - ops.below @ marker)
+        most = math.tanh(0.25 / self.thickness)
+        return jump - clip(jump, -most, most)
+
+    def energy(self, ops: Discretization, marker: Vector) -> float:
+        excess = self._excess(ops, marker)
+        areas = ops.face_area @ (excess * excess * self.near)
+        return self.strength * Mask(abs(excess)).total(areas)
+
+    def potential(self, ops: Discretization, marker: Vector) -> Vector:
+        pull = ops.face_area @ (self._excess(ops, marker) * self.near)
+        net = ops.per_volume @ add_parts(ops.low_face @ pull - ops.high_face @ pull)
+        return 2 * self.strength * net

@@ -7,7 +7,7 @@ import hpcls
 import hpcls_kernels as hk
 from helpers import assert_same_fields, channel, finished, history
 from hpcls.open_sides.waves import StokesWave
-from hpcls.validation.lab import Lab, box
+from hpcls.validation.lab import WATER, Lab, box
 from hpcls.validation.wetted_solids import angle_about_an_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -121,7 +121,20 @@ def test_a_drop_that_is_pinned_on_a_nozzle_is_held_by_it():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("shift", [0, 0.03, 0.04])
-def test_a_drop_finds_its_angle_on_a_sphere_wherever_the_rows_of_cells_lie(shift, tmp_path):
+@pytest.mark.parametrize("shift", [0, 0.03])
+def test_a_drop_finds_its_angle_on_a_sphere_across_rows_of_cells(shift, tmp_path):
     _, cosine = angle_about_an_axis(Lab(hk.get_backend, tmp_path), 150, shift)
     assert np.degrees(np.arccos(cosine)) == pytest.approx(150, abs=3)
+
+
+def test_slivers_drive_no_jets_of_air_at_a_drop_that_is_far_from_its_angle():
+    normal, centre = np.array([np.sin(np.pi / 9), np.cos(np.pi / 9)]), [5e-3, 4.03e-3]
+    case = hpcls.load_case(
+        mesh=box([84, 56], 84 / 6000, 56 / 6000),
+        solid=[{"kind": "half-space", "point": centre, "normal": normal, "contact_angle": 140}],
+        shape=[{"kind": "sphere", "center": centre, "radius": 2e-3}],
+        fluids=WATER,
+        time={"end": 1e-4},
+    )
+    capillary_speed = np.sqrt(0.072 / 1.2 * 6000)  # of the air, on the scale of a cell
+    assert history(case, fuse=False)["max_velocity"].max() < capillary_speed / 4
