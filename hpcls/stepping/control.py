@@ -90,6 +90,10 @@ class Controller:
         """`last` is the verdict on a longer attempt at this step."""
         return self._verdict(clock.control, step, attempt, attempt.rough)
 
+    def may_shorten(self, dt: float, step: Step) -> bool:
+        """Whether to try again after a failed attempt of `dt`."""
+        return self.limits.fixed is None and dt > step.dt / 6
+
     def _verdict(self, control: Control, step: Step, attempt: Attempt, rough: bool) -> Verdict:
         # Has the flow sped up so much that the marker's bounds were at risk?
         courant = attempt.diagnostics.rates.courant * attempt.dt * step.treatment.stage
@@ -97,7 +101,7 @@ class Controller:
         if step.implicit:
             shrink = max(math.sqrt(attempt.squared_change) / _CHANGE, 1 / _GROWTH)
             control = control._replace(follows=attempt.dt / self.limits.safety / shrink)
-        return Verdict(not (outran or (rough and attempt.dt > step.dt / 6)), control)
+        return Verdict(not (outran or (rough and self.may_shorten(attempt.dt, step))), control)
 
     def likely_cause(self, rates: StabilityRates, of_a_solver: bool) -> str:
         """Of a divergence."""

@@ -66,5 +66,5 @@ class RelaxingStepper(Stepper):
         step = recompress(self.model, self._recompression, step)
         diagnostics = self.programs.diagnose(step.state, self.labelling, 1.0)
         # A shorter step may be expected to close the budget only if the interfaces are balanced.
-        rough = not found and bool(self.model.balances) and self.controller.limits.fixed is None
+        rough = not found and bool(self.model.balances)
         return Attempt(step, diagnostics, change, factor * dt, rough)

@@ -147,7 +147,10 @@ class Stepper:
             try:
                 attempt = self.attempt(dt)
             except ConvergenceError as error:
-                raise self._diverged(str(error)) from None
+                if not self.controller.may_shorten(dt, self.next_step):
+                    raise self._diverged(str(error)) from None
+                longest = dt / 2  # it may have outrun the marker's bounds, and so the density's
+                continue
             solves = attempt.advance.solves
             iterations += round(sum(x.iterations for x in solves if x.name == "pressure"))
             before = self.diagnostics.integrals

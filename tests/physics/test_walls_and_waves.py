@@ -127,14 +127,32 @@ def test_a_drop_finds_its_angle_on_a_sphere_across_rows_of_cells(shift, tmp_path
     assert np.degrees(np.arccos(cosine)) == pytest.approx(150, abs=3)
 
 
-def test_slivers_drive_no_jets_of_air_at_a_drop_that_is_far_from_its_angle():
-    normal, centre = np.array([np.sin(np.pi / 9), np.cos(np.pi / 9)]), [5e-3, 4.03e-3]
-    case = hpcls.load_case(
-        mesh=box([84, 56], 84 / 6000, 56 / 6000),
-        solid=[{"kind": "half-space", "point": centre, "normal": normal, "contact_angle": 140}],
+def repelled_drop(slope, height, angle, **time):
+    """Half a drop of water, far from its angle on a slanted solid."""
+    centre, normal = [4e-3, height], [np.sin(slope), np.cos(slope)]
+    return hpcls.load_case(
+        mesh=box([56, 48], 56 / 6000, 48 / 6000),
+        solid=[{"kind": "half-space", "point": centre, "normal": normal, "contact_angle": angle}],
         shape=[{"kind": "sphere", "center": centre, "radius": 2e-3}],
         fluids=WATER,
-        time={"end": 1e-4},
+        solver={"max_iterations": 60},
+        time={"end": 1} | time,
     )
-    capillary_speed = np.sqrt(0.072 / 1.2 * 6000)  # of the air, on the scale of a cell
-    assert history(case, fuse=False)["max_velocity"].max() < capillary_speed / 4
+
+
+def test_slivers_drive_no_jets_of_air_at_a_drop_that_is_far_from_its_angle():
+    rows = history(repelled_drop(np.pi / 9, 3.03e-3, 140, end=1e-4), fuse=False)
+    capillary_speed = np.sqrt(0.072 / 998 * 6000)  # of the water, on the scale of a cell
+    assert rows["max_velocity"].max() < 1.2 * capillary_speed
+
+
+def test_a_step_that_defeats_the_pressure_solver_is_taken_again():
+    """From rest, nothing tells how soon the air in a sliver will outrun the first step."""
+    simulation = hpcls.Simulation(repelled_drop(0.45772, 3.187e-3, 150), fuse=False)
+    first = simulation._stepper.next_step.dt
+    with pytest.raises(hk.ConvergenceError):
+        simulation._stepper.attempt(first)
+    simulation.step()
+    row = simulation.diagnostics
+    assert 0 < row["time"] < first
+    assert -1e-12 < row["marker_min"] < row["marker_max"] < 1 + 1e-12
