@@ -9,8 +9,8 @@ from ._version import __version__
 from .case.schema import Case
 from .errors import DivergedError, InputError, StorageError
 from .inputs.loading import load_case
+from .interfaces.level_set.limiters import register_limiter
 from .physics.energies import EnergyTerm
-from .physics.limiters import register_limiter
 from .physics.momentum import ForceTerm
 from .simulation import Simulation
 from .storage.results import Result, load

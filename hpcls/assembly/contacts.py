@@ -1,71 +1,18 @@
-"""Where interfaces meet walls, and what resists their contact lines there."""
+"""What resists the contact lines where interfaces meet walls."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from hpcls_kernels import Block, Vector, add_parts, fused, ones_like, select, sqrt
 
-from ..case.sides import cosine, hysteresis
-from ..geometry.contact import near
+from ..case.sides import hysteresis
 from ..geometry.cut import inverse
 from ..geometry.discretization import Discretization
 from ..geometry.domain import Domain
+from ..interfaces.scheme import Terms
+from ..interfaces.walls import wall_density
 from ..physics.wetting import Hysteresis, LineFriction
-
-#: Of a side's condition or of a solid.
-Property = Callable[[Any], float]
-
-
-class Contacts(NamedTuple):
-    """Each is None if there is no such place."""
-
-    sides: Vector | None  # cos(angle) times the sides' area, over the cells' volume
-    wetted: Vector | None  # the same with the solids
-    near_cut: Vector | None  # 1 on the faces near cells that a solid splits
-    near_any: Vector | None  # the same, with those near wetted walls
-
-
-def _on_sides(domain: Domain, value: Property) -> Vector | None:
-    layers = [
-        (x, x.mean(value) * (axis := domain.mesh.axes[x.axis]).areas[-x.end] / axis.volumes[-x.end])
-        for x in domain.planes
-        if any(map(value, x.conditions))
-    ]
-    return domain.fields.on_sides(domain.mesh.cells, layers) if layers else None
-
-
-@fused
-def _with_solids(sides: Vector | None, value: Vector, area: Vector, volume: Vector) -> Vector:
-    own = value * area * inverse(volume)
-    return own if sides is None else own + select(volume, sides, 0)
-
-
-def wall_density(domain: Domain, value: Property) -> Vector | None:
-    """In each cell, a property of the walls times their area, over its volume of fluid."""
-    sides, cut = _on_sides(domain, value), domain.cut
-    if not cut or (sides is None and not any(map(value, cut.solids))):
-        return sides
-    return _with_solids(sides, cut.of_solids(value), cut.weights.seen_wall, cut.weights.volume)
-
-
-def _cosine(wall: Any) -> float:
-    return cosine(wall.contact_angle)
-
-
-def contacts_of(domain: Domain, tension: float, buoyancy: float) -> Contacts:
-    cut, near_cut = domain.cut, None
-    sides, wetted = _on_sides(domain, _cosine), wall_density(domain, _cosine)
-    if domain.case.velocity.prescribed or not (tension or buoyancy):
-        return Contacts(sides, wetted, None, None)
-    slanted = wall_density(domain, lambda x: abs(_cosine(x)) + hysteresis(x.contact_angle))
-    marks = [abs(slanted) * domain.mesh.finest] if tension and slanted is not None else []
-    if cut and cut.splits_cells:
-        marks.append(cut.share * (1 - cut.share))
-        near_cut = near(domain.uncut, marks[-1])
-    near_any = near(domain.uncut, add_parts(Block(marks))) if marks else None
-    return Contacts(sides, wetted, near_cut, near_any)
 
 
 @fused
@@ -77,11 +24,11 @@ def _wall_weights(
     return uncut.per_volume @ (ops.volume @ density), normal, per_open
 
 
-def pinning(domain: Domain, tension: float) -> tuple[Hysteresis, ...]:
+def pinning(domain: Domain, tension: float, terms: Terms) -> tuple[Hysteresis, ...]:
     strength = domain.fields.fixed(
         wall_density, domain, lambda x: tension * hysteresis(x.contact_angle)
     )
-    return () if strength is None else (Hysteresis(strength),)
+    return () if strength is None else (Hysteresis(strength, *terms.anchoring),)
 
 
 def line_friction(domain: Domain) -> tuple[LineFriction, ...]:

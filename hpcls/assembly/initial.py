@@ -21,13 +21,12 @@ from ..geometry.fields import Sampler
 from ..geometry.flush import Flush
 from ..geometry.level_sets import finite_values
 from ..geometry.mesh import Mesh
+from ..interfaces import scheme_of
 from ..physics.model import Model
 from ..physics.terms import State
 
 #: A function of x, y and perhaps z, or an array over the whole mesh.
 Field = Callable[..., ArrayLike] | ArrayLike
-
-_REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
 
 
 def _sample(
@@ -51,22 +50,16 @@ def marker_of(
     shapes: Sequence[AnyShape],
     distance: Field | None,
 ) -> Sampler:
-    """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
-
-    def marker(region: Region, points: Sequence[Array]) -> Array:
-        epsilon = case.scheme.thickness * mesh.cell_size(mesh.cells, region)
-        signed = np.full(epsilon.shape, np.inf)
+    def signed(region: Region, points: Sequence[Array], reach: float) -> Array:
+        found = np.full(np.broadcast_shapes(*(x.shape for x in points)), np.inf)
         if shapes:
-            widest = max(float(axis.widths.max()) for axis in mesh.resolved)
-            reach = _REACH * case.scheme.thickness * widest
             shown = Flush(bodies, reach) if bodies else Surfaces()
-            signed = combined(shapes, mesh, points, reach, shown)
+            found = combined(shapes, mesh, points, reach, shown)
         if distance is not None:
-            signed = np.minimum(signed, _sample("distance", distance, mesh.cells, region, points))
-        scaled = signed / epsilon
-        return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
+            found = np.minimum(found, _sample("distance", distance, mesh.cells, region, points))
+        return found
 
-    return marker
+    return scheme_of(case, True).marker(case, mesh, signed)
 
 
 def _component(key: str, value: float | str, *points: Array) -> ArrayLike:

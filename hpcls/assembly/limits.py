@@ -11,7 +11,8 @@ from ..case.formulas import evaluate
 from ..case.schema import Case
 from ..geometry.beaches import largest_rate
 from ..geometry.mesh import Mesh
-from ..stepping.limits import ADAMS_BASHFORTH, RUNGE_KUTTA, Limits
+from ..interfaces import scheme_of
+from ..stepping.limits import Limits
 
 _STEPS_PER_PERIOD = 24
 
@@ -48,7 +49,7 @@ def _push(case: Case, mesh: Mesh, two_phase: bool) -> float:
 
 
 def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
-    margins = ADAMS_BASHFORTH if case.scheme.integrator == "ab2" else RUNGE_KUTTA
+    margins = scheme_of(case, two_phase).margins(case)
     courant = margins.courant if two_phase else margins.courant_single_phase
     cell, shake, free = mesh.finest, case.forcing.shake, not case.velocity.prescribed
     (inside, outside), tension = case.fluids.density, case.fluids.surface_tension

@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..geometry.cartesian import conductances
 from ..geometry.domain import Domain
 from ..geometry.velocity_links import VelocityLinks
+from ..interfaces import scheme_of
+from ..interfaces.scheme import Solvers
 from ..open_sides.sponge import OutletSponge
-from ..physics.energies import FreeEnergy
 from ..physics.model import Model
-from ..physics.momentum import convection
 from ..physics.wetting import Hysteresis
 from ..solvers.pressure import (
     DirectPoisson,
@@ -23,13 +23,11 @@ from ..solvers.pressure import (
     preconditioner,
 )
 from ..solvers.viscous import ViscousSolver
-from ..stepping.control import Controller, EnergyController
-from ..stepping.implicit import implicit
-from ..stepping.integrators import KEPT_PRESSURES, SSPRK3, SSPRK43, anchored, explicit, prescribed
-from ..stepping.limits import Limits, Treatment
-from ..stepping.paper import adams_bashforth, recompressed
+from ..stepping.integrators import (
+    anchored,
+    finished,
+)
 from ..stepping.programs import Programs
-from ..stepping.records import Integrator
 from ..stepping.relaxation import RelaxingStepper
 from ..stepping.stepper import Schedule, Stepper
 from ..stepping.tracking import Tracker
@@ -45,27 +43,35 @@ _NEEDS = {
 
 
 def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
-    case, solver = domain.case, pressure_solver(domain, model)
-    limits, steps = limits_of(case, domain.mesh, model.two_phase), case.scheme.recompression_steps
-    integrators, pressures = _integrators(domain, model, solver)
+    case, solvers, sponge = domain.case, _solvers(domain, model), model.sponge
+    limits, scheme = limits_of(case, domain.mesh, model.two_phase), scheme_of(case, model.two_phase)
+    integrators, pressures, controller, finish = scheme.time_scheme(case, model, solvers, limits)
     exact = case.scheme.integrator == "rk3-exact" and not case.velocity.prescribed
-    if steps and not exact:
-        integrators = {
-            key: partial(recompressed, model, steps, x) for key, x in integrators.items()
-        }
-    if any(isinstance(force, Hysteresis) for force in model.contact_lines):
-        integrators = {key: partial(anchored, x) for key, x in integrators.items()}
-    energy = model.free_energy
-    pushes = domain.fields.fixed(energy.pushes) if isinstance(energy, OutletSponge) else ()
+    if finish and not exact:
+        integrators = {key: partial(finished, finish, x) for key, x in integrators.items()}
+    for holding in (x for x in model.contact_lines if isinstance(x, Hysteresis)):
+        integrators = {key: partial(anchored, holding, x) for key, x in integrators.items()}
+    pushes = domain.fields.fixed(sponge.pushes) if isinstance(sponge, OutletSponge) else ()
     parts = (
-        Programs(solver, limits, bool(case.velocity.reversal)),
+        Programs(solvers.pressure, limits, bool(case.velocity.reversal)),
         integrators,
         pressures,
-        _controller(domain, model, limits),
+        controller,
         schedule,
         Tracker(domain, model, pushes),
     )
-    return RelaxingStepper(*parts, recompression=steps) if exact else Stepper(*parts)
+    return RelaxingStepper(*parts, finish=finish) if exact else Stepper(*parts)
+
+
+def _solvers(domain: Domain, model: Model) -> Solvers:
+    pressure, settings = pressure_solver(domain, model), domain.case.solver
+    if not model.viscosity:
+        return Solvers(pressure, None, None)
+    (stress,), axes = model.viscosity, domain.mesh.axes
+    free = tuple(bool(x.periodic and x.open.any() and stress.strain.slips) for x in axes)
+    links = None if domain.fields.refined else VelocityLinks(domain.mesh, stress.strain)
+    limit = settings.max_iterations * (1 if links else _WITHOUT_MULTIGRID)
+    return Solvers(pressure, ViscousSolver(model, stress, settings.tolerance, limit, free), links)
 
 
 def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
@@ -89,38 +95,3 @@ def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
         return solver
     stages = fields.fixed(preconditioner, solver, fields.constant(mesh.cells, 0))
     return replace(solver, constant=stages)
-
-
-def _integrators(
-    domain: Domain, model: Model, solver: PressureSolver
-) -> tuple[dict[Treatment, Integrator], int]:
-    """With the number of pressures that they remember."""
-    case = domain.case
-    if case.velocity.prescribed:
-        passive = replace(model, free_energy=FreeEnergy(), forces=(convection,), gravity=())
-        return dict.fromkeys(Treatment, partial(prescribed, passive)), 0
-    if case.scheme.integrator == "ab2":
-        return dict.fromkeys(Treatment, partial(adams_bashforth, solver)), 2
-    found: dict[Treatment, Integrator] = {
-        Treatment.EXPLICIT: partial(explicit, solver, SSPRK3),
-        Treatment.FOUR_STAGES: partial(explicit, solver, SSPRK43),
-    }
-    for stress in model.viscosity:
-        axes = domain.mesh.axes
-        free = tuple(bool(x.periodic and x.open.any() and stress.strain.slips) for x in axes)
-        links = None if domain.fields.refined else VelocityLinks(domain.mesh, stress.strain)
-        limit = case.solver.max_iterations * (1 if links else _WITHOUT_MULTIGRID)
-        viscous = ViscousSolver(model, stress, case.solver.tolerance, limit, free)
-        found[Treatment.IMPLICIT] = partial(implicit, solver, viscous, None)
-        found[Treatment.STIFF] = partial(implicit, solver, viscous, links)
-    return found, KEPT_PRESSURES
-
-
-def _controller(domain: Domain, model: Model, limits: Limits) -> Controller:
-    scheme = domain.case.scheme
-    if scheme.curvature == "midpoint" or scheme.recompression_steps:
-        weakness = "midpoint curvature and recompression add energy; the default scheme does not"
-        return Controller(limits, weakness)
-    if scheme.integrator == "rk3" and model.balances and limits.fixed is None:
-        return EnergyController(limits, model=model)
-    return Controller(limits)

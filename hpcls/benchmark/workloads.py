@@ -20,6 +20,7 @@ from ..geometry.domain import build_domain
 from ..geometry.fields import Fields
 from ..geometry.mesh import Mesh
 from ..inputs.loading import load_case
+from ..interfaces.level_set.scheme import LevelSet
 from ..physics.terms import State
 from ..simulation import Simulation
 from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction
@@ -93,7 +94,8 @@ def pressure(ratio: float, backend: Backend, cells: Cells) -> Workload:
     domain = build_domain(case := ellipse(cells, ratio), Fields(Mesh(case), backend))
     model = build_model(domain, two_phase=True)
     ops, marker = model.ops, initial_state(domain, model, None, None).marker
-    force = (ops.mean @ model.surface.potential(ops, marker)) * (ops.grad @ marker)
+    assert isinstance(model.interface, LevelSet)
+    force = (ops.mean @ model.interface.surface.potential(ops, marker)) * (ops.grad @ marker)
     predicted = prediction(model, State(marker, force / model.face_density(marker)), 1.0)
     solver = pressure_solver(domain, model)
     return Workload(partial(_solve, solver, predicted))

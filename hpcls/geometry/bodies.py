@@ -25,7 +25,7 @@ _REACH = 2.5  # cells: how far from a surface the distance is needed
 class Bodies:
     def __init__(self, case: Case, mesh: Mesh, functions: Functions) -> None:
         self.solids, self.mesh, self._functions = case.solid, mesh, functions
-        self.reach = _REACH * max(float(axis.widths.max()) for axis in mesh.resolved)
+        self.reach = _REACH * mesh.widest
         self._parts = {}
         for n, solid in enumerate(case.solid):
             if isinstance(solid, Function) and solid.name not in functions:

@@ -130,8 +130,9 @@ class Mesh:
         self.uniform = all(axis.uniform for axis in self.axes)
         #: The axes along which anything can vary: those of more than one cell.
         self.resolved = [axis for axis in self.axes if len(axis.widths) > 1] or self.axes
-        #: Along those, the smallest width of any cell, and the longest side.
+        #: Along those, the smallest and largest widths of cells, and the longest side.
         self.finest = min(float(axis.widths.min()) for axis in self.resolved)
+        self.widest = max(float(axis.widths.max()) for axis in self.resolved)
         self.length = max(axis.length for axis in self.resolved)
         #: The surface files that have been placed on it: see `parts.part`.
         self.parts: dict[Any, Any] = {}

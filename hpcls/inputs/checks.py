@@ -17,9 +17,9 @@ from ..case.sides import Patch
 from ..case.tables import Gauge
 from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
+from ..interfaces.level_set.limiters import LIMITERS
 from ..open_sides.waves import StokesWave
 from ..physics.diagnostics import StabilityRates
-from ..physics.limiters import LIMITERS
 from ..stepping.limits import Limits
 from .frame_checks import follow_problems
 from .level_checks import refinement_problems, size_problems

@@ -10,7 +10,6 @@ from hpcls_kernels import Vector, maximum, ones_like, select
 from ..physics.fluids import Blend, without_traces
 from ..physics.terms import Budget, Flow, Forcing, State
 from .faces import BoundaryFaces
-from .sponge import DampedPotential
 
 
 class SideValues(NamedTuple):
@@ -65,10 +64,10 @@ class OpenBoundary:
             mass = density(faces.beside @ flow.marker)
             change = change + mass * flow.forcing.boundary.acceleration
         supplied = faces.integral(flow.velocity, held * change)
-        if isinstance(potential := flow.auxiliary.potential, DampedPotential):
+        if (potential := flow.auxiliary.potential) and potential.removed is not None:
             supplied += flow.band.integral(potential.removed * marker_rate)
         outflow = faces.cell_integral(faces.outflow @ (flow.velocity * flow.face_value))
-        return Budget(supplied=supplied, volume_in=flow.auxiliary.dilatation[1] - outflow)
+        return Budget(supplied=supplied, volume_in=flow.expansion - outflow)
 
     def reaction(self, velocity: Vector, force: Vector) -> Budget:
         return Budget(supplied=-self.faces.integral(velocity, self._held(velocity) * force))

@@ -31,9 +31,7 @@ class BoundaryForce:
     def _pressure(self, flow: Flow, marker: Vector) -> Operand:
         given = flow.forcing.boundary.pressure
         pressure = 0 if given is None else given
-        for outlet, jump in zip(
-            self.outlets, laplace_jumps(flow.auxiliary.potential), strict=False
-        ):
+        for outlet, jump in zip(self.outlets, laplace_jumps(flow.auxiliary), strict=False):
             pressure = pressure + jump * (outlet.faces @ (marker - outlet.fluid))
         return pressure
 

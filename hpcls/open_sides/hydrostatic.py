@@ -12,7 +12,6 @@ from ..geometry.sides import Plane
 from ..physics.fluids import without_traces
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, State
-from ..physics.transport import flow_of
 from .faces import upright
 from .sponge import laplace_jumps
 
@@ -22,7 +21,7 @@ def load(
     model: Model, state: State, fields: Auxiliary, gravity: tuple[float, ...], jump: float
 ) -> Vector:
     """The pressure gradient that would keep the fluid at rest, less that of a Laplace `jump`."""
-    ops, flow = model.ops, flow_of(model, state, fields)
+    ops, flow = model.ops, model.flow(state, fields)
     density = model.fluids.density(flow.face_value) * ones_like(flow.face_value)
     force = ops.fractions.area_over_volume @ (density * Block(gravity))
     for capillarity in model.capillary[:1]:
@@ -46,7 +45,7 @@ class HydrostaticPressure:
         if not self._upright:
             return self._constant
         gravity = np.add(self._case.gravity, shake or 0.0) * ~np.array(self._model.ops.periodic)
-        jumps = dict(zip(self._outlets, laplace_jumps(fields.potential), strict=False))
+        jumps = dict(zip(self._outlets, laplace_jumps(fields), strict=False))
 
         def values(plane: Plane) -> Array:
             found = self._given[plane] + self._ambient(plane, gravity)

@@ -17,7 +17,7 @@ from .sponge import OutletSponge
 
 def with_open_sides(model: Model, domain: Domain) -> Model:
     case, fields, density = domain.case, domain.fields, model.fluids.density
-    faces, thickness, energy = BoundaryFaces(domain), case.scheme.thickness, model.free_energy
+    faces, thickness, sponge = BoundaryFaces(domain), case.scheme.thickness, None
     markers = {plane: plane.incoming(thickness) for plane in faces.planes}
     for level in (levels := free_levels(domain)):
         markers[level.plane] = np.where(level.share > 0, level.least, markers[level.plane])
@@ -30,15 +30,15 @@ def with_open_sides(model: Model, domain: Domain) -> Model:
         Outlet(faces.of(x), float(x.incoming(thickness)[x.open].mean().round()))
         for x in domain.outlets
     )
-    if energy.surface and any(passed(case, x) for x in domain.outlets):
+    if model.fluids.tension and any(passed(case, x) for x in domain.outlets):
         layers = (
             (x.axis, fields.fixed(faces.depth, x) if passed(case, x) else None)
             for x in domain.outlets
         )
-        energy = OutletSponge(**vars(energy), layers=tuple(layers))
+        sponge = OutletSponge(tuple(layers))
     return replace(
         model,
-        free_energy=energy,
+        sponge=sponge,
         forces=(*model.forces, BoundaryForce(faces, density, case.gravity, outlets)),
         boundaries=(OpenBoundary(faces, density, incoming, free),),
         pressure_datum=domain.pressure_datum,

@@ -6,9 +6,9 @@ plain one NaN, so that a misuse shows in the tests.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hpcls_kernels import Space, Vector, add_parts, seldom, select, single, total
+from hpcls_kernels import Space, Vector, add_parts, fused, seldom, select, single, total
 from hpcls_kernels.labels import tally
 from hpcls_kernels.vectors import Operand, only
 
@@ -71,3 +71,19 @@ def unlike_neighbours(ops: Discretization, phase: Vector) -> Vector:
     """Positive in each cell that is mixed, or into which another fluid could come."""
     around = ops.smooth_along @ phase
     return add_parts(around * (1 - around))
+
+
+@fused
+def narrow_band(
+    ops: Discretization, boundaries: tuple[Any, ...], marker: Vector, labels: Operand
+) -> NarrowBand:
+    """With the cells into which a `Boundary` could bring another fluid."""
+    phase = phase_of(marker)
+    unlike = sum((x.incoming(phase) for x in boundaries), unlike_neighbours(ops, phase))
+    return NarrowBand(ops, single(select(unlike, labels, 0)))
+
+
+def beside_half(ops: Discretization, marker: Vector) -> Vector:
+    """Positive in the cells beside θ = ½."""
+    crossed = select((0.5 - ops.below @ marker) * (ops.above @ marker - 0.5), 1, 0)
+    return add_parts(ops.to_cells @ (ops.open @ crossed))

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, add_parts, dot, fused, largest, ones_like, select, total
+from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, total
 
 from .model import Model
 from .terms import Auxiliary, State
-from .transport import flow_of, marker_rate
 
 #: For a periodic axis a place and the period: what lies below the place counts as being one period
 #: further on, so that no drop is cut. Another axis has neither.
@@ -56,12 +55,13 @@ class Exchange(NamedTuple):
 
 
 @fused
-def energies(model: Model, state: State) -> Energies:
+def energies(model: Model, state: State, fields: Auxiliary | None = None) -> Energies:
     ops, (marker, velocity) = model.ops, state
     kinetic = 0.5 * dot(velocity, ops.face_volume @ (model.face_density(marker) * velocity))
-    free = model.free_energy
-    columns = free.surface, free.gravitational + model.gravity, free.custom
-    return Energies(kinetic, *(sum((x.energy(ops, marker) for x in xs), 0.0) for xs in columns))
+    surface, within_cells, _ = model.interface.measures(ops, marker, fields)
+    height = sum((x.energy(ops, marker) for x in model.gravity), within_cells)
+    custom = sum((x.energy(ops, marker) for x in model.energies), 0.0)
+    return Energies(kinetic, surface, height, custom)
 
 
 def _moment(model: Model, marker: Vector, seams: tuple[Seam, ...]) -> tuple[float, ...]:
@@ -71,13 +71,13 @@ def _moment(model: Model, marker: Vector, seams: tuple[Seam, ...]) -> tuple[floa
     return tuple(dot(x, ops.volume @ marker) for x in unwrapped)
 
 
-def integrals(model: Model, state: State, seams: tuple[Seam, ...]) -> Integrals:
+def integrals(model: Model, state: State, fields: Auxiliary, seams: tuple[Seam, ...]) -> Integrals:
     ops, (marker, velocity) = model.ops, state
     flow = ops.face_volume @ velocity
     return Integrals(
-        energies(model, state),
+        energies(model, state, fields),
         total(ops.volume @ marker),
-        total(model.surface.areas(ops, marker)),
+        model.interface.measures(ops, marker, fields).area,
         _moment(model, marker, seams),
         tuple(map(total, (flow * (ops.volume_mean @ marker)).parts)),
         tuple(map(total, (flow * model.face_density(marker)).parts)),
@@ -103,11 +103,7 @@ def stability_rates(model: Model, state: State) -> StabilityRates:
 def exchange(model: Model, state: State, fields: Auxiliary) -> Exchange:
     if not model.capillary:
         return Exchange()
-    ops, flow = model.ops, flow_of(model, state, fields)
+    ops, flow = model.ops, model.flow(state, fields)
     force, budget = flow.action(model.capillary)
     kinetic = flow.band.all_faces.total(ops.face_volume @ (flow.velocity * force)) + budget.lost
-    rate = ops.volume @ (flow.potential * marker_rate(model, flow))
-    if (drift := flow.drift) is not None:
-        lifting = (ops.face_volume @ (drift * gravity.slope(flow)) for gravity in model.gravity)
-        rate = sum((add_parts(ops.low_face @ x) for x in lifting), rate)
-    return Exchange(kinetic, flow.band.cells.total(rate))
+    return Exchange(kinetic, flow.band.cells.total(model.interface.release(model, flow)))

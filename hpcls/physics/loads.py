@@ -11,7 +11,6 @@ from ..geometry.strain import Strain
 from .band import Mask
 from .model import Model
 from .terms import Auxiliary, Forcing, State
-from .transport import flow_of, narrow_band
 
 
 @fused
@@ -37,15 +36,15 @@ def loads(
     )
     if forcing.gradient:
         force = force - (1 - share) * Block(forcing.gradient)
-    if model.surface.tension:
+    if model.fluids.tension:
         force = force + _contact_line(model, domain.cut, state.marker)
     force = Block(uncut.volume @ part for part in force.parts)
     marker, velocity = state
     for term in model.contact_lines:
-        resisting = term(flow_of(model, state, fields, forcing)).force
+        resisting = term(model.flow(state, fields, forcing)).force
         force = force - ops.to_cells @ (ops.face_volume @ resisting)
     for viscous in model.viscosity:
-        layers = viscous.layers(narrow_band(model, marker), marker)
+        layers = viscous.layers(model.band(marker), marker)
         stress = viscous.stress(layers, viscous.strain.rate(velocity, forcing.walls))
         force = force + _wall_stress(viscous.strain, stress, velocity)
     for eddies in model.subgrid:
@@ -60,7 +59,7 @@ def _contact_line(model: Model, cut: Cut, marker: Vector) -> Vector:
     normal, cosine = ones * cut.weights.normal, ones * cut.cosine
     along = gradient - add_parts(gradient * normal) * normal
     pull = cosine * along + sqrt((1 - cosine * cosine) * add_parts(along * along)) * normal
-    return model.surface.tension * pull * cut.weights.wall
+    return model.fluids.tension * pull * cut.weights.wall
 
 
 def _wall_stress(strain: Strain, stress: Vector, velocity: Vector) -> Vector:

@@ -8,26 +8,27 @@ from hpcls_kernels import Vector
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.discretization import Discretization
-from .balance import InterfaceBalance
-from .energies import FreeEnergy
-from .fluids import Fluids, Profile
+from .band import NarrowBand, narrow_band
+from .energies import EnergyTerm
+from .fluids import Fluids
+from .interface import InterfaceScheme
 from .momentum import Gravity
 from .subgrid import Smagorinsky
-from .surface import Surface
-from .terms import Advection, Boundary, Budget, Drift, Flow, Force, Forcing, State
+from .terms import Auxiliary, Boundary, Budget, Flow, Force, Forcing, Sponge, State
 from .viscosity import ViscousStress
+
+_UNFORCED = Forcing()
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     ops: Discretization
     fluids: Fluids
-    profile: Profile
-    surface: Surface  # measures the area, with or without tension
-    free_energy: FreeEnergy
-    advection: Advection | None  # None for one fluid
-    drifts: tuple[Drift, ...]
-    balances: tuple[InterfaceBalance, ...]
+    two_phase: bool
+    interface: InterfaceScheme
+    energies: tuple[EnergyTerm, ...]  # those that a script adds
+    force_scale: float  # about the largest Gφ of tension and buoyancy
+    widest_cell: float
     forces: tuple[Force, ...]
     viscosity: tuple[ViscousStress, ...]  # apart, as it may be implicit
     boundaries: tuple[Boundary, ...]
@@ -37,15 +38,18 @@ class Model:
     gravity: tuple[Gravity, ...]
     subgrid: tuple[Smagorinsky, ...]
     contact_lines: tuple[Force, ...]
+    sponge: Sponge | None = None
     #: What to add to the solver's pressure. With None its mean is zero.
     pressure_datum: float | None = None
 
-    @property
-    def two_phase(self) -> bool:
-        return self.advection is not None
+    def flow(self, state: State, fields: Auxiliary, forcing: Forcing = _UNFORCED) -> Flow:
+        return self.interface.flow(self, state, fields, forcing)
 
     def face_density(self, marker: Vector) -> Operand:
         return self.fluids.face_density(self.ops, marker)
+
+    def band(self, marker: Vector, labels: Operand = 1) -> NarrowBand:
+        return narrow_band(self.ops, self.boundaries, marker, labels)
 
     def face_value(self, state: State, between_cells: Vector) -> Vector:
         for boundary in self.boundaries:
@@ -67,4 +71,4 @@ class Model:
 
     def slight_energy(self, area: float) -> float:
         """Kinetic energy below this is too little to matter, beside an interface of that area."""
-        return 1e-3 * self.free_energy.force_scale * self.profile.widest_cell**2 * area
+        return 1e-3 * self.force_scale * self.widest_cell**2 * area

@@ -2,31 +2,17 @@
 
 from __future__ import annotations
 
-from hpcls_kernels import Vector, add_parts, dot, fused, ones_like, select
+from hpcls_kernels import Vector, dot, fused, ones_like
 
 from ..geometry.strain import Strain
 from ..geometry.weighted import Linear
-from .band import Mask
-from .fluids import mixed
 from .model import Model
 from .terms import State
-
-#: In cells. Interfaces that are nearer than this attract each other.
-REACH = 7.5
 
 
 @fused
 def film_area(model: Model, marker: Vector) -> float:
-    """Of the interfaces within `REACH` of another one, or of their own image in a wall.
-
-    The depth has a ridge between two such. Its slope changes there by 1 for each of them.
-    A rippled profile has ridges too, but its valleys cancel them.
-    """
-    ops, cell = model.ops, model.profile.epsilon / model.profile.thickness
-    depth = model.profile.depth(marker)
-    bend = select(depth, -1, 1) * add_parts(ops.across @ (ops.open @ (ops.slope @ depth)))
-    ridge = select(abs(bend) * cell - 0.5, select(REACH / 2 * cell - abs(depth), bend, 0), 0)
-    return Mask(mixed(marker)).total(ops.volume @ ridge)
+    return model.interface.film_area(model.ops, marker)
 
 
 @fused

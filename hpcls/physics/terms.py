@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 from hpcls_kernels import Vector, dot
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.discretization import Discretization
 from .band import NarrowBand
-from .fluids import Fluids, Profile
+from .fluids import Fluids
 
 
 class State(NamedTuple):
@@ -31,25 +32,39 @@ class Forcing(NamedTuple):
     boundary: Any = ()  # for a `Boundary` to read
 
 
-class Auxiliary(NamedTuple):
-    """The fields of a state that take wide stencils or sums over the mesh. One fluid has none."""
+class Potential(NamedTuple):
+    """φ: the energy of adding inside fluid to a cell, per volume."""
 
-    band: NarrowBand | None = None
-    max_dt: float = 0.0  # the longest Euler step that they are good for
-    #: These three are restricted to the band: the free energy's `derivative`, Ψθ and J.
-    potential: Any = None
-    face_value: Vector | None = None
-    drift: Vector | None = None
-    dilatation: tuple[float, float] = (0.0, 0.0)
-    corrections: tuple[Correction, ...] = ()
+    value: Vector  # restricted to the band
+    #: With a `Sponge`: the part of the true φ that the value lacks; and for each open side, the
+    #: Laplace pressure of what crosses it.
+    removed: Vector | None = None
+    jumps: tuple[float, ...] = ()
 
 
-class Flow(NamedTuple):
+class Auxiliary(Protocol):
+    """The fields of a state that take wide stencils or sums over the mesh. Each interface scheme
+    has a tuple of its own."""
+
+    @property
+    def band(self) -> NarrowBand | None:
+        """One fluid has none."""
+
+    @property
+    def max_dt(self) -> float:
+        """The longest Euler step that they are good for."""
+
+    @property
+    def potential(self) -> Potential | tuple[()]:
+        """Of tension and buoyancy. It is empty if there is neither."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
     """A state, with all that the terms need of it."""
 
     ops: Discretization
     fluids: Fluids
-    profile: Profile
     marker: Vector
     velocity: Vector
     auxiliary: Auxiliary
@@ -57,8 +72,6 @@ class Flow(NamedTuple):
     band: NarrowBand
     potential: Vector  # φ, of all the energies of the marker, in the band
     face_value: Vector  # Ψθ
-    slope: Vector  # on mixed faces: the energy that a unit flux of marker adds, height's too
-    drift: Vector | None = None  # J: the marker's flux besides u Ψθ
 
     @property
     def density(self) -> Operand:
@@ -66,27 +79,21 @@ class Flow(NamedTuple):
         return self.fluids.face_density(self.ops, self.marker)
 
     @property
-    def normal(self) -> Vector:
-        return self.profile.normal(self.ops, self.marker)
-
-    @property
     def flux(self) -> Vector:
         """All of the marker's."""
-        advected = self.velocity * self.face_value
-        return advected if self.drift is None else advected + self.drift
+        return self.velocity * self.face_value
 
     @property
-    def max_dt(self) -> float:
-        """The longest Euler step that a term must be stable for."""
-        return self.auxiliary.max_dt
+    def expansion(self) -> float:
+        """The volume that the inside fluid gains in unit time, by the error of D u = 0."""
+        return 0.0
 
     def power(self, force: Vector) -> float:
         return dot(self.velocity, self.ops.face_volume @ force)
 
     def action(self, forces: Iterable[Force]) -> Action:
-        """Their sum, with the corrections of its interfaces."""
-        every: list[Force] = [*forces, *self.auxiliary.corrections]
-        return functools.reduce(Action.plus, (force(self) for force in every))
+        """Their sum."""
+        return functools.reduce(Action.plus, (force(self) for force in forces))
 
     def on_mixed_faces(self, value: Vector, pure: Operand = 0) -> Vector:
         return self.band.on_mixed_faces(self.marker, value, pure)
@@ -130,28 +137,10 @@ class Action(NamedTuple):
         return Action(self.force + other.force, self.budget.plus(other.budget))
 
 
-Force = Callable[[Flow], Action]
-#: Ψθ, on mixed faces.
-Advection = Callable[[Flow], Vector]
-
-
-class Drift(Protocol):
-    """A flux of marker besides u Ψθ."""
-
-    repaid: ClassVar[bool]  # whether it is a force too, which does the work that it releases
-
-    def prepare(self, flow: Flow) -> Any:
-        """What it needs of ∇u, in the band."""
-
-    def flux(self, flow: Flow, prepared: Any) -> Vector: ...
-
-
-class Correction(Protocol):
-    """A force and a flux of marker that follow from sums over each interface."""
-
-    def __call__(self, flow: Flow) -> Action: ...
-
-    def flux(self, flow: Flow) -> Vector: ...
+#: It takes a `Flow`, of the kind that the interface scheme makes.
+Force = Callable[[Any], Action]
+#: Damps the potential of the surface in a marker's band, beside the open sides.
+Sponge = Callable[[NarrowBand, Vector, Vector], Potential]
 
 
 class Boundary(Protocol):

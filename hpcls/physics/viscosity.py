@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import astuple, dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from hpcls_kernels import Block, Vector, add_parts, clip, dot, minimum, ones_like, select, sqrt
-from hpcls_kernels.vectors import Operand
+from hpcls_kernels import Vector, dot
 
-from ..constants import CONSTANTS
 from ..geometry.discretization import Discretization
 from ..geometry.strain import Strain
-from .band import Mask, NarrowBand
-from .fluids import Blend, logit, mixed, without_traces
+from .band import NarrowBand
+from .fluids import Blend
 from .terms import Action, Budget, Flow
 
 
@@ -27,102 +24,42 @@ def stress_action(
     return Action(force, Budget(dot(rate, weighted), wall_work))
 
 
+class Mixture(Protocol):
+    """The viscosity of the cells that hold both fluids. An interface scheme has its own."""
+
+    def prepare(self, band: NarrowBand, marker: Vector) -> Any:
+        """What a solve needs of the marker at each iteration."""
+
+    def stress(self, prepared: Any, rate: Vector) -> Vector: ...
+
+    def largest(self, marker: Vector) -> Vector:
+        """The most that each component of the strain can meet."""
+
+
 class Layers(NamedTuple):
-    """The viscosity of a marker field. With one viscosity, the excess and the normal are None."""
+    """The viscosity of a marker field."""
 
     band: NarrowBand
-    sliding: Operand  # μ_h, or μ_a for slip, where the strain is
-    excess: Vector | None  # μ_a - μ_h, in the cells of the band
-    normal: Vector | None
+    mixture: Any  # as it was prepared
     line: Vector | None = None  # see `wetting.WithLineFriction`
 
 
 @dataclass(frozen=True, eq=False)
 class ViscousStress:
-    """A mixed cell is a stack of layers. Sliding along them meets the harmonic mean μ_h of the
-    viscosities, and every other strain the arithmetic mean μ_a. With P = I - nn:
-
-        dissipation = 2 μ_h S:S + 2 (μ_a - μ_h) ((n·S·n)² + |P S P|²)
-
-    Slip along a wall meets μ_a, as each fluid rubs on its own share of the wall.
-    """
-
     ops: Discretization
     strain: Strain
     viscosity: Blend
-    density: Blend
-    epsilon: Operand
+    mixture: Mixture
 
     @property
     def largest(self) -> float:
         return max(astuple(self.viscosity))
 
-    @property
-    def _shift(self) -> float:
-        """R. A heavy skin that slides like the gas would run ahead of a film, so the change of μ_h
-        is moved log R thicknesses towards a fluid that is both lighter and less viscous."""
-        (low, light), (high, heavy) = sorted(
-            zip(astuple(self.viscosity), astuple(self.density), strict=True)
-        )
-        ratio = high / max(low, CONSTANTS.least_viscosity_ratio * high)
-        return max(min(ratio / CONSTANTS.skin_fluidity, heavy / light), 1.0)
-
-    def _harmonic(self, marker: Vector) -> Vector:
-        values, shift = astuple(self.viscosity), self._shift
-        least = CONSTANTS.least_viscosity_ratio * max(values)
-        thick, thin = 1 / max(values), 1 / max(min(values), least)
-        share = clip(marker if values[0] > values[1] else 1 - marker, 0, 1)
-        share = shift * share / (1 + (shift - 1) * share)
-        # The last term keeps the fluidity's integral, and so the stress across two layers.
-        fluidity = thick + (thin - thick) * (1 - share) * (1 + math.log(shift) * share)
-        harmonic = minimum(1 / fluidity, self.viscosity(marker))
-        return select(mixed(marker), harmonic, select(marker - 0.5, *values))
-
     def layers(self, band: NarrowBand, marker: Vector) -> Layers:
-        if self.viscosity.uniform:
-            return Layers(band, self.viscosity.outside, None, None)
-        gradient = self.ops.profile.cell_grad @ (self.epsilon * logit(marker))
-        normal = gradient * (1 / sqrt(add_parts(gradient * gradient) + 1e-12))
-        excess = self.viscosity(without_traces(marker)) - self._harmonic(marker)
-        mean = self.strain.mean @ marker
-        pure = select(mean - 0.5, self.viscosity.inside, self.viscosity.outside)
-        sliding = self._harmonic(mean)
-        if (slipping := self.strain.slipping) is not None:
-            sliding = sliding + (self.viscosity(without_traces(mean)) - sliding) * slipping
-        sliding = Mask(self.strain.beside @ band.labels).fill(sliding, pure)
-        return Layers(band, sliding, band.cells.restrict(excess), band.cells.restrict(normal))
-
-    def _without_sliding(self, rate: Vector, normal: Vector) -> Vector:
-        """S - n t - t n, where t is the part of S n that lies along the layers."""
-        n, root = normal.parts, math.sqrt(2)
-        components = list(zip(self.strain.axes, rate.parts, strict=True))
-
-        def row(a: int) -> Vector:
-            terms = (
-                part * (n[a] / root if len(axes) == 1 else n[sum(axes) - a] / 2)
-                for axes, part in components
-                if a in axes
-            )
-            return add_parts(Block(terms))
-
-        traction = Block(map(row, range(len(n))))
-        t = (traction - add_parts(traction * normal) * normal).parts
-
-        def sliding(*axes: int) -> Operand:
-            if len(axes) == 1:
-                return 2 * root * n[axes[0]] * t[axes[0]]
-            return 2 * (n[axes[0]] * t[axes[1]] + n[axes[1]] * t[axes[0]]) if axes else 0
-
-        return Block(part - sliding(*axes) for axes, part in components)
+        return Layers(band, self.mixture.prepare(band, marker))
 
     def stress(self, layers: Layers, rate: Vector) -> Vector:
-        strain, labels = self.strain, layers.band.labels
-        if layers.excess is None or layers.normal is None:
-            return layers.sliding * rate
-        centred = strain.centre @ (strain.unslipped @ rate)
-        extra = layers.excess * self._without_sliding(centred, layers.normal)
-        extra = strain.unslipped @ (strain.centre_adjoint @ select(labels, extra, 0))
-        return layers.sliding * rate + Mask(strain.beside @ labels).fill(extra)
+        return self.mixture.stress(layers.mixture, rate)
 
     def resist(self, layers: Layers, velocity: Vector, walls: Vector | None = None) -> Action:
         rate = self.strain.rate(velocity, walls)
@@ -133,5 +70,4 @@ class ViscousStress:
 
     def stiffness(self, marker: Vector) -> Vector:
         """The force with which a face alone would resist a unit velocity, at most."""
-        mean = self.strain.mean @ marker
-        return self.strain.stiffness @ (self.viscosity(mean) * ones_like(mean))
+        return self.strain.stiffness @ self.mixture.largest(marker)

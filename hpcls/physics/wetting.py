@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hpcls_kernels import Vector, add_parts, clip, fused, maximum, sqrt
 
-from ..constants import CONSTANTS
 from ..geometry.discretization import Discretization
 from .band import NarrowBand
-from .fluids import PURE, logit, without_traces
+from .fluids import without_traces
 from .momentum import capillary_force
 from .terms import Action, Budget, Flow
 from .viscosity import Layers, ViscousStress
@@ -19,29 +19,31 @@ def _dissipating(band: NarrowBand, force: Vector, velocity: Vector) -> Action:
     return Action(force, Budget(-band.all_faces.total(band.ops.face_volume @ (velocity * force))))
 
 
-@fused
-def dragged(anchor: Vector | None, marker: Vector) -> Vector:
-    """The anchor, which follows the marker's logit once that is beyond its play."""
-    psi, play = logit(marker, PURE), CONSTANTS.hysteresis_play
-    return psi if anchor is None else clip(anchor, psi - play, psi + play)
-
-
 @dataclass(frozen=True, eq=False)
 class Hysteresis:
     """A wall's cos(angle) is anywhere between the receding and the advancing one's.
 
-    Each cell on the wall ties the profile to an anchor by a stiff spring, which yields at those two
+    Each cell on the wall ties the line to an anchor by a stiff spring, which yields at those two
     angles. So a line between them does not creep, as it would against a smoothed friction.
     """
 
     strength: Vector  # σ (cos receding - cos advancing) / 2, times the wall's area over the volume
+    advance: Callable[[Vector], Vector]  # from the marker to how far a line has passed each cell
+    play: float  # in the same units: how far the spring gives
 
     def __call__(self, flow: Flow) -> Action:
         if (anchor := flow.forcing.anchor) is None:
             return Action(0 * flow.velocity)
-        stretch = clip((logit(flow.marker, PURE) - anchor) / CONSTANTS.hysteresis_play, -1, 1)
+        stretch = clip((self.advance(flow.marker) - anchor) / self.play, -1, 1)
         force = capillary_force(flow, stretch * self.strength)
         return _dissipating(flow.band, force, flow.velocity)
+
+
+@fused
+def dragged(hysteresis: Hysteresis, anchor: Vector | None, marker: Vector) -> Vector:
+    """The anchor, which follows the line once that is beyond its play."""
+    place, play = hysteresis.advance(marker), hysteresis.play
+    return place if anchor is None else clip(anchor, place - play, place + play)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from hpcls_kernels import Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
-from ..geometry.cartesian import from_nodes
 from ..geometry.domain import Domain
 from ..geometry.frame import Frame
 from ..geometry.mesh import Mesh
 from ..physics.model import Model
-from ..physics.terms import State
+from ..physics.terms import Auxiliary, State
+from ..stepping.stepper import Stepper
 from ..stepping.tracking import spread
 
 _FLUIDS = "inside", "outside"
@@ -33,17 +33,17 @@ class Bodies(NamedTuple):
 
 
 @fused
-def _in_cells(domain: Domain, model: Model, state: State) -> tuple[Vector, Vector, Vector]:
+def _in_cells(model: Model, state: State, fields: Auxiliary) -> tuple[Vector, Vector, Vector]:
     """Each cell's volume of fluid, area of interface and velocity."""
     ops = model.ops
-    areas = from_nodes(domain.mesh) @ model.surface.areas(ops, state.marker)
+    areas = model.interface.areas(ops, state.marker, fields)
     return ops.volume @ ones_like(state.marker), areas, ops.to_cells @ state.velocity
 
 
-def measure(domain: Domain, model: Model, state: State) -> list[Bodies]:
+def measure(domain: Domain, stepper: Stepper) -> list[Bodies]:
     """For the inside fluid and the outside one. Only sums travel between the ranks."""
-    backend = domain.backend
-    volumes, areas, velocity = _in_cells(domain, model, state)
+    backend, state = domain.backend, stepper.diagnostics.actual
+    volumes, areas, velocity = _in_cells(stepper.model, state, stepper.diagnostics.fields)
     marker, volume = backend.owned(state.marker), backend.owned(volumes)
     found = []
     for share, core in ((marker, marker > 0.5), (1 - marker, marker <= 0.5)):

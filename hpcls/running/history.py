@@ -18,7 +18,7 @@ def history_row(fields: Fields, stepper: Stepper) -> dict[str, float]:
         now.integrals.energies._asdict(),
         abs(stepper.schedule.at(clock.time).strength),
     )
-    if not stepper.model.free_energy.custom:
+    if not stepper.model.energies:
         del energies["custom"]
     return {
         "step": clock.step,

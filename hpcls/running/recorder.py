@@ -110,8 +110,7 @@ class Recorder:
         if (probes := self._computation.probes).names:
             rows.append((PROBES, probes.row(stepper)))
         if with_drops:
-            state, frame = stepper.diagnostics.actual, self._computation.frame
-            bodies = measure(self._computation.domain, self._computation.model, state)
+            bodies, frame = measure(self._computation.domain, stepper), self._computation.frame
             rows += [(DROPS, x) for x in self._drops.rows(stepper.clock.time, bodies, frame)]
         for name, row in rows if self._series else ():
             self._series[name].add(row)

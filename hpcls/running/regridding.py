@@ -30,7 +30,6 @@ from ..inputs.checks import estimated_rates
 from ..inputs.memory import check_leaves
 from ..physics.model import Model
 from ..physics.terms import Budget, State
-from ..physics.transport import narrow_band
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
 from .adaptation import Criteria
@@ -119,7 +118,7 @@ class Levels:
             )
         marker, velocity = state if at_rest else stepper.programs.project(state).state
         dt = stepper.controller.limits.max_dt(estimated_rates(self._case, self.mesh))
-        band = narrow_band(model, marker) if model.two_phase else None
+        band = model.band(marker) if model.two_phase else None
         return self._criteria.look(band, velocity, forcing.given.at(0.0), dt, urgent)
 
     def build(self, tree: Tree, room: Sequence[int] = ()) -> None:

@@ -10,7 +10,8 @@ from hpcls_kernels import Vector, fused, ones_like
 
 from ..geometry.discretization import Discretization
 from ..inputs.checks import FEWEST_CELLS_ACROSS
-from ..physics.resolution import REACH, cell_scale_energy, film_area, wall_share
+from ..interfaces.level_set.scheme import ATTRACTION
+from ..physics.resolution import cell_scale_energy, film_area, wall_share
 from .computation import Computation
 
 #: A run is warned of from these shares: of the energy in play, of its greatest kinetic energy, and
@@ -109,7 +110,7 @@ class Trust:
     def _thin_films(self) -> float:
         model, stepper = self._computation.model, self._computation.stepper
         area = stepper.diagnostics.integrals.area
-        if not (area and model.drifts and model.free_energy.intrinsic):
+        if not area:
             return 0.0
         return min(max(film_area(model, stepper.state.marker) / area, 0.0), 1.0)
 
@@ -129,8 +130,8 @@ class Trust:
 
 def _film_warning(share: float) -> dict[str, str]:
     line = (
-        f"a film is under-resolved: {share:.0%} of the interface is within {REACH:g} cells of "
-        f"another one, or {REACH / 2:g} of a wall, and is pulled towards it. Refine the mesh"
+        f"a film is under-resolved: {share:.0%} of the interface is within {ATTRACTION:g} cells of "
+        f"another one, or {ATTRACTION / 2:g} of a wall, and is pulled towards it. Refine the mesh"
     )
     return {"films": line} if share > _FILMS else {}
 

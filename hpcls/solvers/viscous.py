@@ -12,7 +12,6 @@ from ..geometry.weighted import IDENTITY, Linear
 from ..physics.band import NarrowBand
 from ..physics.model import Model
 from ..physics.terms import Forcing
-from ..physics.transport import narrow_band
 from ..physics.viscosity import Layers, ViscousStress
 from . import cg, multigrid
 
@@ -79,8 +78,7 @@ def viscous_system(
 def viscous_stages(system: _Viscous, links: VelocityLinks) -> tuple[multigrid.Stages, ...]:
     """Each component on its own is a diffusion problem, which multigrid can solve."""
     solver, scale = system.solver, system.solver.typical_force(system.duration)
-    mean = solver.stress.strain.mean @ system.marker
-    viscosity = solver.stress.viscosity(mean) * ones_like(mean) * (system.duration / scale)
+    viscosity = solver.stress.mixture.largest(system.marker) * (system.duration / scale)
     viscosity = solver.stress.strain.linked @ viscosity
     diagonal = (solver.model.ops.low_face @ (1 / (system.inverse_diagonal * scale))).parts
     return tuple(
@@ -130,7 +128,7 @@ class ViscousSolver:
 
         Multigrid over the `links` pays only if the problem is stiff.
         """
-        band = narrow_band(self.model, marker)
+        band = self.model.band(marker)
         system, search, scale, stiffness = viscous_system(
             self, band, marker, momentum, guess, walls, duration
         )

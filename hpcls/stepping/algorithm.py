@@ -9,27 +9,10 @@ from collections.abc import Sequence
 
 from hpcls_kernels import Vector, fused
 
-from ..physics import transport
-from ..physics.balance import Interfaces
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, Budget, Force, Forcing, State
 from ..solvers.pressure import Prediction, prediction
 from .records import Projection, Start, Substep, Tableau, Tendencies
-
-
-def auxiliary(model: Model, state: State, where: Interfaces | None, max_dt: float) -> Auxiliary:
-    """The potential φ = M_C⁻¹ ∂E/∂θ, the face value Ψθ and the drift J, and then the corrections
-    that keep each interface's momentum and energy."""
-    if not model.two_phase:
-        return Auxiliary()
-    band = transport.narrow_band(model, state.marker, where.labels if where else 1)
-    fields = Auxiliary(band, max_dt, transport.potential(model, band, state.marker))
-    face_value, dilatation, prepared = transport.face_values(model, state, fields)
-    fields = fields._replace(face_value=face_value, dilatation=dilatation)
-    fields = fields._replace(drift=transport.drift_flux(model, state, fields, prepared))
-    if not where:
-        return fields
-    return fields._replace(corrections=transport.corrections(model, state, fields, prepared, where))
 
 
 @fused
@@ -37,8 +20,8 @@ def tendencies(
     model: Model, forces: Sequence[Force], state: State, fields: Auxiliary, forcing: Forcing
 ) -> Tendencies:
     """dθ/dt, and d(ρ_f u)/dt less the pressure: the sum of the forces."""
-    flow = transport.flow_of(model, state, fields, forcing)
-    marker_rate = transport.marker_rate(model, flow)
+    flow = model.flow(state, fields, forcing)
+    marker_rate = model.interface.marker_rate(model, flow)
     force, budget = flow.action(forces)
     return Tendencies(marker_rate, force, budget.plus(model.passing(flow, marker_rate, force)))
 
@@ -76,7 +59,7 @@ def runge_kutta(
     state, fields, budget = start.state, start.fields, Budget()
     for n, stage in enumerate(tableau):
         if n:
-            fields = auxiliary(model, state, start.interfaces, fields.max_dt)
+            fields = model.interface.auxiliary(model, state, start.interfaces, fields.max_dt)
         step = start.substep(stage)
         predicted, powers = predict(model, forces, state, fields, step)
         unprojected, pressure, work = projection.solve(n, state, predicted, step)

@@ -8,7 +8,6 @@ from ..geometry.velocity_links import VelocityLinks
 from ..physics.band import NarrowBand
 from ..physics.model import Model
 from ..physics.terms import Budget, State
-from ..physics.transport import narrow_band
 from ..solvers.pressure import Prediction, PressureSolver, prediction
 from ..solvers.viscous import ViscousSolver
 from .algorithm import corrected
@@ -92,7 +91,7 @@ class _DiffusingPressures(StagePressures):
         pressure = self.pressure(n, predicted, step)
         work = self.keep(n, now, _less(pressure, rotational, own / duration))
         if SSPRK3[n].time == 1:  # the dissipation is that of the midpoint
-            powers = viscous_powers(model, now, narrow_band(model, now.marker), walls)
+            powers = viscous_powers(model, now, model.band(now.marker), walls)
             work = work.plus(powers, self.start.dt)
         return Projected(predicted.state, pressure, work)
 

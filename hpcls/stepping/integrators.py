@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hpcls_kernels import Vector, clip, fused
 
 from ..physics.model import Model
 from ..physics.terms import Budget, Force, State
-from ..physics.wetting import dragged
+from ..physics.wetting import Hysteresis, dragged
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, Prediction, PressureSolver
-from .algorithm import auxiliary, runge_kutta
+from .algorithm import runge_kutta
 from .records import Advance, Integrator, Memory, Projected, Stage, Start, Substep, Tableau
 
 #: Strong-stability-preserving and of third order. In both, the stage before the last starts from
@@ -89,15 +89,21 @@ def prescribed(model: Model, start: Start) -> Advance:
     marker, velocity = start.state
     first, *later = (start.substep(stage).forcing.strength * velocity for stage in SSPRK3)
     state = State(marker, first)
-    start = start._replace(state=state, fields=auxiliary(model, state, None, start.fields.max_dt))
+    start = start._replace(
+        state=state, fields=model.interface.auxiliary(model, state, None, start.fields.max_dt)
+    )
     given = _GivenVelocities([*later, velocity])
     (marker, _), budget = runge_kutta(model, model.forces, SSPRK3, given, start)
     return Advance(State(marker, velocity), start.memory, Budget(volume_in=budget.volume_in))
 
 
-def anchored(integrator: Integrator, start: Start) -> Advance:
+def anchored(hysteresis: Hysteresis, integrator: Integrator, start: Start) -> Advance:
     """Drags the anchor of contact lines along, once a step."""
-    anchor = dragged(start.memory.anchor, start.state.marker)
+    anchor = dragged(hysteresis, start.memory.anchor, start.state.marker)
     forcings = tuple(forcing._replace(anchor=anchor) for forcing in start.forcings)
     step = integrator(start._replace(forcings=forcings))
     return step._replace(memory=step.memory._replace(anchor=anchor))
+
+
+def finished(finish: Callable[[Advance], Advance], integrator: Integrator, start: Start) -> Advance:
+    return finish(integrator(start))

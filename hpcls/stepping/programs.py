@@ -21,7 +21,7 @@ from ..physics.model import Model
 from ..physics.terms import Auxiliary, Budget, Force, State
 from ..solvers.cg import Report
 from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction
-from .algorithm import auxiliary, corrected, predict
+from .algorithm import corrected, predict
 from .limits import Limits
 from .records import Advance, Integrator, Memory, Start, Substep
 from .tracking import Labelling
@@ -52,7 +52,7 @@ class Attempt(NamedTuple):
 def measure(
     model: Model, state: State, fields: Auxiliary, seams: tuple[Seam, ...]
 ) -> tuple[Exchange, Integrals]:
-    return exchange(model, state, fields), integrals(model, state, seams)
+    return exchange(model, state, fields), integrals(model, state, fields, seams)
 
 
 @fused
@@ -93,7 +93,9 @@ class Programs:
         rates = stability_rates(model, state)
         if self._reversing:
             state = State(state.marker, strength * state.velocity)
-        fields = auxiliary(model, state, labelling.interfaces, self._limits.max_dt(rates))
+        fields = model.interface.auxiliary(
+            model, state, labelling.interfaces, self._limits.max_dt(rates)
+        )
         return Diagnostics(state, rates, fields, *measure(model, state, fields, labelling.seams))
 
     def _attempt(

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from hpcls_kernels import Vector
 
-from ..physics.balance import Interfaces
+from ..physics.interface import Interfaces
 from ..physics.terms import Auxiliary, Budget, Forcing, State
 from ..solvers.cg import Report
 from ..solvers.pressure import Prediction

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from hpcls_kernels import fused
@@ -9,7 +10,6 @@ from hpcls_kernels import fused
 from ..physics.diagnostics import energies
 from ..physics.model import Model
 from ..physics.terms import Budget, State
-from .paper import recompress
 from .programs import Attempt
 from .records import Advance
 from .stepper import Stepper
@@ -53,9 +53,10 @@ def relaxing_factor(model: Model, start: State, step: Advance) -> float | None:
 class RelaxingStepper(Stepper):
     """A step for which there is no such number stands as it is."""
 
-    def __init__(self, *parts: Any, recompression: int) -> None:
+    def __init__(self, *parts: Any, finish: Callable[[Advance], Advance] | None) -> None:
+        """`finish` acts on each step once it is scaled."""
         super().__init__(*parts)
-        self._recompression = recompression
+        self._finish = finish
 
     def attempt(self, dt: float) -> Attempt:
         step, _, change, *_ = super().attempt(dt)
@@ -63,8 +64,8 @@ class RelaxingStepper(Stepper):
         factor = found or 1.0
         state, budget = part_way(self.state, step.state, factor), Budget().plus(step.budget, factor)
         step = step._replace(state=state, budget=budget)
-        step = recompress(self.model, self._recompression, step)
+        step = self._finish(step) if self._finish else step
         diagnostics = self.programs.diagnose(step.state, self.labelling, 1.0)
         # A shorter step may be expected to close the budget only if the interfaces are balanced.
-        rough = not found and bool(self.model.balances)
+        rough = not found and self.model.interface.balanced
         return Attempt(step, diagnostics, change, factor * dt, rough)

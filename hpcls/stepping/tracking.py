@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import Block, Vector, add_parts, fused, maximum, select, single
+from hpcls_kernels import Block, Vector, fused, maximum, select, single
 from hpcls_kernels.functions import program
 from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import region_shape
@@ -17,8 +17,8 @@ from hpcls_kernels.spaces import region_shape
 from ..constants import CONSTANTS
 from ..geometry.discretization import Discretization
 from ..geometry.domain import Domain
-from ..physics.balance import Interfaces
 from ..physics.diagnostics import Seam
+from ..physics.interface import Interfaces
 from ..physics.model import Model
 
 _MOST = 1024  # labels. The smallest interfaces share the last one
@@ -40,17 +40,14 @@ def spread(ops: Discretization, labels: Vector) -> Vector:
 
 
 @fused
-def _core(ops: Discretization, marker: Vector) -> Vector:
-    """Positive in the cells beside θ = ½. A speck or a ripple that nowhere reaches that is no
-    interface of its own: it could not pay for being sharpened."""
-    crossed = select((0.5 - ops.below @ marker) * (ops.above @ marker - 0.5), 1, 0)
-    return single(add_parts(ops.to_cells @ (ops.open @ crossed)))
+def _core(model: Model, marker: Vector) -> Vector:
+    return single(model.interface.core(model.ops, marker))
 
 
 @program
-def _spread_widely(ops: Discretization, labels: Vector) -> Vector:
-    for _ in range(round(CONSTANTS.label_reach)):
-        labels = spread(ops, labels)
+def _spread_widely(model: Model, labels: Vector) -> Vector:
+    for _ in range(model.interface.reach):
+        labels = spread(model.ops, labels)
     return labels
 
 
@@ -111,10 +108,10 @@ class Tracker:
         """`pushes` are axes, each with a field that is positive where a net force along it is
         real."""
         self._mesh, self._backend, self._ops = domain.mesh, domain.backend, domain.ops
-        self._fields, self._balanced = domain.fields, bool(model.balances)
+        self._fields, self._balanced = domain.fields, model.interface.balanced
         self._cells = domain.fields.space(domain.mesh.cells)
         self._table = table_space(min(self._mesh.cells.size // 128 + 4, _MOST))
-        self._domain, self._pushes = domain, pushes
+        self._domain, self._model, self._pushes = domain, model, pushes
         self.regridded()
         self._single = functools.lru_cache(1)(self._only_one)
         self.needed = self._balanced or (model.two_phase and any(self._ops.periodic))
@@ -149,7 +146,7 @@ class Tracker:
 
     def _interfaces(self, marker: Vector) -> Interfaces:
         backend, mesh = self._backend, self._mesh
-        test = _core(self._ops, marker)
+        test = _core(self._model, marker)
         core = backend.peek(test) > 0
         del test  # the search needs its memory
         found = self._fields.components(core, *self._contacts)
@@ -166,7 +163,7 @@ class Tracker:
         if len(free) < 2:
             return self._single(free)
         labels = backend.vector(self._cells, lambda _: seeds[found.numbers][found.pieces])
-        return self.interfaces(_spread_widely(self._ops, labels), free)
+        return self.interfaces(_spread_widely(self._model, labels), free)
 
     def _only_one(self, free: Sequence[Matrix]) -> Interfaces:
         return self.interfaces(self._backend.vector(self._cells, 1), free)

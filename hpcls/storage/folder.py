@@ -17,7 +17,7 @@ from ..inputs import text
 from ..inputs.loading import stored_case
 from ..inputs.problems import REPEATED
 from ..inputs.template import case_text
-from ..physics.limiters import LIMITERS
+from ..interfaces.level_set.limiters import LIMITERS
 from . import checkpoints, parts, series, snapshots
 from .files import PARTIAL, write_text, writing
 

@@ -83,7 +83,7 @@ def census(lab: Lab) -> Iterator[Finding]:
         time={"end": 1, "max_steps": 0},
     )
     simulation = run.simulation
-    inside, outside = measure(simulation._domain, simulation._model, simulation._stepper.state)
+    inside, outside = measure(simulation._domain, simulation._stepper)
     yield near("drops", len(inside.volume), 200, 0)
     yield near("bodies of the other fluid", len(outside.volume), 1, 0)
     yield at_most("sum of volumes: error", abs(inside.volume.sum() / run["volume"][0] - 1), 1e-12)

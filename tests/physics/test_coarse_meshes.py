@@ -7,7 +7,6 @@ import pytest
 
 import hpcls
 from helpers import history, needs
-from hpcls.physics.transport import flow_of
 from hpcls.validation import theory
 from hpcls.validation.capillarity import mode_amplitude
 from hpcls.validation.lab import WATER, box
@@ -63,7 +62,9 @@ def test_sharpening_is_the_same_in_a_moving_frame():
             velocity=(lambda x, y, stream=stream: stream + np.sin(2 * np.pi * y), 0),
         )
         model, stepper = simulation._model, simulation._stepper
-        rates = model.drifts[0].prepare(flow_of(model, stepper.state, stepper.diagnostics.fields))
+        rates = model.interface.drifts[0].prepare(
+            model.flow(stepper.state, stepper.diagnostics.fields)
+        )
         found.append([simulation.backend.owned(x) for x in rates])
     np.testing.assert_allclose(*found, atol=1e-9)
     assert np.nanmax(found[0][1]) == pytest.approx(2 * np.pi, rel=0.01)

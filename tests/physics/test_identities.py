@@ -1,5 +1,7 @@
 """The identities behind the energy budget, on random fields and random meshes."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -11,14 +13,13 @@ from hpcls.assembly.stepper import pressure_solver
 from hpcls.geometry.domain import build_domain
 from hpcls.geometry.fields import Fields
 from hpcls.geometry.mesh import Mesh
+from hpcls.interfaces.level_set.limiters import LIMITERS
 from hpcls.physics.diagnostics import energies, exchange, stability_rates
-from hpcls.physics.limiters import LIMITERS
 from hpcls.physics.momentum import capillary_force, momentum_flux_divergence
 from hpcls.physics.terms import Forcing, State
-from hpcls.physics.transport import flow_of
 from hpcls.solvers import multigrid
 from hpcls.solvers.pressure import Guess, conductances, prediction
-from hpcls.stepping.algorithm import auxiliary, corrected, tendencies
+from hpcls.stepping.algorithm import corrected, tendencies
 from hpcls.stepping.limits import OUTRUN
 from hpcls.stepping.tracking import Tracker
 
@@ -93,11 +94,13 @@ class World:
         tracker = Tracker(domain, model, [])
         self.interfaces = tracker.interfaces(labels, [np.eye(dimensions)] * 3)
         # Such a rough marker has a debt that only a short step can pay.
-        self.fields = auxiliary(model, self.state, self.interfaces, 1e-4)
-        self.terms = flow_of(model, self.state, self.fields, self.forcing)
+        self.fields = model.interface.auxiliary(model, self.state, self.interfaces, 1e-4)
+        self.terms = model.flow(self.state, self.fields, self.forcing)
 
     def transport(self, state):
-        return auxiliary(self.model, state, self.interfaces, self.max_dt(state))
+        return self.model.interface.auxiliary(
+            self.model, state, self.interfaces, self.max_dt(state)
+        )
 
     def tendencies(self, state, fields, forcing):
         forces = self.model.forces + self.model.viscosity
@@ -204,7 +207,7 @@ def test_the_papers_final_condition(w):
 def test_each_potential_is_the_derivative_of_its_energy(w):
     step = 1e-6
     for marker in (w.marker, w.scalar(0.3, 0.5)):  # the second is a mist
-        for term in w.model.free_energy.intrinsic:
+        for term in w.model.interface.free_energy.intrinsic:
             change = w.scalar()
             more, less = (term.energy(w.ops, marker + s * change) for s in (step, -step))
             expected = w.in_cells(term.potential(w.ops, marker), change)
@@ -220,8 +223,8 @@ def test_no_interface_pushes_itself(w):
         model.capillary[0](flow).force,
         w.fields.corrections[0](flow).force,
     ]
-    if (sides := model.balances[0].self_force.wetted_sides) is not None:
-        wall = flow._replace(potential=model.surface.tension * sides)
+    if (sides := model.interface.balances[0].self_force.wetted_sides) is not None:
+        wall = dataclasses.replace(flow, potential=model.interface.surface.tension * sides)
         forces.append(model.capillary[0](wall).force)
     if domain.cut or domain.mesh.axisymmetric:
         return
@@ -236,8 +239,8 @@ def test_no_interface_pushes_itself(w):
 
 @on_random_worlds
 def test_deconvolution_does_the_work_that_its_flux_releases(w):
-    assert len(w.model.drifts) == 2 * w.case.scheme.sharpening
-    for term in w.model.drifts[1:]:
+    assert len(w.model.interface.drifts) == 2 * w.case.scheme.sharpening
+    for term in w.model.interface.drifts[1:]:
         flux = w.ops.open @ term.flux(w.terms, term.prepare(w.terms))
         work = w.on_faces(w.velocity, term(w.terms).force)
         assert work == exactly(-w.on_faces(flux, w.terms.slope))
@@ -350,7 +353,9 @@ def test_a_contact_line_at_its_angle_feels_no_steps_in_a_slanted_wall(slope):
     volume, near = backend.owned(domain.cut.weights.volume), ((9 - points @ normal) / 4).clip(0, 1)
     for place in np.linspace(-6, 6, 25):
         depth = (points - place * along) @ (np.sin(angle) * along - np.cos(angle) * normal)
-        marker = (volume > 0) / (1 + np.exp(-depth / model.profile.epsilon))
-        phi = model.surface.potential(model.ops, backend.vector(domain.mesh.cells, marker))
-        sliding = marker * (1 - marker) / model.profile.epsilon * np.sin(angle)
+        marker = (volume > 0) / (1 + np.exp(-depth / model.interface.profile.epsilon))
+        phi = model.interface.surface.potential(
+            model.ops, backend.vector(domain.mesh.cells, marker)
+        )
+        sliding = marker * (1 - marker) / model.interface.profile.epsilon * np.sin(angle)
         assert abs((backend.owned(phi) * volume * near * sliding).sum()) < 0.03

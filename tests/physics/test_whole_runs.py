@@ -159,7 +159,7 @@ def test_a_fixed_step_is_kept_and_the_run_ends_on_time():
 @pytest.mark.long
 def test_validate_fails_when_a_figure_is_off(monkeypatch):
     from hpcls.cli import main
-    from hpcls.physics.surface import Surface
+    from hpcls.interfaces.level_set.surface import Surface
 
     assert "2 passed, 0 failed" in cli("validate", "laplace").stdout
     monkeypatch.setattr(

@@ -58,7 +58,7 @@ def test_the_resolved_case_repeats_the_run_from_a_folder_with_any_name():
 def test_a_run_opens_without_the_limiter_that_made_it():
     hpcls.register_limiter("mine", hk.minimum)
     hpcls.Simulation(small(steps=1, scheme={"limiter": "mine"}), fuse=False).run("run")
-    del hpcls.physics.limiters.LIMITERS["mine"]
+    del hpcls.interfaces.level_set.limiters.LIMITERS["mine"]
     assert hpcls.load("run").case.scheme.limiter == "mine"
     with pytest.raises(hpcls.InputError, match=r"scheme\.limiter"):
         hpcls.load_case("run/resolved.toml")

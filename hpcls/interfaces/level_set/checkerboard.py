@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from hpcls_kernels import Vector, add_parts
 from hpcls_kernels.vectors import Operand
 
-from ..geometry.discretization import Discretization
-from .band import Mask
-from .fluids import inner, logit, mixed
+from ...geometry.discretization import Discretization
+from ...physics.band import Mask
+from ...physics.fluids import mixed
+from .profile import inner, logit
 
 
 def _logit_slope(marker: Vector) -> Vector:

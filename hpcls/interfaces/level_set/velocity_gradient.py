@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from hpcls_kernels import Block, Vector
 
-from .discretization import Discretization
-from .measures import adjoint
-from .mesh import Mesh
+from ...geometry.discretization import Discretization
+from ...geometry.measures import adjoint
+from ...geometry.mesh import Mesh
 
 
 class VelocityGradient:

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from hpcls_kernels import Block, Vector, add_parts, maximum, ones_like, select
 from hpcls_kernels.vectors import Operand
 
-from ..constants import CONSTANTS
-from .energies import EnergyTerm
-from .fluids import without_traces
-from .momentum import capillary_force
-from .terms import Flow
+from ...constants import CONSTANTS
+from ...physics.energies import EnergyTerm
+from ...physics.fluids import without_traces
+from ...physics.momentum import capillary_force
+from .flow import DiffuseFlow
 
 
 @dataclass(frozen=True)
 class InterfaceSums:
     """Integrals over the mixed faces of each interface, as tables."""
 
-    flow: Flow
+    flow: DiffuseFlow
     free: tuple[Vector, ...]  # see `Interfaces`
 
     def _totals(self, density: Vector, combine: Callable[[Vector], Vector]) -> Vector:
@@ -70,7 +70,7 @@ class SelfForce:
         return net - ahead * select(spans, add_parts(ahead * net) / maximum(spanned, 1e-300), 0)
 
 
-def _force(flow: Flow, phi: Vector) -> Vector:
+def _force(flow: DiffuseFlow, phi: Vector) -> Vector:
     """Less a gradient, which leaves the sum as it is. The rest is small where labels meet."""
     marker = without_traces(flow.marker)
     rest = marker - select(marker - 0.5, 1, 0)

@@ -14,21 +14,16 @@ from typing import NamedTuple
 from hpcls_kernels import Block, Vector, add_parts, clip, maximum, minimum, ones_like, sqrt, total
 from hpcls_kernels.labels import lookup
 
-from ..constants import CONSTANTS
+from ...constants import CONSTANTS
+from ...physics.fluids import without_traces
+from ...physics.terms import Action, Budget
 from .bounds import spare
 from .contact_lines import paying_friction
-from .fluids import without_traces
+from .flow import DiffuseFlow
 from .self_force import InterfaceSums, SelfForce
-from .terms import Action, Budget, Flow
 
 
-class Interfaces(NamedTuple):
-    labels: Vector  # in cells: the number of the nearest interface, from 1
-    #: Tables of the matrix that keeps the directions in which no wall holds an interface.
-    free: tuple[Vector, ...]
-
-
-def _mass(flow: Flow) -> Vector:
+def _mass(flow: DiffuseFlow) -> Vector:
     """On faces: the density of the fluid that is accelerated. On a face that a solid nearly closes
     it counts as little as the pressure does, which could not resist it otherwise."""
     mean = flow.ops.mean @ without_traces(flow.marker)
@@ -44,12 +39,14 @@ class InterfaceBalance:
     near_cut: Vector | None
     contact_zone: Vector | None
 
-    def downhill(self, flow: Flow) -> Vector:
+    def downhill(self, flow: DiffuseFlow) -> Vector:
         """The largest flux by which the profile relaxes."""
         steep = CONSTANTS.relaxation_slope * self.force_scale + 1e-150
         return -clip(flow.slope / steep, -1, 1) * spare(flow)
 
-    def solve(self, flow: Flow, phi: Vector, unpaid: Vector, free: tuple[Vector, ...]) -> Balance:
+    def solve(
+        self, flow: DiffuseFlow, phi: Vector, unpaid: Vector, free: tuple[Vector, ...]
+    ) -> Balance:
         """`phi` is that of the intrinsic energies, and `unpaid` the drift that no force repays."""
         summed, velocity = InterfaceSums(flow, free), flow.velocity
         power, friction = unpaid * flow.slope, None
@@ -95,10 +92,10 @@ class Balance(NamedTuple):
     wall_work: Vector
     friction: Vector | None  # no table, but the force of the contact zone, in the band
 
-    def flux(self, flow: Flow) -> Vector:
+    def flux(self, flow: DiffuseFlow) -> Vector:
         return _on_faces(flow, self.relaxation) * self.of.downhill(flow)
 
-    def __call__(self, flow: Flow) -> Action:
+    def __call__(self, flow: DiffuseFlow) -> Action:
         mass, damping = _mass(flow), _on_faces(flow, self.damping)
         force = mass * (_on_faces(flow, self.acceleration) - damping * flow.velocity)
         if self.of.near_cut is not None:
@@ -111,6 +108,6 @@ class Balance(NamedTuple):
         return Action(flow.on_mixed_faces(force), budget)
 
 
-def _on_faces(flow: Flow, table: Vector) -> Vector:
+def _on_faces(flow: DiffuseFlow, table: Vector) -> Vector:
     labels = flow.band.faces.test
     return lookup(table if isinstance(table, Block) else Block([table] * len(labels.parts)), labels)

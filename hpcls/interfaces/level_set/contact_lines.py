@@ -10,17 +10,17 @@ from dataclasses import dataclass
 
 from hpcls_kernels import Vector, clip, maximum, minimum
 
-from ..constants import CONSTANTS
+from ...constants import CONSTANTS
+from .flow import DiffuseFlow
 from .sharpening import Sharpening, StrainRates
-from .terms import Flow
 
 
-def _affordable(flow: Flow) -> Vector:
+def _affordable(flow: DiffuseFlow) -> Vector:
     """The largest power of the friction that pays."""
     return CONSTANTS.contact_friction / flow.max_dt * flow.density * flow.velocity * flow.velocity
 
 
-def paying_friction(flow: Flow, zone: Vector, power: Vector) -> Vector:
+def paying_friction(flow: DiffuseFlow, zone: Vector, power: Vector) -> Vector:
     """The force that takes this power from the flow, on the faces where `zone` is 1."""
     taken = clip(power, 0, _affordable(flow))
     return -zone * taken * flow.velocity / maximum(flow.velocity * flow.velocity, 1e-300)
@@ -32,7 +32,7 @@ class FadedSharpening(Sharpening):
 
     zone: Vector
 
-    def flux(self, flow: Flow, rates: StrainRates) -> Vector:
+    def flux(self, flow: DiffuseFlow, rates: StrainRates) -> Vector:
         flux, mean = super().flux(flow, rates), flow.ops.mean @ flow.marker
         paid = minimum(_affordable(flow) / maximum(abs(flux * flow.slope), 1e-300), 1)
         mixing = mean * (1 - mean)

@@ -22,13 +22,13 @@ from hpcls_kernels import (
     single,
 )
 
-from . import stencils
-from .cut import Cut, inverse
-from .cut_spline import CutSpline, from_cells
-from .discretization import Discretization
-from .fields import Fields
-from .sides import Plane
-from .weighted import Linear
+from ...geometry import stencils
+from ...geometry.cut import Cut, inverse
+from ...geometry.cut_spline import CutSpline, from_cells
+from ...geometry.discretization import Discretization
+from ...geometry.fields import Fields
+from ...geometry.sides import Plane
+from ...geometry.weighted import Linear
 
 
 @fused

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple
 
 from hpcls_kernels import Block, Vector, add_parts, minimum, ones_like, sqrt
 
-from ..constants import CONSTANTS
-from ..geometry.velocity_gradient import VelocityGradient
-from .fluids import midway
+from ...constants import CONSTANTS
+from .flow import DiffuseFlow
 from .limiters import Limiter, upwinding
-from .terms import Flow
+from .profile import midway
+from .velocity_gradient import VelocityGradient
 
 
 class StrainRates(NamedTuple):
@@ -35,14 +35,14 @@ class Sharpening:
     strength: float  # `scheme.sharpening`
     repaid: ClassVar[bool] = False
 
-    def prepare(self, flow: Flow) -> StrainRates:
+    def prepare(self, flow: DiffuseFlow) -> StrainRates:
         rows, n = self.gradient.of(flow.velocity), flow.normal
         across = add_parts(n * Block(add_parts(row * n) for row in rows))
         doubled = (row + Block(x.parts[a] for x in rows) for a, row in enumerate(rows))  # 2 S
         whole = sqrt(0.5 * add_parts(Block(add_parts(row * row) for row in doubled)))
         return StrainRates(flow.band.cells.fill(across), flow.band.cells.restrict(whole))
 
-    def _speed(self, flow: Flow, depth: Vector, rates: StrainRates) -> Vector:
+    def _speed(self, flow: DiffuseFlow, depth: Vector, rates: StrainRates) -> Vector:
         """Γ. The smoothing keeps noise on the scale of a cell from raising it."""
         ops, epsilon = flow.ops, flow.profile.face_epsilon
         psi = (ops.mean @ depth) / epsilon
@@ -54,7 +54,7 @@ class Sharpening:
         speed = speed + CONSTANTS.sharpening_advected * abs(flow.velocity)
         return minimum(self.strength * speed, stable)
 
-    def flux(self, flow: Flow, rates: StrainRates) -> Vector:
+    def flux(self, flow: DiffuseFlow, rates: StrainRates) -> Vector:
         ops, velocity, depth = flow.ops, flow.velocity, flow.profile.depth(flow.marker)
         across = ops.slope @ depth
         gradient = Block([across, *(tangent @ depth for tangent in ops.profile.tangents)])

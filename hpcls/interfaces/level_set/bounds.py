@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from hpcls_kernels import Vector, clip, maximum, minimum, ones_like, select
 
-from ..constants import CONSTANTS
-from .fluids import without_traces
-from .terms import Flow
+from ...constants import CONSTANTS
+from ...physics.fluids import without_traces
+from .flow import DiffuseFlow
 
 
-def bounded(flow: Flow, upwind: Vector, drift: Vector) -> Vector:
+def bounded(flow: DiffuseFlow, upwind: Vector, drift: Vector) -> Vector:
     """The drift that is nearest to the given one, and safe for Euler steps up to `max_dt`.
 
     The flux of the `upwind` face value is safe. Each face gets as much of the rest as its two cells
@@ -33,7 +33,7 @@ def _affordable(have: Vector, need: Vector) -> Vector:
     return clip(have / maximum(need, 1e-300), 0, 1)
 
 
-def spare(flow: Flow) -> Vector:
+def spare(flow: DiffuseFlow) -> Vector:
     """A flux that is safe in either direction, on top of a bounded one: half of the reserve."""
     ops, scarce = flow.ops, maximum(minimum(flow.marker, 1 - flow.marker), 0)
     scarce = minimum(ops.below @ scarce, ops.above @ scarce)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from hpcls_kernels import Vector
 
-from ..constants import CONSTANTS
-from .fluids import midway
-from .terms import Flow
+from ...constants import CONSTANTS
+from .flow import DiffuseFlow
+from .profile import midway
 
 
-def centred_face_value(flow: Flow) -> Vector:
+def centred_face_value(flow: DiffuseFlow) -> Vector:
     ops, depth, middle = flow.ops, flow.profile.depth(flow.marker), midway(flow.ops, flow.marker)
     # Fluxes of θ - h² θ'' / 24 move point values of θ to fourth order: a third of middle - mean.
     # The rest of `weight` fits the exact flux of a logistic profile, which is steep on this mesh.

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from hpcls_kernels import Vector, maximum, minimum, select
 
-from ..geometry.discretization import Discretization
+from ...geometry.discretization import Discretization
 
 Limiter = Callable[[Vector, Vector], Vector]
 

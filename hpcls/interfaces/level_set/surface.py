@@ -8,11 +8,12 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, add_parts, dot, maximum, sqrt, total
 from hpcls_kernels.vectors import Operand
 
-from ..constants import CONSTANTS
-from ..geometry.contact import WallLayer
-from ..geometry.discretization import Discretization
-from .band import Mask
-from .fluids import TINY, mixed
+from ...constants import CONSTANTS
+from ...geometry.discretization import Discretization
+from ...physics.band import Mask
+from ...physics.fluids import mixed
+from .profile import TINY
+from .wall_layer import WallLayer
 
 
 class _Nodes(NamedTuple):

@@ -8,9 +8,11 @@ from typing import ClassVar
 
 from hpcls_kernels import Block, Vector, add_parts, select
 
-from ..geometry.velocity_gradient import VelocityGradient
-from .fluids import Blend, midway, mixed
-from .terms import Action, Flow
+from ...physics.fluids import Blend, mixed
+from ...physics.terms import Action
+from .flow import DiffuseFlow
+from .profile import midway
+from .velocity_gradient import VelocityGradient
 
 #: Half the variance of the logistic profile, over ε².
 _SPREAD = math.pi**2 / 6
@@ -32,13 +34,13 @@ class Deconvolution:
     near_cut: Vector | None  # the faces on which it is left out
     repaid: ClassVar[bool] = True
 
-    def _weight(self, flow: Flow) -> Vector:
+    def _weight(self, flow: DiffuseFlow) -> Vector:
         middle, density = midway(flow.ops, flow.marker), flow.fluids.density
         weight = _SPREAD / density.mean * flow.profile.face_epsilon * density(middle)
         weight = weight * middle * (1 - middle)
         return weight if self.near_cut is None else weight * (1 - self.near_cut)
 
-    def prepare(self, flow: Flow) -> Vector:
+    def prepare(self, flow: DiffuseFlow) -> Vector:
         """The last bracket, in cells."""
         rows, n = self.gradient.of(flow.velocity), flow.normal
         sliding = Block(add_parts(row * n) for row in rows)
@@ -46,10 +48,10 @@ class Deconvolution:
         shear = _slip(flow.fluids.density) * sliding - turning
         return flow.band.cells.restrict(_tangential(flow.marker, shear, n))
 
-    def flux(self, flow: Flow, shear: Vector) -> Vector:
+    def flux(self, flow: DiffuseFlow, shear: Vector) -> Vector:
         return self._weight(flow) * (flow.ops.normal_mean @ shear)
 
-    def __call__(self, flow: Flow) -> Action:
+    def __call__(self, flow: DiffuseFlow) -> Action:
         n, slip = flow.normal, _slip(flow.fluids.density)
         on_faces = flow.on_mixed_faces(self._weight(flow) * flow.slope)
         slope = _tangential(flow.marker, self.gradient.mean_adjoint @ on_faces, n)

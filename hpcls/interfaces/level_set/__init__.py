@@ -1,0 +1,7 @@
+"""The energy-preserving level set of Valle, Trias and Castro, with its sharpening."""
+
+from .build import terms
+from .initial import marker
+from .time_scheme import margins, time_scheme
+
+__all__ = ["margins", "marker", "terms", "time_scheme"]

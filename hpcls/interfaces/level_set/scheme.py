@@ -1,0 +1,122 @@
+"""The paper's level set, as an `InterfaceScheme`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from hpcls_kernels import Vector, add_parts, select, total
+
+from ...constants import CONSTANTS
+from ...geometry.discretization import Discretization
+from ...geometry.weighted import Linear
+from ...physics.band import Mask, NarrowBand, beside_half
+from ...physics.fluids import mixed
+from ...physics.interface import Interfaces, Measures
+from ...physics.model import Model
+from ...physics.terms import Forcing, State
+from . import transport
+from .balance import InterfaceBalance
+from .energies import FreeEnergy
+from .flow import Advection, DiffuseFields, DiffuseFlow, Drift
+from .profile import Profile
+from .surface import Surface
+
+#: In cells. Interfaces that are nearer than this attract each other.
+ATTRACTION = 7.5
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSet:
+    """A part that a case lacks is empty."""
+
+    profile: Profile
+    surface: Surface  # measures the area, with or without tension
+    free_energy: FreeEnergy
+    advection: Advection | None  # None for one fluid
+    drifts: tuple[Drift, ...]
+    balances: tuple[InterfaceBalance, ...]
+    from_nodes: Linear  # shares out amounts among the cells
+
+    @property
+    def balanced(self) -> bool:
+        return bool(self.balances)
+
+    @property
+    def reach(self) -> int:
+        return round(CONSTANTS.label_reach)
+
+    def core(self, ops: Discretization, marker: Vector) -> Vector:
+        """A speck or a ripple that nowhere reaches a half is no interface of its own: it could not
+        pay for being sharpened."""
+        return beside_half(ops, marker)
+
+    def auxiliary(
+        self, model: Model, state: State, where: Interfaces | None, max_dt: float
+    ) -> DiffuseFields:
+        """The potential φ = M_C⁻¹ ∂E/∂θ, the face value Ψθ and the drift J, and then the
+        corrections that keep each interface's momentum and energy."""
+        if not model.two_phase:
+            return DiffuseFields()
+        band, given = model.band(state.marker, where.labels if where else 1), (self, model, state)
+        fields = DiffuseFields(band, max_dt, transport.potential(self, model, band, state.marker))
+        face_value, dilatation, prepared = transport.face_values(*given, fields)
+        fields = fields._replace(face_value=face_value, dilatation=dilatation)
+        fields = fields._replace(drift=transport.drift_flux(*given, fields, prepared))
+        if not where:
+            return fields
+        return fields._replace(corrections=transport.corrections(*given, fields, prepared, where))
+
+    def flow(
+        self, model: Model, state: State, fields: DiffuseFields, forcing: Forcing
+    ) -> DiffuseFlow:
+        """With as much as the `fields` hold so far, and the fluxes on all faces."""
+        ops, marker, none = model.ops, state.marker, 0 * state.velocity
+        phi = fields.potential.value if fields.potential else 0 * marker
+        band = fields.band or NarrowBand(ops, phi)
+        flow = DiffuseFlow(
+            ops, model.fluids, *state, fields, forcing, band, phi, none, self.profile, none
+        )
+        if fields.face_value is None:
+            return flow
+        phi = sum((term.potential(ops, marker) for term in model.energies), phi)
+        slope = sum((gravity.slope(flow) for gravity in model.gravity), ops.grad @ phi)
+        pure = select(ops.above @ marker - 0.5, 1, 0)
+        face_value = model.face_value(state, flow.on_mixed_faces(fields.face_value, pure))
+        flow = replace(flow, potential=phi, face_value=face_value, slope=slope)
+        if fields.drift is None:
+            return flow
+        drift = sum((correction.flux(flow) for correction in fields.corrections), fields.drift)
+        return replace(flow, drift=flow.on_mixed_faces(drift))
+
+    def marker_rate(self, model: Model, flow: DiffuseFlow) -> Vector:
+        return transport.marker_rate(model, flow)
+
+    def release(self, model: Model, flow: DiffuseFlow) -> Vector:
+        """With the height that the drift gains."""
+        ops = model.ops
+        rate = ops.volume @ (flow.potential * self.marker_rate(model, flow))
+        if (drift := flow.drift) is None:
+            return rate
+        lifting = (ops.face_volume @ (drift * gravity.slope(flow)) for gravity in model.gravity)
+        return sum((add_parts(ops.low_face @ x) for x in lifting), rate)
+
+    def measures(self, ops: Discretization, marker: Vector, fields: object) -> Measures:
+        columns = self.free_energy.surface, self.free_energy.gravitational
+        surface, mixing = (sum((x.energy(ops, marker) for x in xs), 0.0) for xs in columns)
+        return Measures(surface, mixing, total(self.surface.areas(ops, marker)))
+
+    def areas(self, ops: Discretization, marker: Vector, fields: object) -> Vector:
+        return self.from_nodes @ self.surface.areas(ops, marker)
+
+    def film_area(self, ops: Discretization, marker: Vector) -> float:
+        """Of the interfaces within `ATTRACTION` of another one, or of their own image in a wall.
+
+        The depth has a ridge between two such. Its slope changes there by 1 for each of them.
+        A rippled profile has ridges too, but its valleys cancel them.
+        """
+        if not (self.drifts and self.free_energy.intrinsic):
+            return 0.0
+        cell, depth = self.profile.cell_size, self.profile.depth(marker)
+        bend = select(depth, -1, 1) * add_parts(ops.across @ (ops.open @ (ops.slope @ depth)))
+        near = select(ATTRACTION / 2 * cell - abs(depth), bend, 0)
+        return Mask(mixed(marker)).total(ops.volume @ select(abs(bend) * cell - 0.5, near, 0))

@@ -1,0 +1,62 @@
+"""The integrators and the controller that a case of the level set calls for."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from ...case.schema import Case
+from ...physics.model import Model
+from ...physics.momentum import convection
+from ...stepping.adams_bashforth import adams_bashforth
+from ...stepping.control import Controller, EnergyController
+from ...stepping.implicit import implicit
+from ...stepping.integrators import KEPT_PRESSURES, SSPRK3, SSPRK43, explicit, prescribed
+from ...stepping.limits import ADAMS_BASHFORTH, RUNGE_KUTTA, Limits, Margins, Treatment
+from ...stepping.records import Integrator
+from ..scheme import Solvers, TimeScheme
+from .energies import FreeEnergy
+from .paper import recompress
+from .scheme import LevelSet
+
+
+def margins(case: Case) -> Margins:
+    return ADAMS_BASHFORTH if case.scheme.integrator == "ab2" else RUNGE_KUTTA
+
+
+def time_scheme(case: Case, model: Model, solvers: Solvers, limits: Limits) -> TimeScheme:
+    own, steps = model.interface, case.scheme.recompression_steps
+    assert isinstance(own, LevelSet)
+    finish = partial(recompress, model.ops, own.profile, steps) if steps else None
+    integrators = _integrators(case, model, own, solvers)
+    return TimeScheme(*integrators, _controller(case, model, limits), finish)
+
+
+def _integrators(
+    case: Case, model: Model, own: LevelSet, solvers: Solvers
+) -> tuple[dict[Treatment, Integrator], int]:
+    solver, viscous, links = solvers
+    if case.velocity.prescribed:
+        own = replace(own, free_energy=FreeEnergy())
+        passive = replace(model, interface=own, energies=(), forces=(convection,), gravity=())
+        return dict.fromkeys(Treatment, partial(prescribed, passive)), 0
+    if case.scheme.integrator == "ab2":
+        return dict.fromkeys(Treatment, partial(adams_bashforth, solver)), 2
+    found: dict[Treatment, Integrator] = {
+        Treatment.EXPLICIT: partial(explicit, solver, SSPRK3),
+        Treatment.FOUR_STAGES: partial(explicit, solver, SSPRK43),
+    }
+    if viscous:
+        found[Treatment.IMPLICIT] = partial(implicit, solver, viscous, None)
+        found[Treatment.STIFF] = partial(implicit, solver, viscous, links)
+    return found, KEPT_PRESSURES
+
+
+def _controller(case: Case, model: Model, limits: Limits) -> Controller:
+    scheme = case.scheme
+    if scheme.curvature == "midpoint" or scheme.recompression_steps:
+        weakness = "midpoint curvature and recompression add energy; the default scheme does not"
+        return Controller(limits, weakness)
+    if scheme.integrator == "rk3" and model.interface.balanced and limits.fixed is None:
+        return EnergyController(limits, model=model)
+    return Controller(limits)

@@ -1,0 +1,98 @@
+"""The marker's transport, dθ/dt = -D (u Ψθ + J). Each fused function is one sweep of the band."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from hpcls_kernels import Block, Vector, add_parts, fused, maximum, select
+
+from ...physics.band import NarrowBand
+from ...physics.fluids import without_traces
+from ...physics.interface import Interfaces
+from ...physics.model import Model
+from ...physics.terms import Forcing, State
+from .bounds import bounded
+from .flow import DiffuseFields, DiffuseFlow
+
+if TYPE_CHECKING:
+    from .scheme import LevelSet
+
+_UNFORCED = Forcing()
+
+
+@fused
+def potential(own: LevelSet, model: Model, band: NarrowBand, marker: Vector) -> Any:
+    return own.free_energy.derivative(band, marker, model.sponge)
+
+
+@fused
+def face_values(
+    own: LevelSet, model: Model, state: State, fields: DiffuseFields
+) -> tuple[Vector, tuple[float, float], tuple[Any, ...]]:
+    """Ψθ, the `dilatation`, and what each drift prepares."""
+    assert own.advection
+    flow = own.flow(model, state, fields, _UNFORCED)
+    expansion, prepared = dilatation(model, flow), tuple(x.prepare(flow) for x in own.drifts)
+    return flow.band.faces.restrict(own.advection(flow)), expansion, prepared
+
+
+@fused
+def drift_flux(
+    own: LevelSet, model: Model, state: State, fields: DiffuseFields, prepared: tuple[Any, ...]
+) -> Vector:
+    """J, within the marker's bounds."""
+    ops, flow, marker = (
+        model.ops,
+        own.flow(model, state, fields, _UNFORCED),
+        without_traces(state.marker),
+    )
+    fluxes = [drift.flux(flow, x) for drift, x in zip(own.drifts, prepared, strict=True)]
+    upwind = model.face_value(state, select(state.velocity, ops.below @ marker, ops.above @ marker))
+    drift = add_parts(Block(fluxes or [0 * state.velocity]))
+    return flow.band.faces.restrict(bounded(flow, upwind, drift))
+
+
+@fused
+def corrections(
+    own: LevelSet,
+    model: Model,
+    state: State,
+    fields: DiffuseFields,
+    prepared: tuple[Any, ...],
+    where: Interfaces,
+) -> tuple[Any, ...]:
+    """What cancels each interface's net force, and the work of the drift that no force repays."""
+    flow = own.flow(model, state, fields, _UNFORCED)
+    assert flow.drift is not None
+    repaid = (
+        x.flux(flow, ready) for x, ready in zip(own.drifts, prepared, strict=True) if x.repaid
+    )
+    unpaid = sum((-flux for flux in repaid), flow.drift)
+    phi = fields.potential.value if fields.potential else 0 * state.marker
+    return tuple(balance.solve(flow, phi, unpaid, where.free) for balance in own.balances)
+
+
+def dilatation(model: Model, flow: DiffuseFlow) -> tuple[float, float]:
+    """c: the rate at which the inside fluid expands, over Σ V θ (1 - θ). And the expansion that
+    it leaves, where there is hardly any interface: that passes through the boundaries."""
+    ops, band, marker, velocity = flow.ops, flow.band, without_traces(flow.marker), flow.velocity
+    inflow = add_parts(ops.low_face @ (ops.face_volume @ (velocity * (ops.grad @ marker))))
+    mixing, expansion = band.integral(marker * (1 - marker)), -band.cells.total(inflow)
+    if not model.boundaries:
+        return expansion / maximum(mixing, 1e-300), 0.0
+    expansion = sum((x.outflow(marker, velocity) for x in model.boundaries), expansion)
+    rate = expansion / maximum(mixing, ops.least_volume)
+    return rate, expansion - rate * mixing
+
+
+def marker_rate(model: Model, flow: DiffuseFlow) -> Vector:
+    """-D (u Ψθ + J) + θ D u - c θ (1 - θ).
+
+    The last two terms vanish with D u. They keep the bounds and the volume exact, however
+    roughly the pressure was solved for.
+    """
+    if not model.two_phase:
+        return 0 * flow.marker
+    ops, marker, (rate, _) = model.ops, without_traces(flow.marker), flow.auxiliary.dilatation
+    expansion = marker * (ops.div @ flow.velocity - rate * (1 - marker))
+    return flow.band.cells.fill(expansion - ops.div @ flow.flux)

@@ -1,0 +1,43 @@
+"""The properties of walls, as fields in the cells beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from hpcls_kernels import Vector, fused, select
+
+from ..case.sides import cosine
+from ..geometry.cut import inverse
+from ..geometry.domain import Domain
+
+#: Of a side's condition or of a solid.
+Property = Callable[[Any], float]
+
+
+def wall_cosine(wall: Any) -> float:
+    return cosine(wall.contact_angle)
+
+
+def side_density(domain: Domain, value: Property) -> Vector | None:
+    """`wall_density` of the sides alone."""
+    layers = [
+        (x, x.mean(value) * (axis := domain.mesh.axes[x.axis]).areas[-x.end] / axis.volumes[-x.end])
+        for x in domain.planes
+        if any(map(value, x.conditions))
+    ]
+    return domain.fields.on_sides(domain.mesh.cells, layers) if layers else None
+
+
+@fused
+def _with_solids(sides: Vector | None, value: Vector, area: Vector, volume: Vector) -> Vector:
+    own = value * area * inverse(volume)
+    return own if sides is None else own + select(volume, sides, 0)
+
+
+def wall_density(domain: Domain, value: Property) -> Vector | None:
+    """In each cell, a property of the walls times their area, over its volume of fluid."""
+    sides, cut = side_density(domain, value), domain.cut
+    if not cut or (sides is None and not any(map(value, cut.solids))):
+        return sides
+    return _with_solids(sides, cut.of_solids(value), cut.weights.seen_wall, cut.weights.volume)
