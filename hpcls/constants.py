@@ -57,6 +57,8 @@ class Constants:
     contact_tail: float = 1e-3
     #: In ε: how far a contact line with hysteresis gives, before it slides. Less is stiffer.
     hysteresis_play: float = 0.5
+    #: The same for a sharp interface, in cells.
+    sharp_hysteresis_play: float = 0.25
     #: Solids count as flat along a direction if their normals' mean square along it is below this.
     flat_solid: float = 0.1
 

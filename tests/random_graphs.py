@@ -40,7 +40,7 @@ def random_function(rng, grid):
     pointwise = [
         lambda a, b, s: a * s + b,
         lambda a, b, s: hk.minimum(a, b) - hk.maximum(a * b, s),
-        lambda a, b, s: hk.sqrt(1 + abs(a)) / (2 + b * b),
+        lambda a, b, s: hk.sqrt(1 + abs(a)) / hk.cbrt(-2 - b * b),
         lambda a, b, s: hk.select(a - 0.123, hk.log(0.5 + b * b), -b),
         lambda a, b, s: hk.seldom(a - 1.5, hk.sqrt(1 + b * b), a),
         lambda a, b, s: a / (1 + hk.dot(b, b)) + hk.largest(b) * hk.ones_like(a),

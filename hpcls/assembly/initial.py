@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +28,8 @@ from ..physics.terms import State
 
 #: A function of x, y and perhaps z, or an array over the whole mesh.
 Field = Callable[..., ArrayLike] | ArrayLike
+#: Cells beyond the sides, over which a spline forgets its own ends.
+_PADDING = 8
 
 
 def _sample(
@@ -43,6 +46,23 @@ def _sample(
     return values
 
 
+def _between_cells(field: Field, mesh: Mesh, region: Region, points: Sequence[Array]) -> Field:
+    """An array holds the values at the cells' centres. For other points, its cubic spline."""
+    from scipy.ndimage import map_coordinates
+
+    centres = mesh.coordinates(mesh.cells, region)
+    same = all(x.shape == y.shape for x, y in zip(points, centres, strict=True))
+    if callable(field) or same or np.shape(field) != mesh.cells.shape:
+        return field
+    values, places = np.asarray(field, float), []
+    for a, (axis, x) in enumerate(zip(mesh.axes, points, strict=True)):
+        widths = [(_PADDING * (b == a),) * 2 for b in range(values.ndim)]
+        odd: Any = {"mode": "reflect", "reflect_type": "odd"}
+        values = np.pad(values, widths, **({"mode": "wrap"} if axis.periodic else odd))
+        places.append(np.interp(x, axis.nodes, np.arange(len(axis.nodes))) + _PADDING - 0.5)
+    return lambda *_: map_coordinates(values, np.broadcast_arrays(*places), mode="nearest")
+
+
 def marker_of(
     case: Case,
     mesh: Mesh,
@@ -56,10 +76,11 @@ def marker_of(
             shown = Flush(bodies, reach) if bodies else Surfaces()
             found = combined(shapes, mesh, points, reach, shown)
         if distance is not None:
-            found = np.minimum(found, _sample("distance", distance, mesh.cells, region, points))
+            own = _between_cells(distance, mesh, region, points)
+            found = np.minimum(found, _sample("distance", own, mesh.cells, region, points))
         return found
 
-    return scheme_of(case, True).marker(case, mesh, signed)
+    return scheme_of(case, True).marker(case, mesh, bodies, signed)
 
 
 def _component(key: str, value: float | str, *points: Array) -> ArrayLike:

@@ -49,7 +49,7 @@ def _push(case: Case, mesh: Mesh, two_phase: bool) -> float:
 
 
 def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
-    margins = scheme_of(case, two_phase).margins(case)
+    margins = (scheme := scheme_of(case, two_phase)).margins(case)
     courant = margins.courant if two_phase else margins.courant_single_phase
     cell, shake, free = mesh.finest, case.forcing.shake, not case.velocity.prescribed
     (inside, outside), tension = case.fluids.density, case.fluids.surface_tension
@@ -77,4 +77,4 @@ def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
         constant["beach"] = margins.viscous / 2 / max(largest_rate(case, x) for x in case.beach)
     walls = (largest_speed(case, x.velocity) for x in case.all_conditions if not x.crossed)
     rate, time = max(walls, default=0) / cell, case.time
-    return Limits(margins, constant, damped, rate, two_phase, free, time.dt, time.safety)
+    return scheme.limits(margins, constant, damped, rate, two_phase, free, time.dt, time.safety)

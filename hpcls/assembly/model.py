@@ -54,12 +54,14 @@ def build_model(
         forces=tuple(terms),
         viscosity=_viscosity(domain, own, fluids, friction),
         boundaries=(),
+        convection=own.convection,
         capillary=own.capillary,
         gravity=gravity,
         subgrid=subgrid,
         contact_lines=(*holding, *friction),
     )
-    return with_open_sides(model, domain) if any(x.crossed for x in case.all_conditions) else model
+    crossed = any(x.crossed for x in case.all_conditions)
+    return with_open_sides(model, domain, not own.carries_momentum) if crossed else model
 
 
 def _body_forces(domain: Domain, density: Blend) -> tuple[tuple[Gravity, ...], tuple[Force, ...]]:

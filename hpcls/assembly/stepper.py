@@ -45,7 +45,9 @@ _NEEDS = {
 def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
     case, solvers, sponge = domain.case, _solvers(domain, model), model.sponge
     limits, scheme = limits_of(case, domain.mesh, model.two_phase), scheme_of(case, model.two_phase)
-    integrators, pressures, controller, finish = scheme.time_scheme(case, model, solvers, limits)
+    integrators, pressures, controller, finish, alternates = scheme.time_scheme(
+        case, model, solvers, limits
+    )
     exact = case.scheme.integrator == "rk3-exact" and not case.velocity.prescribed
     if finish and not exact:
         integrators = {key: partial(finished, finish, x) for key, x in integrators.items()}
@@ -59,6 +61,7 @@ def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
         controller,
         schedule,
         Tracker(domain, model, pushes),
+        alternates,
     )
     return RelaxingStepper(*parts, finish=finish) if exact else Stepper(*parts)
 

@@ -153,6 +153,9 @@ class Velocity(Table):
 
 
 class Scheme(Table):
+    interface: Annotated[Literal["level-set", "vof"], Tidy] = Field(
+        default="level-set", description='or "vof": sharp, and best for a gas and a liquid'
+    )
     limiter: Annotated[str, Tidy] = Field(
         default="koren", description='or "superbee", "van-leer", "minmod", "upwind"'
     )
@@ -175,6 +178,11 @@ class Scheme(Table):
         default="surface",
         description='eddies in the gas at a rough surface; or "none", or "smagorinsky" everywhere',
     )
+
+    @property
+    def profile_thickness(self) -> float:
+        """ε over the cell size. A sharp interface has none."""
+        return self.thickness * (self.interface == "level-set")
 
     @model_validator(mode="before")
     @classmethod

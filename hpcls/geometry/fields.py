@@ -19,6 +19,7 @@ from hpcls_kernels.spaces import Array, Indices, Region, region_shape
 from .cartesian import discretize
 from .coarsening import Level, hierarchy
 from .discretization import Discretization
+from .links import Links, cartesian_links
 from .mesh import Mesh
 from .sides import Plane
 from .strain_operators import Component, StrainOperators, kronecker_strain
@@ -46,6 +47,9 @@ class Fields:
 
     def strain(self, parts: Sequence[Component], slip: dict[Plane, Array]) -> StrainOperators:
         return kronecker_strain(self.mesh, parts, slip, self.on_sides)
+
+    def links(self, component: int, axis: int) -> tuple[Links, ...]:
+        return (cartesian_links(self.mesh, component, axis),)
 
     def multigrid(self) -> list[Level]:
         return hierarchy(self.mesh)

@@ -46,7 +46,7 @@ def _mean(values: Array, axes: Sequence[int]) -> Array:
     return _over(np.add, values, axes) / 2 ** len(axes)
 
 
-def _positive_shares(distance: Array) -> dict[tuple[int, ...], Array]:
+def positive_shares(distance: Array) -> dict[tuple[int, ...], Array]:
     """Of the lattice's edges, faces and cubes, by the axes that they span.
 
     Each follows from those of its sides by the divergence theorem, which is exact for a plane.
@@ -96,7 +96,7 @@ def _of_slab(bodies: Bodies, region: Region, thin: list[list[float]]) -> Fractio
     weights = np.ones((n, *(1,) * (count - 1), len(cells[0])))
     if axes[0].radial:
         weights[:, 0] = _mean(lines[0], [0]).reshape(-1, n)[cells[0]].T
-    weights, shares = weights / weights.mean(0), _positive_shares(samples)
+    weights, shares = weights / weights.mean(0), positive_shares(samples)
     found.volume[cells] = (weights * shares[every]).mean(every)
     for a in every:
         along = every[:a] + every[a + 1 :]

@@ -91,9 +91,10 @@ class Plane:
         return self.mean(lambda side: side.pressure or 0.0) / share
 
     def incoming(self, thickness: float) -> Array:
-        """The marker of what comes in. Between two streams it has an interface's profile."""
+        """The marker of what comes in. Between two streams it has an interface's profile, or with
+        no `thickness` each one's share of the face."""
         side, *patches = self._parts
-        if not side.condition.crossed:
+        if not (side.condition.crossed and thickness):
             crossing = self.mean(lambda side: side.crossed).clip(1e-9)
             return self.mean(lambda side: side.fluid == "inside") / crossing
         at = tuple(

@@ -4,9 +4,10 @@
 from __future__ import annotations
 
 from ..case.schema import Case
-from . import level_set
+from . import level_set, vof
 from .scheme import Scheme
 
 
 def scheme_of(case: Case, two_phase: bool) -> Scheme:
-    return level_set
+    """One fluid has no interface, and takes the level set's time schemes."""
+    return vof if two_phase and case.scheme.interface == "vof" else level_set

@@ -9,6 +9,7 @@ from hpcls_kernels import Vector
 from hpcls_kernels.spaces import Array, Region
 
 from ..case.schema import Case
+from ..geometry.bodies import Bodies
 from ..geometry.domain import Domain
 from ..geometry.fields import Sampler
 from ..geometry.mesh import Mesh
@@ -40,11 +41,13 @@ class Terms(NamedTuple):
     """A scheme, with its own terms of the momentum equation."""
 
     interface: InterfaceScheme
-    convection: tuple[Force, ...]  # none, if its transport carries the momentum too
+    convection: tuple[Force, ...]
     capillary: tuple[Force, ...]
     further: tuple[Force, ...]
     mixture: Callable[[Strain], Mixture]
     anchoring: tuple[Callable[[Vector], Vector], float]  # see `Hysteresis`
+    #: Whether its transport moves the momentum too. Its `convection` is then only an estimate.
+    carries_momentum: bool = False
 
 
 class Solvers(NamedTuple):
@@ -58,6 +61,7 @@ class TimeScheme(NamedTuple):
     pressures: int  # that they remember
     controller: Controller
     finish: Callable[[Advance], Advance] | None = None  # what follows each step
+    alternates: bool = False  # whether odd steps differ from even ones
 
 
 class Distance(Protocol):
@@ -69,6 +73,9 @@ class Distance(Protocol):
 class Scheme(Protocol):
     """A package of `interfaces`."""
 
+    @property
+    def limits(self) -> type[Limits]: ...
+
     def terms(self, domain: Domain, given: Given) -> Terms: ...
 
     def margins(self, case: Case) -> Margins: ...
@@ -77,5 +84,5 @@ class Scheme(Protocol):
         self, case: Case, model: Model, solvers: Solvers, limits: Limits
     ) -> TimeScheme: ...
 
-    def marker(self, case: Case, mesh: Mesh, distance: Distance) -> Sampler:
+    def marker(self, case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) -> Sampler:
         """At the start."""

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, maximum, ones_like, select
+from hpcls_kernels import Vector, maximum, minimum, ones_like, select
 
 from ..physics.fluids import Blend, without_traces
 from ..physics.terms import Budget, Flow, Forcing, State
 from .faces import BoundaryFaces
+from .force import Outlet, intake
 
 
 class SideValues(NamedTuple):
@@ -27,6 +28,7 @@ class OpenBoundary:
     density: Blend
     marker: Vector  # of what comes in
     free_level: Vector | None  # 1 on the faces where that is at least the marker beside them
+    outlets: tuple[Outlet, ...]
 
     def _entering(self, inner: Vector) -> Vector:
         if self.free_level is None:
@@ -42,6 +44,30 @@ class OpenBoundary:
         inner = self.faces.beside @ without_traces(state.marker)
         upwind = select(-(self.faces.outward @ state.velocity), self._entering(inner), inner)
         return self.faces.fill(state.velocity, upwind, between_cells)
+
+    def entering(self, state: State, inner: Vector) -> Vector:
+        faces, beside = self.faces, self.faces.beside @ without_traces(state.marker)
+        upwind = select(-(faces.outward @ state.velocity), self._entering(beside), inner)
+        return faces.fill(state.velocity, upwind, inner)
+
+    def leaving(self, flux: Vector) -> float:
+        return self.faces.cell_integral(self.faces.outflow @ flux)
+
+    def convected(self, mass: Vector, velocity: Vector, forcing: Forcing) -> tuple[Vector, float]:
+        """What comes back in through an open side is no faster than a steady intake."""
+        faces, given, free = self.faces, forcing.boundary, self.faces.ops.free
+        outward, speed = faces.outward @ mass, faces.outward @ velocity
+        excess = free @ (maximum(speed, -intake(self.outlets, given, velocity)) - speed)
+        crossing = velocity + faces.outward @ excess
+        leaving, entering = faces.area_over_volume @ outward, -minimum(outward, 0)
+        momentum = -minimum(leaving, 0) * (crossing - velocity)
+        energy = -leaving * select(leaving, velocity * velocity, crossing * crossing)
+        for turn in faces.tangents:
+            energy = energy - velocity * velocity * (turn @ maximum(outward, 0))
+        for turn, along in zip(faces.tangents, given.tangential, strict=False):
+            momentum = momentum + turn @ (entering * along)
+            energy = energy + turn @ (entering * along * along)
+        return faces.near.fill(momentum), faces.near.total(faces.ops.face_volume @ energy) / 2
 
     def outflow(self, marker: Vector, velocity: Vector) -> float:
         return self.faces.cell_integral(marker * (self.faces.outflow @ velocity))

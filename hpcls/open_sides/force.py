@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hpcls_kernels import Block, Vector, add_parts, maximum, minimum, ones_like, select
 from hpcls_kernels.vectors import Operand
@@ -21,12 +21,21 @@ class Outlet(NamedTuple):
     fluid: float  # the marker of the fluid whose pressure is given
 
 
+def intake(outlets: tuple[Outlet, ...], given: Any, like: Vector) -> Vector:
+    """On open faces: the speed up to which the fluid that comes in keeps its kinetic energy."""
+    found = 0 * like
+    for outlet, speed in zip(outlets, given.backflow, strict=True):
+        found = found + outlet.faces @ (ones_like(like) * (CONSTANTS.intake_peak * speed))
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class BoundaryForce:
     faces: BoundaryFaces
     density: Blend
     gravity: tuple[float, ...]
     outlets: tuple[Outlet, ...]
+    convects: bool  # unless the marker's transport carries the momentum
 
     def _pressure(self, flow: Flow, marker: Vector) -> Operand:
         given = flow.forcing.boundary.pressure
@@ -42,11 +51,14 @@ class BoundaryForce:
         kinetic energy. The rest lets that of the outflow go, and that of a steady intake come.
         """
         faces, velocity, given = self.faces, flow.velocity, flow.forcing.boundary
-        mass_flux, intake = velocity * self.density(flow.face_value), 0 * velocity
-        for outlet, speed in zip(self.outlets, given.backflow, strict=True):
-            intake = intake + outlet.faces @ (ones_like(velocity) * (CONSTANTS.intake_peak * speed))
+        if not self.convects:
+            return 0 * velocity, 0 * velocity
+        mass_flux, fastest = (
+            velocity * self.density(flow.face_value),
+            intake(self.outlets, given, velocity),
+        )
         leaving = faces.area_over_volume @ (faces.outward @ mass_flux) / 2
-        normal = -leaving * (faces.outward @ maximum(faces.outward @ velocity, -intake))
+        normal = -leaving * (faces.outward @ maximum(faces.outward @ velocity, -fastest))
         along = sum((-0.5 * velocity * (turn @ abs(mass_flux)) for turn in faces.tangents), normal)
         entering = -minimum(faces.outward @ mass_flux, 0)
         brought = zip(faces.tangents, given.tangential, strict=False)

@@ -68,8 +68,10 @@ class FlowRate(FreeLevel):
         beyond = np.flatnonzero((added > 0) & (added.cumsum() >= critical))
         row = beyond[0] if len(beyond) else np.flatnonzero(added)[-1]
         level = tops[row] - (added.cumsum()[row] - critical[row]) / breadth[row]
-        epsilon = domain.case.scheme.thickness * np.maximum(self._widths, plane.width)
-        self.least = (1 + np.tanh((level - self._levels) / (2 * epsilon))) / 2
+        self.least = (0.5 + (level - self._levels) / self._widths).clip(0, 1)
+        if thickness := domain.case.scheme.profile_thickness:
+            epsilon = thickness * np.maximum(self._widths, plane.width)
+            self.least = (1 + np.tanh((level - self._levels) / (2 * epsilon))) / 2
 
     def velocity(self, marker: Array, measured: float, time: float) -> dict[int, Array]:
         wet, incoming = self._wet(marker), np.maximum(marker, self.least)

@@ -15,9 +15,9 @@ from .free_level import free_levels
 from .sponge import OutletSponge
 
 
-def with_open_sides(model: Model, domain: Domain) -> Model:
+def with_open_sides(model: Model, domain: Domain, convects: bool) -> Model:
     case, fields, density = domain.case, domain.fields, model.fluids.density
-    faces, thickness, sponge = BoundaryFaces(domain), case.scheme.thickness, None
+    faces, thickness, sponge = BoundaryFaces(domain), case.scheme.profile_thickness, None
     markers = {plane: plane.incoming(thickness) for plane in faces.planes}
     for level in (levels := free_levels(domain)):
         markers[level.plane] = np.where(level.share > 0, level.least, markers[level.plane])
@@ -39,7 +39,7 @@ def with_open_sides(model: Model, domain: Domain) -> Model:
     return replace(
         model,
         sponge=sponge,
-        forces=(*model.forces, BoundaryForce(faces, density, case.gravity, outlets)),
-        boundaries=(OpenBoundary(faces, density, incoming, free),),
+        forces=(*model.forces, BoundaryForce(faces, density, case.gravity, outlets, convects)),
+        boundaries=(OpenBoundary(faces, density, incoming, free, outlets),),
         pressure_datum=domain.pressure_datum,
     )

@@ -87,7 +87,8 @@ def integrals(model: Model, state: State, fields: Auxiliary, seams: tuple[Seam, 
 
 
 @fused
-def stability_rates(model: Model, state: State) -> StabilityRates:
+def stability_rates(model: Model, state: State, carrier: Vector | None = None) -> StabilityRates:
+    """The `carrier` is the velocity that will move the fluid, if that is not the state's own."""
     ops, (marker, velocity) = model.ops, state
 
     def rate(stiffness: Vector) -> float:
@@ -95,9 +96,9 @@ def stability_rates(model: Model, state: State) -> StabilityRates:
 
     viscous = sum((rate(x.stiffness(marker)) for x in model.viscosity), 0.0)
     subgrid = sum((rate(x.stiffness(*state)) for x in model.subgrid), 0.0)
-    speeds = abs(velocity)
-    courant, divergence = largest(ops.courant @ speeds), largest(abs(ops.div @ velocity))
-    return StabilityRates(largest(speeds), courant, viscous, divergence, subgrid)
+    carrier = velocity if carrier is None else carrier
+    courant, divergence = largest(ops.courant @ abs(carrier)), largest(abs(ops.div @ carrier))
+    return StabilityRates(largest(abs(velocity)), courant, viscous, divergence, subgrid)
 
 
 def exchange(model: Model, state: State, fields: Auxiliary) -> Exchange:

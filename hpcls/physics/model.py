@@ -32,8 +32,9 @@ class Model:
     forces: tuple[Force, ...]
     viscosity: tuple[ViscousStress, ...]  # apart, as it may be implicit
     boundaries: tuple[Boundary, ...]
-    #: Some of those again: the ones that trade with the free energy, that have a potential of their
-    #: own, that may limit the step, and that act on walls at contact lines.
+    #: Some of those again: convection, the ones that trade with the free energy, that have a
+    #: potential of their own, that may limit the step, and that act on walls at contact lines.
+    convection: tuple[Force, ...]
     capillary: tuple[Force, ...]
     gravity: tuple[Gravity, ...]
     subgrid: tuple[Smagorinsky, ...]

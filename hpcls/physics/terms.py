@@ -107,6 +107,7 @@ class Budget(NamedTuple):
     supplied: float = 0.0  # energy, by forcing and through the sides
     volume_in: float = 0.0
     regridded: float = 0.0  # energy, as levels change
+    numerical: float = 0.0  # the part of `dissipated` that the scheme took
 
     def plus(self, other: Budget, weight: float = 1) -> Budget:
         pairs = zip(self, other, strict=True)
@@ -151,6 +152,17 @@ class Boundary(Protocol):
 
     def face_value(self, state: State, between_cells: Vector) -> Vector:
         """Ψθ on all faces."""
+
+    def entering(self, state: State, inner: Vector) -> Vector:
+        """The marker of what comes in, on the faces where it does, and else the `inner` one."""
+
+    def leaving(self, flux: Vector) -> float:
+        """All of a flux that leaves the box."""
+
+    def convected(self, mass: Vector, velocity: Vector, forcing: Forcing) -> tuple[Vector, float]:
+        """For a `mass` per area that has passed the faces: the momentum per volume that it brings
+        in, beyond that of a fluid which crosses as it is and comes with no tangential velocity;
+        and all of its kinetic energy."""
 
     def outflow(self, marker: Vector, velocity: Vector) -> float:
         """Of inside fluid, if it had the marker of the cells beside the sides."""

@@ -63,7 +63,7 @@ def _owners(domain: Domain, core: np.ndarray) -> tuple[np.ndarray, int]:
     labels = backend.vector(
         domain.fields.space(domain.mesh.cells), lambda _: found.numbers[found.pieces]
     )
-    for _ in range(round(_TAIL * domain.case.scheme.thickness)):
+    for _ in range(max(round(_TAIL * domain.case.scheme.profile_thickness), 2)):
         labels = spread(domain.ops, labels)
     numbers = backend.owned(labels).astype(int) - 1
     return np.where(numbers < 0, found.sums[1:, 0].argmax(), numbers), count

@@ -37,6 +37,7 @@ def history_row(fields: Fields, stepper: Stepper) -> dict[str, float]:
         "volume_in": clock.budget.volume_in,
         "cells": fields.cell_count,
         "regridded": clock.budget.regridded,
+        "numerical": clock.budget.numerical,
     }
 
 

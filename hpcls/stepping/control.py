@@ -88,16 +88,21 @@ class Controller:
         self, clock: Clock, before: Integrals, step: Step, attempt: Attempt, last: Verdict | None
     ) -> Verdict:
         """`last` is the verdict on a longer attempt at this step."""
-        return self._verdict(clock.control, step, attempt, attempt.rough)
+        return self._verdict(clock.control, before, step, attempt, attempt.rough)
 
     def may_shorten(self, dt: float, step: Step) -> bool:
         """Whether to try again after a failed attempt of `dt`."""
         return self.limits.fixed is None and dt > step.dt / 6
 
-    def _verdict(self, control: Control, step: Step, attempt: Attempt, rough: bool) -> Verdict:
-        # Has the flow sped up so much that the marker's bounds were at risk?
+    def outran(self, before: Integrals, step: Step, attempt: Attempt) -> bool:
+        """Whether the flow has sped up so much that the marker's bounds were at risk."""
         courant = attempt.diagnostics.rates.courant * attempt.dt * step.treatment.stage
-        outran = self.limits.bounded and self.limits.fixed is None and OUTRUN < courant < math.inf
+        return self.limits.bounded and OUTRUN < courant < math.inf
+
+    def _verdict(
+        self, control: Control, before: Integrals, step: Step, attempt: Attempt, rough: bool
+    ) -> Verdict:
+        outran = self.limits.fixed is None and self.outran(before, step, attempt)
         if step.implicit:
             shrink = max(math.sqrt(attempt.squared_change) / _CHANGE, 1 / _GROWTH)
             control = control._replace(follows=attempt.dt / self.limits.safety / shrink)
@@ -146,7 +151,7 @@ class EnergyController(Controller):
         control = clock.control
         if most - least > _RINGING * slight:
             control = _after(control, fine, _RUNGS if kinetic > slight else _USUAL_RUNGS)
-        return self._verdict(control, step, attempt, rough)._replace(imbalance=gross)
+        return self._verdict(control, before, step, attempt, rough)._replace(imbalance=gross)
 
 
 def _allowed(rung: int) -> float:

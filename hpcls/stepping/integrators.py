@@ -40,6 +40,12 @@ def pressure_work(model: Model, velocity: Vector, pressure: Vector) -> Budget:
     return Budget.total(x.pressure_work(velocity, pressure) for x in model.boundaries)
 
 
+def pressure_scale(solver: PressureSolver, speed: float, predicted: float) -> float:
+    """The speed to which the tolerance is relative, from the flow's own and the `predicted` one."""
+    at_rest = min(max(_AT_REST, _ROUND_OFF / solver.tolerance), 1.0)
+    return clip(_AHEAD * speed, at_rest * predicted, predicted)
+
+
 class StagePressures:
     """The projections of one step: their guesses, tolerances and reports."""
 
@@ -48,8 +54,7 @@ class StagePressures:
         self.pressures, self.solves = list(start.memory.pressures), list[Report]()
 
     def pressure(self, n: int, predicted: Prediction, step: Substep) -> Vector:
-        at_rest = min(max(_AT_REST, _ROUND_OFF / self.solver.tolerance), 1.0)
-        scale = clip(_AHEAD * self.start.speed, at_rest * predicted.speed, predicted.speed)
+        scale = pressure_scale(self.solver, self.start.speed, predicted.speed)
         scale = scale if n + 1 == len(self.tableau) else _LOOSER * scale
         weights = self.tableau[n].guess if self.start.memory.pressures else {}
         guess = Guess.of(self.pressures, weights)

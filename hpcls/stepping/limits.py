@@ -16,9 +16,9 @@ _FOUR_STAGES = 2.05
 #: Implicit viscosity pays once it allows steps this many times as long as explicit viscosity...
 _WORTH_IMPLICIT = 5.0
 #: It may always take steps this many times as long, and longer ones if they follow the flow.
-_ALWAYS_IMPLICIT = 30.0
+ALWAYS_IMPLICIT = 30.0
 #: From this many times as long, its solve needs multigrid.
-_STIFF = 60.0
+STIFF = 60.0
 
 #: A step is taken again if by its end this share of a cell's volume leaves in one stage.
 OUTRUN = 1 / 3
@@ -118,17 +118,18 @@ class Limits:
             if self.bounded and "convective" in limits:
                 limits["convective"] /= Treatment.FOUR_STAGES.stage
         else:
-            always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
+            always = min(ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
             limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, follows)}
         name = min(limits, key=limits.__getitem__)
-        return Step(limits[name], name, self._treatment(limits[name], explicit))
+        return Step(limits[name], name, self._treatment(limits[name], rates))
 
-    def _treatment(self, dt: float, explicit: float) -> Treatment:
+    def _treatment(self, dt: float, rates: StabilityRates) -> Treatment:
+        explicit = self.all(rates).get("viscous", math.inf)
         if dt <= explicit or not self.margins.may_be_implicit:
             return Treatment.EXPLICIT
         if dt <= _FOUR_STAGES * explicit:
             return Treatment.FOUR_STAGES
-        return Treatment.STIFF if dt > _STIFF * explicit else Treatment.IMPLICIT
+        return Treatment.STIFF if dt > STIFF * explicit else Treatment.IMPLICIT
 
     def choose(
         self,
@@ -143,7 +144,7 @@ class Limits:
         if dt is None:
             step = self.stable(rates, follows, capillary)
             dt, limit = self.safety * (1 if step.implicit else explicit) * step.dt, step.limit
-        return Step(dt, limit, self._treatment(dt, self.all(rates).get("viscous", math.inf)))
+        return Step(dt, limit, self._treatment(dt, rates))
 
     def unstable(self, dt: float, rates: StabilityRates) -> tuple[str, float] | None:
         """The tightest limit that a step of `dt` is too far beyond to run at all."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hpcls_kernels import dot, fused, maximum
+from hpcls_kernels import Vector, dot, fused, maximum
 from hpcls_kernels.functions import program
 
 from ..physics.diagnostics import (
@@ -88,12 +88,19 @@ class Programs:
         predicted, _ = predict(self.solver.model, forces, step.start, fields, step)
         return self._solenoidal(predicted, step.dt)
 
-    def _diagnose(self, state: State, labelling: Labelling, strength: float) -> Diagnostics:
+    def _diagnose(
+        self,
+        state: State,
+        labelling: Labelling,
+        strength: float,
+        carrier: Vector | None = None,
+        fields: Auxiliary | None = None,
+    ) -> Diagnostics:
         model = self.solver.model
-        rates = stability_rates(model, state)
+        rates = stability_rates(model, state, carrier)
         if self._reversing:
             state = State(state.marker, strength * state.velocity)
-        fields = model.interface.auxiliary(
+        fields = fields or model.interface.auxiliary(
             model, state, labelling.interfaces, self._limits.max_dt(rates)
         )
         return Diagnostics(state, rates, fields, *measure(model, state, fields, labelling.seams))
@@ -104,5 +111,7 @@ class Programs:
         model, advance = self.solver.model, integrator(start)
         change = squared_change(model, start.state, advance.state) if with_change else 0.0
         labelling, strength = Labelling(start.interfaces, seams), start.forcings[-1].strength
-        diagnostics = self._diagnose(advance.state, labelling, strength)
-        return Attempt(advance, diagnostics, change, start.dt)
+        diagnostics = self._diagnose(
+            advance.state, labelling, strength, advance.memory.carrier, advance.fields
+        )
+        return Attempt(advance._replace(fields=None), diagnostics, change, start.dt)

@@ -19,6 +19,18 @@ class Tendencies(NamedTuple):
     budget: Budget
 
 
+#: A `Lead` serves a step that is up to so many times longer or shorter than its own.
+_LEAD_RANGE = 1.3
+
+
+class Lead(NamedTuple):
+    """What a leapfrog knows of the middle of the next step, if that is as long as the last."""
+
+    velocity: Vector  # that holds the momentum
+    carrier: Vector  # the solenoidal one that moves the fluid
+    powers: Budget
+
+
 class Memory(NamedTuple):
     """What one step hands to the next, besides the state. A checkpoint stores it all."""
 
@@ -27,6 +39,15 @@ class Memory(NamedTuple):
     tendencies: Tendencies | None = None  # of the last step, and its length, for a multistep scheme
     dt: float = 0.0
     anchor: Vector | None = None  # of contact lines with hysteresis
+    lead: Lead | None = None
+
+    def for_step(self, dt: float) -> Memory:
+        fits = self.lead is None or 1 / _LEAD_RANGE < dt / self.dt < _LEAD_RANGE
+        return self if fits else self._replace(lead=None)
+
+    @property
+    def carrier(self) -> Vector | None:
+        return self.lead.carrier if self.lead else None
 
     def with_pressures(self, count: int) -> Memory:
         """The oldest stands in for missing ones."""
@@ -46,6 +67,7 @@ class Start(NamedTuple):
     speed: float
     forcings: Sequence[Forcing]  # half a step apart, unless one serves throughout
     dt: float
+    odd: bool = False  # every other step, for a scheme that alternates
 
     def substep(self, stage: Stage) -> Substep:
         forcing = self.forcings[stage.time % len(self.forcings)]
@@ -59,6 +81,7 @@ class Advance(NamedTuple):
     memory: Memory
     budget: Budget = Budget()
     solves: tuple[Report, ...] = ()
+    fields: Auxiliary | None = None  # of its state, if the step needed them itself
 
     def checked(self) -> Advance:
         for solve in self.solves:

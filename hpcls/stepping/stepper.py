@@ -53,10 +53,12 @@ class Stepper:
         controller: Controller,
         schedule: Schedule,
         tracker: Tracker,
+        alternates: bool,
     ) -> None:
-        """The integrators remember so many `pressures`, where they have a use for them."""
+        """The integrators remember so many `pressures`, where they have a use for them. If
+        it `alternates`, every other step is a program of its own."""
         self.model, self.programs = programs.solver.model, programs
-        self._integrators, self._pressures = integrators, pressures
+        self._integrators, self._pressures, self._alternates = integrators, pressures, alternates
         self.controller, self.schedule, self.tracker = controller, schedule, tracker
 
     def start(self, state: State, at_rest: bool, longest: float | None) -> None:
@@ -86,7 +88,7 @@ class Stepper:
         labelling = labelling or self.tracker.find(state.marker)
         if diagnostics is None:
             strength = self.schedule.at(clock.time).strength
-            diagnostics = self.programs.diagnose(state, labelling, strength)
+            diagnostics = self.programs.diagnose(state, labelling, strength, memory.carrier)
         sums = diagnostics.integrals
         balance = sum(sums.energies) + clock.budget.lost
         if not math.isfinite(balance + sums.volume + sum(diagnostics.rates)):
@@ -110,7 +112,7 @@ class Stepper:
         """Change the state between two steps, and `book` the energy and volume that it gains. A
         new stepper must be told what came `before`."""
         clock, old = before or (self.clock, self.diagnostics.integrals)
-        labelling = labelling or self.tracker.find(state.marker)
+        labelling, memory = labelling or self.tracker.find(state.marker), memory._replace(lead=None)
         now = self.programs.diagnose(state, labelling, self.schedule.at(clock.time).strength)
         new = now.integrals
         gain = book(sum(new.energies) - sum(old.energies), new.volume - old.volume)
@@ -164,9 +166,12 @@ class Stepper:
         """A step from the current state, which stays as it is."""
         step, now, (interfaces, seams) = self.next_step, self.diagnostics, self.labelling
         useful = self.programs.solver.iterative or step.implicit
-        memory = self.memory.with_pressures(self._pressures * useful)
+        memory = self.memory.with_pressures(self._pressures * useful).for_step(dt)
         forcings = self.schedule.over(self.state, now, self.clock.time, dt)
-        start = Start(self.state, now.fields, interfaces, memory, now.rates.speed, forcings, dt)
+        odd = self._alternates and bool(self.clock.step % 2)
+        start = Start(
+            self.state, now.fields, interfaces, memory, now.rates.speed, forcings, dt, odd
+        )
         integrator = self._integrators[step.treatment]
         attempt = self.programs.attempt(integrator, start, seams, step.implicit)
         attempt.advance.checked()

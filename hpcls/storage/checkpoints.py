@@ -29,13 +29,13 @@ from ..geometry.refinement.leaves import Leaves
 from ..geometry.refinement.tree import Tree
 from ..physics.terms import Budget, State
 from ..stepping.control import Clock, Control
-from ..stepping.records import Memory, Tendencies
+from ..stepping.records import Lead, Memory, Tendencies
 from ..stepping.stepper import Stepper
 from ..stepping.tracking import Labelling, Tracker
 from .files import reserve
 from .shared import Piece, write_shared
 
-VERSION = 6
+VERSION = 7
 _SLAB_POINTS = 1 << 18
 _CONTROL = "follows", "level", "error"  # the stored names of `Control`'s fields
 
@@ -80,6 +80,11 @@ def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any])
             **_components("memory/momentum_rate", rates.momentum),
         }
         kept["powers"] = rates.budget
+    if lead := memory.lead:
+        fields |= _components("memory/lead", lead.velocity) | _components(
+            "memory/carrier", lead.carrier
+        )
+        kept["lead_powers"] = lead.powers
     tracks: dict[str, Any] = {"cuts": [x[0] if x else 0.0 for x in seams], "free": None}
     if interfaces:
         fields["memory/labels"] = interfaces.labels
@@ -206,7 +211,10 @@ def restore(
             )
         pressures = tuple(read(f"memory/pressure_{n}") for n in range(kept["pressures"]))
         anchor = read("memory/anchor") if "memory/anchor" in store else None
-        memory, tracks = Memory(read("pressure"), pressures, rates, kept["dt"], anchor), None
+        lead = None
+        if powers := kept.get("lead_powers"):
+            lead = Lead(read_block("memory/lead"), read_block("memory/carrier"), Budget(*powers))
+        memory, tracks = Memory(read("pressure"), pressures, rates, kept["dt"], anchor, lead), None
         if checkpoint.version >= 4:
             stored = checkpoint.record["tracks"]
             free = stored["free"]

@@ -21,7 +21,7 @@ from ..interfaces.level_set.limiters import LIMITERS
 from . import checkpoints, parts, series, snapshots
 from .files import PARTIAL, write_text, writing
 
-VERSION = 4
+VERSION = 5
 CASE, SUMMARY = "resolved.toml", "summary.json"
 #: All that a run writes. Nothing else in its folder is ever touched.
 _CONTENTS = (

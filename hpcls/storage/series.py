@@ -21,7 +21,7 @@ HISTORY, PROBES, DROPS = "history.csv", "probes.csv", "drops.csv"
 #: A heading that starts with one of these gets a "'", lest a spreadsheet take it for a formula.
 _ESCAPED = ("=", "+", "-", "@", "'")
 #: The cumulative columns that a history of an earlier version lacks.
-_LATER = "supplied", "volume_in", "regridded"
+_LATER = "supplied", "volume_in", "regridded", "numerical"
 _FLUSH_SECONDS = 1.0
 
 

@@ -120,6 +120,8 @@ class Lab:
     def __init__(self, new_backend: Callable[[], Backend], folder: Path) -> None:
         self._new_backend, self._folder, self._team = new_backend, folder, new_backend().team
         self._figures: dict[str, Any] = {}
+        #: If given, the interface scheme of every case.
+        self.interface: str | None = None
 
     def run(
         self, base: Source, watch: Callable[[Simulation], Any] | None = None, **tables: Any
@@ -127,6 +129,8 @@ class Lab:
         """Run a case, with changes to its tables."""
         columns = defaultdict(list)
         case = load_case(base, output={"fields_every": None, "drops_every": None}, **tables)
+        if self.interface:
+            case = load_case(case, scheme={"interface": self.interface})
         simulation = Simulation(case, self._new_backend())
 
         def record(simulation: Simulation) -> None:

@@ -24,6 +24,7 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "minimum": lambda xp, a, b: xp.minimum(a, b),
     "maximum": lambda xp, a, b: xp.maximum(a, b),
     "sqrt": lambda xp, a: xp.sqrt(a),
+    "cbrt": lambda xp, a: xp.cbrt(a),
     "log": lambda xp, a: xp.log(a),
     "select": lambda xp, test, a, b: xp.where(test > 0, a, b),
     "seldom": lambda xp, test, a, b: xp.where(test > 0, a, b),
@@ -150,6 +151,11 @@ def clip(x: T, low: Operand, high: Operand) -> T:
 
 def sqrt(x: T) -> T:
     return pointwise("sqrt", x)
+
+
+def cbrt(x: T) -> T:
+    """The cube root."""
+    return pointwise("cbrt", x)
 
 
 def log(x: T) -> T:

@@ -31,7 +31,7 @@ from hpcls_kernels.team import launched
 
 _PRELUDE = """
 extern "C" {
-double sqrt(double), log(double), fabs(double);
+double sqrt(double), cbrt(double), log(double), fabs(double);
 float sqrtf(float), fabsf(float);
 void barrier(int);
 extern char __start_shared[], __stop_shared[];

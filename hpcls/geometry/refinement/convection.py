@@ -41,6 +41,13 @@ class Pairs(NamedTuple):
         numbers = np.column_stack([self.first, self.second])
         return picking(numbers.clip(0), faces, (numbers >= 0) * weights)
 
+    def end(self, component: Seam, which: int) -> csr_array:
+        """Picks the first face, or the second."""
+        return self._with((1 - which, which), len(component.volume))
+
+    def halves(self, component: Seam, moved: Array) -> csr_array:
+        return scaled(moved / component.volume, self.velocity(component).T.tocsr())
+
     def velocity(self, component: Seam) -> csr_array:
         return self._with((0.5, 0.5), len(component.volume))
 

@@ -16,6 +16,7 @@ from hpcls_kernels.spaces import Array, Indices, Region
 from ..coarsening import Level
 from ..discretization import Discretization
 from ..fields import Fields, Layers, Sampler
+from ..links import Links
 from ..mesh import Mesh
 from ..sides import Plane
 from ..strain_operators import Component, StrainOperators
@@ -55,6 +56,9 @@ class Leaves(Fields):
 
     def strain(self, parts: Sequence[Component], slip: dict[Plane, Array]) -> StrainOperators:
         return operators.strain(self.storage, parts, slip)
+
+    def links(self, component: int, axis: int) -> tuple[Links, ...]:
+        return operators.links(self.storage, component, axis)
 
     def multigrid(self) -> list[Level]:
         return tree_hierarchy(self.storage, self._coarsest)

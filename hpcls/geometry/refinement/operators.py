@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Block, BlockOperator, Vector, diagonal, join, stack
+from hpcls_kernels import Block, BlockOperator, Space, Vector, diagonal, join, stack
 from hpcls_kernels.spaces import Array
 
 from ..discretization import Discretization, MomentumStencils
+from ..links import Links
 from ..sides import Plane
 from ..strain_operators import Component, SideVelocity, StrainOperators
-from ..weighted import Linear
+from ..weighted import IDENTITY, Linear
+from .convection import Pairs
 from .matrices import Matrices
 from .numbering import picking, scaled
 from .seams import Seam
@@ -107,6 +109,30 @@ def _momentum(storage: Storage) -> MomentumStencils:
     for row, (a, b) in enumerate(itertools.product(range(count), range(count + 1))):
         add(row, a, b)
     return MomentumStencils(*map(BlockOperator, (flux, velocity, div)))
+
+
+def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
+    """Those within levels, and those of the seams. The latter lie in no line."""
+    faces, passable = storage.mesh.faces, storage.mesh.axes[a].passable
+
+    def of(place: Space, pairs: Callable[[Matrices], Pairs]) -> Links:
+        def end(which: int) -> Linear:
+            return storage.matrix(place, faces[a], lambda now: pairs(now).end(now.seams[a], which))
+
+        def to_faces(matrix: Callable[[Pairs, Seam, Array], csr_array]) -> Linear:
+            return storage.matrix(
+                faces[a], place, lambda x: matrix(pairs(x), x.seams[a], x.seams[a].mask(passable))
+            )
+
+        flux = storage.matrix(place, faces[b], lambda now: pairs(now).fluxes[b])
+        outflow, halves = to_faces(Pairs.divergence), to_faces(Pairs.halves)
+        return Links(flux, end(0), end(1), IDENTITY, IDENTITY, outflow, halves)
+
+    regular = of(faces[a], lambda now: now.regular_pairs(a, b))  # each has the row of its high face
+    return (
+        regular._replace(before=regular.low, after=regular.low.T),
+        of(storage.pairs, lambda now: now.seam_pairs[a]),
+    )
 
 
 def _strain_volume(component: Component, now: Matrices) -> Array:

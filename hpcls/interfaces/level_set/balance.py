@@ -104,7 +104,8 @@ class Balance(NamedTuple):
         if self.friction is not None:
             force = force + self.friction
         ranks = total(ones_like(self.surplus)) / self.surplus.space.size  # see `labels`
-        budget = Budget(total(self.surplus) / ranks, total(self.wall_work) / ranks)
+        surplus = total(self.surplus) / ranks
+        budget = Budget(surplus, total(self.wall_work) / ranks, numerical=surplus)
         return Action(flow.on_mixed_faces(force), budget)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from hpcls_kernels.spaces import Array, Region
 
 from ...case.schema import Case
+from ...geometry.bodies import Bodies
 from ...geometry.fields import Sampler
 from ...geometry.mesh import Mesh
 from ..scheme import Distance
@@ -16,7 +17,7 @@ from ..scheme import Distance
 _REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
 
 
-def marker(case: Case, mesh: Mesh, distance: Distance) -> Sampler:
+def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) -> Sampler:
     """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
 
     def values(region: Region, points: Sequence[Array]) -> Array:

@@ -19,6 +19,8 @@ from .energies import FreeEnergy
 from .paper import recompress
 from .scheme import LevelSet
 
+limits = Limits
+
 
 def margins(case: Case) -> Margins:
     return ADAMS_BASHFORTH if case.scheme.integrator == "ab2" else RUNGE_KUTTA

@@ -21,6 +21,7 @@
 #define LOWEST (-1.7976931348623157e308)
 #define NUMBER(n) number##n
 #define logarithm log
+#define cube_root cbrt
 
 /* For the numbers and arrays of a large loop. */
 __shared__ double staging[512];

@@ -32,3 +32,21 @@ INLINE double logarithm(double x) {
   const double special = x == 0 ? -INFINITY : x > 0 ? x : NAN;
   return (x > 0) & (x < INFINITY) ? result : special;
 }
+
+/* The cube root of zero or a normal number, to a few ulp, likewise. */
+INLINE double cube_root(double x) {
+  const double size = fabs(x);
+  Word bits;
+  double high, y;
+  memcpy(&bits, &size, 8);
+  bits = bits >> 32 | 0x4330000000000000;
+  memcpy(&high, &bits, 8);
+  /* A number's bits are nearly its logarithm, so this is 1 / cbrt(size) to 4%. */
+  high = 0x1p52 + 0x553ef0ff - (high - 0x1p52) * (1. / 3);
+  memcpy(&bits, &high, 8);
+  bits <<= 32;
+  memcpy(&y, &bits, 8);
+#define NEWTON y += y * (1 - size * y * y * y) * (1. / 3);
+  NEWTON NEWTON NEWTON NEWTON
+  return size < INFINITY ? x * y * y : x;
+}

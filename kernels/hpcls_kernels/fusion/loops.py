@@ -21,7 +21,7 @@ from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
 #: Operations worth repeating to save a store and a load.
 _RECOMPUTE = 4
 _FIRST = 1 << 30  # the rank of the loops that gather
-_SLOW = {"divide": 8, "sqrt": 8, "log": 30}
+_SLOW = {"divide": 8, "sqrt": 8, "cbrt": 30, "log": 30}
 
 
 @dataclass(eq=False)

@@ -35,6 +35,7 @@ FORMS = {
     "ones": "1",
     "single": "{0}",
     "double": "{0}",
+    "cbrt": "cube_root({0})",
 }
 
 

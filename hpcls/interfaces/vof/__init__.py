@@ -1,0 +1,7 @@
+"""A sharp interface, by the volume of fluid: planes in the mixed cells, and heights for curvature."""
+
+from .build import terms
+from .initial import marker
+from .time_scheme import limits, margins, time_scheme
+
+__all__ = ["limits", "margins", "marker", "terms", "time_scheme"]

@@ -1,0 +1,47 @@
+"""The volume of fluid's terms that a case calls for."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ...constants import CONSTANTS
+from ...geometry.domain import Domain
+from ...physics.fluids import without_traces
+from ...physics.momentum import capillarity
+from ...physics.terms import Force
+from ..scheme import Given, Terms
+from ..walls import side_density, wall_cosine, wall_density
+from .geometry import build_geometry
+from .scheme import VolumeOfFluid, shaken_interface, sponge_power
+from .self_force import SelfForce
+from .transport import convection_estimate
+from .viscosity import SharpMixture
+
+
+def terms(domain: Domain, given: Given) -> Terms:
+    case, fluids, fixed, geometry = (
+        domain.case,
+        given.fluids,
+        domain.fields.fixed,
+        build_geometry(domain),
+    )
+    excess = tuple(
+        (fluids.density.inside - fluids.density.outside) * (not x) for x in domain.ops.periodic
+    )
+    weight = tuple(x * g for x, g in zip(excess, case.gravity, strict=True))
+    wetted, self_force = fixed(wall_density, domain, wall_cosine), None
+    if fluids.tension and not case.velocity.prescribed:
+        cut = bool(domain.cut and domain.cut.splits_cells)
+        self_force = SelfForce(fixed(side_density, domain, wall_cosine) if cut else wetted, cut)
+    further: list[Force] = [sponge_power] if domain.outlets and fluids.tension else []
+    if case.forcing.shake and any(excess):
+        further.append(partial(shaken_interface, excess))
+    return Terms(
+        VolumeOfFluid(geometry, fluids.tension, weight, wetted, self_force),
+        (partial(convection_estimate, geometry),),
+        (capillarity,) if fluids.tension or any(weight) or given.added_energy else (),
+        tuple(further),
+        lambda strain: SharpMixture(strain, fluids.viscosity),
+        (without_traces, CONSTANTS.sharp_hysteresis_play),
+        carries_momentum=True,
+    )

@@ -1,0 +1,115 @@
+"""From the marker to the interface's shape, and its share of each face. Each fused function is one
+sweep of the band."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+from hpcls_kernels import (
+    Block,
+    Vector,
+    clip,
+    fused,
+    maximum,
+    select,
+    single,
+)
+
+from ...physics.band import Mask, NarrowBand
+from ...physics.fluids import PURE, mixed, mixed_faces, without_traces
+from . import fit, heights, normals
+from .geometry import Geometry
+from .heights import Shape
+from .planes import Plane
+
+
+class Planes(NamedTuple):
+    """All but `known` are restricted to the band."""
+
+    known: Vector  # 1 in the cells that the interface cuts or bounds, and 0 in the others
+    facets: fit.Facets
+    face_value: Vector  # Ψθ
+
+
+def plane_of(geometry: Geometry, marker: Vector) -> tuple[Plane, Vector]:
+    """In the unit cell, and its unit normal in space. That of a pure cell lies along its edge."""
+    normal = normals.normal(geometry.ops, geometry.stencils, marker)
+    return Plane.holding(geometry.cells.to_unit @ normal, clip(marker, PURE, 1 - PURE)), normal
+
+
+def _largest_jump(geometry: Geometry, marker: Vector) -> Vector:
+    ops = geometry.ops
+    jumps = ops.open @ abs(ops.above @ marker - ops.below @ marker)
+    return functools.reduce(maximum, maximum(ops.low_face @ jumps, ops.high_face @ jumps).parts)
+
+
+def _face_value(geometry: Geometry, marker: Vector, known: Vector, plane: Plane) -> Vector:
+    """The mean of what the two planes wet. Beside a cell that the interface does not reach, the
+    face is as pure as that cell, whose potential then does not matter."""
+    ops = geometry.ops
+    low, high = (select(mixed(marker), plane.wetted(side), marker) for side in (-1, 1))
+    wetted = Block(
+        (x.below @ a + x.above @ b) / 2
+        for x, a, b in zip(geometry.stencils.directions, high.parts, low.parts, strict=True)
+    )
+    beside = select(ops.above @ known, wetted, ops.above @ marker)
+    return select(ops.below @ known, beside, ops.below @ marker)
+
+
+@fused
+def planes(geometry: Geometry, band: NarrowBand, marker: Vector) -> Planes:
+    marker = without_traces(marker)
+    (plane, normal), jump = plane_of(geometry, marker), _largest_jump(geometry, marker)
+    known = select(maximum(mixed(marker), jump - (1 - PURE)), 1, 0)
+    centroid, area = plane.facet(clip(marker, PURE, 1 - PURE))
+    # Where the interface follows the faces, a facet may be a mere corner, and yet is all there is.
+    size = maximum(geometry.relative_area(area, plane.normal), jump - 0.5)
+    facets = fit.Facets(geometry.cells.place(centroid), normal, size)
+    return Planes(
+        band.cells.fill(single(known)),
+        fit.Facets(*map(band.cells.restrict, facets)),
+        band.faces.restrict(_face_value(geometry, marker, known, plane)),
+    )
+
+
+@fused
+def from_heights(geometry: Geometry, marker: Vector, found: Planes) -> tuple[Shape, Vector]:
+    """Restricted to the `known` cells; and 1 in those of them whose columns fail."""
+    known = Mask(found.known)
+    shape, fails = heights.shape(geometry, without_traces(marker), found.facets.normal)
+    return Shape(*map(known.restrict, shape)), known.fill(single(select(fails, 1, 0)))
+
+
+@fused
+def from_facets(geometry: Geometry, found: Planes, failed: Vector) -> Shape:
+    return Shape(*map(Mask(failed).restrict, fit.shape(geometry, found.known, found.facets)))
+
+
+class Shapes(NamedTuple):
+    failed: Vector
+    by_heights: Shape
+    by_facets: Shape
+
+    @property
+    def best(self) -> Shape:
+        pairs = zip(self.by_facets, self.by_heights, strict=True)
+        return Shape(*(select(self.failed, a, b) for a, b in pairs))
+
+
+def shapes(geometry: Geometry, marker: Vector, found: Planes) -> Shapes:
+    by_heights, failed = from_heights(geometry, marker, found)
+    return Shapes(failed, by_heights, from_facets(geometry, found, failed))
+
+
+def area_vector(geometry: Geometry, marker: Vector, face_value: Vector) -> Vector:
+    """The interface's area in a cell, times its normal into the inside fluid. A potential of 1 in
+    that cell pushes the fluid with this force."""
+    ops, marker = geometry.ops, without_traces(marker)
+
+    def part(jump: Vector) -> Vector:
+        crossed = select(mixed_faces(ops, marker), jump, 0)
+        return ops.face_area @ (ops.fractions.area @ crossed)
+
+    lower, upper = part(face_value - ops.below @ marker), part(ops.above @ marker - face_value)
+    return ops.high_face @ lower + ops.low_face @ upper

@@ -1,0 +1,172 @@
+"""The volume of fluid, as an `InterfaceScheme`.
+
+Its force is the adjoint of the marker's transport, as the level set's is. But its potential is not
+the derivative of an energy, so its budget closes only as well as the mesh allows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hpcls_kernels import (
+    Block,
+    Vector,
+    add_parts,
+    dot,
+    fused,
+    maximum,
+    minimum,
+    ones_like,
+    select,
+)
+
+from ...geometry.discretization import Discretization
+from ...physics.band import NarrowBand, beside_half
+from ...physics.fluids import without_traces
+from ...physics.interface import Interfaces, Measures
+from ...physics.model import Model
+from ...physics.momentum import capillary_force
+from ...physics.terms import Action, Budget, Flow, Forcing, Potential, State
+from . import reconstruction
+from .geometry import Geometry
+from .normals import unit
+from .reconstruction import Planes, Shapes
+from .self_force import SelfForce
+
+#: A cell with less than this of either fluid joins no two interfaces into one.
+_SPECK = 1e-3
+
+
+class SharpFields(NamedTuple):
+    """The volume of fluid's `Auxiliary`."""
+
+    band: NarrowBand
+    max_dt: float
+    potential: Potential | tuple[()]
+    known: Vector  # see `Planes`
+    failed: Vector  # 1 in those of these cells whose columns fail
+    #: These are restricted to the band: Ψθ; and in each cell the interface's area, one of its
+    #: points, and the inside fluid's first moment per volume. Places count from the cell's centre.
+    face_value: Vector
+    area: Vector
+    place: Vector
+    moment: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeOfFluid:
+    geometry: Geometry
+    tension: float
+    weight: tuple[float, ...]  # Δρ g, along the axes that have a top and a bottom
+    wetted: Vector | None  # cos(angle) times the area of the walls, over the cells' volume
+    self_force: SelfForce | None
+
+    #: An interface moves by a cell between two searches, and the band is another cell wide.
+    reach = 3
+
+    @property
+    def balanced(self) -> bool:
+        return self.self_force is not None
+
+    def core(self, ops: Discretization, marker: Vector) -> Vector:
+        return maximum(beside_half(ops, marker), minimum(marker, 1 - marker) - _SPECK)
+
+    def auxiliary(
+        self, model: Model, state: State, where: Interfaces | None, max_dt: float
+    ) -> SharpFields:
+        marker, band = state.marker, model.band(state.marker, where.labels if where else 1)
+        planes = reconstruction.planes(self.geometry, band, marker)
+        shapes = reconstruction.shapes(self.geometry, marker, planes)
+        found = _fields(self, model, band, marker, planes, shapes, where.free if where else ())
+        return SharpFields(
+            band, max_dt, found[0], planes.known, shapes.failed, planes.face_value, *found[1:]
+        )
+
+    def flow(self, model: Model, state: State, fields: SharpFields, forcing: Forcing) -> Flow:
+        ops, band, marker = model.ops, fields.band, state.marker
+        phi = fields.potential.value if fields.potential else 0 * marker
+        phi = sum((term.potential(ops, marker) for term in model.energies), phi)
+        pure = select(ops.above @ marker - 0.5, 1, 0)
+        face_value = model.face_value(state, band.on_mixed_faces(marker, fields.face_value, pure))
+        return Flow(ops, model.fluids, *state, fields, forcing, band, phi, face_value)
+
+    def marker_rate(self, model: Model, flow: Flow) -> Vector:
+        """The marker moves by `transport` alone: an Euler step would leave its bounds."""
+        return 0 * flow.marker
+
+    def release(self, model: Model, flow: Flow) -> Vector:
+        return model.ops.volume @ (flow.potential * swept_rate(flow))
+
+    def measures(self, ops: Discretization, marker: Vector, fields: SharpFields) -> Measures:
+        area, centre = fields.band.cells.total(fields.area), self.geometry.cells.centre
+        wetted = 0 if self.wetted is None else dot(self.wetted, ops.volume @ marker)
+        height = 0.0
+        if any(self.weight):
+            height = -fields.band.integral(add_parts(fields.moment * Block(self.weight)))
+        if any(self.weight) and centre is not None:
+            height -= dot(
+                add_parts(marker * centre * Block(self.weight)), ops.volume @ ones_like(marker)
+            )
+        return Measures(self.tension * (area - wetted), height, area)
+
+    def areas(self, ops: Discretization, marker: Vector, fields: SharpFields) -> Vector:
+        return fields.band.cells.fill(fields.area)
+
+    def film_area(self, ops: Discretization, marker: Vector) -> float:
+        return 0.0
+
+
+def swept_rate(flow: Flow) -> Vector:
+    """dθ/dt in the band, in the limit of short steps."""
+    ops = flow.ops
+    return without_traces(flow.marker) * (ops.div @ flow.velocity) - ops.div @ flow.flux
+
+
+@fused
+def _fields(
+    own: VolumeOfFluid,
+    model: Model,
+    band: NarrowBand,
+    marker: Vector,
+    planes: Planes,
+    shapes: Shapes,
+    free: tuple[Vector, ...],
+) -> tuple[Potential | tuple[()], Vector, Vector, Vector]:
+    """φ = σ κ - Δρ g · (the interface's place in the cell). The rest of gravity acts on ρ(Ψθ)."""
+    geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
+    curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
+    area = reconstruction.area_vector(geometry, marker, planes.face_value)
+    if own.self_force and free:
+        strengths = own.self_force.strengths(band, free, curvature, area)
+        curvature = curvature - own.self_force.part(band, strengths, area)
+    potential = Potential(restrict(own.tension * curvature))
+    if model.sponge:
+        potential = model.sponge(band, marker, potential.value)
+    if any(own.weight):
+        potential = potential._replace(value=potential.value - add_parts(place * Block(own.weight)))
+    moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
+    return (
+        potential._replace(value=restrict(potential.value))
+        if own.tension or any(own.weight)
+        else (),
+        restrict(abs(add_parts(area * normal))),
+        restrict(place),
+        restrict(moment),
+    )
+
+
+def shaken_interface(excess: tuple[float, ...], flow: Flow) -> Action:
+    """Shaking's part of the potential. `excess` is Δρ along the axes that have two ends."""
+    assert isinstance(flow.auxiliary, SharpFields)
+    shake = Block(x * a for x, a in zip(excess, flow.forcing.shake, strict=True))
+    force = capillary_force(flow, -add_parts(flow.auxiliary.place * shake))
+    return Action(force, Budget(supplied=flow.power(force)))
+
+
+def sponge_power(flow: Flow) -> Action:
+    """The energy of the surface that a sponge lets go."""
+    potential, supplied = flow.auxiliary.potential, 0.0
+    if potential and potential.removed is not None:
+        supplied = flow.band.integral(potential.removed * swept_rate(flow))
+    return Action(0 * flow.velocity, Budget(supplied=supplied))
