@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcls_kernels import Backend, Block, Grid, Space, Vector
+from hpcls_kernels import Backend, Block, Grid, Space, Vector, diagonal
 from hpcls_kernels.components import Components, components
 from hpcls_kernels.spaces import Array, Indices, Region, region_shape
 
@@ -20,9 +20,11 @@ from .cartesian import discretize
 from .coarsening import Level, hierarchy
 from .discretization import Discretization
 from .links import Links, cartesian_links
+from .measures import scaling
 from .mesh import Mesh
 from .sides import Plane
 from .strain_operators import Component, StrainOperators, kronecker_strain
+from .weighted import Linear
 
 T = TypeVar("T")
 #: The values in a region of the mesh, from it and its points' coordinates. It may have a step.
@@ -50,6 +52,12 @@ class Fields:
 
     def links(self, component: int, axis: int) -> tuple[Links, ...]:
         return (cartesian_links(self.mesh, component, axis),)
+
+    def per_face_volume(self) -> Linear:
+        return diagonal(
+            scaling(faces, [1 / x.measure(a == b) for b, x in enumerate(self.mesh.axes)])
+            for a, faces in enumerate(self.mesh.faces)
+        )
 
     def multigrid(self) -> list[Level]:
         return hierarchy(self.mesh)

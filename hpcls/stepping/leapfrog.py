@@ -29,7 +29,7 @@ from .records import Advance, Lead, Memory, Start
 _IMPLICIT = 0.75
 
 #: From the start of a step, a velocity and its carrier, to the state that the transport leaves.
-Drift = Callable[[Start, Vector, Vector], tuple[State, Budget]]
+Transport = Callable[[Start, Vector, Vector], tuple[State, Budget]]
 
 
 class Kick(NamedTuple):
@@ -155,7 +155,7 @@ def moved_pressures(
 class Leapfrog:
     """An `Integrator`. With a solver for it, viscosity is implicit."""
 
-    drift: Drift
+    drift: Transport
     solver: PressureSolver
     viscous: ViscousSolver | None = None
     links: VelocityLinks | None = None

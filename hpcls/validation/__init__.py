@@ -13,6 +13,7 @@ from . import (
     contact_lines,
     creeping,
     films,
+    gas_and_liquid,
     geometry,
     motion,
     obstacles,
@@ -115,5 +116,11 @@ _LONG = (
     refinement.refined_vortex,
     refinement.refined_ellipse,
     refinement.refined_bubbles,
+    gas_and_liquid.raindrop_1mm,
+    gas_and_liquid.raindrop_3mm,
+    gas_and_liquid.flat_bubble,
+    gas_and_liquid.viscous_bubble,
+    gas_and_liquid.bursting_bubble,
+    gas_and_liquid.fountain,
 )
 VALIDATIONS = {f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG}

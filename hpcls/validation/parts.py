@@ -13,7 +13,9 @@ from ..simulation import Simulation
 from .lab import WATER, Finding, Lab, at_most, box, near
 
 
-def _strip(folder: str, lines: Sequence[Sequence[float]], ends: Sequence[float], axis: int) -> str:
+def strip_file(
+    folder: str, lines: Sequence[Sequence[float]], ends: Sequence[float], axis: int
+) -> str:
     """An OBJ file of a polyline, extruded between two ends along an axis."""
     points = (np.insert(np.array(x, float), axis, end) for x in lines for end in ends)
     text = "".join("v {} {} {}\n".format(*x) for x in points)
@@ -34,7 +36,10 @@ def thin_plate(lab: Lab) -> Iterator[Finding]:
         count = len(cells)
         normal = [0.3, foot - top, 0][:count]
         with tempfile.TemporaryDirectory() as folder:
-            plate = {"kind": "stl", "file": _strip(folder, [(foot, 0), (top, 0.3)], (0, 0.075), 2)}
+            plate = {
+                "kind": "stl",
+                "file": strip_file(folder, [(foot, 0), (top, 0.3)], (0, 0.075), 2),
+            }
             run = lab.run(
                 {"solid": [plate]},
                 mesh=box(cells, *(0.4, 0.3, 0.075)[:count]),
@@ -82,7 +87,7 @@ def open_duct(lab: Lab) -> Iterator[Finding]:
     ring = centre[1:] + 0.4 * np.column_stack([np.cos(angles), np.sin(angles)])
     with tempfile.TemporaryDirectory() as folder:
         tube = flux(
-            {"kind": "stl", "file": _strip(folder, ring, (0, 0.125), 0), "fluid_at": centre}
+            {"kind": "stl", "file": strip_file(folder, ring, (0, 0.125), 0), "fluid_at": centre}
         )
     carved = flux(
         {"kind": "cylinder", "center": centre, "radius": 0.4, "axis": "x", "subtract": True}

@@ -20,6 +20,7 @@ from ..links import Links
 from ..mesh import Mesh
 from ..sides import Plane
 from ..strain_operators import Component, StrainOperators
+from ..weighted import Linear
 from . import operators
 from .coarsening import tree_hierarchy
 from .expansion import expanded
@@ -59,6 +60,9 @@ class Leaves(Fields):
 
     def links(self, component: int, axis: int) -> tuple[Links, ...]:
         return operators.links(self.storage, component, axis)
+
+    def per_face_volume(self) -> Linear:
+        return operators.per_face_volume(self.storage)
 
     def multigrid(self) -> list[Level]:
         return tree_hierarchy(self.storage, self._coarsest)

@@ -111,6 +111,13 @@ def _momentum(storage: Storage) -> MomentumStencils:
     return MomentumStencils(*map(BlockOperator, (flux, velocity, div)))
 
 
+def per_face_volume(storage: Storage) -> Linear:
+    def inverse(a: int, now: Matrices) -> Array:
+        return 1 / now.seams[a].volume
+
+    return diagonal(storage.scale(x, partial(inverse, a)) for a, x in enumerate(storage.mesh.faces))
+
+
 def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
     """Those within levels, and those of the seams. The latter lie in no line."""
     faces, passable = storage.mesh.faces, storage.mesh.axes[a].passable

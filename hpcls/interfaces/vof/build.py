@@ -4,17 +4,22 @@ from __future__ import annotations
 
 from functools import partial
 
+from hpcls_kernels import Block, Vector
+
 from ...constants import CONSTANTS
 from ...geometry.domain import Domain
+from ...geometry.sides import Plane
+from ...open_sides.faces import passed
 from ...physics.fluids import without_traces
 from ...physics.momentum import capillarity
 from ...physics.terms import Force
 from ..scheme import Given, Terms
 from ..walls import side_density, wall_cosine, wall_density
 from .geometry import build_geometry
-from .scheme import VolumeOfFluid, shaken_interface, sponge_power
+from .momentum import convection_estimate
+from .scheme import VolumeOfFluid
 from .self_force import SelfForce
-from .transport import convection_estimate
+from .supplies import leaving_surface, shaken_interface
 from .viscosity import SharpMixture
 
 
@@ -33,7 +38,9 @@ def terms(domain: Domain, given: Given) -> Terms:
     if fluids.tension and not case.velocity.prescribed:
         cut = bool(domain.cut and domain.cut.splits_cells)
         self_force = SelfForce(fixed(side_density, domain, wall_cosine) if cut else wetted, cut)
-    further: list[Force] = [sponge_power] if domain.outlets and fluids.tension else []
+    further: list[Force] = []
+    if fluids.tension and (outlets := [x for x in domain.outlets if passed(case, x)]):
+        further.append(partial(leaving_surface, fixed(_outward, domain, outlets)))
     if case.forcing.shake and any(excess):
         further.append(partial(shaken_interface, excess))
     return Terms(
@@ -44,4 +51,13 @@ def terms(domain: Domain, given: Given) -> Terms:
         lambda strain: SharpMixture(strain, fluids.viscosity),
         (without_traces, CONSTANTS.sharp_hysteresis_play),
         carries_momentum=True,
+    )
+
+
+def _outward(domain: Domain, outlets: list[Plane]) -> Vector:
+    """In the cells beside open faces, the outward normal over the cell's width."""
+    layers = [(x, x.outward * x.open / x.width) for x in outlets]
+    return Block(
+        domain.fields.on_sides(domain.mesh.cells, [x for x in layers if x[0].axis == a])
+        for a in range(domain.case.dimensions)
     )

@@ -10,7 +10,6 @@ wall it must also meet that at the contact angle.
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -106,8 +105,7 @@ def _least_squares(equations: Iterator[_Equation], least: list[float]) -> list[V
 
 def shape(geometry: Geometry, known: Vector, facets: Facets) -> Shape:
     """`known` is positive in the cells that have facets."""
-    widths = geometry.stencils.widths @ ones_like(known)
-    per_cell = 1 / functools.reduce(maximum, widths.parts)
+    per_cell = 1 / geometry.widest(known)
     count = len(tangents := _tangents(facets.normal))
     equations = itertools.chain(
         _through_facets(

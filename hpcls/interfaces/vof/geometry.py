@@ -42,11 +42,14 @@ class Geometry:
     share: Vector | None  # of the fluid in each cell, if there are solids
     whole: Vector | None  # likewise: positive in the cells that none cuts
 
+    def widest(self, like: Vector) -> Vector:
+        """Of each cell's widths."""
+        return functools.reduce(maximum, (self.stencils.widths @ ones_like(like)).parts)
+
     def relative_area(self, area: Vector, normal: Vector) -> Vector:
         """Of a facet, over that of a face. Its `area` vector and unit `normal` are given as they are
         in the unit cell."""
-        ones = ones_like(area.parts[0])
-        widest = functools.reduce(maximum, (self.stencils.widths @ ones).parts)
+        widest = self.widest(area.parts[0])
         size = widest * sqrt(add_parts(area * area) / (add_parts(normal * normal) + TINY))
         return size if self.share is None else size * self.share
 

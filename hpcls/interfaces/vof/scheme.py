@@ -7,7 +7,7 @@ the derivative of an energy, so its budget closes only as well as the mesh allow
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hpcls_kernels import (
     Block,
@@ -26,8 +26,7 @@ from ...physics.band import NarrowBand, beside_half
 from ...physics.fluids import without_traces
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
-from ...physics.momentum import capillary_force
-from ...physics.terms import Action, Budget, Flow, Forcing, Potential, State
+from ...physics.terms import Flow, Forcing, Potential, State
 from . import reconstruction
 from .geometry import Geometry
 from .normals import unit
@@ -44,14 +43,16 @@ class SharpFields(NamedTuple):
     band: NarrowBand
     max_dt: float
     potential: Potential | tuple[()]
-    known: Vector  # see `Planes`
-    failed: Vector  # 1 in those of these cells whose columns fail
+    failed: Vector  # 1 in the cells of the interface whose columns fail
     #: These are restricted to the band: Ψθ; and in each cell the interface's area, one of its
     #: points, and the inside fluid's first moment per volume. Places count from the cell's centre.
     face_value: Vector
     area: Vector
     place: Vector
     moment: Vector
+    facing: (
+        Vector | None
+    )  # with a sponge: the area per volume, times each part of the normal squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +79,14 @@ class VolumeOfFluid:
         marker, band = state.marker, model.band(state.marker, where.labels if where else 1)
         planes = reconstruction.planes(self.geometry, band, marker)
         shapes = reconstruction.shapes(self.geometry, marker, planes)
-        found = _fields(self, model, band, marker, planes, shapes, where.free if where else ())
-        return SharpFields(
-            band, max_dt, found[0], planes.known, shapes.failed, planes.face_value, *found[1:]
+        strengths = None
+        if self.self_force and where:
+            strengths = _strengths(self, band, marker, planes, shapes, where.free)
+        tension, *rest = _in_cells(
+            self, bool(model.sponge), band, marker, planes, shapes, strengths
         )
+        potential = _potential(self, model, band, marker, tension, rest[1])
+        return SharpFields(band, max_dt, potential, shapes.failed, planes.face_value, *rest)
 
     def flow(self, model: Model, state: State, fields: SharpFields, forcing: Forcing) -> Flow:
         ops, band, marker = model.ops, fields.band, state.marker
@@ -124,49 +129,55 @@ def swept_rate(flow: Flow) -> Vector:
 
 
 @fused
-def _fields(
+def _strengths(
     own: VolumeOfFluid,
-    model: Model,
     band: NarrowBand,
     marker: Vector,
     planes: Planes,
     shapes: Shapes,
     free: tuple[Vector, ...],
-) -> tuple[Potential | tuple[()], Vector, Vector, Vector]:
-    """φ = σ κ - Δρ g · (the interface's place in the cell). The rest of gravity acts on ρ(Ψθ)."""
-    geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
-    curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
-    area = reconstruction.area_vector(geometry, marker, planes.face_value)
-    if own.self_force and free:
-        strengths = own.self_force.strengths(band, free, curvature, area)
-        curvature = curvature - own.self_force.part(band, strengths, area)
-    potential = Potential(restrict(own.tension * curvature))
-    if model.sponge:
-        potential = model.sponge(band, marker, potential.value)
-    if any(own.weight):
-        potential = potential._replace(value=potential.value - add_parts(place * Block(own.weight)))
-    moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
-    return (
-        potential._replace(value=restrict(potential.value))
-        if own.tension or any(own.weight)
-        else (),
-        restrict(abs(add_parts(area * normal))),
-        restrict(place),
-        restrict(moment),
+) -> Vector:
+    assert own.self_force
+    area = reconstruction.area_vector(own.geometry, marker, planes.face_value)
+    return own.self_force.strengths(
+        band, free, select(planes.known, shapes.best.curvature, 0), area
     )
 
 
-def shaken_interface(excess: tuple[float, ...], flow: Flow) -> Action:
-    """Shaking's part of the potential. `excess` is Δρ along the axes that have two ends."""
-    assert isinstance(flow.auxiliary, SharpFields)
-    shake = Block(x * a for x, a in zip(excess, flow.forcing.shake, strict=True))
-    force = capillary_force(flow, -add_parts(flow.auxiliary.place * shake))
-    return Action(force, Budget(supplied=flow.power(force)))
+@fused
+def _in_cells(
+    own: VolumeOfFluid,
+    with_facing: bool,
+    band: NarrowBand,
+    marker: Vector,
+    planes: Planes,
+    shapes: Shapes,
+    strengths: Vector | None,
+) -> tuple[Any, ...]:
+    """σ κ, and the last four of `SharpFields`."""
+    geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
+    curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
+    area = reconstruction.area_vector(geometry, marker, planes.face_value)
+    if own.self_force and strengths is not None:
+        curvature = curvature - own.self_force.part(band, strengths, area)
+    moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
+    facing = planes.facets.size / geometry.widest(marker) * normal * normal
+    found = own.tension * curvature, abs(add_parts(area * normal)), place, moment
+    return *map(restrict, found), restrict(facing) if with_facing else None
 
 
-def sponge_power(flow: Flow) -> Action:
-    """The energy of the surface that a sponge lets go."""
-    potential, supplied = flow.auxiliary.potential, 0.0
-    if potential and potential.removed is not None:
-        supplied = flow.band.integral(potential.removed * swept_rate(flow))
-    return Action(0 * flow.velocity, Budget(supplied=supplied))
+@fused
+def _potential(
+    own: VolumeOfFluid,
+    model: Model,
+    band: NarrowBand,
+    marker: Vector,
+    tension: Vector,
+    place: Vector,
+) -> Potential | tuple[()]:
+    """φ = σ κ - Δρ g · (the interface's place in the cell). The rest of gravity acts on ρ(Ψθ)."""
+    if not (own.tension or any(own.weight)):
+        return ()
+    found = model.sponge(band, marker, tension) if model.sponge else Potential(tension)
+    phi = found.value - add_parts(place * Block(own.weight))
+    return found._replace(value=band.cells.restrict(phi))

@@ -58,6 +58,7 @@ class Stencils:
     widths: BlockOperator  # multiplies by each of a cell's
     #: `ops.volume_mean`, on the faces of walls too.
     face_share: Linear
+    per_face_volume: Linear
     #: From amounts in cells, to what the faces' control volumes hold of them per volume.
     to_faces: Linear
 
@@ -134,15 +135,18 @@ def build_stencils(domain: Domain) -> Stencils:
             ),
         )
     )
+    per_face_volume = domain.fields.per_face_volume()
     if cut := domain.cut:
         per_fluid = domain.fields.fixed(_inverse, cut.weights.face_volume)
         share = Product(per_fluid, share, cut.weights.volume)
+        per_face_volume = Product(per_fluid, per_face_volume)
     spread = stack(IDENTITY for _ in axes)
     return Stencils(
         tuple(_direction(domain, a) for a, _ in axes),
         tuple(_neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes))),
         stack(_scale(mesh, a, x.widths) for a, x in axes),
         share,
+        per_face_volume,
         Product(
             domain.ops.fractions.per_volume, domain.uncut.to_faces, spread, domain.uncut.per_volume
         ),

@@ -16,7 +16,7 @@ from ...stepping.records import Advance, Integrator, Start
 from ..scheme import Solvers, TimeScheme
 from .geometry import Geometry
 from .scheme import VolumeOfFluid
-from .transport import Sweep, transport
+from .transport import Drift, transport
 
 limits = LeapfrogLimits
 
@@ -31,15 +31,15 @@ def margins(case: Case) -> Margins:
 def _drift(
     geometry: Geometry, model: Model, start: Start, velocity: Vector, carrier: Vector
 ) -> tuple[State, Budget]:
-    sweep = Sweep(State(start.state.marker, velocity), carrier, start.dt)
-    return transport(geometry, model, sweep, start.odd, start.forcings[0])
+    drift = Drift(State(start.state.marker, velocity), carrier, start.dt, start.forcings[0])
+    return transport(geometry, model, drift, start.odd)
 
 
 def _prescribed(geometry: Geometry, model: Model, start: Start) -> Advance:
     """A state has the velocity at full strength."""
     strength = start.forcings[len(start.forcings) // 2].strength
-    sweep = Sweep(start.state, start.state.velocity, strength * start.dt)
-    state, budget = transport(geometry, model, sweep, start.odd, None)
+    drift = Drift(start.state, start.state.velocity, strength * start.dt, None)
+    state, budget = transport(geometry, model, drift, start.odd)
     return Advance(state, start.memory, budget)
 
 
