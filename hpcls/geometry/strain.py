@@ -42,7 +42,10 @@ class Strain:
     def __init__(self, fields: Fields, slip: dict[Plane, Array]) -> None:
         """For each side, see `slip_factor`."""
         self._fields, self._slip, mesh = fields, slip, fields.mesh
-        self.components = [*strain_components(mesh, slip), *self._further_components()]
+        own, drags = list(strain_components(mesh, slip)), self._further_components()
+        self.components = own + drags
+        #: Whether each is a shear: within the fluid, or against a solid.
+        self.shears = [len(x.axes) == 2 for x in own] + [True] * len(drags)
         self.spaces = spaces = [x.space for x in self.components]
         self.axes = [x.axes for x in self.components]
         self.of, self.volume, self.adjoint, self.stiffness, self.walls = fields.strain(

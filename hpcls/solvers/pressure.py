@@ -38,7 +38,7 @@ class Guess(NamedTuple):
     pressures: tuple[Vector, ...]
 
     @classmethod
-    def of(cls, pressures: Sequence[Vector], weights: Mapping[int, int]) -> Guess:
+    def of(cls, pressures: Sequence[Vector], weights: Mapping[int, float]) -> Guess:
         pairs = [(float(weight), pressures[n]) for n, weight in weights.items()]
         pairs += [(0.0, pressure) for _, pressure in pairs[:1] * (3 - len(pairs))]
         return cls(tuple(pair[0] for pair in pairs), tuple(pair[1] for pair in pairs))

@@ -17,7 +17,7 @@ from ..geometry.velocity_links import VelocityLinks
 from ..physics.model import Model
 from ..physics.terms import Action, Auxiliary, Budget, Flow, Force, Forcing, State
 from ..solvers.cg import Report
-from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction
+from ..solvers.pressure import Guess, Prediction, PressureSolver, combined, prediction
 from ..solvers.viscous import ViscousSolver
 from .implicit import viscous_powers
 from .integrators import pressure_scale, pressure_work
@@ -27,6 +27,11 @@ from .records import Advance, Lead, Memory, Start
 #: is the last kick's. Any weight is of second order; this one damps the stiffest modes the most
 #: that leaves a creeping interface stable at its capillary limit.
 _IMPLICIT = 0.75
+#: The pressure that acts meanwhile, from the last two. Without its trend the step would be of first
+#: order where viscosity rules. With all of it, a pressure that converges slowly would ring.
+_TREND = {-1: 1.8, -2: -0.8}
+#: Of μ D u: the least stress that viscosity opposes to a dilatation, which is that of an even one.
+_BULK = 2 / 3
 
 #: From the start of a step, a velocity and its carrier, to the state that the transport leaves.
 Transport = Callable[[Start, Vector, Vector], tuple[State, Budget]]
@@ -99,11 +104,11 @@ def explicit_push(model: Model, kick: Kick, ahead: float) -> Pushed:
 
 
 @fused
-def inviscid_momentum(model: Model, kick: Kick, pressure: Vector) -> tuple[Vector, Vector, float]:
+def inviscid_momentum(model: Model, kick: Kick, pressure: Guess) -> tuple[Vector, Vector, float]:
     """What implicit viscosity starts from, with an earlier pressure; its guess; and that one's speed."""
     marker, guess = kick.state.marker, kick.predicted(model, 0.5)
     flow = model.flow(State(marker, guess), kick.fields, kick.forcing)
-    force = flow.action(_forces(model)).force - model.ops.pressure_grad @ pressure
+    force = flow.action(_forces(model)).force - model.ops.pressure_grad @ combined(pressure, 1.0)
     velocity = (
         kick.predicted(model, 0.5 - _IMPLICIT) + _IMPLICIT * kick.duration * force / flow.density
     )
@@ -119,7 +124,7 @@ def implicit_push(
     would make the pressure lag by many steps where viscosity rules."""
     ops, marker, (viscous,) = model.ops, kick.state.marker, model.viscosity
     force = (model.face_density(marker) * middle - momentum) / (_IMPLICIT * kick.duration)
-    rotational = viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ middle))
+    rotational = _BULK * viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ middle))
     force = ops.free @ force - ops.pressure_grad @ rotational
     pushed = _pushed(model, kick, kick.predicted(model, 0.5), _forces(model), force, ahead)
     powers = viscous_powers(model, State(marker, middle), kick.fields.band, kick.forcing.walls)
@@ -196,8 +201,9 @@ class Leapfrog:
         solves: list[Report],
     ) -> tuple[Vector, Lead, Vector]:
         model, ahead = self.solver.model, start.dt / 2
+        extrapolated = Guess.of(pressures, {-1: 2, -2: -1} if pressures else {})
         if self.viscous:
-            momentum, guess, speed = inviscid_momentum(model, kick, pressures[-1])
+            momentum, guess, speed = inviscid_momentum(model, kick, Guess.of(pressures, _TREND))
             walls, duration = kick.forcing.walls, _IMPLICIT * kick.duration
             middle, report = self.viscous.solve(
                 kick.state.marker, momentum, guess, walls, duration, speed, self.links
@@ -208,7 +214,6 @@ class Leapfrog:
             pushed = explicit_push(model, kick, ahead)
         predicted = pushed.prediction
         scale = pressure_scale(self.solver, start.speed, predicted.speed)
-        extrapolated = Guess.of(pressures, {-1: 2, -2: -1} if pressures else {})
         pressure = self.solver.solve(
             predicted._replace(speed=scale), kick.duration, extrapolated, solves
         )

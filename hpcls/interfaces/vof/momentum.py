@@ -13,9 +13,9 @@ from .stencils import Direction
 
 
 def face_density(geometry: Geometry, fluids: Fluids, marker: Vector) -> Vector:
-    """ρ_f, on the faces of walls too."""
+    """ρ_f, on the faces of walls too. Beyond those it is zero, within solids as outside the box."""
     share = geometry.stencils.face_share @ marker
-    return ones_like(share) * fluids.density(share)
+    return geometry.stencils.in_fluid @ (ones_like(share) * fluids.density(share))
 
 
 def _carried(links: Links, flux: Vector, density: Vector, per_mass: Vector, u: Vector) -> Vector:
@@ -37,7 +37,7 @@ def convected(
     geometry: Geometry, along: Direction, mass: Vector, density: Vector, u: Vector, first: Vector
 ) -> Vector:
     """The change of ρ_f (u - `first`), as a `mass` per area passes the faces across one axis."""
-    per_mass = geometry.stencils.per_face_volume @ (1 / density)
+    per_mass = geometry.stencils.per_face_volume @ (1 / (density + TINY))
 
     def lost(c: int, links: Links) -> Vector:
         flux = links.flux @ mass

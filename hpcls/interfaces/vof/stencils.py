@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, fused, stack
+from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, fused, select, stack
 
 from ...geometry import stencils
 from ...geometry.cartesian import to_faces
@@ -59,6 +59,7 @@ class Stencils:
     #: `ops.volume_mean`, on the faces of walls too.
     face_share: Linear
     per_face_volume: Linear
+    in_fluid: Linear  # zeroes the faces that have no fluid on either side
     #: From amounts in cells, to what the faces' control volumes hold of them per volume.
     to_faces: Linear
 
@@ -119,8 +120,8 @@ def _direction(domain: Domain, a: int) -> Direction:
 
 
 @fused
-def _inverse(weights: Vector) -> Vector:
-    return inverse(weights)
+def _inverse(weights: Vector) -> tuple[Vector, Vector]:
+    return inverse(weights), select(weights, 1, 0)
 
 
 def build_stencils(domain: Domain) -> Stencils:
@@ -135,9 +136,10 @@ def build_stencils(domain: Domain) -> Stencils:
             ),
         )
     )
-    per_face_volume = domain.fields.per_face_volume()
+    per_face_volume, in_fluid = domain.fields.per_face_volume(), IDENTITY
     if cut := domain.cut:
-        per_fluid = domain.fields.fixed(_inverse, cut.weights.face_volume)
+        per_fluid, wet = domain.fields.fixed(_inverse, cut.weights.face_volume)
+        in_fluid = Product(wet)
         share = Product(per_fluid, share, cut.weights.volume)
         per_face_volume = Product(per_fluid, per_face_volume)
     spread = stack(IDENTITY for _ in axes)
@@ -147,6 +149,7 @@ def build_stencils(domain: Domain) -> Stencils:
         stack(_scale(mesh, a, x.widths) for a, x in axes),
         share,
         per_face_volume,
+        in_fluid,
         Product(
             domain.ops.fractions.per_volume, domain.uncut.to_faces, spread, domain.uncut.per_volume
         ),

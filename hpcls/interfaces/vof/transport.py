@@ -18,6 +18,7 @@ from ...physics.model import Model
 from ...physics.terms import Budget, Forcing, State
 from . import momentum
 from .geometry import Geometry
+from .planes import TINY
 from .reconstruction import plane_of
 from .stencils import Direction
 
@@ -79,7 +80,7 @@ def sweep(geometry: Geometry, model: Model, along: Direction, drift: Drift, now:
             drift.start.velocity,
             momentum.face_density(geometry, model.fluids, now.marker),
         )
-        velocity = first if gained is None else first + ops.free @ gained * (1 / density)
+        velocity = first if gained is None else first + ops.free @ gained * (1 / (density + TINY))
         crossing = model.fluids.density(upwind)
         change = momentum.convected(geometry, along, swept * crossing, density, velocity, first)
         for side in model.boundaries:

@@ -38,9 +38,9 @@ class SharpMixture:
             harmonic = harmonic + (arithmetic - harmonic) * strain.slipping
         pure = select(mean - 0.5, self.viscosity.inside, self.viscosity.outside)
         parts = zip(
-            strain.axes, mean.parts, harmonic.parts, arithmetic.parts, pure.parts, strict=True
+            strain.shears, mean.parts, harmonic.parts, arithmetic.parts, pure.parts, strict=True
         )
         return Block(
-            Mask(mixed(share)).fill(sheared, alone) if len(axes) == 2 else stretched
-            for axes, share, sheared, stretched, alone in parts
+            Mask(mixed(share)).fill(sheared, alone) if shear else stretched
+            for shear, share, sheared, stretched, alone in parts
         )
