@@ -74,7 +74,8 @@ class Simulation:
         check_device(self.backend)
         added = Additions(distance, velocity, energies, inflow, solids, forces)
         self._computation = Computation(case, self.backend, added)
-        for caution in checks.cautions(case, Mesh(case)) if self.backend.team.rank == 0 else ():
+        cautions = checks.cautions(case, Mesh(case), case.two_phase or distance is not None)
+        for caution in cautions if self.backend.team.rank == 0 else ():
             warnings.warn(caution, stacklevel=2)
         if all(os.path.exists(x.file) for *_, x in case.parts):
             _ = self._model  # its errors come now, unless a run folder may yet supply a file

@@ -17,13 +17,13 @@ from ..case.sides import Patch
 from ..case.tables import Gauge
 from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
-from ..interfaces.level_set.limiters import LIMITERS
 from ..open_sides.waves import StokesWave
 from ..physics.diagnostics import StabilityRates
 from ..stepping.limits import Limits
 from .frame_checks import follow_problems
 from .level_checks import refinement_problems, size_problems
-from .problems import REPEATED, Problem, suggest
+from .problems import REPEATED, Problem
+from .scheme_checks import scheme_cautions, scheme_problems
 from .side_checks import level_problems, passage_problems, patch_problems, side_problems
 
 Problems = Iterator[Problem]
@@ -45,15 +45,7 @@ _POINT_KEYS = (
 
 def problems(case: Case, broken: set[str]) -> list[Problem]:
     """`broken` has the keys that were left out for being wrong. Nothing is judged by those."""
-    return [*_scheme(case), *(_in_the_box(case, broken) if case.mesh else ())]
-
-
-def _scheme(case: Case) -> Problems:
-    if (name := case.scheme.limiter) not in LIMITERS:
-        known = ", ".join(map(repr, LIMITERS))
-        yield Problem(
-            "scheme.limiter", f"must be one of {known}, not {name!r}{suggest(name, LIMITERS)}"
-        )
+    return [*scheme_problems(case), *(_in_the_box(case, broken) if case.mesh else ())]
 
 
 def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
@@ -337,15 +329,16 @@ def _shape(case: Case, mesh: Mesh, shape: AnyShape, key: str) -> Problems:
         yield Problem(key, f"the shape is outside the box from {low.tolist()} to {high.tolist()}")
 
 
-def cautions(case: Case, mesh: Mesh) -> Iterator[str]:
+def cautions(case: Case, mesh: Mesh, two_phase: bool) -> Iterator[str]:
     """What is allowed, but is unlikely to give what the user wants."""
+    yield from scheme_cautions(case) if two_phase else ()
     for n, shape in enumerate(case.shape):
         if (cells := cells_across(shape, mesh)) and cells < FEWEST_CELLS_ACROSS:
             yield (
                 f"shape[{n}] is under-resolved: {cells:.2g} cells across, where "
                 f"{FEWEST_CELLS_ACROSS} is the least and 25 is good. Refine the mesh"
             )
-    stable = limits_of(case, mesh, case.two_phase).stable(estimated_rates(case, mesh))
+    stable = limits_of(case, mesh, two_phase).stable(estimated_rates(case, mesh))
     if case.time.dt and case.time.dt > stable.dt and stable.limit != "viscous":
         yield (
             f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: "

@@ -78,14 +78,13 @@ def _steps(case: Case, mesh: Mesh, limits: Limits, first: float) -> str:
         return str(count(first))
     (speed, cause), rates = _fastest(case, mesh), estimated_rates(case, mesh)
     rates = rates._replace(speed=_PEAK * speed, courant=_PEAK * speed / mesh.finest)
-    last = min(limits.choose(rates, capillary=0.5, explicit=0.5).dt, first)
+    last = min(limits.shortest(rates).dt, first)
     if count(first) == count(last):
         return f"about {count(first)}"
-    flow = f"the flow reaches {_PEAK * speed:.3g}, twice the speed of {cause}, and " * bool(speed)
-    return (
-        f"{count(first)} if the first step's length holds, to {count(last)} if {flow}the "
-        "energy budget shortens the steps all it can"
-    )
+    causes = [f"the flow reaches {_PEAK * speed:.3g}, twice the speed of {cause}"] * bool(speed)
+    causes += ["the energy budget shortens the steps all it can"] * limits.steered
+    reason = ", and ".join(causes)
+    return f"{count(first)} if the first step's length holds, to {count(last)} if {reason}"
 
 
 def outlook(case: Case) -> Iterator[tuple[str, str]]:
@@ -93,7 +92,7 @@ def outlook(case: Case) -> Iterator[tuple[str, str]]:
     mesh = Mesh(case)
     limits, rates = limits_of(case, mesh, case.two_phase), estimated_rates(case, mesh)
     step, stable = limits.choose(rates), limits.stable(rates)
-    for caution in cautions(case, mesh):
+    for caution in cautions(case, mesh, case.two_phase):
         warnings.warn(caution, stacklevel=1)
     kinds = ", axisymmetric" * mesh.axisymmetric + ", stretched" * (not mesh.uniform)
     kinds += f", on the coarsest of {case.levels} levels" * (case.levels > 1)

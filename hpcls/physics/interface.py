@@ -59,5 +59,5 @@ class InterfaceScheme(Protocol):
     def areas(self, ops: Discretization, marker: Vector, fields: Any) -> Vector:
         """Of the interface in each cell."""
 
-    def film_area(self, ops: Discretization, marker: Vector) -> float:
+    def film_area(self, ops: Discretization, marker: Vector, fields: Any) -> float:
         """Of the interfaces that are too near another one to be right."""

@@ -7,12 +7,12 @@ from hpcls_kernels import Vector, dot, fused, ones_like
 from ..geometry.strain import Strain
 from ..geometry.weighted import Linear
 from .model import Model
-from .terms import State
+from .terms import Auxiliary, State
 
 
 @fused
-def film_area(model: Model, marker: Vector) -> float:
-    return model.interface.film_area(model.ops, marker)
+def film_area(model: Model, marker: Vector, fields: Auxiliary) -> float:
+    return model.interface.film_area(model.ops, marker, fields)
 
 
 @fused

@@ -13,10 +13,14 @@ from ..inputs.checks import FEWEST_CELLS_ACROSS
 from ..interfaces.level_set.scheme import ATTRACTION
 from ..physics.resolution import cell_scale_energy, film_area, wall_share
 from .computation import Computation
+from .mist import measure_mist, mist_warning
 
 #: A run is warned of from these shares: of the energy in play, of its greatest kinetic energy, and
 #: of the scarcer fluid's volume.
 _IMBALANCE, _NOISE, _SPRAY = 0.02, 0.1, 0.02
+#: A sharp interface's budget is not exact in space, and its area is known less well: it may be off
+#: by this share, and by so many slight energies more.
+_SHARP_IMBALANCE, _SHARP_SLIGHT = 0.1, 10
 #: And from these: of the interfaces' area in films, and of the dissipation in the cells at walls.
 _FILMS, _AT_WALLS = 0.4, 0.5
 #: Walls matter if viscosity has taken this share of the greatest kinetic energy.
@@ -32,10 +36,16 @@ class Trust:
         self._computation = computation
         self._said: dict[str, str] = {}
 
+    @property
+    def _sharp(self) -> bool:
+        return (
+            self._computation.model.two_phase and self._computation.case.scheme.interface == "vof"
+        )
+
     def watch(self) -> None:
         step = self._computation.stepper.clock.step
         if not step:
-            self._say(_film_warning(self._thin_films()), "")
+            self._say(self._film_warning(self._thin_films()), "")
         elif step % max(_EVERY, 1 << max(step.bit_length() - 4, 0)) == 0:
             time = self._computation.stepper.clock.time
             self._say(
@@ -72,8 +82,15 @@ class Trust:
         share = noise / kinetic if kinetic else 0.0
         count, spray = _small_drops(computation) if model.two_phase else (0, 0.0)
         films, at_walls, lines = self._thin_films(), self._boundary_layers() if settled else 0.0, {}
-        if settled and imbalance > _IMBALANCE:
+        allowed = _IMBALANCE
+        if self._sharp and in_play:
+            allowed = _SHARP_IMBALANCE + _SHARP_SLIGHT * slight / in_play
+        if settled and imbalance > allowed:
             remedy = "Lower time.safety or time.dt"
+            if self._sharp:
+                remedy = (
+                    "A sharp interface keeps it only as well as it is resolved: refine the mesh"
+                )
             if scheme.curvature == "midpoint" or scheme.recompression_steps:
                 remedy = "Midpoint curvature and recompression do that; the default scheme does not"
             lines["budget"] = (
@@ -90,7 +107,7 @@ class Trust:
                 f"{count} drop(s) or bubble(s), with {spray:.0%} of the volume, are "
                 f"under-resolved: fewer than {FEWEST_CELLS_ACROSS} cells across. Refine the mesh"
             )
-        lines |= _film_warning(films)
+        lines |= self._film_warning(films) | mist_warning(mist := measure_mist(computation))
         if at_walls > _AT_WALLS and dissipated > _FRICTION * max(peak, slight):
             lines["walls"] = (
                 f"the boundary layers are under-resolved: {at_walls:.0%} of the viscous "
@@ -103,6 +120,7 @@ class Trust:
             "small_drops": count,
             "small_drops_volume": spray,
             "thin_films": films,
+            "mist": mist.share,
             "wall_dissipation": at_walls,
         }
         return figures, lines
@@ -112,7 +130,19 @@ class Trust:
         area = stepper.diagnostics.integrals.area
         if not area:
             return 0.0
-        return min(max(film_area(model, stepper.state.marker) / area, 0.0), 1.0)
+        return min(
+            max(film_area(model, stepper.state.marker, stepper.diagnostics.fields) / area, 0.0), 1.0
+        )
+
+    def _film_warning(self, share: float) -> dict[str, str]:
+        fate = (
+            "bounds a sheet or a gap under a cell thick, which tears"
+            if self._sharp
+            else f"is within {ATTRACTION:g} cells of another one, or {ATTRACTION / 2:g} of a wall, "
+            "and is pulled towards it"
+        )
+        line = f"a film is under-resolved: {share:.0%} of the interface {fate}. Refine the mesh"
+        return {"films": line} if share > _FILMS else {}
 
     def _boundary_layers(self) -> float:
         """Zero where a slip length, and not the mesh, decides what a wall takes."""
@@ -126,14 +156,6 @@ class Trust:
             wall_share(model, self._computation.domain.slipping, stepper.diagnostics.actual, walls),
             0.0,
         )
-
-
-def _film_warning(share: float) -> dict[str, str]:
-    line = (
-        f"a film is under-resolved: {share:.0%} of the interface is within {ATTRACTION:g} cells of "
-        f"another one, or {ATTRACTION / 2:g} of a wall, and is pulled towards it. Refine the mesh"
-    )
-    return {"films": line} if share > _FILMS else {}
 
 
 @fused

@@ -74,7 +74,7 @@ def _pushed(
     more: Vector | float,
     ahead: float,
 ) -> Pushed:
-    """With the forces at the `middle` velocity, a further one, and the convection of a time `ahead`."""
+    """With the forces at the `middle` velocity and one `more`, and convection for a time `ahead`."""
     marker, start = kick.state.marker, kick.velocity(model)
     flow = model.flow(State(marker, middle), kick.fields, kick.forcing)
     force, powers = flow.action(forces)
@@ -105,7 +105,7 @@ def explicit_push(model: Model, kick: Kick, ahead: float) -> Pushed:
 
 @fused
 def inviscid_momentum(model: Model, kick: Kick, pressure: Guess) -> tuple[Vector, Vector, float]:
-    """What implicit viscosity starts from, with an earlier pressure; its guess; and that one's speed."""
+    """What implicit viscosity starts from, with a guessed pressure; its own guess; and a speed."""
     marker, guess = kick.state.marker, kick.predicted(model, 0.5)
     flow = model.flow(State(marker, guess), kick.fields, kick.forcing)
     force = flow.action(_forces(model)).force - model.ops.pressure_grad @ combined(pressure, 1.0)
@@ -124,9 +124,12 @@ def implicit_push(
     would make the pressure lag by many steps where viscosity rules."""
     ops, marker, (viscous,) = model.ops, kick.state.marker, model.viscosity
     force = (model.face_density(marker) * middle - momentum) / (_IMPLICIT * kick.duration)
-    rotational = _BULK * viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ middle))
+    rotational = (
+        _BULK * viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ middle))
+    )
     force = ops.free @ force - ops.pressure_grad @ rotational
     pushed = _pushed(model, kick, kick.predicted(model, 0.5), _forces(model), force, ahead)
+    assert kick.fields.band
     powers = viscous_powers(model, State(marker, middle), kick.fields.band, kick.forcing.walls)
     return pushed._replace(powers=pushed.powers.plus(powers))
 
@@ -149,9 +152,12 @@ def moved_pressures(
     before: tuple[Vector, Auxiliary], after: tuple[Vector, Auxiliary], pressures: tuple[Vector, ...]
 ) -> tuple[Vector, ...]:
     """Their jump at the interface has moved with it. Each state is a marker with its fields."""
-    if not (before[1].potential and before[1].band and after[1].band and after[1].potential):
+    phis = [
+        x.band.cells.fill(x.potential.value) for _, x in (before, after) if x.band and x.potential
+    ]
+    if not phis:
         return pressures
-    old, new = (x.band.cells.fill(x.potential.value) for _, x in (before, after))
+    old, new = phis
     change = select(abs(new), new, old) * (after[0] - before[0])
     return tuple(x + change for x in pressures)
 
@@ -174,11 +180,11 @@ class Leapfrog:
             memory.dt / 2,
         )
         if lead is None:  # half a kick comes first
-            led, last = dt / 2, pressures[-1:]
+            led = dt / 2
             kick = Kick(
                 start.state, start.fields, start.forcings[0], led, (now, now, 0.0), (now, 0.0)
             )
-            _, lead, _ = self._kick(start, kick, last * 2, 0.0, solves)
+            _, lead, _ = self._kick(start, kick, pressures[-1:] * 2, 0.0, solves)
 
         state, budget = self.drift(start, lead.velocity, lead.carrier)
         fields = model.interface.auxiliary(model, state, start.interfaces, start.fields.max_dt)

@@ -20,6 +20,8 @@ _OUTRUN = 2.0
 
 @dataclass(frozen=True, eq=False)
 class LeapfrogLimits(Limits):
+    steered = False
+
     def stable(self, rates: StabilityRates, follows: float = 0.0, capillary: float = 1.0) -> Step:
         """The shortest ripple is also the one that viscosity damps the most. So explicit viscosity
         and capillarity share a limit: dt / viscous + (dt / capillary)² = 1."""
@@ -50,7 +52,7 @@ class LeapfrogController(Controller):
         return self.limits.choose(rates, control.follows)
 
     def outran(self, before: Integrals, step: Step, attempt: Attempt) -> bool:
-        """The carrier's Courant number is known beforehand, unless half a kick had to come first."""
+        """The carrier's Courant number is known beforehand, unless half a kick came first."""
         after, rate = attempt.diagnostics.integrals, attempt.diagnostics.rates.courant
         low, high = min(before.marker_min, 0), max(before.marker_max, 1)
         beyond = max(low - after.marker_min, after.marker_max - high) > _ROUND_OFF

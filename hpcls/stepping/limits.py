@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from hpcls_kernels import maximum
 
@@ -78,6 +78,8 @@ class Limits:
     forces: bool  # whether any act
     fixed: float | None  # the case's own step
     safety: float
+    #: Whether the energy budget may shorten the steps.
+    steered: ClassVar[bool] = True
 
     def max_dt(self, rates: StabilityRates) -> float:
         """No Euler stage of the next step is longer, unless it is hopeless. The marker's fluxes are
@@ -145,6 +147,12 @@ class Limits:
             step = self.stable(rates, follows, capillary)
             dt, limit = self.safety * (1 if step.implicit else explicit) * step.dt, step.limit
         return Step(dt, limit, self._treatment(dt, rates))
+
+    def shortest(self, rates: StabilityRates) -> Step:
+        """About the least that a controller makes of the step."""
+        return (
+            self.choose(rates, capillary=0.5, explicit=0.5) if self.steered else self.choose(rates)
+        )
 
     def unstable(self, dt: float, rates: StabilityRates) -> tuple[str, float] | None:
         """The tightest limit that a step of `dt` is too far beyond to run at all."""

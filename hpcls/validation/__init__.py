@@ -28,7 +28,7 @@ from . import (
     waves,
     wetted_solids,
 )
-from .lab import Procedure
+from .lab import Procedure, with_sharp_interface
 
 
 class Validation(NamedTuple):
@@ -40,6 +40,14 @@ class Validation(NamedTuple):
         return (self.function.__doc__ or "").partition("\n")[0]
 
 
+_SHARP = (
+    gas_and_liquid.raindrop_1mm,
+    gas_and_liquid.raindrop_3mm,
+    gas_and_liquid.flat_bubble,
+    gas_and_liquid.viscous_bubble,
+    gas_and_liquid.bursting_bubble,
+    gas_and_liquid.fountain,
+)
 _QUICK = (
     conservation.laplace,
     tanks.still_water,
@@ -116,11 +124,36 @@ _LONG = (
     refinement.refined_vortex,
     refinement.refined_ellipse,
     refinement.refined_bubbles,
-    gas_and_liquid.raindrop_1mm,
-    gas_and_liquid.raindrop_3mm,
-    gas_and_liquid.flat_bubble,
-    gas_and_liquid.viscous_bubble,
-    gas_and_liquid.bursting_bubble,
-    gas_and_liquid.fountain,
 )
-VALIDATIONS = {f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG}
+VALIDATIONS = {
+    f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG + _SHARP
+}
+
+
+#: Those of one fluid, of the level set's own options, or of the sharp interface already.
+_ONE_SCHEME = {
+    single_phase.taylor_green,
+    single_phase.cavity,
+    channels.pressure_driven,
+    obstacles.cylinder_array,
+    obstacles.solid_moved,
+    obstacles.cylinder_in_channel,
+    obstacles.vortex_shedding,
+    parts.open_duct,
+    refinement.refined_vortex,
+    paper.paper,
+    conservation.exact,
+    *_SHARP,
+}
+#: Each new model costs its compilation, so few of them are quick with both schemes.
+_QUICK_SHARP = (
+    bubbles.bubble_1,
+    capillarity.capillary_wave,
+    conservation.moving_drop,
+    tanks.sloshing,
+)
+VALIDATIONS |= {
+    f"{name}-vof": Validation(with_sharp_interface(x.function), x.function in _QUICK_SHARP)
+    for name, x in VALIDATIONS.items()
+    if x.function not in _ONE_SCHEME
+}

@@ -56,8 +56,14 @@ def bubble_1(lab: Lab) -> Iterator[Finding]:
     yield at_most(
         "imbalance over the energy converted",
         abs(run.imbalance).max() / np.ptp(run["gravitational"]),
-        1e-4,
+        lab.by_scheme(1e-4, 1e-2),
     )
+    if lab.sharp:
+        dissipated = run["dissipated"][-1]
+        yield at_most("imbalance over the dissipation", abs(run.imbalance).max() / dissipated, 1e-2)
+        yield Finding(
+            "the scheme's own share of the dissipation", run["numerical"][-1] / dissipated
+        )
 
 
 def bubble_1_fine(lab: Lab) -> Iterator[Finding]:

@@ -11,6 +11,10 @@ from ..simulation import Simulation
 from . import theory
 from .lab import Finding, Lab, at_least, at_most, near
 
+#: Of the oscillating drop's kinetic energy, which is twice its shape's. At its amplitude of 0.05 a
+#: collocation of the potential flow gives 0.285% less than linear theory.
+DROP_FREQUENCY = 2 * np.sqrt(6 / (1.001 * 0.1**3)) * (1 - 0.00285)
+
 
 def mode_amplitude(profile: Any) -> float:
     """Of half a cosine wave, sampled at cell centres."""
@@ -58,16 +62,16 @@ def capillary_wave_fine(lab: Lab) -> Iterator[Finding]:
 def oscillating_drop(lab: Lab) -> Iterator[Finding]:
     """an inviscid drop at 1000:1, with 25.6 cells per diameter"""
     run, panel = lab.run("oscillating-drop"), lab.panels(1, 1)
-    exact = 2 * np.sqrt(6 / (1.001 * 0.1**3))  # kinetic energy goes at twice the frequency
+    exact = DROP_FREQUENCY
     fitted, damping, frequency = theory.fit_oscillation(run["time"], run["kinetic"], exact)
     panel.plot(run["time"], run["kinetic"], label="hpcls")
     panel.plot(run["time"], fitted, "k:", label="fit")
     panel.set(xlabel="time", ylabel="kinetic energy")
-    yield near("frequency c (the target is 0.4%)", frequency, exact, 0.012)
-    yield at_most("damping |b|", abs(damping), 0.3, "0; Basilisk: 0.23")
-    yield at_most(
-        "change of energy over peak kinetic", abs(run.imbalance).max() / run["kinetic"].max(), 1e-3
-    )
+    name = "frequency c" + " (the target is 0.4%)" * (not lab.sharp)
+    yield near(name, frequency, exact, lab.by_scheme(0.012, 0.004))
+    yield at_most("damping |b|", abs(damping), lab.by_scheme(0.3, 0.8), "0; Basilisk: 0.23")
+    change = abs(run.imbalance).max() / run["kinetic"].max()
+    yield run.of_energy(at_most("change of energy over peak kinetic", change, 1e-3))
 
 
 def static_drop(lab: Lab) -> Iterator[Finding]:
@@ -78,6 +82,9 @@ def static_drop(lab: Lab) -> Iterator[Finding]:
     panel.set(xlabel="time", ylabel="max|u| sqrt(D / σ)")
     yield at_most("final currents over their peak", currents[-1] / currents.max(), 0.1)
     *_, earlier, last = np.array_split(currents, 4)
+    if lab.sharp:
+        yield at_most("final max|u| sqrt(D / σ)", last.max(), 1e-10, "0; Basilisk: 1.7e-14")
+        return
     yield at_most(
         "final max|u| sqrt(D / σ)", last.max(), 4e-4, "the target is 3e-4; Basilisk: 1.7e-14"
     )

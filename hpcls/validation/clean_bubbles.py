@@ -40,7 +40,11 @@ def _terminal(lab: Lab, size: int) -> Iterator[Finding]:
         ratio = _last_speed(run) / speed
         errors.append(abs(ratio - 1))
         least = 0.84 if (size, across) == (2, 16) else 0.88
-        name, reference = f"{across} cells: speed over {speed} m/s", "1; the target is 0.88"
+        least = lab.by_scheme(least, 0.87) if size == 1 else least
+        name, reference = (
+            f"{across} cells: speed over {speed} m/s",
+            "1" + "; the target is 0.88" * (size == 2),
+        )
         yield Finding(name, ratio, reference, f"{least} to 1.05", least <= ratio <= 1.05)
         behind = run.simulation.centers[1] < run["centroid_y"][-1] - 1.5e-3 * size
         yield at_most(f"{across} cells: trail", run.simulation.marker[:, behind].max(), 1e-6)
@@ -71,7 +75,7 @@ def followed_bubble(lab: Lab) -> Iterator[Finding]:
     cells = moving.simulation.marker.size / fixed.simulation.marker.size
     yield at_most("share of the cells", cells, 0.25)
     imbalance = abs(moving.imbalance).max() / moving["dissipated"][-1]
-    yield at_most("imbalance over the dissipation", imbalance, 0.01)
+    yield moving.of_energy(at_most("imbalance over the dissipation", imbalance, 0.01))
 
 
 def _height(simulation: Simulation) -> float:

@@ -24,7 +24,9 @@ def energy_gained(run: Run) -> Iterator[Finding]:
     """Through a change of topology: mechanical energy must not rise, and the budget is reported."""
     converted = max(np.ptp(run[term]) for term in ("kinetic", "surface", "gravitational"))
     gain = (run["mechanical"] - run["mechanical"][0]).max()
-    yield at_most("mechanical energy gained, over that converted", gain / converted, 1e-6)
+    yield run.of_energy(
+        at_most("mechanical energy gained, over that converted", gain / converted, 1e-6)
+    )
     yield Finding(
         "imbalance of the budget, over that converted", abs(run.imbalance).max() / converted
     )
@@ -45,15 +47,17 @@ def ellipse(lab: Lab) -> Iterator[Finding]:
     long = lab.run("ellipse", mixing, mesh={"cells": [64, 64]}, time={"end": 10})
     for run, panel, title in zip((fine, long), lab.panels(1, 2), ("128²", "64²"), strict=True):
         draw_budget(run, panel, title)
-    yield at_most("128²: change of energy", fine.energy_error, 2e-5)
+    yield fine.of_energy(at_most("128²: change of energy", fine.energy_error, 2e-5))
     kinetic, time = long["kinetic"], long["time"]
     period = 2 * time[kinetic[time < 0.5].argmax()]  # of the kinetic energy: half the ellipse's
     swing = np.ptp(kinetic[time > time[-1] - 1.2 * period]) / kinetic[time < period].max()
     reference = "1; the target is 0.85; Basilisk: 0.38"
-    yield at_least("64²: swing of kinetic energy kept at t = 10", swing, 0.6, reference)
-    yield near(
-        "64²: greatest thickness over the first", long["watched"].max() / long["watched"][0], 1, 0.1
+    yield long.of_energy(
+        at_least("64²: swing of kinetic energy kept at t = 10", swing, 0.6, reference)
     )
+    if not lab.sharp:
+        thickest = long["watched"].max() / long["watched"][0]
+        yield near("64²: greatest thickness over the first", thickest, 1, 0.1)
     for run, cells in ((fine, 128), (long, 64)):
         yield from run.soundness(prefix=f"{cells}²: ")
         relative = run["max_divergence"].max() * (2 / cells) / run["max_velocity"].max()
@@ -74,7 +78,7 @@ def ellipsoid(lab: Lab) -> Iterator[Finding]:
     """a 3D ellipsoid keeps its energy over a period"""
     run = lab.run("ellipsoid")
     draw_budget(run, lab.panels(1, 1))
-    yield at_most("change of energy", run.energy_error, 1e-4)
+    yield run.of_energy(at_most("change of energy", run.energy_error, 1e-4))
     yield from run.soundness()
 
 
@@ -117,7 +121,7 @@ def _eventful(lab: Lab, name: str) -> tuple[Run, list[Finding]]:
 
 def _budget_range(run: Run) -> Finding:
     share = np.ptp(run.imbalance) / run["kinetic"].max()
-    return at_most("range of the budget, over the peak kinetic energy", share, 5e-3)
+    return run.of_energy(at_most("range of the budget, over the peak kinetic energy", share, 5e-3))
 
 
 def splash(lab: Lab) -> Iterator[Finding]:

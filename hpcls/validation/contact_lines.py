@@ -56,7 +56,7 @@ def hysteresis(lab: Lab) -> Iterator[Finding]:
         yield at_most(f"{name}, {1 - margin:.0%} of the limit: {late}", abs(speeds[0]), 0.1)
         yield at_least(f"{name}, {1 + margin:.0%} of the limit: {late}", speeds[1], 1)
         gained = run.imbalance.max() / run["dissipated"][-1]
-        yield at_most(f"{name}: imbalance over the dissipation", gained, 0.02)
+        yield run.of_energy(at_most(f"{name}: imbalance over the dissipation", gained, 0.02))
 
 
 def _base_radius(simulation: Any) -> float:
@@ -76,6 +76,5 @@ def spreading_drop(lab: Lab) -> Iterator[Finding]:
     panel.set(xlabel="time, ms", ylabel="base radius, mm")
     yield Finding("growth of the radius", radii[1][-1] / radii[1][0])
     yield at_most("largest difference of the radii", abs(radii[0] / radii[1] - 1).max(), 0.02)
-    yield at_most(
-        "imbalance over the dissipation", abs(run.imbalance).max() / run["dissipated"][-1], 0.02
-    )
+    imbalance = abs(run.imbalance).max() / run["dissipated"][-1]
+    yield run.of_energy(at_most("imbalance over the dissipation", imbalance, 0.02))

@@ -10,7 +10,7 @@ import numpy as np
 from .lab import WATER, Finding, Lab, at_most, box, near
 
 _CELL, _RADIUS = 50e-6, 600e-6
-_GAPS = 10, 8, 7, 6, 5, 4, 3
+_GAPS = 10, 8, 7, 6, 5, 4, 3, 2
 
 
 def viscous_film(lab: Lab) -> Iterator[Finding]:
@@ -80,4 +80,4 @@ def reach(lab: Lab) -> Iterator[Finding]:
     ]
     for name, stays, bound in trials:
         least = min(itertools.takewhile(stays, _GAPS), default=np.inf)
-        yield at_most(name, least, bound, "0; the target is 4")
+        yield at_most(name, least, *lab.by_scheme((bound, "0; the target is 4"), (2, "0")))

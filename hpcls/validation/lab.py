@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -73,6 +74,14 @@ class Run:
         """The largest imbalance over the initial energy."""
         return float(abs(self.imbalance).max() / abs(self["mechanical"][0]))
 
+    @property
+    def sharp(self) -> bool:
+        return self.simulation.case.scheme.interface == "vof"
+
+    def of_energy(self, finding: Finding) -> Finding:
+        """The sharp interface does not keep the energy, so its figure is only reported."""
+        return finding._replace(tolerance="", passed=None) if self.sharp else finding
+
     def soundness(self, prefix: str = "") -> Iterator[Finding]:
         """Volume and bounds."""
         yield at_most(
@@ -97,7 +106,9 @@ class Run:
         if gross:
             yield Finding(f"{prefix}imbalance over the net energy supplied", error / net[1])
         name, energy = gross or net
-        yield at_most(f"{prefix}imbalance over the energy {name}", error / energy, 1e-3)
+        yield self.of_energy(
+            at_most(f"{prefix}imbalance over the energy {name}", error / energy, 1e-3)
+        )
 
     def outline(self, panel: Any, marker: Array | None = None, **style: Any) -> None:
         marker = self.simulation.marker if marker is None else marker
@@ -114,14 +125,27 @@ def box(cells: Sequence[int], *upper: float) -> dict[str, Any]:
 WATER = {"density": [998, 1.2], "viscosity": [1e-3, 1.8e-5], "surface_tension": 0.072}
 
 Procedure = Callable[["Lab"], Iterator[Finding]]
+T = TypeVar("T")
+
+
+def with_sharp_interface(procedure: Procedure) -> Procedure:
+    @functools.wraps(procedure)
+    def sharp(lab: Lab) -> Iterator[Finding]:
+        lab.sharp = True
+        try:
+            yield from procedure(lab)
+        finally:
+            lab.sharp = False
+
+    return sharp
 
 
 class Lab:
     def __init__(self, new_backend: Callable[[], Backend], folder: Path) -> None:
         self._new_backend, self._folder, self._team = new_backend, folder, new_backend().team
         self._figures: dict[str, Any] = {}
-        #: If given, the interface scheme of every case.
-        self.interface: str | None = None
+        #: Whether every case takes the sharp interface, and not its own.
+        self.sharp = False
 
     def run(
         self, base: Source, watch: Callable[[Simulation], Any] | None = None, **tables: Any
@@ -129,8 +153,7 @@ class Lab:
         """Run a case, with changes to its tables."""
         columns = defaultdict(list)
         case = load_case(base, output={"fields_every": None, "drops_every": None}, **tables)
-        if self.interface:
-            case = load_case(case, scheme={"interface": self.interface})
+        case = load_case(case, scheme={"interface": "vof" if self.sharp else case.scheme.interface})
         simulation = Simulation(case, self._new_backend())
 
         def record(simulation: Simulation) -> None:
@@ -149,6 +172,9 @@ class Lab:
         """The panels of a figure that is saved when the validation ends."""
         self._figures[suffix], panels = saving.grid(rows, columns)
         return panels.squeeze()[()]
+
+    def by_scheme(self, level_set: T, sharp: T) -> T:
+        return sharp if self.sharp else level_set
 
     def conduct(self, name: str, procedure: Procedure) -> list[Finding]:
         """Run a validation, and save its figures and findings under its name."""

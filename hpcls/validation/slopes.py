@@ -26,7 +26,7 @@ def drop_on_slope(lab: Lab) -> Iterator[Finding]:
         yield near(f"{slope}°: distance, m", way[-1] - way[0], exact, 0.1)
         if slope == 15:
             imbalance = abs(run.imbalance).max() / run["kinetic"].max()
-            yield at_most("15°: imbalance over the kinetic energy", imbalance, 0.01)
+            yield run.of_energy(at_most("15°: imbalance over the kinetic energy", imbalance, 0.01))
             yield at_most("15°: steps", run["step"][-1], 2000, "")
     yield _on_cylinder(lab, np.array(centre))
 

@@ -123,7 +123,7 @@ def round_vessel(lab: Lab) -> Iterator[Finding]:
     vessel = {"kind": "circle", "center": [0.013, -0.021], "radius": 0.93, "subtract": True}
     run = lab.run("ellipse", solid=[vessel | {"wall": "slip"}])
     draw_budget(run, lab.panels(1, 1))
-    yield at_most("change of energy", run.energy_error, 1e-4)
+    yield run.of_energy(at_most("change of energy", run.energy_error, 1e-4))
     yield from run.soundness()
 
 

@@ -108,7 +108,7 @@ class LevelSet:
     def areas(self, ops: Discretization, marker: Vector, fields: object) -> Vector:
         return self.from_nodes @ self.surface.areas(ops, marker)
 
-    def film_area(self, ops: Discretization, marker: Vector) -> float:
+    def film_area(self, ops: Discretization, marker: Vector, fields: object) -> float:
         """Of the interfaces within `ATTRACTION` of another one, or of their own image in a wall.
 
         The depth has a ridge between two such. Its slope changes there by 1 for each of them.

@@ -1,4 +1,4 @@
-"""A sharp interface, by the volume of fluid: planes in the mixed cells, and heights for curvature."""
+"""A sharp interface, by the volume of fluid: a plane in each mixed cell, and column heights."""
 
 from .build import terms
 from .initial import marker

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -44,11 +45,12 @@ class Geometry:
 
     def widest(self, like: Vector) -> Vector:
         """Of each cell's widths."""
-        return functools.reduce(maximum, (self.stencils.widths @ ones_like(like)).parts)
+        widths = (self.stencils.widths @ ones_like(like)).parts
+        return functools.reduce(maximum, itertools.compress(widths, self.stencils.resolved))
 
     def relative_area(self, area: Vector, normal: Vector) -> Vector:
-        """Of a facet, over that of a face. Its `area` vector and unit `normal` are given as they are
-        in the unit cell."""
+        """Of a facet, over that of a face. Its `area` vector and unit `normal` are given as they
+        are in the unit cell."""
         widest = self.widest(area.parts[0])
         size = widest * sqrt(add_parts(area * area) / (add_parts(normal * normal) + TINY))
         return size if self.share is None else size * self.share
@@ -66,7 +68,7 @@ class Geometry:
 class _Sums(NamedTuple):
     """Over the walls of each cell."""
 
-    count: Vector
+    walls: Vector
     normal: Vector
     distance: Vector
     cosine: Vector
@@ -98,7 +100,7 @@ def _of_sides(domain: Domain) -> _Sums:
 @fused
 def _with_solids(uncut: Discretization, cut: Cut, sides: _Sums) -> _Sums:
     """A cell beside a cut one counts too, as that may be a sliver."""
-    ones, weights = ones_like(sides.count), cut.weights
+    ones, weights = ones_like(sides.walls), cut.weights
     share, normal, cosine = ones * cut.share, ones * weights.normal, ones * cut.cosine
     count = len(normal.parts)
     near = uncut.largest_around(share * (1 - share)) + weights.wall * uncut.finest
@@ -111,7 +113,7 @@ def _with_solids(uncut: Discretization, cut: Cut, sides: _Sums) -> _Sums:
         uncut.per_volume @ x for x in (2 * (uncut.to_cells @ (uncut.face_area @ closed))).parts
     )
     return _Sums(
-        sides.count + near,
+        sides.walls + near,
         sides.normal + near * normal,
         sides.distance + near * distance,
         sides.cosine + near * cosine,
@@ -123,7 +125,7 @@ def _with_solids(uncut: Discretization, cut: Cut, sides: _Sums) -> _Sums:
 def _mean_plane(sums: _Sums) -> Walls:
     """Where two walls meet, the plane between them."""
     per_length = inverse(sqrt(add_parts(sums.normal * sums.normal)))
-    cosine = sums.cosine * inverse(sums.count)
+    cosine = sums.cosine * inverse(sums.walls)
     return Walls(sums.normal * per_length, sums.distance * per_length, cosine, sums.wetting)
 
 

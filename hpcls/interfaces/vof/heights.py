@@ -44,7 +44,7 @@ def _column(along: Direction, coded: Vector, side: int, inside: bool) -> Vector:
 def _height(
     geometry: Geometry, along: Direction, coded: Vector, side: int
 ) -> tuple[Vector, Vector]:
-    """From the cell's centre towards `side`, where the outside fluid lies; and where there is none."""
+    """From the cell's centre towards the outside fluid, on one `side`; and where there is none."""
     inside, outside = _column(along, coded, side, True), _column(along, coded, -side, False)
     missing = select(inside + outside - 1e-30 * _ENDLESS, 1, 0)
     height = select(missing, 0, inside - outside + along.lengths[0] @ (1.5 - coded))

@@ -43,7 +43,6 @@ class SharpFields(NamedTuple):
     band: NarrowBand
     max_dt: float
     potential: Potential | tuple[()]
-    failed: Vector  # 1 in the cells of the interface whose columns fail
     #: These are restricted to the band: Ψθ; and in each cell the interface's area, one of its
     #: points, and the inside fluid's first moment per volume. Places count from the cell's centre.
     face_value: Vector
@@ -86,7 +85,7 @@ class VolumeOfFluid:
             self, bool(model.sponge), band, marker, planes, shapes, strengths
         )
         potential = _potential(self, model, band, marker, tension, rest[1])
-        return SharpFields(band, max_dt, potential, shapes.failed, planes.face_value, *rest)
+        return SharpFields(band, max_dt, potential, planes.face_value, *rest)
 
     def flow(self, model: Model, state: State, fields: SharpFields, forcing: Forcing) -> Flow:
         ops, band, marker = model.ops, fields.band, state.marker
@@ -118,8 +117,10 @@ class VolumeOfFluid:
     def areas(self, ops: Discretization, marker: Vector, fields: SharpFields) -> Vector:
         return fields.band.cells.fill(fields.area)
 
-    def film_area(self, ops: Discretization, marker: Vector) -> float:
-        return 0.0
+    def film_area(self, ops: Discretization, marker: Vector, fields: SharpFields) -> float:
+        """In the cells around which one of the fluids fills no cell by half."""
+        mostly = ops.profile.smooth @ select(marker - 0.5, 1, 0)
+        return fields.band.cells.total(select(mostly * (1 - mostly) - 1e-9, 0, fields.area))
 
 
 def swept_rate(flow: Flow) -> Vector:

@@ -44,7 +44,7 @@ class SelfForce:
         ]
         size = sum((row[-1] for row in lower[1:]), lower[0][-1]) + 1e-100
         if self.beside_cut_cells:
-            # Less the Laplace pressure on a solid, which dwarfs the rest if the tangent is a bit off.
+            # Less the Laplace pressure on a solid, which dwarfs the rest if the tangent is off.
             opening = summed(area)
             net = net - opening * summed(curvature * add_parts(area * normal)) / size
             # A meniscus that spans a channel opens along it, and that way the walls' pull is real.

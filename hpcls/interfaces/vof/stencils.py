@@ -56,6 +56,7 @@ class Stencils:
     directions: tuple[Direction, ...]
     neighbours: tuple[Neighbour, ...]  # with the cell itself
     widths: BlockOperator  # multiplies by each of a cell's
+    resolved: tuple[bool, ...]  # per axis, whether anything can vary along it
     #: `ops.volume_mean`, on the faces of walls too.
     face_share: Linear
     per_face_volume: Linear
@@ -147,6 +148,7 @@ def build_stencils(domain: Domain) -> Stencils:
         tuple(_direction(domain, a) for a, _ in axes),
         tuple(_neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes))),
         stack(_scale(mesh, a, x.widths) for a, x in axes),
+        tuple(x in mesh.resolved for x in mesh.axes),
         share,
         per_face_volume,
         in_fluid,

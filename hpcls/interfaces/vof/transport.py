@@ -93,7 +93,8 @@ def sweep(geometry: Geometry, model: Model, along: Direction, drift: Drift, now:
 
 
 def _mixing(marker: Vector) -> Vector:
-    return without_traces(marker) * (1 - without_traces(marker))
+    """Traces count: on a mesh line they are all that there is."""
+    return maximum(marker * (1 - marker), 0)
 
 
 def _supplied(energy: float) -> Budget:
