@@ -74,7 +74,7 @@ def _pushed(
     more: Vector | float,
     ahead: float,
 ) -> Pushed:
-    """With the forces at the `middle` velocity and one `more`, and convection for a time `ahead`."""
+    """By the forces at the `middle` velocity and one `more`, and convection for a time `ahead`."""
     marker, start = kick.state.marker, kick.velocity(model)
     flow = model.flow(State(marker, middle), kick.fields, kick.forcing)
     force, powers = flow.action(forces)

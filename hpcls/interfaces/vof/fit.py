@@ -2,10 +2,11 @@
 
 In the frame of the cell's own facet, with z along its normal, it is fitted by least squares:
 
-    z = c + b · t + Σ a_i (t_i² + z² / their count) + a_12 t_1 t_2
+    z = b · t + Σ a_i (t_i² + z² / their count) + a_12 t_1 t_2
 
 That is a paraboloid, but for the term in z², which makes it exact for a circle or a sphere. Near a
-wall it must also meet that at the contact angle.
+wall it must also meet that at the contact angle. It passes through the cell's own facet, so that
+any two facets pull on each other alike. A fit that only came near it would let ripples grow.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ class Facets(NamedTuple):
 
 class _Equation(NamedTuple):
     weight: Vector
-    factors: list[Vector]  # of c, b and a
+    factors: list[Vector]  # of b and a
     value: Vector
 
 
@@ -69,9 +70,10 @@ def _through_facets(
         squares = [x * x for x in t]
         nearness = 1 / sum(squares, 1 + z * z)
         # A facet has the mean height of the surface over it.
-        rest = z * z + size * size / 12 if len(t) == 1 else z * z / 2 + size / 12
+        spread = size * size - facets.size * facets.size if len(t) == 1 else size - facets.size
+        rest = z * z / len(t) + spread / 12
         bends = [x + rest for x in squares] + [t[0] * x for x in t[1:]]
-        yield _Equation(size * nearness * nearness, [ones, *t, *bends], z)
+        yield _Equation(size * nearness * nearness, [*t, *bends], z)
 
 
 def _at_contact_angle(
@@ -88,7 +90,7 @@ def _at_contact_angle(
     wanted = ones * walls.cosine
     slope = cosine * sqrt(maximum(1 - wanted * wanted, 0)) - sine * wanted
     bends = [2 * line * x * x for x in way] + [2 * line * way[0] * x for x in way[1:]]
-    return _Equation(nearness * nearness, [0 * ones, *way, *bends], slope)
+    return _Equation(nearness * nearness, [*way, *bends], slope)
 
 
 def _least_squares(equations: Iterator[_Equation], least: list[float]) -> list[Vector]:
@@ -113,9 +115,9 @@ def shape(geometry: Geometry, known: Vector, facets: Facets) -> Shape:
         ),
         [_at_contact_angle(geometry, facets, tangents, per_cell)],
     )
-    least = [1e-12, *[_LEAST_SLOPE] * count, *[_LEAST_CURVATURE] * count]
+    least = [_LEAST_SLOPE] * count + [_LEAST_CURVATURE] * count
     found = _least_squares(equations, least + [_LEAST_CURVATURE / 2] * (count - 1))
-    slopes, bends = Block(found[1 : count + 1]), Block(found[count + 1 : 2 * count + 1])
+    slopes, bends = Block(found[:count]), Block(found[count : 2 * count])
     normal = facets.normal
     for slope, tangent in zip(slopes.parts, tangents, strict=True):
         normal = normal - slope * tangent

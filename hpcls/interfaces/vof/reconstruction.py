@@ -82,24 +82,36 @@ def from_heights(geometry: Geometry, marker: Vector, found: Planes) -> tuple[Sha
 
 
 @fused
+def from_columns(geometry: Geometry, found: Planes, own: Shape, failed: Vector) -> tuple[Shape, Vector]:
+    """The same for the cells that have `failed`, from the sound columns that they lie in."""
+    sound = found.known - failed
+    shape, fails = heights.shared(geometry, own, sound, found.facets.normal)
+    return Shape(*map(Mask(failed).restrict, shape)), Mask(failed).fill(single(select(fails, 1, 0)))
+
+
+@fused
 def from_facets(geometry: Geometry, found: Planes, failed: Vector) -> Shape:
     return Shape(*map(Mask(failed).restrict, fit.shape(geometry, found.known, found.facets)))
 
 
 class Shapes(NamedTuple):
-    failed: Vector
-    by_heights: Shape
-    by_facets: Shape
+    """Each way to a shape serves the cells in which those before it have failed."""
+
+    found: tuple[Shape, ...]
+    failed: tuple[Vector, ...]
 
     @property
     def best(self) -> Shape:
-        pairs = zip(self.by_facets, self.by_heights, strict=True)
-        return Shape(*(select(self.failed, a, b) for a, b in pairs))
+        best, *others = self.found
+        for shape, failed in zip(others, self.failed, strict=True):
+            best = Shape(*(select(failed, a, b) for a, b in zip(shape, best, strict=True)))
+        return best
 
 
 def shapes(geometry: Geometry, marker: Vector, found: Planes) -> Shapes:
-    by_heights, failed = from_heights(geometry, marker, found)
-    return Shapes(failed, by_heights, from_facets(geometry, found, failed))
+    own, failed = from_heights(geometry, marker, found)
+    shared, left = from_columns(geometry, found, own, failed)
+    return Shapes((own, shared, from_facets(geometry, found, left)), (failed, left))
 
 
 def area_vector(geometry: Geometry, marker: Vector, face_value: Vector) -> Vector:

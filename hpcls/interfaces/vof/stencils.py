@@ -54,7 +54,7 @@ class Neighbour:
 @dataclass(frozen=True, eq=False)
 class Stencils:
     directions: tuple[Direction, ...]
-    neighbours: tuple[Neighbour, ...]  # with the cell itself
+    neighbours: tuple[Neighbour, ...]
     widths: BlockOperator  # multiplies by each of a cell's
     resolved: tuple[bool, ...]  # per axis, whether anything can vary along it
     #: `ops.volume_mean`, on the faces of walls too.
@@ -146,7 +146,7 @@ def build_stencils(domain: Domain) -> Stencils:
     spread = stack(IDENTITY for _ in axes)
     return Stencils(
         tuple(_direction(domain, a) for a, _ in axes),
-        tuple(_neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes))),
+        tuple(_neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes)) if any(x)),
         stack(_scale(mesh, a, x.widths) for a, x in axes),
         tuple(x in mesh.resolved for x in mesh.axes),
         share,

@@ -22,6 +22,9 @@ from .planes import TINY
 from .reconstruction import plane_of
 from .stencils import Direction
 
+#: A cell that has emptied may be this far beyond its bound. Any more is a fault, and must show.
+_ROUND_OFF = 1e-15
+
 
 class Drift(NamedTuple):
     """What all the sweeps of a step share."""
@@ -108,7 +111,8 @@ def finished(geometry: Geometry, model: Model, drift: Drift, swept: Swept) -> tu
     however roughly the pressure was solved for."""
     ops, (start, first), density = model.ops, drift.start, model.fluids.density
     surplus = _mixing(swept.marker) * clip(swept.swelling / maximum(swept.mixing, 1e-300), -1, 1)
-    marker = swept.marker - surplus
+    bounded = clip(marker := swept.marker - surplus, 0, 1)
+    marker = select(abs(marker - bounded) - _ROUND_OFF, marker, bounded)
     if swept.gained is None:
         return State(marker, first), swept.budget
     made = density(drift.inside) * (drift.dt * (ops.div @ drift.carrier))
