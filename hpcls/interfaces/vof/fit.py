@@ -102,7 +102,10 @@ def _least_squares(equations: Iterator[_Equation], least: list[float]) -> list[V
             weighted = weight * factor
             source[i] = source[i] + weighted * value
             lower[i] = [x + weighted * y for x, y in zip(lower[i], factors, strict=False)]
-    return small_systems.solve(lower, source)
+    every = range(len(least))
+    return small_systems.solve(
+        [[lower[max(i, j)][min(i, j)] for j in every] for i in every], source
+    )
 
 
 def shape(geometry: Geometry, known: Vector, facets: Facets) -> Shape:

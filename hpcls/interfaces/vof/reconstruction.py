@@ -82,7 +82,9 @@ def from_heights(geometry: Geometry, marker: Vector, found: Planes) -> tuple[Sha
 
 
 @fused
-def from_columns(geometry: Geometry, found: Planes, own: Shape, failed: Vector) -> tuple[Shape, Vector]:
+def from_columns(
+    geometry: Geometry, found: Planes, own: Shape, failed: Vector
+) -> tuple[Shape, Vector]:
     """The same for the cells that have `failed`, from the sound columns that they lie in."""
     sound = found.known - failed
     shape, fails = heights.shared(geometry, own, sound, found.facets.normal)

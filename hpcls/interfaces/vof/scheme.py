@@ -31,7 +31,7 @@ from . import reconstruction
 from .geometry import Geometry
 from .normals import unit
 from .reconstruction import Planes, Shapes
-from .self_force import SelfForce
+from .self_force import SelfForce, along_normal
 
 #: A cell with less than this of either fluid joins no two interfaces into one.
 _SPECK = 1e-3
@@ -140,9 +140,13 @@ def _strengths(
 ) -> Vector:
     assert own.self_force
     area = reconstruction.area_vector(own.geometry, marker, planes.face_value)
-    return own.self_force.strengths(
-        band, free, select(planes.known, shapes.best.curvature, 0), area
-    )
+    curvature, _, normal = (select(planes.known, x, 0) for x in shapes.best)
+    return own.self_force.strengths(band, free, curvature, area, _inward(shapes, normal, area))
+
+
+def _inward(shapes: Shapes, normal: Vector, area: Vector) -> Vector:
+    """A fitted normal may lean far from the area vector, in a speck."""
+    return select(shapes.failed[-1], unit(area), -normal)
 
 
 @fused
@@ -159,8 +163,8 @@ def _in_cells(
     geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
     curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
     area = reconstruction.area_vector(geometry, marker, planes.face_value)
-    if own.self_force and strengths is not None:
-        curvature = curvature - own.self_force.part(band, strengths, area)
+    if strengths is not None:
+        curvature = curvature - along_normal(band, strengths, _inward(shapes, normal, area))
     moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
     facing = planes.facets.size / geometry.widest(marker) * normal * normal
     found = own.tension * curvature, abs(add_parts(area * normal)), place, moment

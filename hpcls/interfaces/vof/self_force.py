@@ -2,7 +2,8 @@
 
 The tension of a closed surface has no net force. The errors of its curvature leave one, which is
 many times a small drop's weight. So each interface's curvature loses its part along the normal,
-s · n, with the s for which that force vanishes. No smaller change of the curvature does that.
+s · n, with the s for which that force vanishes. The cells of a column have one
+curvature and one normal, so a drop can still come to rest.
 """
 
 from __future__ import annotations
@@ -25,9 +26,14 @@ class SelfForce:
     beside_cut_cells: bool
 
     def strengths(
-        self, band: NarrowBand, free: tuple[Vector, ...], curvature: Vector, area: Vector
+        self,
+        band: NarrowBand,
+        free: tuple[Vector, ...],
+        curvature: Vector,
+        area: Vector,
+        normal: Vector,
     ) -> Vector:
-        """A table of s. `area` is each cell's area vector, and `free` is that of `Interfaces`."""
+        """A table of s. `area` is each cell's area vector, with the `normal` along it."""
 
         def summed(amounts: Vector) -> Vector:
             return band.cells.totals(amounts, free[0].parts[0].space)
@@ -35,14 +41,11 @@ class SelfForce:
         def along(rows: list[Vector], vector: Vector) -> Vector:
             return Block(add_parts(row * vector) for row in rows)
 
-        rows, normal = list(free), unit(area)
+        rows = list(free)
         curvature = curvature if self.wetted is None else curvature + self.wetted
-        net, count = summed(curvature * area), len(rows)
-        lower = [
-            summed(Block(x * y for y in normal.parts[: a + 1])).parts
-            for a, x in enumerate(area.parts)
-        ]
-        size = sum((row[-1] for row in lower[1:]), lower[0][-1]) + 1e-100
+        net = summed(curvature * area)
+        response = [summed(x * normal) for x in area.parts]
+        size = add_parts(Block(x.parts[a] for a, x in enumerate(response))) + 1e-100
         if self.beside_cut_cells:
             # Less the Laplace pressure on a solid, which dwarfs the rest if the tangent is off.
             opening = summed(area)
@@ -52,19 +55,15 @@ class SelfForce:
             spans = add_parts(ahead * ahead - CONSTANTS.flat_solid * opening * opening) - face**2
             ahead = select(spans, unit(ahead), 0)
             rows = [row - x * ahead for row, x in zip(rows, ahead.parts, strict=True)]
-        response = [
-            Block(lower[max(a, b)][min(a, b)] for b in range(count)) / size for a in range(count)
-        ]
         # In the directions that a wall holds the matrix is 1, and the force does not count.
+        images = [along(response, row) / size - row for row in rows]
         matrix = [
-            [
-                add_parts(row * along(response, rows[b])) - row.parts[b] + (a == b) * (1 + 1e-14)
-                for b in range(a + 1)
-            ]
+            [add_parts(row * image) + (a == b) * (1 + 1e-14) for b, image in enumerate(images)]
             for a, row in enumerate(rows)
         ]
         return Block(small_systems.solve(matrix, (along(rows, net) / size).parts))
 
-    def part(self, band: NarrowBand, strengths: Vector, area: Vector) -> Vector:
-        """s · n."""
-        return add_parts(Block(lookup(x, band.labels) for x in strengths.parts) * unit(area))
+
+def along_normal(band: NarrowBand, strengths: Vector, normal: Vector) -> Vector:
+    """s · n."""
+    return add_parts(Block(lookup(x, band.labels) for x in strengths.parts) * normal)

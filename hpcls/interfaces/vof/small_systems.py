@@ -1,4 +1,4 @@
-"""A small symmetric system of equations at each point."""
+"""A small system of equations at each point."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from hpcls_kernels import Vector
 
 
-def solve(lower: Sequence[Sequence[Vector]], source: Sequence[Vector]) -> list[Vector]:
-    """By Gauss's elimination. `lower` is the lower triangle of a positive definite matrix."""
-    rows, found, pivots = [list(row) for row in lower], list(source), []
-    for k in range(len(rows)):
-        pivots.append(1 / rows[k][k])
-        for i in range(k + 1, len(rows)):
-            factor = rows[i][k] * pivots[k]
-            found[i] = found[i] - factor * found[k]
-            for j in range(k + 1, i + 1):
-                rows[i][j] = rows[i][j] - factor * rows[j][k]
-    for k in reversed(range(len(rows))):
-        for i in range(k + 1, len(rows)):
-            found[k] = found[k] - rows[i][k] * found[i]
-        found[k] = found[k] * pivots[k]
+def solve(matrix: Sequence[Sequence[Vector]], source: Sequence[Vector]) -> list[Vector]:
+    """By Gauss's elimination. The matrix must be positive definite, as nothing pivots."""
+    rows, pivots = [[*row, value] for row, value in zip(matrix, source, strict=True)], []
+    for k, row in enumerate(rows):
+        pivots.append(1 / row[k])
+        for other in rows[k + 1 :]:
+            factor = other[k] * pivots[k]
+            other[k + 1 :] = [
+                x - factor * y for x, y in zip(other[k + 1 :], row[k + 1 :], strict=True)
+            ]
+    found: list[Vector] = []
+    for k, row in reversed(list(enumerate(rows))):
+        known = (-x * y for x, y in zip(row[k + 1 : -1], found, strict=True))
+        found.insert(0, sum(known, row[-1]) * pivots[k])
     return found

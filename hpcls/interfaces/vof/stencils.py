@@ -146,7 +146,9 @@ def build_stencils(domain: Domain) -> Stencils:
     spread = stack(IDENTITY for _ in axes)
     return Stencils(
         tuple(_direction(domain, a) for a, _ in axes),
-        tuple(_neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes)) if any(x)),
+        tuple(
+            _neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes)) if any(x)
+        ),
         stack(_scale(mesh, a, x.widths) for a, x in axes),
         tuple(x in mesh.resolved for x in mesh.axes),
         share,
