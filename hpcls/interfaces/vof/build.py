@@ -17,7 +17,7 @@ from ..scheme import Given, Terms
 from ..walls import side_density, wall_cosine, wall_density
 from .geometry import build_geometry
 from .momentum import convection_estimate
-from .scheme import VolumeOfFluid
+from .scheme import VolumeOfFluid, traction_force
 from .self_force import SelfForce
 from .supplies import leaving_surface, shaken_interface
 from .viscosity import SharpMixture
@@ -38,7 +38,7 @@ def terms(domain: Domain, given: Given) -> Terms:
     if fluids.tension and not case.velocity.prescribed:
         cut = bool(domain.cut and domain.cut.splits_cells)
         self_force = SelfForce(fixed(side_density, domain, wall_cosine) if cut else wetted, cut)
-    further: list[Force] = []
+    further: list[Force] = [partial(traction_force, geometry)] if any(domain.ops.periodic) else []
     if fluids.tension and (outlets := [x for x in domain.outlets if passed(case, x)]):
         further.append(partial(leaving_surface, fixed(_outward, domain, outlets)))
     if case.forcing.shake and any(excess):

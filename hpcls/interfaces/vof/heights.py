@@ -111,16 +111,20 @@ def shape(geometry: Geometry, marker: Vector, normal: Vector) -> tuple[Shape, Ve
     return best, -score if geometry.whole is None else select(geometry.whole, -score, 1)
 
 
-def shared(geometry: Geometry, own: Shape, sound: Vector, normal: Vector) -> tuple[Shape, Vector]:
+def shared(
+    geometry: Geometry, own: Shape, sound: Vector, normal: Vector, corner: Vector
+) -> tuple[Shape, Vector]:
     """A cell at the end of a column may not reach the ends of the columns beside it, where the next
-    cell does. It has the same heights, so it takes that one's shape. Also returns a test that is
-    positive where there is no such cell."""
+    cell does. It has the same heights, so it takes that one's shape. A `corner` takes that of any
+    cell beside it. Also returns a test that is positive where there is no such cell."""
     ones, masked = ones_like(sound), Shape(*(select(sound, x, 0) for x in own))
     sums, count = Shape(0 * ones, 0 * normal, 0 * normal), 0 * ones
     for cell in (x for x in geometry.stencils.neighbours if len(x.gaps) == 1):
         ((axis, gap),) = cell.gaps.items()
         curvature, place, facing = (Block(cell.shift @ x for x in y.parts) for y in masked)
-        in_line = select(minimum(abs(place.parts[axis]), add_parts(facing * normal)), 1, 0)
+        in_line = select(
+            minimum(maximum(abs(place.parts[axis]), corner), add_parts(facing * normal)), 1, 0
+        )
         place = Block(x + gap @ ones if a == axis else x for a, x in enumerate(place.parts))
         found = zip(sums, (add_parts(curvature), place, facing), strict=True)
         sums, count = Shape(*(total + in_line * x for total, x in found)), count + in_line

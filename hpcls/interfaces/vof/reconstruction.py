@@ -14,6 +14,7 @@ from hpcls_kernels import (
     maximum,
     select,
     single,
+    sqrt,
 )
 
 from ...physics.band import Mask, NarrowBand
@@ -21,7 +22,10 @@ from ...physics.fluids import PURE, mixed, mixed_faces, without_traces
 from . import fit, heights, normals
 from .geometry import Geometry
 from .heights import Shape
-from .planes import Plane
+from .planes import TINY, Plane
+
+#: A facet with less than this share of a face's area only cuts off a corner.
+_CORNER = 0.05
 
 
 class Planes(NamedTuple):
@@ -44,17 +48,15 @@ def _largest_jump(geometry: Geometry, marker: Vector) -> Vector:
     return functools.reduce(maximum, maximum(ops.low_face @ jumps, ops.high_face @ jumps).parts)
 
 
-def _face_value(geometry: Geometry, marker: Vector, known: Vector, plane: Plane) -> Vector:
-    """The mean of what the two planes wet. Beside a cell that the interface does not reach, the
-    face is as pure as that cell, whose potential then does not matter."""
-    ops = geometry.ops
+def _face_value(geometry: Geometry, marker: Vector, plane: Plane) -> Vector:
+    """A mean of what the two planes wet, in which the purer cell counts for more. So the potential
+    of a cell ceases to matter as the interface leaves it."""
+    ops, mixing = geometry.ops, sqrt(marker * (1 - marker)) + TINY
     low, high = (select(mixed(marker), plane.wetted(side), marker) for side in (-1, 1))
-    wetted = Block(
-        (x.below @ a + x.above @ b) / 2
-        for x, a, b in zip(geometry.stencils.directions, high.parts, low.parts, strict=True)
-    )
-    beside = select(ops.above @ known, wetted, ops.above @ marker)
-    return select(ops.below @ known, beside, ops.below @ marker)
+    lower, upper = ops.below @ mixing, ops.above @ mixing
+    faces = zip(geometry.stencils.directions, high.parts, low.parts, strict=True)
+    below, above = map(Block, zip(*((x.below @ a, x.above @ b) for x, a, b in faces), strict=True))
+    return (below * upper + above * lower) / (lower + upper)
 
 
 @fused
@@ -69,8 +71,14 @@ def planes(geometry: Geometry, band: NarrowBand, marker: Vector) -> Planes:
     return Planes(
         band.cells.fill(single(known)),
         fit.Facets(*map(band.cells.restrict, facets)),
-        band.faces.restrict(_face_value(geometry, marker, known, plane)),
+        band.faces.restrict(_face_value(geometry, marker, plane)),
     )
+
+
+def _is_corner(found: Planes) -> Vector:
+    """Such a cell has no curvature of its own. If that differed from its neighbours', a drop could
+    rest only once the cell had emptied, which takes for ever."""
+    return _CORNER - found.facets.size
 
 
 @fused
@@ -78,6 +86,7 @@ def from_heights(geometry: Geometry, marker: Vector, found: Planes) -> tuple[Sha
     """Restricted to the `known` cells; and 1 in those of them whose columns fail."""
     known = Mask(found.known)
     shape, fails = heights.shape(geometry, without_traces(marker), found.facets.normal)
+    fails = maximum(fails, _is_corner(found))
     return Shape(*map(known.restrict, shape)), known.fill(single(select(fails, 1, 0)))
 
 
@@ -87,7 +96,7 @@ def from_columns(
 ) -> tuple[Shape, Vector]:
     """The same for the cells that have `failed`, from the sound columns that they lie in."""
     sound = found.known - failed
-    shape, fails = heights.shared(geometry, own, sound, found.facets.normal)
+    shape, fails = heights.shared(geometry, own, sound, found.facets.normal, _is_corner(found))
     return Shape(*map(Mask(failed).restrict, shape)), Mask(failed).fill(single(select(fails, 1, 0)))
 
 

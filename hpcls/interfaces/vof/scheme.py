@@ -26,12 +26,12 @@ from ...physics.band import NarrowBand, beside_half
 from ...physics.fluids import without_traces
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
-from ...physics.terms import Flow, Forcing, Potential, State
+from ...physics.terms import Action, Flow, Forcing, Potential, State
 from . import reconstruction
 from .geometry import Geometry
 from .normals import unit
 from .reconstruction import Planes, Shapes
-from .self_force import SelfForce, along_normal
+from .self_force import Cancelling, SelfForce, in_cells
 
 #: A cell with less than this of either fluid joins no two interfaces into one.
 _SPECK = 1e-3
@@ -52,6 +52,7 @@ class SharpFields(NamedTuple):
     facing: (
         Vector | None
     )  # with a sponge: the area per volume, times each part of the normal squared
+    traction: Vector | None  # with a periodic axis: the force that `SelfForce` puts on each cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +79,11 @@ class VolumeOfFluid:
         marker, band = state.marker, model.band(state.marker, where.labels if where else 1)
         planes = reconstruction.planes(self.geometry, band, marker)
         shapes = reconstruction.shapes(self.geometry, marker, planes)
-        strengths = None
+        cancelling = None
         if self.self_force and where:
-            strengths = _strengths(self, band, marker, planes, shapes, where.free)
+            cancelling = _cancelling(self, band, marker, planes, shapes, where.free)
         tension, *rest = _in_cells(
-            self, bool(model.sponge), band, marker, planes, shapes, strengths
+            self, bool(model.sponge), band, marker, planes, shapes, cancelling
         )
         potential = _potential(self, model, band, marker, tension, rest[1])
         return SharpFields(band, max_dt, potential, planes.face_value, *rest)
@@ -130,18 +131,18 @@ def swept_rate(flow: Flow) -> Vector:
 
 
 @fused
-def _strengths(
+def _cancelling(
     own: VolumeOfFluid,
     band: NarrowBand,
     marker: Vector,
     planes: Planes,
     shapes: Shapes,
     free: tuple[Vector, ...],
-) -> Vector:
+) -> Cancelling:
     assert own.self_force
     area = reconstruction.area_vector(own.geometry, marker, planes.face_value)
     curvature, _, normal = (select(planes.known, x, 0) for x in shapes.best)
-    return own.self_force.strengths(band, free, curvature, area, _inward(shapes, normal, area))
+    return own.self_force.cancelling(band, free, curvature, area, _inward(shapes, normal, area))
 
 
 def _inward(shapes: Shapes, normal: Vector, area: Vector) -> Vector:
@@ -157,18 +158,23 @@ def _in_cells(
     marker: Vector,
     planes: Planes,
     shapes: Shapes,
-    strengths: Vector | None,
+    cancelling: Cancelling | None,
 ) -> tuple[Any, ...]:
-    """σ κ, and the last four of `SharpFields`."""
+    """σ κ, and the last five of `SharpFields`."""
     geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
     curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
     area = reconstruction.area_vector(geometry, marker, planes.face_value)
-    if strengths is not None:
-        curvature = curvature - along_normal(band, strengths, _inward(shapes, normal, area))
+    inward, traction = _inward(shapes, normal, area), None
+    if cancelling:
+        curvature = curvature - add_parts(in_cells(band, cancelling.slope) * inward)
+        if any(geometry.ops.periodic):  # between walls the momentum is not kept anyway
+            traction = restrict(
+                -own.tension * in_cells(band, cancelling.traction) * add_parts(area * inward)
+            )
     moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
     facing = planes.facets.size / geometry.widest(marker) * normal * normal
     found = own.tension * curvature, abs(add_parts(area * normal)), place, moment
-    return *map(restrict, found), restrict(facing) if with_facing else None
+    return *map(restrict, found), restrict(facing) if with_facing else None, traction
 
 
 @fused
@@ -186,3 +192,12 @@ def _potential(
     found = model.sponge(band, marker, tension) if model.sponge else Potential(tension)
     phi = found.value - add_parts(place * Block(own.weight))
     return found._replace(value=band.cells.restrict(phi))
+
+
+def traction_force(geometry: Geometry, flow: Flow) -> Action:
+    fields = flow.auxiliary
+    assert isinstance(fields, SharpFields)
+    if fields.traction is None:
+        return Action(0 * flow.velocity)
+    force = geometry.stencils.to_faces @ select(flow.band.labels, fields.traction, 0)
+    return Action(flow.band.all_faces.fill(flow.ops.open @ force))

@@ -4,19 +4,34 @@ The tension of a closed surface has no net force. The errors of its curvature le
 many times a small drop's weight. So each interface's curvature loses its part along the normal,
 s · n, with the s for which that force vanishes. The cells of a column have one
 curvature and one normal, so a drop can still come to rest.
+
+Along a flat interface that would change the curvature as much as its ripples do, and they would
+grow. There a uniform traction t takes over.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from hpcls_kernels import Block, Vector, add_parts, select
+from hpcls_kernels import Block, Vector, add_parts, maximum, select
 from hpcls_kernels.labels import lookup
+from hpcls_kernels.vectors import Operand
 
 from ...constants import CONSTANTS
 from ...physics.band import NarrowBand
 from . import small_systems
 from .normals import unit
+
+#: An interface is flat along a direction if its normal's mean square along that is below this.
+_FLAT = 0.02
+
+
+class Cancelling(NamedTuple):
+    """Tables with an entry for each interface."""
+
+    slope: Vector  # s
+    traction: Vector  # t, over σ
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +40,15 @@ class SelfForce:
     wetted: Vector | None
     beside_cut_cells: bool
 
-    def strengths(
+    def cancelling(
         self,
         band: NarrowBand,
         free: tuple[Vector, ...],
         curvature: Vector,
         area: Vector,
         normal: Vector,
-    ) -> Vector:
-        """A table of s. `area` is each cell's area vector, with the `normal` along it."""
+    ) -> Cancelling:
+        """`area` is each cell's area vector, with the `normal` along it."""
 
         def summed(amounts: Vector) -> Vector:
             return band.cells.totals(amounts, free[0].parts[0].space)
@@ -57,13 +72,20 @@ class SelfForce:
             rows = [row - x * ahead for row, x in zip(rows, ahead.parts, strict=True)]
         # In the directions that a wall holds the matrix is 1, and the force does not count.
         images = [along(response, row) / size - row for row in rows]
-        matrix = [
-            [add_parts(row * image) + (a == b) * (1 + 1e-14) for b, image in enumerate(images)]
-            for a, row in enumerate(rows)
-        ]
-        return Block(small_systems.solve(matrix, (along(rows, net) / size).parts))
+
+        def solved(added: Operand, source: list[Any]) -> list[Vector]:
+            matrix = [
+                [add_parts(row * image) + (1 + added) * (a == b) for b, image in enumerate(images)]
+                for a, row in enumerate(rows)
+            ]
+            return small_systems.solve(matrix, source)
+
+        every = range(len(rows))
+        inverse = Block(abs(solved(1e-14, [float(a == b) for b in every])[a]) for a in every)
+        lacking = maximum(_FLAT - 1 / add_parts(inverse), 0)
+        slope = Block(solved(lacking, list((along(rows, net) / size).parts)))
+        return Cancelling(slope, lacking * slope)
 
 
-def along_normal(band: NarrowBand, strengths: Vector, normal: Vector) -> Vector:
-    """s · n."""
-    return add_parts(Block(lookup(x, band.labels) for x in strengths.parts) * normal)
+def in_cells(band: NarrowBand, table: Vector) -> Vector:
+    return Block(lookup(x, band.labels) for x in table.parts)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, fused, select, stack
+from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, diagonal, fused, select, stack
 
 from ...geometry import stencils
 from ...geometry.cartesian import to_faces
@@ -61,7 +61,7 @@ class Stencils:
     face_share: Linear
     per_face_volume: Linear
     in_fluid: Linear  # zeroes the faces that have no fluid on either side
-    #: From amounts in cells, to what the faces' control volumes hold of them per volume.
+    #: From amounts in cells, one for each axis, to the faces' share of them per volume.
     to_faces: Linear
 
 
@@ -143,7 +143,6 @@ def build_stencils(domain: Domain) -> Stencils:
         in_fluid = Product(wet)
         share = Product(per_fluid, share, cut.weights.volume)
         per_face_volume = Product(per_fluid, per_face_volume)
-    spread = stack(IDENTITY for _ in axes)
     return Stencils(
         tuple(_direction(domain, a) for a, _ in axes),
         tuple(
@@ -155,6 +154,8 @@ def build_stencils(domain: Domain) -> Stencils:
         per_face_volume,
         in_fluid,
         Product(
-            domain.ops.fractions.per_volume, domain.uncut.to_faces, spread, domain.uncut.per_volume
+            domain.ops.fractions.per_volume,
+            domain.uncut.to_faces,
+            diagonal(domain.uncut.per_volume for _ in axes),
         ),
     )

@@ -117,7 +117,9 @@ def finished(geometry: Geometry, model: Model, drift: Drift, swept: Swept) -> tu
         return State(marker, first), swept.budget
     made = density(drift.inside) * (drift.dt * (ops.div @ drift.carrier))
     made = made - (density.inside - density.outside) * surplus
-    gained = swept.gained - first * (geometry.stencils.to_faces @ (ops.volume @ made))
+    gained = swept.gained - first * (
+        geometry.stencils.to_faces @ Block(ops.volume @ made for _ in first.parts)
+    )
     velocity = first + ops.free @ gained / model.face_density(marker)
 
     before, after = (model.face_density(x) * u * u for x, u in ((start, first), (marker, velocity)))
