@@ -20,8 +20,9 @@ from .transport import Drift, transport
 
 limits = LeapfrogLimits
 
-#: By the dimensions. A ripple along both axes of a surface is stiffer than one along a line.
-_CAPILLARY = {2: 2.0, 3: 1.4}
+#: By the dimensions, a tenth below where an inviscid surface on a mesh line is unstable. A ripple
+#: along both axes of a surface is stiffer than one along a line.
+_CAPILLARY = {2: 2.0, 3: 1.25}
 
 
 def margins(case: Case) -> Margins:
