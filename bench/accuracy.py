@@ -1,6 +1,6 @@
 """Error against time on one core, beside Basilisk's figures for the same cases.
 
-    python bench/accuracy.py [wave] [drop] [bubble] [axisymmetric]
+    python bench/accuracy.py [wave] [drop] [bubble] [axisymmetric] [vof] [level-set]
 
 Times are those of the time loop, in yardsticks. Basilisk's come from an earlier run on another
 machine, with the yardstick of that run.
@@ -8,6 +8,7 @@ machine, with the yardstick of that run.
 
 from __future__ import annotations
 
+import itertools
 import statistics
 import sys
 import warnings
@@ -20,7 +21,8 @@ import hpcls
 from hpcls.benchmark import machine
 from hpcls.cli.options import print_table
 from hpcls.validation import theory
-from hpcls.validation.capillarity import mode_amplitude
+from hpcls.validation.capillarity import DROP_FREQUENCY, mode_amplitude
+from hpcls.validation.gas_and_liquid import flat_bubble_case
 from hpcls_kernels import get_backend
 
 History = dict[str, np.ndarray]
@@ -34,8 +36,9 @@ class Point(NamedTuple):
 
 #: On meshes that double.
 _BASILISK = {
-    "wave": [(0.022, 167), (0.0066, 736), (0.0023, 6200)],
-    "drop": [(0.0041, 1250), (0.0011, 6170)],
+    "wave": [(0.018, 121), (0.0050, 775), (0.0022, 5300)],
+    "drop": [(0.0040, 4450), (0.0019, 19000)],  # on 13 cells its error passes through zero
+    "axisymmetric": [(0.10, 5600), (0.005, 18000)],
     "bubble": [(0.0042, 364), (0.0023, 2370), (0.0008, 21900)],
 }
 
@@ -59,14 +62,16 @@ def _run(
     return history, statistics.median(times)
 
 
-def _case(name: str, **tables: Any) -> hpcls.Case:
-    return hpcls.load_case(name, output={"fields_every": None}, **tables)
+def _case(base: Any, scheme: str, **tables: Any) -> hpcls.Case:
+    return hpcls.load_case(
+        base, scheme={"interface": scheme}, output={"fields_every": None}, **tables
+    )
 
 
-def wave() -> Iterator[Point]:
+def wave(scheme: str) -> Iterator[Point]:
     """RMS error of Prosperetti's wave"""
     for cells in (16, 32, 64):
-        case = _case("capillary-wave", mesh={"cells": [cells // 2, 2 * cells]})
+        case = _case("capillary-wave", scheme, mesh={"cells": [cells // 2, 2 * cells]})
         run, time = _run(case, lambda x: mode_amplitude(x.marker.mean(1)) * 2 / 0.01)
         times = np.linspace(0, case.time.end, 400)
         exact = theory.wave_amplitude(case.fluids, 2 * np.pi, times)
@@ -74,50 +79,30 @@ def wave() -> Iterator[Point]:
         yield Point(f"{cells} a wavelength", np.sqrt(np.mean(errors**2)), time)
 
 
-def drop() -> Iterator[Point]:
+def drop(scheme: str) -> Iterator[Point]:
     """error of the oscillating drop's frequency"""
     stretched = {"refine": [0, 0.14], "growth": 1.2}
     finer = ({"cells": [n, n], "x": stretched, "y": stretched} for n in (31, 52))
     for mesh in ({"cells": [32, 32]}, *finer):
-        run, time = _run(case := _case("oscillating-drop", mesh=mesh))
-        exact = 2 * np.sqrt(6 / (1.001 * 0.1**3))
-        frequency = theory.fit_oscillation(run["time"], run["kinetic"], exact)[2]
+        run, time = _run(case := _case("oscillating-drop", scheme, mesh=mesh))
+        frequency = theory.fit_oscillation(run["time"], run["kinetic"], DROP_FREQUENCY)[2]
         across = 0.2 / np.diff(hpcls.Simulation(case).centers[0])[0]
-        yield Point(f"{across:.0f} across", frequency / exact - 1, time)
+        yield Point(f"{across:.0f} across", frequency / DROP_FREQUENCY - 1, time)
 
 
-def bubble() -> Iterator[Point]:
+def bubble(scheme: str) -> Iterator[Point]:
     """error of bubble 1's final centroid, in half the box"""
     for cells in (32, 64, 128):
         mesh = {"cells": [cells // 2, 2 * cells], "lower": [0.5, 0]}
-        run, time = _run(_case("bubble-1", mesh=mesh))
+        run, time = _run(_case("bubble-1", scheme, mesh=mesh))
         yield Point(f"{cells // 2} across", run["centroid_y"][-1] / 1.0813 - 1, time)
 
 
-def axisymmetric() -> Iterator[Point]:
-    """speed at t = 10 of a bubble of Ga 100 and Eo 10. Basilisk: 0.90 in 4200 and 0.86 in 16200"""
-    for cells in ([42, 206], [62, 390]):
-        case = hpcls.load_case(
-            mesh={
-                "cells": cells,
-                "lower": [0, 0],
-                "upper": [32, 32],
-                "axisymmetric": True,
-                "x": {"refine": [0, 1], "growth": 1.2},
-                "y": {"refine": [3, 14], "growth": 1.2},
-            },
-            fluids={
-                "density": [1e-3, 1],
-                "viscosity": [1e-4, 1e-2],
-                "surface_tension": 0.1,
-                "gravity": [0, -1],
-            },
-            shape=[{"kind": "sphere", "center": [0, 4], "radius": 0.5}],
-            time={"end": 10},
-        )
-        run, time = _run(case)
-        across = 1 / np.diff(hpcls.Simulation(case).centers[0])[0]
-        yield Point(f"{across:.0f} across", run["mean_velocity_y"][-1], time)
+def axisymmetric(scheme: str) -> Iterator[Point]:
+    """error of the last speed of a bubble of Ga 100 and Eo 10, which should be 0.86"""
+    for across in (16, 32):
+        run, time = _run(_case(flat_bubble_case(across), scheme))
+        yield Point(f"{across + 1} across", run["mean_velocity_y"][-1] / 0.86 - 1, time)
 
 
 def _their_time(points: list[tuple[float, int]], error: float) -> float:
@@ -134,18 +119,24 @@ def _rows(name: str, points: Iterator[Point]) -> Iterator[tuple[str, ...]]:
     for mesh, error, time in points:
         ratio = ""
         if theirs:
-            within = theirs[-1][0] <= abs(error) <= theirs[0][0]
-            ratio = f"{_their_time(theirs, abs(error)) / time:.2g}" + " (extrapolated)" * (
-                not within
+            # They are not asked for less than their own least error.
+            asked = max(abs(error), theirs[-1][0])
+            note = " (extrapolated)" * bool(asked > theirs[0][0]) + " or more" * bool(
+                asked > abs(error)
             )
+            ratio = f"{_their_time(theirs, asked) / time:.2g}{note}"
         yield mesh, f"{error:.3g}", f"{time:.0f}", ratio
 
 
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (wave, drop, bubble, axisymmetric)}
-    if set(sys.argv[1:]) - set(cases):
+    cases, schemes = (
+        {x.__name__: x for x in (wave, drop, bubble, axisymmetric)},
+        ("vof", "level-set"),
+    )
+    if set(sys.argv[1:]) - {*cases, *schemes}:
         sys.exit(__doc__)
     warnings.filterwarnings("ignore", ".*under-resolved")
-    for case_name in sys.argv[1:] or cases:
-        print(f"\n{case_name}: {cases[case_name].__doc__}")
-        print_table(_rows(case_name, cases[case_name]()))
+    chosen = ([x for x in names if x in sys.argv] or list(names) for names in (cases, schemes))
+    for case_name, scheme_name in itertools.product(*chosen):
+        print(f"\n{case_name}, {scheme_name}: {cases[case_name].__doc__}")
+        print_table(_rows(case_name, cases[case_name](scheme_name)))

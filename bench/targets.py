@@ -1,6 +1,6 @@
 """The project's speed and memory targets, each as a ratio within this one run.
 
-    python bench/targets.py [steps] [bubble] [creeping] [threads] [ranks] [kernels] [memory] [start]
+    python bench/targets.py [steps] [sharp] [bubble] [creeping] [threads] [ranks] [kernels] [memory] [start]
                             [clang] [output] [sides] [solids] [traffic]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
@@ -76,6 +76,12 @@ def steps() -> Iterator[Line]:
             cost * 512**2 / math.prod(cells),
             target,
         )
+
+
+def sharp() -> Iterator[Line]:
+    vof = Stepping(scheme={"interface": "vof"}).seconds_per_tau
+    yield "512² at 1000:1 with vof, yardsticks per τ", in_turns(vof, yardstick), "at most 10; aim 6"
+    yield "the level set's time over that", in_turns(Stepping().seconds_per_tau, vof), ""
 
 
 def bubble() -> Iterator[Line]:
@@ -279,7 +285,7 @@ def output() -> Iterator[Line]:
 
 
 if __name__ == "__main__":
-    every = steps, bubble, creeping, threads, ranks, kernels, memory, start, clang, output
+    every = steps, sharp, bubble, creeping, threads, ranks, kernels, memory, start, clang, output
     groups = {group.__name__: group for group in (*every, sides, solids, traffic)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)

@@ -20,6 +20,7 @@ PVPYTHON = os.environ.get("PVPYTHON", "pvpython")
 SMALL = ["ellipse", "--set", "mesh.cells=[32,28]", "--set", "output.figures=false"]
 #: The same with a density jump, which takes the iterative pressure solver.
 HEAVY = [*SMALL, "--set", "fluids.density=[10,1]"]
+SHARP = {"interface": "vof"}
 
 
 def _may_unshare():

@@ -66,7 +66,7 @@ def test_the_reference_has_every_key():
 def test_every_public_name_and_validation_is_described():
     public = {*hpcls.__all__, *hpcls_kernels.__all__} - {"__version__"}
     assert public <= mentions("python", "extending")
-    assert set(VALIDATIONS) <= mentions("validation")
+    assert {name.removesuffix("-vof") for name in VALIDATIONS} <= mentions("validation")
     assert set(builtin_texts()) <= mentions("gallery")
 
 

@@ -1,6 +1,6 @@
 """The whole runs that several ranks repeat."""
 
-from helpers import busy, channel, device, followed, refined, small
+from helpers import SHARP, busy, channel, device, followed, refined, small
 
 #: Tight, so that results do not hang on the solver or on the iteration at which it stops.
 EXACT = {"tolerance": 1e-11}
@@ -20,6 +20,8 @@ CASES = {
     "channel": channel(2, 3, solver=EXACT),
     "followed": followed(2, 5, solver=EXACT),
     "refined": refined(2, 18, solver=EXACT),
+    "vof": device(2, 12, solver=EXACT, scheme=SHARP),
+    "vof-3": busy(3, 2, solver=EXACT, scheme=SHARP),
     "stiff": busy(2, 2, solver=EXACT, fluids={"viscosity": [200, 20]}, time={"dt": 0.005}),
 }
 #: The case, its pressure solver, whether fused, and the rank counts. The plain multigrid makes
@@ -37,6 +39,8 @@ RUNS = (
     ("channel", "auto", False, (2,)),
     ("followed", "auto", False, (2,)),
     ("refined", "auto", True, (2, 3)),
+    ("vof", "auto", True, (3, 4)),
+    ("vof-3", "auto", False, (4,)),
     ("stiff", "auto", True, (2,)),
     ("busy-3", "auto", True, (1, 2, 3, 4)),
     ("short-3", "auto", False, (2, 4)),

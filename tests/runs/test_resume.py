@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import ROOT, assert_same_run, busy, channel, contents, device, finished, small
+from helpers import ROOT, SHARP, assert_same_run, busy, channel, contents, device, finished, small
 from hpcls.storage.checkpoints import VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -39,13 +39,36 @@ def checkpoints(folder="run"):
         (busy, {"shape": TWO_DROPS}),
         (device, {}),
         (channel, {}),
+        pytest.param(channel, {"scheme": SHARP}, marks=pytest.mark.long),
+        pytest.param(
+            busy, {"scheme": SHARP, "fluids": {"viscosity": [20, 2]}}, marks=pytest.mark.long
+        ),
     ],
-    ids=["fft", "rk3", "ab2", "rk3-exact", "implicit", "two-drops", "device", "channel"],
+    ids=[
+        "fft",
+        "rk3",
+        "ab2",
+        "rk3-exact",
+        "implicit",
+        "two-drops",
+        "device",
+        "channel",
+        "vof",
+        "vof-implicit",
+    ],
 )
 def test_stop_and_resume_equals_an_unbroken_run(make, tables):
     hpcls.Simulation(make(steps=20, output=OFTEN, **tables)).run("whole")
     for steps in (1, 7, 20):  # the first finds no checkpoint, and starts from the beginning
         resume(make(steps=steps, output=OFTEN, **tables), threads=1 + steps % 2)
+    assert_same_run("run", "whole")
+
+
+def test_a_sharp_interface_resumes_on_the_plain_backend():
+    hpcls.Simulation(busy(steps=5, scheme=SHARP, output=OFTEN), fuse=False).run("whole")
+    for steps in (3, 5):  # the second takes its scheme from the stored run
+        scheme = SHARP if steps == 3 else {}
+        resume(busy(steps=steps, scheme=scheme, output=OFTEN), fuse=False)
     assert_same_run("run", "whole")
 
 

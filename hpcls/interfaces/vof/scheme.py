@@ -15,14 +15,12 @@ from hpcls_kernels import (
     add_parts,
     dot,
     fused,
-    maximum,
-    minimum,
     ones_like,
     select,
 )
 
 from ...geometry.discretization import Discretization
-from ...physics.band import NarrowBand, beside_half
+from ...physics.band import NarrowBand
 from ...physics.fluids import without_traces
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
@@ -71,7 +69,10 @@ class VolumeOfFluid:
         return self.self_force is not None
 
     def core(self, ops: Discretization, marker: Vector) -> Vector:
-        return maximum(beside_half(ops, marker), minimum(marker, 1 - marker) - _SPECK)
+        """The mixed cells; and where the interface runs along a face or through a corner, the full
+        cell there. So drops that are two cells apart are told apart."""
+        near_empty = ops.profile.smooth @ select(marker - _SPECK, 0, 1)
+        return select(marker - (1 - _SPECK), near_empty - 1e-9, marker - _SPECK)
 
     def auxiliary(
         self, model: Model, state: State, where: Interfaces | None, max_dt: float
