@@ -56,6 +56,7 @@ TRIALS: dict[str, tuple[str, int | None, float]] = {
     "least_cut_volume": ("drop-on-slope", 4, 0),
     "stiffest_drag": ("cylinder-array", None, 1e9),
     "hysteresis_play": ("hysteresis", 2, 1e9),
+    "sharp_hysteresis_play": ("hysteresis-vof", 2, 1e9),
 }
 
 

@@ -1,7 +1,7 @@
 """The project's speed and memory targets, each as a ratio within this one run.
 
-    python bench/targets.py [steps] [sharp] [bubble] [creeping] [threads] [ranks] [kernels] [memory] [start]
-                            [clang] [output] [sides] [solids] [traffic]
+    python bench/targets.py [steps] [sharp] [bubble] [creeping] [threads] [ranks] [kernels] [memory]
+                            [start] [clang] [output] [sides] [solids] [traffic]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
 of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ranks.

@@ -154,7 +154,8 @@ class Velocity(Table):
 
 class Scheme(Table):
     interface: Annotated[Literal["level-set", "vof"], Tidy] = Field(
-        default="level-set", description='or "vof": sharp, and best for a gas and a liquid'
+        default="level-set",
+        description='"level-set" is diffuse; "vof" is sharp, for a gas and a liquid',
     )
     limiter: Annotated[str, Tidy] = Field(
         default="koren", description='or "superbee", "van-leer", "minmod", "upwind"'
