@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,6 +24,7 @@ from .geometry.side_velocities import Inflow
 from .inputs import checks
 from .inputs.loading import Source, load_case
 from .inputs.memory import check_memory
+from .inputs.scheme_checks import scheme_advice
 from .physics.energies import EnergyTerm
 from .physics.model import Model
 from .physics.momentum import ForceTerm
@@ -74,9 +76,10 @@ class Simulation:
         check_device(self.backend)
         added = Additions(distance, velocity, energies, inflow, solids, forces)
         self._computation = Computation(case, self.backend, added)
-        cautions = checks.cautions(case, Mesh(case), case.two_phase or distance is not None)
-        for caution in cautions if self.backend.team.rank == 0 else ():
+        two_phase, leads = case.two_phase or distance is not None, self.backend.team.rank == 0
+        for caution in checks.cautions(case, Mesh(case), two_phase) if leads else ():
             warnings.warn(caution, stacklevel=2)
+        self._advice = scheme_advice(case, two_phase) if leads else None
         if all(os.path.exists(x.file) for *_, x in case.parts):
             _ = self._model  # its errors come now, unless a run folder may yet supply a file
 
@@ -159,6 +162,9 @@ class Simulation:
         end = self.case.time.end if until is None else float(until)
         if resume and out is None:
             raise InputError("resume needs the folder to resume from, as `out`")
+        if self._advice:
+            print(f"hpcls: advice: {self._advice}", file=sys.stderr)
+            self._advice = None
         destination = None if out is None else loop.Destination(Path(out), resume, overwrite)
         observer = partial(callback, self) if callback else None
         summary = loop.run(self._computation, end, destination, observer, max_wall_time, progress)

@@ -15,6 +15,7 @@ from ..geometry.distances import bounds, cells_across
 from ..geometry.mesh import Mesh
 from ..stepping.limits import Limits
 from .checks import cautions, estimated_rates, initial_speed
+from .scheme_checks import scheme_advice
 
 #: The largest speed on any face is about so many times that of the flow as a whole.
 _PEAK = 2
@@ -94,6 +95,8 @@ def outlook(case: Case) -> Iterator[tuple[str, str]]:
     step, stable = limits.choose(rates), limits.stable(rates)
     for caution in cautions(case, mesh, case.two_phase):
         warnings.warn(caution, stacklevel=1)
+    if advice := scheme_advice(case, case.two_phase):
+        yield "advice", advice
     kinds = ", axisymmetric" * mesh.axisymmetric + ", stretched" * (not mesh.uniform)
     kinds += f", on the coarsest of {case.levels} levels" * (case.levels > 1)
     yield (

@@ -37,16 +37,18 @@ def scheme_problems(case: Case) -> Iterator[Problem]:
 
 def scheme_cautions(case: Case) -> Iterator[str]:
     """For a case of two fluids."""
-    scheme, ratio = case.scheme, max(case.fluids.density) / min(case.fluids.density)
-    if scheme.interface == "vof" and (keys := _changed(scheme, _PROFILE)):
+    if case.scheme.interface == "vof" and (keys := _changed(case.scheme, _PROFILE)):
         names = ", ".join(f"scheme.{key}" for key in keys)
         yield f'{names}: only the level set has a use for that, and interface = "vof" ignores it'
-    if (
-        "interface" not in scheme.model_fields_set
-        and ratio > _GAS_AND_LIQUID
-        and not case.velocity.prescribed
-    ):
-        yield (
-            f'the densities differ {ratio:.0f} times: scheme.interface = "vof" suits a gas and a '
-            'liquid better than the default. Set that, or "level-set" to keep the energy exactly'
-        )
+
+
+def scheme_advice(case: Case, two_phase: bool) -> str | None:
+    """It is printed, and no warning: the case is sound, and must run where warnings are errors."""
+    ratio = max(case.fluids.density) / min(case.fluids.density)
+    named = "interface" in case.scheme.model_fields_set
+    if named or not two_phase or case.velocity.prescribed or ratio <= _GAS_AND_LIQUID:
+        return None
+    return (
+        f'the densities differ {ratio:.0f} times: scheme.interface = "vof" suits a gas and a '
+        'liquid better than the default. Set that, or "level-set" to keep the energy exactly'
+    )

@@ -283,17 +283,21 @@ def said(case, **options):
     return " ".join(str(x.message) for x in lines)
 
 
-def test_a_gas_and_a_liquid_get_advice_unless_the_scheme_is_named():
+def test_a_gas_and_a_liquid_get_advice_unless_the_scheme_is_named(capsys):
     def case(ratio, **scheme):
         tables = {"mesh": {"cells": [32, 32]}, "time": {"max_steps": 0}}
         return hpcls.load_case("ellipse", fluids={"density": [1, ratio]}, scheme=scheme, **tables)
 
-    assert said(case(21)).count('scheme.interface = "vof"') == 1
-    assert not any(map(said, (case(20), case(900, interface="level-set"), case(900, **SHARP))))
+    def lines_of_advice(case):
+        assert not said(case)
+        return capsys.readouterr().err.count('scheme.interface = "vof"')
+
+    assert lines_of_advice(case(21)) == 1
+    named = case(900, interface="level-set"), case(900, **SHARP)
+    assert not any(map(lines_of_advice, (case(20), *named)))
     assert "scheme.thickness: only the level set" in said(case(900, thickness=0.5, **SHARP))
-    assert (
-        'scheme.interface = "vof"' in cli("check", "splash", "--set", "output.figures=false").stderr
-    )
+    report = cli("check", "splash", "--set", "output.figures=false").stdout
+    assert 'scheme.interface = "vof"' in report
 
 
 @pytest.mark.parametrize(
