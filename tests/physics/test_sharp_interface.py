@@ -259,6 +259,18 @@ def test_fused_equals_plain(make, count, tables):
 
 @needs("cc")
 @pytest.mark.long
+@pytest.mark.parametrize("radius", [13, 13.24])
+def test_an_inviscid_drop_does_not_flutter_on_the_diagonal(radius):
+    """At these radii, in cells, its diagonal cuts a small corner off a cell. Between two swings a
+    standing wave has no kinetic energy."""
+    mesh = {"cells": [21, 21], "upper": [2.1 / radius] * 2}
+    run = history(hpcls.load_case("oscillating-drop", scheme=SHARP, mesh=mesh, time={"end": 0.6}))
+    first, last = run["kinetic"][run["time"] < 0.04], run["kinetic"][run["time"] > 0.52]
+    assert last.max() < 1.05 * first.max() and last.min() < 0.02 * first.max()
+
+
+@needs("cc")
+@pytest.mark.long
 def test_a_drop_off_the_meshs_symmetry_comes_to_rest():
     """Here a corner of one cell is all but empty."""
     drop = {"kind": "circle", "center": [13.8297, 14.2884], "radius": 9.3}

@@ -6,6 +6,7 @@ cosine, so a wall needs no heights beyond it.
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from .stencils import HALF_COLUMN, Direction
 _WISP = 1e-6
 #: The height of a column that does not end. It survives sums, and is never squared twice.
 _ENDLESS = 1e60
+#: A direction counts too if the normal's part along it is this share of the largest: within 2° of
+#: the diagonal. In a wider zone many cells have two directions, and a drop comes to rest slowly.
+_AS_NEAR = 0.93
 
 
 class Shape(NamedTuple):
@@ -85,30 +89,33 @@ def _from_heights(
 
 def shape(geometry: Geometry, marker: Vector, normal: Vector) -> tuple[Shape, Vector]:
     """From the sound columns that are nearest to the `normal`; and a test that is positive where
-    there are none."""
+    there are none. A cell on the diagonal takes the mean of its directions: if it leapt from one to
+    the other, an inviscid interface would flutter there."""
     coded, widths = 1 + marker, geometry.stencils.widths @ ones_like(marker)
     if geometry.whole is not None:
         coded = geometry.ops.fractions.in_fluid @ select(
             geometry.whole, coded, select(mixed(marker), 0, coded)
         )
-    best, score = None, -ones_like(marker)
+    shapes, scores = [], []
     for along, part, width in zip(
         geometry.stencils.directions, normal.parts, widths.parts, strict=True
     ):
         (up, up_fails), (down, down_fails) = (
             _from_heights(geometry, along, coded, x) for x in (1, -1)
         )
-        own = Shape(*(select(part, a, b) for a, b in zip(up, down, strict=True)))
+        shapes.append(own := Shape(*(select(part, a, b) for a, b in zip(up, down, strict=True))))
         far = abs(own.place.parts[along.axis]) - 1.5 * width
-        fit = select(maximum(select(part, up_fails, down_fails), far), -1, abs(part) * width)
-        best = (
-            Shape(*(select(fit - score, a, b) for a, b in zip(own, best, strict=True)))
-            if best
-            else own
-        )
-        score = maximum(score, fit)
-    assert best
-    return best, -score if geometry.whole is None else select(geometry.whole, -score, 1)
+        fails = maximum(select(part, up_fails, down_fails), far)
+        scores.append(select(fails, -1, abs(part) * width))
+    best = functools.reduce(maximum, scores)
+    taken = [select(x - _AS_NEAR * best, 1, 0) for x in scores]
+    count = maximum(add_parts(Block(taken)), 1)
+    sums = Shape(0 * marker, 0 * normal, 0 * normal)
+    for weight, own in zip(taken, shapes, strict=True):
+        sums = Shape(*(total + weight * x for total, x in zip(sums, own, strict=True)))
+    curvature, place, facing = (x / count for x in sums)
+    fails = -best if geometry.whole is None else select(geometry.whole, -best, 1)
+    return Shape(curvature, place, unit(facing)), fails
 
 
 def shared(

@@ -25,10 +25,13 @@ def _carried(links: Links, flux: Vector, density: Vector, per_mass: Vector, u: V
     the densities differ, so a liquid never takes its velocity from a gas.
     """
     lower, upper = links.low @ density, links.high @ density
-    alike = 2 * minimum(lower, upper) / (lower + upper + TINY)
+    atwood = (upper - lower) / (upper + lower + TINY)
+    alike = select(minimum(lower, upper), 1 - atwood * atwood, 0)
     low, high = links.low @ u, links.high @ u
     jump = alike * (high - low)
-    slope = (2 * jump + (3 - 2 * alike) * select(flux, links.before @ jump, links.after @ jump)) / 6
+    slope = (2 * jump + (3 - 2 * alike) * select(flux, links.before @ jump, links.after @ jump)) * (
+        1 / 6
+    )
     stays = maximum(1 - abs(flux) * select(flux, links.low @ per_mass, links.high @ per_mass), 0)
     return select(flux, low + stays * slope, high - stays * slope)
 
