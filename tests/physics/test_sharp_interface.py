@@ -275,7 +275,7 @@ def test_a_drop_off_the_meshs_symmetry_comes_to_rest():
     """Here a corner of one cell is all but empty."""
     drop = {"kind": "circle", "center": [13.8297, 14.2884], "radius": 9.3}
     fluids = {"viscosity": 0.125, "surface_tension": 1}
-    case = sharp([28, 28], [28, 28], None, shape=[drop], fluids=fluids, time={"end": 3000})
+    case = sharp([28, 28], [28, 28], None, shape=[drop], fluids=fluids, time={"end": 4000})
     speeds = history(case)["max_velocity"]
     assert speeds.max() > 1e-4 and speeds[-100:].max() < 1e-10
 

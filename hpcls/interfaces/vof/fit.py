@@ -15,7 +15,7 @@ import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from hpcls_kernels import Block, Vector, add_parts, clip, maximum, ones_like, select, sqrt
+from hpcls_kernels import Block, Vector, add_parts, clip, double, maximum, ones_like, select, sqrt
 
 from . import small_systems
 from .geometry import Geometry
@@ -110,6 +110,7 @@ def _least_squares(equations: Iterator[_Equation], least: list[float]) -> list[V
 
 def shape(geometry: Geometry, known: Vector, facets: Facets) -> Shape:
     """`known` is positive in the cells that have facets."""
+    known = double(known)
     per_cell = 1 / geometry.widest(known)
     count = len(tangents := _tangents(facets.normal))
     equations = itertools.chain(

@@ -113,9 +113,8 @@ def shape(geometry: Geometry, marker: Vector, normal: Vector) -> tuple[Shape, Ve
     sums = Shape(0 * marker, 0 * normal, 0 * normal)
     for weight, own in zip(taken, shapes, strict=True):
         sums = Shape(*(total + weight * x for total, x in zip(sums, own, strict=True)))
-    curvature, place, facing = (x / count for x in sums)
     fails = -best if geometry.whole is None else select(geometry.whole, -best, 1)
-    return Shape(curvature, place, unit(facing)), fails
+    return Shape(*(x / count for x in sums)), fails
 
 
 def shared(

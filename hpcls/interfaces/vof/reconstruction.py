@@ -10,6 +10,7 @@ from hpcls_kernels import (
     Block,
     Vector,
     clip,
+    double,
     fused,
     maximum,
     select,
@@ -95,7 +96,7 @@ def from_columns(
     geometry: Geometry, found: Planes, own: Shape, failed: Vector
 ) -> tuple[Shape, Vector]:
     """The same for the cells that have `failed`, from the sound columns that they lie in."""
-    sound = found.known - failed
+    sound = double(found.known - failed)
     shape, fails = heights.shared(geometry, own, sound, found.facets.normal, _is_corner(found))
     return Shape(*map(Mask(failed).restrict, shape)), Mask(failed).fill(single(select(fails, 1, 0)))
 
