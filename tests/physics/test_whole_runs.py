@@ -20,7 +20,10 @@ def imbalance(columns):
     [
         small((64, 64)),
         small((64, 64), scheme=PAPER_SCHEME | {"recompression_steps": 1}),
-        hpcls.load_case("ellipsoid", mesh={"cells": [24, 25, 26]}, time={"max_steps": 50}),
+        pytest.param(
+            hpcls.load_case("ellipsoid", mesh={"cells": [24, 25, 26]}, time={"max_steps": 50}),
+            marks=pytest.mark.long,
+        ),
         busy(solver={"tolerance": 1e-7}),  # only the fused preconditioner has single precision
     ],
     ids=["default", "paper", "3d", "busy"],

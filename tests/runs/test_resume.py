@@ -37,8 +37,8 @@ def checkpoints(folder="run"):
         (busy, {"scheme": {"integrator": "rk3-exact"}}),
         (busy, {"fluids": {"viscosity": [20, 2]}}),
         (busy, {"shape": TWO_DROPS}),
-        (device, {}),
-        (channel, {}),
+        pytest.param(device, {}, marks=pytest.mark.long),
+        pytest.param(channel, {}, marks=pytest.mark.long),
         pytest.param(channel, {"scheme": SHARP}, marks=pytest.mark.long),
         pytest.param(
             busy, {"scheme": SHARP, "fluids": {"viscosity": [20, 2]}}, marks=pytest.mark.long
