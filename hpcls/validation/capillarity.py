@@ -68,7 +68,7 @@ def oscillating_drop(lab: Lab) -> Iterator[Finding]:
     panel.plot(run["time"], fitted, "k:", label="fit")
     panel.set(xlabel="time", ylabel="kinetic energy")
     name = "frequency c" + " (the target is 0.4%)" * (not lab.sharp)
-    yield near(name, frequency, exact, lab.by_scheme(0.012, 0.004))
+    yield near(name, frequency, exact, lab.by_scheme(0.009, 0.004))
     yield at_most("damping |b|", abs(damping), lab.by_scheme(0.3, 0.8), "0; Basilisk: 0.23")
     change = abs(run.imbalance).max() / run["kinetic"].max()
     yield run.of_energy(at_most("change of energy over peak kinetic", change, 1e-3))
