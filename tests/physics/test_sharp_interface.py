@@ -271,6 +271,18 @@ def test_an_inviscid_drop_does_not_flutter_on_the_diagonal(radius):
 
 @needs("cc")
 @pytest.mark.long
+def test_a_film_on_a_mesh_line_breeds_no_specks():
+    mesh = {"cells": [4, 48], "lower": [0, 0], "upper": [3.125e-5, 3.75e-4]}
+    level = {"kind": "half-space", "point": [0, 2.5e-4], "normal": [0, 1]}
+    tables = {"mesh": mesh, "shape": [level], "gauge": None, "time": {"end": 0.01}}
+    film = finished(hpcls.load_case("falling-film", scheme=SHARP, **tables))
+    assert film.marker[:, :30].min() > 1 - 1e-12
+    found = film.diagnostics
+    assert found["kinetic"] + found["dissipated"] == pytest.approx(found["supplied"], 1e-3)
+
+
+@needs("cc")
+@pytest.mark.long
 def test_a_drop_off_the_meshs_symmetry_comes_to_rest():
     """Here a corner of one cell is all but empty."""
     drop = {"kind": "circle", "center": [13.8297, 14.2884], "radius": 9.3}

@@ -96,8 +96,9 @@ def sweep(geometry: Geometry, model: Model, along: Direction, drift: Drift, now:
 
 
 def _mixing(marker: Vector) -> Vector:
-    """Traces count: on a mesh line they are all that there is."""
-    return maximum(marker * (1 - marker), 0)
+    """Traces count: on a mesh line they are all that there is. But the round-off in the bulk does
+    not, or its share of the swelling would breed specks there."""
+    return maximum(marker * (1 - marker) - 100 * _ROUND_OFF, 0)
 
 
 def _supplied(energy: float) -> Budget:
