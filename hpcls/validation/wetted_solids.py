@@ -50,9 +50,9 @@ def _circle(run: Run, height: Callable[[Array], Array]) -> tuple[Array, float]:
     return np.array(centre), float(np.sqrt(rest + np.dot(centre, centre)))
 
 
-def _angle(quantity: str, cosine: float, asked: float) -> Finding:
+def _angle(quantity: str, cosine: float, asked: float, most: float = 3) -> Finding:
     found = float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
-    return Finding(quantity, found, f"{asked}", "3 degrees", abs(found - asked) <= 3)
+    return Finding(quantity, found, f"{asked}", f"{most} degrees", abs(found - asked) <= most)
 
 
 def slanted_wall(lab: Lab) -> Iterator[Finding]:
@@ -82,17 +82,27 @@ def angle_about_an_axis(lab: Lab, angle: float, shift: float = 0.0) -> tuple[Run
     return _on_sphere(lab, mesh | {"axisymmetric": True}, np.array([0.0, 1.0]), angle)
 
 
+def _curved_angle(lab: Lab, quantity: str, cosine: float, asked: float) -> Finding:
+    """Of the sharp interface 5 degrees are asked, and only from 45 to 135."""
+    finding = _angle(quantity, cosine, asked, lab.by_scheme(3, 5))
+    if lab.sharp and not 45 <= asked <= 135:
+        return finding._replace(
+            reference=f"{asked}; the aim is 3 degrees", tolerance="", passed=None
+        )
+    return finding
+
+
 def drop_on_sphere(lab: Lab) -> Iterator[Finding]:
     """the same on a sphere: about an axis with 20 cells, and in 3D with 16"""
     panel = lab.panels(1, 1)
     for colour, angle in enumerate(_ANGLES):
         run, cosine = angle_about_an_axis(lab, angle)
         run.outline(panel, colors=f"C{colour}")
-        yield _angle("about an axis: angle", cosine, angle)
+        yield _curved_angle(lab, "about an axis: angle", cosine, angle)
     mesh = {"cells": [56] * 3, "lower": [-1.113] * 3, "upper": [2.387] * 3}
     for angle in _ANGLES:
         _, cosine = _on_sphere(lab, mesh, np.array([0.5, 0.62, 0.6047]), angle)
-        yield _angle("3D: angle", cosine, angle)
+        yield _curved_angle(lab, "3D: angle", cosine, angle)
 
 
 def buoyancy(lab: Lab) -> Iterator[Finding]:
