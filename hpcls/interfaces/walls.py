@@ -6,10 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from hpcls_kernels import Vector, fused, select
+from hpcls_kernels.spaces import Array
 
 from ..case.sides import cosine
 from ..geometry.cut import inverse
 from ..geometry.domain import Domain
+from ..geometry.sides import Plane
 
 #: Of a side's condition or of a solid.
 Property = Callable[[Any], float]
@@ -19,13 +21,15 @@ def wall_cosine(wall: Any) -> float:
     return cosine(wall.contact_angle)
 
 
+def plane_density(plane: Plane, value: Property) -> Array:
+    """In the cells beside one side, its property times its area, over their volume."""
+    axis = plane.mesh.axes[plane.axis]
+    return plane.mean(value) * axis.areas[-plane.end] / axis.volumes[-plane.end]
+
+
 def side_density(domain: Domain, value: Property) -> Vector | None:
     """`wall_density` of the sides alone."""
-    layers = [
-        (x, x.mean(value) * (axis := domain.mesh.axes[x.axis]).areas[-x.end] / axis.volumes[-x.end])
-        for x in domain.planes
-        if any(map(value, x.conditions))
-    ]
+    layers = [(x, plane_density(x, value)) for x in domain.planes if any(map(value, x.conditions))]
     return domain.fields.on_sides(domain.mesh.cells, layers) if layers else None
 
 

@@ -92,7 +92,7 @@ class OpenBoundary:
         supplied = faces.integral(flow.velocity, held * change)
         if (potential := flow.auxiliary.potential) and potential.removed is not None:
             supplied += flow.band.integral(potential.removed * marker_rate)
-        outflow = faces.cell_integral(faces.outflow @ (flow.velocity * flow.face_value))
+        outflow = self.leaving(flow.velocity * flow.face_value)
         return Budget(supplied=supplied, volume_in=flow.expansion - outflow)
 
     def reaction(self, velocity: Vector, force: Vector) -> Budget:

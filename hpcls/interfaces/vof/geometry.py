@@ -11,13 +11,12 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from hpcls_kernels import Block, Vector, add_parts, fused, maximum, ones_like, select, single, sqrt
-from hpcls_kernels.spaces import Array
 
 from ...geometry.cut import Cut, inverse
 from ...geometry.discretization import Discretization
 from ...geometry.domain import Domain
 from ...geometry.sides import Plane
-from ..walls import wall_cosine
+from ..walls import plane_density, wall_cosine
 from .cells import Cells, build_cells
 from .planes import TINY
 from .stencils import Stencils, build_stencils
@@ -84,16 +83,12 @@ def _of_sides(domain: Domain) -> _Sums:
         )
         return domain.fields.on_sides(mesh.cells, [(x, value(x)) for x in planes])
 
-    def density(plane: Plane) -> Array:
-        axis = mesh.axes[plane.axis]
-        return plane.mean(wall_cosine) * axis.areas[-plane.end] / axis.volumes[-plane.end]
-
     return _Sums(
         field(lambda x: 1.0),
         Block(field(lambda x: -x.outward, a) for a in axes),
         field(lambda x: x.width / 2),
         field(lambda x: x.mean(wall_cosine)),
-        Block(field(density, a) for a in axes),
+        Block(field(lambda x: plane_density(x, wall_cosine), a) for a in axes),
     )
 
 
