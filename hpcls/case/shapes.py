@@ -89,11 +89,19 @@ class Rotation(Table):
     angle: Number
 
 
+_Names = Annotated[
+    tuple[str, ...],
+    Field(min_length=1),
+    BeforeValidator(lambda value: (value,) if isinstance(value, str) else value),
+]
+
+
 class Stl(_Shape):
     """A triangulated surface, from an STL or OBJ file."""
 
     kind: Literal["stl"]
     file: str
+    parts: _Names | None = Field(default=None, description="its named solids or groups to take")
     scale: Positive = Field(default=1.0, description="multiplies the file's coordinates")
     rotate: Rotation | None = Field(default=None, description="and then turns them")
     offset: Point | None = Field(default=None, description="and then moves them")

@@ -39,7 +39,7 @@ class Part:
     def __init__(self, table: Stl, mesh: Mesh) -> None:
         self._mesh, self._solid, count = mesh, isinstance(table, Wall), len(mesh.axes)
         self._sides = np.array([axis.nodes[[0, -1]] for axis in mesh.axes])
-        closed, loose = surfaces.read(Path(table.file))
+        closed, loose = surfaces.read(Path(table.file), table.parts)
         corners = self._placed(table, np.concatenate([closed.corners, loose]))
         self.lower, self.upper = corners.min((0, 1))[:count], corners.max((0, 1))[:count]
         self._check(corners)

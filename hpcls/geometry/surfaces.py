@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +21,11 @@ _SKEW = np.linalg.qr(np.array([[0.9, 0.5, -0.3], [0.4, -0.8, 0.7], [0.6, 0.2, 1.
 _RAYS = 150  # along each side of a part, to find its holes
 
 
-def read(path: Path) -> tuple[Surface, Array]:
+def read(path: Path, names: Sequence[str] | None) -> tuple[Surface, Array]:
     """The closed parts, and the triangles of the open ones. The direction of normals matters only
     in telling a cavity from a part that overlaps."""
-    corners, numbers = _welded(triangles(path))
+    contents = triangles(path, names)
+    corners, numbers = _welded(contents.corners)
     if not len(corners):
         raise InputError(f"{path} has no triangle with any area")
     _, first, copies = np.unique(_numbered(np.sort(numbers)), return_index=True, return_counts=True)
@@ -34,6 +37,11 @@ def read(path: Path) -> tuple[Surface, Array]:
     corners, numbers = corners[kept], numbers[kept]
     parts = _parts(numbers)
     closed = ~np.isin(parts, parts[_loose_edges(numbers).any(1)])
+    if contents.ends_midline and not closed.all():
+        warnings.warn(
+            f"{path} may have been cut short: its last line is not ended, and its surface is open",
+            stacklevel=1,
+        )
     parts = np.unique(parts[closed], return_inverse=True)[1]
     signs = _signs(corners[closed], parts) if len(parts) else parts
     return Surface(corners[closed], parts, signs), corners[~closed]

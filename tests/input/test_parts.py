@@ -11,6 +11,8 @@ import trimesh
 
 import hpcls
 from helpers import assert_same_run, busy, device, finished, small
+from hpcls.geometry import surfaces
+from hpcls.geometry.surface_files import triangles
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 
@@ -122,8 +124,12 @@ def test_stl_variants_give_the_parts_volume(content, keys):
         (b"v 0 0\n", "needs three numbers"),
         (b"\0" * 80 + b"\xff" * 4, "cut short"),
         (binary(trimesh.Trimesh(RANDOM, np.arange(30000).reshape(-1, 3))), "crowd the box"),
+        (binary(block())[:80] + b"\x0a" + binary(block())[81:], "counts 10 .* but holds 12"),
+        (text(block()).replace(b"vertex", b"vertex 0", 1), "does not have three vertices"),
+        (text(block()).replace(b"0.", b"0,"), "could not convert .*0,"),
+        (b"v 0 0 0\nv 1 1 0\nv 1 0 0\nv 0 1 0\nf 1 2 3 4", "face 1 crosses itself"),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_a_bad_part_gets_its_cause(content, expected):
     with pytest.raises(hpcls.InputError, match=rf"solid\[0\].file: .*{expected}"):
@@ -132,7 +138,7 @@ def test_a_bad_part_gets_its_cause(content, expected):
 
 def test_too_many_triangles_are_refused_unread(monkeypatch):
     monkeypatch.setattr("hpcls.geometry.surface_files.MOST_TRIANGLES", 11)
-    monkeypatch.setattr("trimesh.exchange.stl.load_stl_binary", None)
+    monkeypatch.setattr("numpy.frombuffer", None)
     with pytest.raises(hpcls.InputError, match="too many triangles, 12 or more: the limit is 11"):
         with_part(binary(block()))
 
@@ -224,3 +230,71 @@ def test_a_resumed_run_needs_no_surface_file():
     hpcls.Simulation(cases[1], fuse=False).run("moved", resume=True)
     assert_same_run("moved", "whole")
     assert np.ptp(hpcls.load("moved").snapshots[0].solid) == 1
+
+
+def read(content, parts=None):
+    Path("part").write_bytes(content)
+    return triangles(Path("part"), parts).corners
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_concave_face_is_its_convex_pieces(seed):
+    """A comb of random teeth, from any corner, either way round, and turned in space."""
+    rng = np.random.default_rng(seed)
+    edges, heights = np.cumsum(rng.random(7) + 0.1), rng.choice([0.2, 0.5, 1.0], 6)
+    tops = [(edges[n + k], heights[n], 0) for n in range(6) for k in (0, 1)]
+    outline = np.roll([(edges[0], 0, 0), *tops, (edges[-1], 0, 0)], seed, 0)[:: rng.choice([-1, 1])]
+    turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    lines = [f"v {x} {y} {z}" for x, y, z in outline @ turn]
+    corners = read("\n".join([*lines, "f " + " ".join(map(str, range(1, 15)))]).encode())
+    assert surfaces.areas(corners).sum() == pytest.approx(np.diff(edges) @ heights, rel=1e-9)
+    x, y, _ = (corners[surfaces.areas(corners) > 1e-9].mean(1) @ turn.T).T
+    assert (y < heights[edges.searchsorted(x) - 1] + 1e-9).all()
+
+
+def named_text(part, name):
+    return text(part).replace(b"solid", b"solid " + name, 1) + b"\n"
+
+
+PIERS = named_text(HALVES[0], b"left pier") + named_text(HALVES[1], b"pi\xe8ce")
+GROUPS = (
+    "".join(f"v {x} {y} {z}\n" for part in HALVES for x, y, z in part.vertices)
+    + "".join(
+        head + "".join(f"f {a} {b} {c}\n" for a, b, c in part.faces + first)
+        for head, part, first in zip(
+            ("o left pier\n", "o\ng all pièce\n"), HALVES, (1, 9), strict=True
+        )
+    )
+).encode()
+
+
+@pytest.mark.parametrize(
+    "content", [PIERS, GROUPS, binary(HALVES[0] + HALVES[1]), gzip.compress(PIERS)], ids=range(4)
+)
+def test_a_file_that_is_cut_anywhere_is_not_taken_in_silence(content):
+    """But between two solids of a text STL, or at the end of a line of an OBJ's last part, where
+    what is left is a sound file."""
+    for end in np.random.default_rng(0).integers(1, len(content), 150):
+        Path("part").write_bytes(kept := content[:end])
+        if b"endsolid" in kept.rstrip().rpartition(b"\n")[2]:
+            continue
+        if content is GROUPS and kept.endswith(b"\n") and b"g all" in kept:
+            continue
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            try:
+                closed, _ = surfaces.read(Path("part"), None)
+            except (hpcls.InputError, UserWarning):
+                continue
+        assert len(closed.corners) == 24, kept[-80:]
+
+
+@pytest.mark.parametrize("content", [PIERS, GROUPS], ids=["stl", "obj"])
+def test_parts_are_picked_by_name(content):
+    for name, half in zip(("left pier", "pièce"), HALVES, strict=True):
+        np.testing.assert_allclose(read(content, [name]), half.triangles)
+    assert len(read(content, ["pièce", "left pier"])) == 24
+    found = solid_volume(with_part(content, parts=["pièce"]))
+    assert found == pytest.approx(abs(HALVES[1].volume), rel=0.04)
+    with pytest.raises(hpcls.InputError, match="no part called 'floor': its parts are 'left pier'"):
+        with_part(content, parts=["floor"])
