@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hpcls_kernels import Block, Space, Vector
 from hpcls_kernels.spaces import Array, Region
 
+from ..case.formulas import finite_values
 from ..case.schema import Case
 from ..case.shapes import AnyShape
 from ..errors import InputError
@@ -20,7 +21,6 @@ from ..geometry.distances import Surfaces, combined
 from ..geometry.domain import Domain
 from ..geometry.fields import Sampler
 from ..geometry.flush import Flush
-from ..geometry.level_sets import finite_values
 from ..geometry.mesh import Mesh
 from ..interfaces import scheme_of
 from ..physics.model import Model

@@ -11,6 +11,7 @@ from ..case.formulas import evaluate
 from ..case.schema import Case
 from ..geometry.beaches import largest_rate
 from ..geometry.mesh import Mesh
+from ..geometry.signals import Signal
 from ..interfaces import scheme_of
 from ..stepping.limits import Limits
 
@@ -27,9 +28,12 @@ def largest_speed(case: Case, velocity: Sequence[float | str] | None, ever: bool
     """For formulas, about the largest in the box: at the start, or `ever` in the run."""
     if not any(isinstance(x, str) for x in velocity or ()):
         return math.hypot(*velocity or ())  # type: ignore[arg-type]
-    points = np.ix_(*np.linspace(case.mesh.lower, case.mesh.upper, 13).T)
-    times = case.time.end * np.linspace(0, 1, 30) ** 1.5 if ever else [0.0]
-    squares = np.array([sum(evaluate(x, points, t) ** 2 for x in velocity or ()) for t in times])
+    lines = np.linspace(case.mesh.lower, case.mesh.upper, 13).T
+    points, times = [x.ravel() for x in np.meshgrid(*lines)], [np.zeros(1)]
+    for text in (x for x in velocity or () if ever and isinstance(x, str)):
+        times.append(Signal.of(text, points).sampled(0.0, case.time.end)[0])
+    moments = np.concatenate(times)[:, None]
+    squares = np.array(sum(evaluate(x, points, moments) ** 2 for x in velocity or ()))
     return math.sqrt(squares[np.isfinite(squares)].max(initial=0))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 from hpcls_kernels import Vector
 
@@ -15,7 +16,7 @@ from ..physics.terms import Forcing, State
 from ..stepping.limits import RUNGE_KUTTA
 from ..stepping.programs import Diagnostics
 
-_MOST_HALVINGS = 40
+_MOST_HALVINGS = 60
 
 
 class ForcingSchedule:
@@ -27,6 +28,7 @@ class ForcingSchedule:
         self.given = SideVelocities(domain.planes, inflow, frame)
         self.sides = SideConditions(domain, model, self.given) if model.boundaries else None
         self._walls = self._moving_walls(0.0)
+        self._warned = domain.backend.team.rank > 0
         added = any(isinstance(force, AddedForce) for force in model.forces)
         self._steady = not (added or self._case.forcing.shake or self._case.velocity.reversal)
 
@@ -37,16 +39,25 @@ class ForcingSchedule:
         return next((x.strain.walls(lambda x, a: given[x][a]) for x in self._model.viscosity), None)
 
     def walls(self, time: float) -> Vector | None:
-        return self._moving_walls(time) if self.given.unsteady else self._walls
+        return self._moving_walls(time) if self.given.signals else self._walls
 
     def resolved(self, time: float, dt: float, remaining: float) -> float:
-        if self.given.unsteady and self._case.time.dt is None:
-            for _ in range(_MOST_HALVINGS):
-                if self.given.follow(
-                    time, min(dt, remaining), self._model.ops.finest, RUNGE_KUTTA.courant
-                ):
-                    break
-                dt = min(dt, remaining) / 2
+        signals, cell = self.given.signals, self._model.ops.finest
+        if self._case.time.dt is not None:
+            if not self._warned and any(x.skipped(time, dt, cell) for x in signals):
+                self._warned = True
+                warnings.warn(
+                    f"time.dt = {dt:g} steps over what a side's formula does after t = {time:.6g}. "
+                    "Lower it, or remove it to have it chosen",
+                    stacklevel=1,
+                )
+            return dt
+        for _ in range(_MOST_HALVINGS):
+            if all(
+                x.followed(time, min(dt, remaining), cell, RUNGE_KUTTA.courant) for x in signals
+            ):
+                break
+            dt = min(dt, remaining) / 2
         return dt
 
     def at(self, time: float, diagnostics: Diagnostics | None = None) -> Forcing:

@@ -5,67 +5,47 @@ from __future__ import annotations
 import difflib
 import functools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..errors import InputError
+from .intervals import ON_INTERVALS, Interval
+from .operations import ARGUMENTS, COMPARISONS, ON_ARRAYS, Operations
+
 MOST_CHARACTERS, MOST_DEPTH = 1000, 32
 VARIABLES = "x", "y", "z", "t"
 _CONSTANTS = {"pi": np.pi, "e": np.e}
-_OF_ONE = {
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: getattr(np, name) for name in ("exp", "log", "log10", "sqrt", "abs", "sign")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
-    "floor": np.floor,
-    "ceil": np.ceil,
-}
-
-
-def _folded(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: functools.reduce(function, values)
-
-
-#: Each with the least and the most arguments that it takes.
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
-    **{name: (function, 1, 1) for name, function in _OF_ONE.items()},
-    "atan2": (np.arctan2, 2, 2),
-    "pow": (np.power, 2, 2),
-    "mod": (np.mod, 2, 2),
-    "hypot": (_folded(np.hypot), 2, 3),
-    "min": (_folded(np.minimum), 2, 99),
-    "max": (_folded(np.maximum), 2, 99),
-    "where": (np.where, 3, 3),
-}
-_SUMS = {"+": np.add, "-": np.subtract}
-_PRODUCTS = {"*": np.multiply, "/": np.divide, "%": np.mod}
-_COMPARISONS = {
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "==": np.equal,
-    "!=": np.not_equal,
-}
+_START = Interval(np.float64(0), np.float64(0))
+_SUMS, _PRODUCTS = ("+", "-"), ("*", "/", "%")
 _TOKEN = re.compile(
     r"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|([A-Za-z_]\w*)|(\*\*|[<>=!]=|\S))"
 )
 
-#: A function of the variables' values.
-Term = Callable[[Mapping[str, Any]], Any]
+#: A function of the variables' values, and of how to compute with them.
+Term = Callable[[Mapping[str, Any], Operations], Any]
 
 
 class Formula(NamedTuple):
     term: Term
     variables: frozenset[str]
 
-    def __call__(self, points: Sequence[ArrayLike], time: float = 0.0) -> NDArray[np.float64]:
-        """At points that broadcast against each other. The values need not be finite."""
-        values = dict(zip(VARIABLES, points, strict=False)) | {"t": np.float64(time)}
+    def __call__(self, points: Sequence[ArrayLike], time: ArrayLike = 0.0) -> NDArray[np.float64]:
+        """At points and times that broadcast against each other. The values need not be finite."""
+        values = dict(zip(VARIABLES, points, strict=False)) | {"t": np.asarray(time, float)}
         with np.errstate(all="ignore"):
-            found = np.asarray(self.term(values), float)
-        return np.broadcast_to(found, np.broadcast_shapes(*map(np.shape, points)))
+            found = np.asarray(self.term(values, ON_ARRAYS), float)
+        return np.broadcast_to(found, np.broadcast_shapes(*map(np.shape, values.values())))
+
+    def bounds(self, box: Sequence[Interval], times: Interval = _START) -> Interval:
+        """Over boxes in space and spans of time, whose ends broadcast against each other."""
+        ranges = dict(zip(VARIABLES, box, strict=False)) | {"t": times}
+        with np.errstate(all="ignore"):
+            found = self.term(ranges, ON_INTERVALS)
+        shape = np.broadcast_shapes(*(np.shape(x.low) for x in ranges.values()))
+        return Interval(*(np.broadcast_to(end, shape) for end in found))
 
 
 class _Parser:
@@ -111,32 +91,33 @@ class _Parser:
         return term
 
     def _chain(
-        self, operators: Mapping[str, Any], operand: Callable[[], Term]
-    ) -> tuple[Term, list[tuple[Any, Term]]]:
+        self, operators: Container[str], operand: Callable[[], Term]
+    ) -> tuple[Term, list[tuple[str, Term]]]:
         first, rest = operand(), []
         while self._next in operators:
-            rest.append((operators[self._tokens.pop()[0]], operand()))
+            rest.append((self._tokens.pop()[0], operand()))
         return first, rest
 
     def _comparison(self) -> Term:
         """1 where each link of a chain such as 0 < x < 1 holds, and 0 elsewhere."""
-        first, rest = self._chain(_COMPARISONS, self._sum)
+        first, rest = self._chain(COMPARISONS, self._sum)
 
-        def holds(values: Mapping[str, Any]) -> Any:
-            left, truth = first(values), np.float64(1)
-            for compare, term in rest:
-                truth, left = truth * compare(left, right := term(values)), right
+        def holds(values: Mapping[str, Any], do: Operations) -> Any:
+            left, truth = first(values, do), do["number"](1)
+            for sign, term in rest:
+                truth, left = do["*"](truth, do[sign](left, right := term(values, do))), right
             return truth
 
         return holds if rest else first
 
-    def _left_to_right(self, operators: Mapping[str, Any], operand: Callable[[], Term]) -> Term:
+    def _left_to_right(self, operators: Container[str], operand: Callable[[], Term]) -> Term:
         first, rest = self._chain(operators, operand)
 
-        def value(values: Mapping[str, Any]) -> Any:
-            return functools.reduce(
-                lambda a, link: link[0](a, link[1](values)), rest, first(values)
-            )
+        def value(values: Mapping[str, Any], do: Operations) -> Any:
+            found = first(values, do)
+            for sign, term in rest:
+                found = do[sign](found, term(values, do))
+            return found
 
         return value if rest else first
 
@@ -149,13 +130,13 @@ class _Parser:
         if self._depth > MOST_DEPTH:
             self._fail(f"it is nested too deeply: the limit is {MOST_DEPTH}")
         if self._next in _SUMS:
-            sign = np.negative if self._tokens.pop()[0] == "-" else np.positive
-            term = _call(sign, self._signed())
+            sign, term = self._tokens.pop()[0], self._signed()
+            term = _call("negative", term) if sign == "-" else term
         else:
             term = self._atom()
             if self._next in ("^", "**"):
                 self._tokens.pop()
-                term = _call(np.power, term, self._signed())
+                term = _call("pow", term, self._signed())
         self._depth -= 1
         return term
 
@@ -171,33 +152,33 @@ class _Parser:
             return term
         if token in VARIABLES:
             self.variables.add(token)
-            return lambda values: values[token]
+            return lambda values, _: values[token]
         if kind == 1 or token in _CONSTANTS:
             if not np.isfinite(number := np.float64(_CONSTANTS.get(token, token))):
                 self._fail("this number is too large", place)
-            return lambda values: number
+            return lambda _, do: do["number"](number)
         return self._function(token, place)
 
     def _function(self, name: str, place: int) -> Term:
-        if name not in FUNCTIONS:
-            known = [*VARIABLES, *_CONSTANTS, *FUNCTIONS]
+        if name not in ARGUMENTS:
+            known = [*VARIABLES, *_CONSTANTS, *ARGUMENTS]
             nearest = difflib.get_close_matches(name.lower(), known, 1)
             advice = f" (did you mean {nearest[0]!r}?)" if nearest else ""
             self._fail(f"{name[:30]!a} is unknown{advice}", place)
         if self._next != "(":
             self._fail(f"{name} needs its arguments in brackets")
         self._tokens.pop()
-        first, rest = self._chain({",": None}, self._comparison)
+        first, rest = self._chain((",",), self._comparison)
         self._expect(")")
-        function, least, most = FUNCTIONS[name]
+        least, most = ARGUMENTS[name]
         if not least <= 1 + len(rest) <= most:
             wanted = least if least == most else f"{least} to {most}"
             self._fail(f"{name} takes {wanted} argument(s), not {1 + len(rest)}", place)
-        return _call(function, first, *(term for _, term in rest))
+        return _call(name, first, *(term for _, term in rest))
 
 
-def _call(function: Callable[..., Any], *arguments: Term) -> Term:
-    return lambda values: function(*(term(values) for term in arguments))
+def _call(name: str, *arguments: Term) -> Term:
+    return lambda values, do: do[name](*(term(values, do) for term in arguments))
 
 
 @functools.lru_cache(256)
@@ -209,10 +190,21 @@ def parse(text: str) -> Formula:
     return Formula(parser.whole(), frozenset(parser.variables))
 
 
-def evaluate(value: float | str, points: Sequence[ArrayLike], time: float = 0.0) -> Any:
+def evaluate(value: float | str, points: Sequence[ArrayLike], time: ArrayLike = 0.0) -> Any:
     """A number stands for itself."""
     return parse(value)(points, time) if isinstance(value, str) else value
 
 
 def variables(values: Sequence[float | str] | None) -> frozenset[str]:
     return frozenset().union(*(parse(x).variables for x in values or () if isinstance(x, str)))
+
+
+def finite_values(text: str, points: Sequence[ArrayLike], key: str, time: ArrayLike = 0.0) -> Any:
+    """Raises an `InputError` that says where it has none."""
+    values = parse(text)(points, time)
+    if not (finite := np.isfinite(values)).all():
+        *place, moment = (np.broadcast_to(x, values.shape)[~finite][0] for x in (*points, time))
+        parts = [f"({', '.join(f'{x:.4g}' for x in place)})"] * bool(place)
+        parts += [f"t = {moment:g}"] * ("t" in parse(text).variables or not place)
+        raise InputError(f"{key}: the formula {text[:60]!r} is not finite at {' and '.join(parts)}")
+    return values

@@ -7,7 +7,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
 
-from .base import AXES, Components, NonNegative, Number, Point, Positive, Table, Tidy, both
+from .base import (
+    AXES,
+    Components,
+    NonNegative,
+    Number,
+    NumberOrFormula,
+    Point,
+    Positive,
+    Table,
+    Tidy,
+    both,
+)
 
 Angle = Annotated[Number, Field(gt=0, lt=180)]
 _Kind = Annotated[Literal["periodic", "slip", "no-slip", "inflow", "open", "waves"], Tidy]
@@ -60,7 +71,7 @@ class SideKeys(Table):
     profile: Annotated[Literal["uniform", "parabolic"], Tidy] | None = None
     fluid: Annotated[Literal["inside", "outside"], Tidy] | None = None
     pressure: Number | None = None
-    flow_rate: Positive | None = None
+    flow_rate: NumberOrFormula | None = None
     height: NonNegative | None = None
     period: Positive | None = None
     depth: Positive | None = None

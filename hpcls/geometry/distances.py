@@ -222,7 +222,7 @@ def distance(
     """To a shape and its periodic images. Beyond `reach` it may give a bound on the distance."""
     shape = through_walls(shape, mesh)
     if isinstance(shape, Formula):
-        return formula_distance(shape.distance, points, reach, mesh.finest)
+        return formula_distance(shape.distance, points, reach, mesh)
     lower, upper = _extent(shape, mesh)
     images = []
     for a, axis in enumerate(mesh.axes):

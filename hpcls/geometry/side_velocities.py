@@ -11,16 +11,12 @@ from hpcls_kernels.spaces import Array
 
 from ..errors import InputError
 from .sides import Plane
+from .signals import Signal
 
 #: A function of x, y, perhaps z, and t, which returns the velocity's components.
 Inflow = Callable[..., Sequence[ArrayLike]]
 #: Each side's components.
 Velocities = dict[Plane, list[Array]]
-
-#: Over a step a side's velocity changes evenly. It may bend away from that by this share...
-_BEND = 0.02
-#: ...unless the step moves the fluid by under this share of a cell, as it must past a jump.
-_SLIGHT = 0.02
 
 
 class SideVelocities:
@@ -31,7 +27,9 @@ class SideVelocities:
         if inflow and not any(x.kind == "inflow" for plane in planes for x in plane.conditions):
             raise InputError('inflow: the case has no side or patch of kind "inflow" to set')
         self._planes, self._inflow, self._frame = planes, inflow, frame
-        self.unsteady = bool(inflow) or any(plane.unsteady for plane in planes)
+        #: What changes in time.
+        self.signals = [signal for plane in planes for signal in plane.signals()]
+        self.signals += [Signal(self._from_python)] if inflow else []
 
     def at(self, time: float) -> Velocities:
         found = {x: [x.velocity(a, time) for a in range(len(x.shape))] for x in self._planes}
@@ -56,12 +54,6 @@ class SideVelocities:
             raise InputError(f"inflow: has values that are not finite at t = {time:g}")
         return found
 
-    def follow(self, time: float, dt: float, cell: float, courant: float) -> bool:
-        """Whether a step is short enough for what the sides do during it."""
-        moments = np.array([0, 0.31, 0.5, 0.77, 1])  # uneven, so that no period hides between them
-        samples = (self.at(time + moment * dt).values() for moment in moments)
-        values = np.array([np.concatenate([np.ravel(x) for x in sample]) for sample in samples])
-        fastest = abs(values).max()
-        bend = abs(values - values[0] - np.outer(moments, values[-1] - values[0])).max()
-        gained = (fastest - abs(values[0]).max()) * dt / cell
-        return gained <= courant / 4 and (bend <= _BEND * fastest or bend * dt <= _SLIGHT * cell)
+    def _from_python(self, times: Array) -> Array:
+        samples = (self.at(time).values() for time in times)
+        return np.array([np.concatenate([np.ravel(x) for x in sample]) for sample in samples])

@@ -6,7 +6,7 @@ A side has far fewer faces than a rank has cells, so every rank holds every side
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,11 @@ from hpcls_kernels import Space
 from hpcls_kernels.spaces import Array, Region
 
 from ..case.base import AXES
-from ..case.formulas import variables
+from ..case.formulas import finite_values, variables
 from ..case.schema import Case
 from ..case.sides import Patch, Side
-from .level_sets import finite_values
 from .mesh import Mesh
+from .signals import Signal
 
 _SAMPLES = 8  # along each direction of a face, for the share of it that a round patch covers
 
@@ -69,9 +69,15 @@ class Plane:
         """Each condition, with its share of each face."""
         return [(part.condition, part.share) for part in self._parts]
 
-    @property
-    def unsteady(self) -> bool:
-        return any("t" in variables(side.velocity) for side in self.conditions)
+    def signals(self) -> Iterator[Signal]:
+        """Of its formulas that use the time."""
+        for part in (x for x in self._parts if x.share.any()):
+            points = [x[part.share > 0] for x in np.broadcast_arrays(*self.points)]
+            given = [(x, 1.0) for x in part.condition.velocity or ()]
+            given += [(part.condition.flow_rate or 0.0, 1 / (self.areas * part.share).sum())]
+            for value, scale in given:
+                if isinstance(value, str) and "t" in variables([value]):
+                    yield Signal.of(value, points, scale)
 
     def velocity(self, component: int, time: float = 0.0) -> Array:
         """That of its inflows and moving walls."""

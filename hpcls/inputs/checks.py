@@ -11,12 +11,15 @@ import numpy as np
 from ..assembly.limits import largest_speed, limits_of
 from ..case.base import AXES
 from ..case.formulas import parse, variables
+from ..case.intervals import Interval
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, Drop, Formula, HalfSpace, Stl, Wave
 from ..case.sides import Patch
 from ..case.tables import Gauge
+from ..errors import InputError
 from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
+from ..geometry.outlines import defined_values
 from ..open_sides.waves import StokesWave
 from ..physics.diagnostics import StabilityRates
 from ..stepping.limits import Limits
@@ -312,12 +315,17 @@ def _shape(case: Case, mesh: Mesh, shape: AnyShape, key: str) -> Problems:
         )
     elif isinstance(shape, Formula):
         most = round((1 << 18) ** (1 / case.dimensions))
-        values = parse(shape.distance)(
-            np.ix_(*(x.centres[:: 1 + len(x.centres) // most] for x in mesh.axes))
-        )
+        centres = np.ix_(*(x.centres[:: 1 + len(x.centres) // most] for x in mesh.axes))
+        try:
+            values = defined_values(shape.distance, centres, mesh)
+        except InputError as error:
+            yield Problem(f"{key}.distance", str(error))
+            return
         if not np.isfinite(values).any():
             yield Problem(f"{key}.distance", "the formula is nowhere finite in the box")
-        outside = values.size == mesh.cells.size and not (values < 0).any()
+        box = [Interval(*axis.nodes[[0, -1]]) for axis in mesh.axes]
+        sampled = values.size == mesh.cells.size
+        outside = not (values < 0).any() if sampled else parse(shape.distance).bounds(box).low >= 0
     elif isinstance(shape, HalfSpace):
         heights = distance(shape, mesh, np.ix_(*zip(low, high, strict=True)), np.inf)
         outside = heights.min() >= 0 or heights.max() <= 0

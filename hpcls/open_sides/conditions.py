@@ -67,7 +67,7 @@ class SideConditions:
             pressure = self._hydrostatic.pressure(state, fields, middle.shake)
             backflow = tuple(self._backflow(plane, state) for plane in self._domain.outlets)
             values = values._replace(pressure=pressure, backflow=backflow)
-        if not (self._inlets and (self._given.unsteady or self._levels)):
+        if not (self._inlets and (self._given.signals or self._levels)):
             return values
         beside, start = self._beside(state.marker), middle.time - dt / 2
         midway, end = (self._velocities(beside, start, x) for x in (middle.time, start + dt))

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import assert_same_fields, assert_same_run, finished
+from helpers import SHARP, assert_same_run, finished
 from hpcls.case import formulas
+from hpcls.case.intervals import Interval
+from hpcls.case.operations import ARGUMENTS, COMPARISONS
 from hpcls.cli import main
 from hpcls.inputs.loading import load_with_settings
 
@@ -150,10 +152,12 @@ def test_a_pulsed_inflow_equals_one_from_python_and_resumes():
     for steps in (11, 30):
         hpcls.Simulation(pulsed(text, steps), fuse=False).run("run", resume=True)
     assert_same_run("run", "whole")
-    scripted = finished(
-        pulsed(1, 30), fuse=False, inflow=lambda x, y, t: ((1 + y) * np.sin(20 * t), 0)
+    stored = hpcls.load("run")
+    scripted = hpcls.Simulation(
+        pulsed(1, 99), fuse=False, inflow=lambda x, y, t: ((1 + y) * np.sin(20 * t), 0)
     )
-    assert_same_fields(hpcls.load("run"), scripted, 1e-13)
+    scripted.run(until=stored.time)
+    np.testing.assert_allclose(stored.velocity[0], scripted.velocity[0], atol=0.01)
     exact = (1 + scripted.centers[1]) * np.sin(20 * scripted.time)
     np.testing.assert_allclose(scripted.velocity[0][0], exact, atol=1e-13)
     assert scripted.time < 0.7  # from rest, only the pulse itself can limit the step
@@ -170,3 +174,100 @@ def test_text_on_the_command_line_needs_no_quotes(name):
 def test_a_formula_is_submitted_like_any_key(capsys):
     assert main(["submit", "pulsed-jet", "--dry-run"]) == main(["init", "pulsed-jet"]) == 0
     assert "sin(2 * pi * 270 * t)" in Path("pulsed-jet.toml").read_text()
+
+
+def any_formula(rng, depth):
+    if not depth or rng.random() < 0.15:
+        return rng.choice(["x", "y", "t", "2", "3", "0.25", "-1"])
+    name = rng.choice([*ARGUMENTS, *COMPARISONS, *"+-*/%^" * 2])
+    operands = [any_formula(rng, depth - 1) for _ in range(ARGUMENTS.get(name, [2])[0])]
+    if name in ARGUMENTS:
+        return f"{name}({', '.join(operands)})"
+    return f"(({operands[0]}) {name} ({operands[1]}))"
+
+
+def test_bounds_hold_every_value_and_close_in():
+    rng, numbers, tight = random.Random(2), np.random.default_rng(2), []
+    for text in (any_formula(rng, 3) for _ in range(600)):
+        low, width = numbers.uniform(-3, 3, (3, 24)), np.repeat([3, 0.3, 1e-8], 8)
+        *box, times = (Interval(x, x + width) for x in low)
+        *points, time = low[:, None] + width * numbers.random((3, 40, 24))
+        least, most = formulas.parse(text).bounds(box, times)
+        values = formulas.parse(text)(points, time)
+        with np.errstate(all="ignore"):
+            slack = 1e-9 * (1 + abs(values))
+            assert not ((values < least - slack) | (values > most + slack)).any(), text
+            tight += list((most - least < 1e4 * slack[0])[16:][np.isfinite(values[0, 16:])])
+    assert np.mean(tight) > 0.97
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_pulse_is_stepped_over(seed):
+    rng = np.random.default_rng(seed)
+    start, width, base = rng.uniform(0.5, 9), 10 ** rng.uniform(-6, -0.7), 2e-4 * (seed > 3)
+    text, area = [
+        (f"({start} < t < {start + width})", width),
+        (f"exp(-((t - {start}) / {width})^2)", width * math.pi**0.5),
+        (f"max(0, 1 - abs(t - {start}) / {width})", width),
+    ][seed % 3]
+    inflow = {"kind": "inflow", "velocity": [f"{base} + 0.05 * {text}", 0], "fluid": "inside"}
+    case = hpcls.load_case(
+        mesh={"cells": [12, 2], "lower": [0, 0], "upper": [0.03, 0.005]},
+        boundary={"x": [inflow, "open"]},
+        scheme=SHARP if seed % 2 else {},
+        time={"end": 10},
+    )
+    entered = finished(case, fuse=False).diagnostics["volume_in"] / 0.005
+    assert entered - 10 * base == pytest.approx(0.05 * area, rel=0.015)
+
+
+def test_a_fixed_step_that_skips_a_pulse_says_so():
+    case = hpcls.load_case(pulsed("0.25 < t < 0.26", 3), time={"dt": 0.1})
+    with pytest.warns(UserWarning, match="time.dt = 0.1 steps over .* after t = 0.2"):
+        finished(case, fuse=False)
+
+
+@pytest.mark.parametrize("scheme", [{}, SHARP], ids=["level-set", "vof"])
+@pytest.mark.parametrize(
+    "distance",
+    [
+        "(hypot(x - 0.1, y) / 0.43)^40 - 1",
+        "where(hypot(x - 0.1, y) < 0.43, -1, 1)",
+        "tanh(1e4 * (hypot(x - 0.1, y) - 0.43))",
+        "(hypot(x - 0.1, y) - 0.43)^3",
+        "1 - 0.43 / hypot(x - 0.1, y)",
+        "(hypot(x - 0.1, y) - 0.43) * (x - 0.53125)^2 / (x - 0.53125)^2",
+    ],
+)
+def test_only_the_sign_of_a_formula_counts(distance, scheme):
+    circle = {"kind": "circle", "center": [0.1, 0], "radius": 0.43}
+    found, expected = (
+        hpcls.Simulation(BOX | {"shape": [shape], "scheme": scheme}, fuse=False).marker
+        for shape in ({"kind": "formula", "distance": distance}, circle)
+    )
+    np.testing.assert_allclose(found, expected, atol=0.005)
+
+
+@pytest.mark.parametrize("cells, levels", [([16, 16], 4), ([24, 24, 24], 1)])
+def test_a_solid_with_a_discontinuous_formula_has_its_volume(cells, levels):
+    count, radius = len(cells), 0.03 if levels > 1 else 0.2
+    offsets = ", ".join(f"{x} - 0.5" for x in "xyz"[:count])
+    case = hpcls.load_case(
+        mesh={"cells": cells, "lower": [0] * count, "upper": [1] * count, "levels": levels},
+        solid=[{"kind": "formula", "distance": f"where(hypot({offsets}) < {radius}, -1, 1)"}],
+        time={"end": 1},
+    )
+    ball = {"kind": "sphere", "center": [0.5] * count, "radius": radius}
+    found, expected = (
+        1 - hpcls.Simulation(x, fuse=False)._model.ops.fluid_volume
+        for x in (case, hpcls.load_case(case, solid=[ball]))
+    )
+    assert found == pytest.approx(expected, rel=0.003) and expected > 2 * radius**count
+
+
+@pytest.mark.parametrize(
+    "distance", ["(x/0.6)^2.5 + (y/0.6)^2.5 - 1", "where(sqrt(x) + y < 0.3, -1, 1)"]
+)
+def test_a_shape_that_is_undefined_somewhere_says_where(distance):
+    with pytest.raises(hpcls.InputError, match=r"shape\[0\].distance: .*not a number at \(-"):
+        hpcls.load_case(BOX, shape=[{"kind": "formula", "distance": distance}])
