@@ -39,6 +39,9 @@ class Constants:
     #: Of each fluid in a cell, the share that no step's flux may take.
     bounds_reserve: float = 0.2
 
+    #: A vortex sheet's convection is corrected out to where θ (1 - θ) is this: some four cells.
+    sheet_edge: float = 1e-4
+
     #: The largest |r| times the step, for which explicit steps stay accurate.
     balance_damping: float = 0.4
     #: In cells: how far beyond its core an interface's fluid is told from another's.

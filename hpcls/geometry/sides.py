@@ -71,7 +71,7 @@ class Plane:
 
     def signals(self) -> Iterator[Signal]:
         """Of its formulas that use the time."""
-        for part in (x for x in self._parts if x.share.any()):
+        for part in (x for x in self._parts if (self.areas * x.share).any()):
             points = [x[part.share > 0] for x in np.broadcast_arrays(*self.points)]
             given = [(x, 1.0) for x in part.condition.velocity or ()]
             given += [(part.condition.flow_rate or 0.0, 1 / (self.areas * part.share).sum())]

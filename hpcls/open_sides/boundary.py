@@ -39,6 +39,11 @@ class OpenBoundary:
         faces, inner = self.faces, self.faces.beside @ phase
         return faces.cells.fill(faces.around @ abs(inner - self._entering(inner)))
 
+    def arriving(self, state: State) -> Vector:
+        faces, inner = self.faces, self.faces.beside @ without_traces(state.marker)
+        unlike = inner - self.entering(state, inner)
+        return faces.cells.fill(faces.outflow @ (state.velocity * unlike))
+
     def face_value(self, state: State, between_cells: Vector) -> Vector:
         """Upwind."""
         inner = self.faces.beside @ without_traces(state.marker)

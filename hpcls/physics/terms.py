@@ -150,6 +150,9 @@ class Boundary(Protocol):
     def incoming(self, phase: Vector) -> Vector:
         """Positive in the cells into which it could bring another fluid."""
 
+    def arriving(self, state: State) -> Vector:
+        """In the cells beside it: dθ/dt by what comes in."""
+
     def face_value(self, state: State, between_cells: Vector) -> Vector:
         """Ψθ on all faces."""
 

@@ -38,6 +38,8 @@ class InterfaceBalance:
     #: 1 on the faces near cells that a solid splits; and on those near wetted walls too.
     near_cut: Vector | None
     contact_zone: Vector | None
+    #: Whether what it takes or gives is booked. If not, the time scheme makes up for it.
+    books: bool
 
     def downhill(self, flow: DiffuseFlow) -> Vector:
         """The largest flux by which the profile relaxes."""
@@ -72,15 +74,15 @@ class InterfaceBalance:
         most = maximum(-summed(self.downhill(flow) * flow.slope), 1e-300)
         damping, relaxation = paid / motion, clip(debt - paid, 0, most) / most
         acceleration, surplus = damping * mean + push, maximum(paid - debt, 0)
-        return Balance(self, acceleration, push, damping, relaxation, surplus, by_solids, friction)
+        return Balance(self, acceleration, push, damping, relaxation, surplus - by_solids, friction)
 
 
 class Balance(NamedTuple):
     """Tables with an entry for each interface.
 
     An interface near rest has too little motion to pay with, or to take up what it is owed. Its
-    profile then relaxes by the debt, and a surplus is dissipated. One that slides over cut cells
-    loses energy to their bumps: what keeps it going counts as the wall's work.
+    profile then relaxes by the debt, and a surplus is lost. One that slides over cut cells
+    loses energy to their bumps: what keeps it going is given to it.
     """
 
     of: InterfaceBalance
@@ -88,8 +90,7 @@ class Balance(NamedTuple):
     push: Vector  # its part that cancels the net force
     damping: Vector  # r, which is negative where the drift releases energy
     relaxation: Vector  # from 0 to 1
-    surplus: Vector
-    wall_work: Vector
+    numerical: Vector  # the power that is lost, less that which is given
     friction: Vector | None  # no table, but the force of the contact zone, in the band
 
     def flux(self, flow: DiffuseFlow) -> Vector:
@@ -103,10 +104,9 @@ class Balance(NamedTuple):
             force = force + mass * further * self.of.near_cut
         if self.friction is not None:
             force = force + self.friction
-        ranks = total(ones_like(self.surplus)) / self.surplus.space.size  # see `labels`
-        surplus = total(self.surplus) / ranks
-        budget = Budget(surplus, total(self.wall_work) / ranks, numerical=surplus)
-        return Action(flow.on_mixed_faces(force), budget)
+        ranks = total(ones_like(self.numerical)) / self.numerical.space.size  # see `labels`
+        taken = total(self.numerical) / ranks if self.of.books else 0.0
+        return Action(flow.on_mixed_faces(force), Budget(dissipated=taken, numerical=taken))
 
 
 def _on_faces(flow: DiffuseFlow, table: Vector) -> Vector:

@@ -36,7 +36,11 @@ from .surface import Surface
 from .surface_eddies import surface_eddies
 from .velocity_gradient import VelocityGradient
 from .viscosity import LayeredMixture
+from .vortex_sheet import sheet_convection
 from .wall_layer import near, wall_layer
+
+#: Up to this ratio of the densities, both fluids hold a fair part of a vortex sheet's energy.
+_LIKE = 3.0
 
 
 class Contacts(NamedTuple):
@@ -69,16 +73,20 @@ def terms(domain: Domain, given: Given) -> Terms:
             cut = contacts.near_cut
             flush = contacts.wetted if cut is None else contacts.sides
             own = SelfForce(tension, flush, energy.gravitational, cut is not None)
-            balances = (InterfaceBalance(own, given.force_scale, cut, contacts.near_any),)
-    eddies: tuple[Force, ...] = ()
+            books = case.scheme.integrator != "rk3-exact"
+            balances = (InterfaceBalance(own, given.force_scale, cut, contacts.near_any, books),)
+    further: tuple[Force, ...] = ()
     if case.scheme.subgrid == "surface" and energy.intrinsic and not density.uniform:
-        eddies = (partial(surface_eddies, domain.slipping, tension, buoyancy),)
+        further = (partial(surface_eddies, domain.slipping, tension, buoyancy),)
+    light, heavy = sorted((density.inside, density.outside))
+    if tension and drifts and heavy < _LIKE * light:
+        further += (partial(sheet_convection, domain.slipping, light),)
     advection = _advection(domain, given.force_scale) if given.two_phase else None
     return Terms(
         LevelSet(profile, surface, energy, advection, drifts, balances, from_nodes(domain.mesh)),
         (convection,),
         capillary,
-        eddies,
+        further,
         lambda strain: LayeredMixture(domain.ops, strain, viscosity, density, profile.epsilon),
         (partial(logit, least=PURE), CONSTANTS.hysteresis_play),
     )

@@ -58,7 +58,7 @@ class LevelSet:
         if not model.two_phase:
             return DiffuseFields()
         band, given = model.band(state.marker, where.labels if where else 1), (self, model, state)
-        fields = DiffuseFields(band, max_dt, transport.potential(self, model, band, state.marker))
+        fields = DiffuseFields(band, max_dt, transport.potential(self, model, band, state, max_dt))
         face_value, dilatation, prepared = transport.face_values(*given, fields)
         fields = fields._replace(face_value=face_value, dilatation=dilatation)
         fields = fields._replace(drift=transport.drift_flux(*given, fields, prepared))

@@ -34,4 +34,5 @@ def surface_eddies(strain: Strain, tension: float, buoyancy: float, flow: Diffus
     kinematic = band.cells.fill(minimum(lightness * lightness * cell * shear, stable))
     stress = beside.fill(dynamic(strain, density, flow.marker, kinematic) * rate)
     force = band.all_faces.fill(-(ops.passable @ (strain.adjoint @ stress)))
-    return Action(force, Budget(beside.total(strain.volume @ (stress * rate))))
+    taken = beside.total(strain.volume @ (stress * rate))
+    return Action(force, Budget(dissipated=taken, numerical=taken))

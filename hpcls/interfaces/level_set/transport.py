@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from hpcls_kernels import Block, Vector, add_parts, fused, maximum, select
 
 from ...physics.band import NarrowBand
-from ...physics.fluids import without_traces
+from ...physics.fluids import PURE, mixed, without_traces
 from ...physics.interface import Interfaces
 from ...physics.model import Model
 from ...physics.terms import Forcing, State
@@ -21,7 +21,13 @@ _UNFORCED = Forcing()
 
 
 @fused
-def potential(own: LevelSet, model: Model, band: NarrowBand, marker: Vector) -> Any:
+def potential(own: LevelSet, model: Model, band: NarrowBand, state: State, max_dt: float) -> Any:
+    """The area has a kink at a pure fluid. Where a side brings in the other one, the derivative is
+    that of an instant later."""
+    marker = state.marker
+    for boundary in model.boundaries:
+        later = marker + PURE * max_dt * boundary.arriving(state)
+        marker = band.cells.fill(select(mixed(marker), marker, later), marker)
     return own.free_energy.derivative(band, marker, model.sponge)
 
 
