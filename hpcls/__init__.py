@@ -10,8 +10,8 @@ from .case.schema import Case
 from .errors import DivergedError, InputError, StorageError
 from .inputs.loading import load_case
 from .interfaces.level_set.limiters import register_limiter
+from .physics.added_forces import ForceTerm
 from .physics.energies import EnergyTerm
-from .physics.momentum import ForceTerm
 from .simulation import Simulation
 from .storage.results import Result, load
 

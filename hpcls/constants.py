@@ -19,6 +19,8 @@ class Constants:
     checkerboard: float = 6.0
     #: Of the energy of a profile that is too steep, near cut cells.
     steepness: float = 2.0
+    #: κ h. A wall that is more curved is an edge, whose curvature fades out by twice as much.
+    sharpest_wall: float = 0.3
 
     #: The face value's fit to the exact flux of a logistic profile: in its core, and in its tails.
     face_fit_core: float = 0.65

@@ -25,9 +25,9 @@ from .inputs import checks
 from .inputs.loading import Source, load_case
 from .inputs.memory import check_memory
 from .inputs.scheme_checks import scheme_advice
+from .physics.added_forces import ForceTerm
 from .physics.energies import EnergyTerm
 from .physics.model import Model
-from .physics.momentum import ForceTerm
 from .running import loop
 from .running.computation import Computation
 from .running.device_check import check_device

@@ -52,6 +52,11 @@ def _push(case: Case, mesh: Mesh, two_phase: bool) -> float:
     )
 
 
+def _damped(inviscid: float, creeping: float) -> float:
+    """The limit that a wave sets, from those without viscosity and without inertia."""
+    return creeping / 2 + math.hypot(creeping / 2, inviscid)
+
+
 def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
     margins = (scheme := scheme_of(case, two_phase)).margins(case)
     courant = margins.courant if two_phase else margins.courant_single_phase
@@ -61,10 +66,15 @@ def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
     constant, damped = {}, {}
     if free and two_phase and tension:
         constant["capillary"] = inviscid = margins.capillary * capillary_time(case, mesh)
-        creeping = sum(case.fluids.viscosity) / 2 * cell / tension
-        damped["capillary"] = creeping / 2 + math.hypot(creeping / 2, inviscid)
+        damped["capillary"] = _damped(inviscid, sum(case.fluids.viscosity) / 2 * cell / tension)
     if free and two_phase and (buoyancy := gravity * abs(inside - outside) / (inside + outside)):
-        constant["gravity"] = math.sqrt(courant * cell / (2 * buoyancy))
+        constant["gravity"] = inviscid = math.sqrt(courant * cell / (2 * buoyancy))
+        # Viscosity holds a long gravity wave back the least, but its inertia is the greatest.
+        creeping = math.pi * sum(case.fluids.viscosity) / (gravity * abs(inside - outside))
+        damped["gravity"] = min(
+            _damped(inviscid * math.sqrt(length / cell), creeping / length)
+            for length in np.geomspace(cell, mesh.length, 16).tolist()
+        )
     if free and shake:
         constant["shaking"] = 1 / (_STEPS_PER_PERIOD * shake.frequency)
     if free and (push := _push(case, mesh, two_phase)):

@@ -11,10 +11,11 @@ from ..geometry.domain import Domain
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Given, Terms
 from ..open_sides.parts import with_open_sides
+from ..physics.added_forces import AddedForce, ForceTerm, WellBalancedForce
 from ..physics.energies import EnergyTerm
 from ..physics.fluids import Blend, Fluids
 from ..physics.model import Model
-from ..physics.momentum import AddedForce, ForceTerm, Gravity, beach, body_force
+from ..physics.momentum import Gravity, beach, body_force
 from ..physics.subgrid import Smagorinsky
 from ..physics.terms import Force
 from ..physics.viscosity import ViscousStress
@@ -40,7 +41,8 @@ def build_model(
     subgrid = _smagorinsky(domain, density)
     holding, friction = pinning(domain, tension, own), line_friction(domain) if two_phase else ()
     terms: list[Force] = [*own.convection, *own.capillary, *gravity, *body, *subgrid, *own.further]
-    terms += [*holding, *map(AddedForce, forces)]
+    added = WellBalancedForce if domain.fields.refined or domain.cut else AddedForce
+    terms += [*holding, *map(added, forces)]
     if case.beach:
         terms.append(partial(beach, domain.fields.fixed(damping_rate, case, domain.fields)))
     model = Model(
@@ -72,7 +74,8 @@ def _body_forces(domain: Domain, density: Blend) -> tuple[tuple[Gravity, ...], t
         for kind in (True, False)
     )
     forced = any(endless) or case.forcing.shake or case.forcing.pressure_gradient
-    gravity = (Gravity(density, upright),) if any(upright) else ()
+    fall = sum(abs(g) * axis.length for g, axis in zip(upright, domain.mesh.axes, strict=True))
+    gravity = (Gravity(density, upright, fall),) if any(upright) else ()
     return gravity, (partial(body_force, endless),) if forced else ()
 
 

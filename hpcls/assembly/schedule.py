@@ -10,8 +10,8 @@ from hpcls_kernels import Vector
 from ..geometry.domain import Domain
 from ..geometry.side_velocities import Inflow, SideVelocities
 from ..open_sides.conditions import SideConditions
+from ..physics.added_forces import AddedForce
 from ..physics.model import Model
-from ..physics.momentum import AddedForce
 from ..physics.terms import Forcing, State
 from ..stepping.limits import RUNGE_KUTTA
 from ..stepping.programs import Diagnostics

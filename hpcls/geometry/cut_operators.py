@@ -32,7 +32,7 @@ from .cut_spline import CutSpline, second_difference
 from .discretization import Discretization, Fractions, MomentumStencils, ProfileStencils, Stencils
 from .measures import with_adjoint
 from .mesh import Axis, Mesh
-from .weighted import IDENTITY, Linear, Product, Sum
+from .weighted import IDENTITY, Linear, Product, Sum, in_any_order
 
 
 class _Derived(NamedTuple):
@@ -117,9 +117,11 @@ def _profile(plain: Discretization, cut: Cut, w: _Derived, cubic_area: bool) -> 
         second_difference(mesh, mesh.cells, a, seen, 1 / 4)
         for a, seen in enumerate(cut.weights.seen.parts)
     ]
-    pairs = stack(Product(*pair) for pair in itertools.combinations(seconds, 2))
+    pairs = stack(
+        in_any_order(x, lambda _, a: seconds[a]) for x in itertools.combinations(range(count), 2)
+    )
     checkerboard = Product(cut.fields.fixed(_regular, plain, pairs, volume, mesh.finest), pairs)
-    smooth = Product(*(Sum(IDENTITY, second) for second in seconds))
+    smooth = in_any_order(tuple(range(count)), lambda _, a: Sum(IDENTITY, seconds[a]))
     return ProfileStencils(
         cell_grad,
         CutSpline(plain, cut, cubic_area),

@@ -7,7 +7,7 @@ film on any wall has at least that wall's area, and does not spread of its own a
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from .cut import Cut, Weights, inverse
 from .discretization import Discretization
 from .measures import adjoint
 from .mesh import Axis, Mesh
-from .weighted import IDENTITY, Linear, Product, Sum
+from .weighted import IDENTITY, Linear, Product, Sum, in_any_order
 
 
 def _staggered(space: Space, a: int) -> Space:
@@ -83,9 +83,11 @@ class CutSpline:
         unclosed, kept = self._fixed(_kept, plain, cut.weights, cut.cosine)
 
         def to_nodes(space: Space, start: Linear) -> Linear:
-            for a in (a for a in every if not space.staggered[a]):
-                space, start = _staggered(space, a), Product(self._step(space, a), start)
-            return Product(per_mean, start)
+            def step(before: tuple[int, ...], a: int) -> Linear:
+                return self._step(reduce(_staggered, before, space), a)
+
+            axes = tuple(a for a in every if not space.staggered[a])
+            return Product(per_mean, in_any_order(axes, step), start)
 
         from_faces = [
             to_nodes(

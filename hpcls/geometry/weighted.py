@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from hpcls_kernels import Vector
 from hpcls_kernels.operators import Linear
 
-__all__ = ["IDENTITY", "Linear", "Product", "Scale", "Sum", "WithAdjoint"]
+__all__ = ["IDENTITY", "Linear", "Product", "Scale", "Sum", "WithAdjoint", "in_any_order"]
 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
     """A diagonal operator."""
 
-    weights: Vector
+    weights: Vector | float
 
     def __matmul__(self, x: Vector) -> Vector:
         return x * self.weights
@@ -63,3 +64,13 @@ class WithAdjoint(Product):
 
 
 IDENTITY = Product()
+
+
+def in_any_order(axes: tuple[int, ...], step: Callable[[tuple[int, ...], int], Linear]) -> Linear:
+    """A `step` along each axis, after those along some others. Beside a solid they do not commute,
+    so this is the mean over their orders, which prefers no axis."""
+    orders = []
+    for last in axes:
+        before = tuple(a for a in axes if a != last)
+        orders.append(Product(step(before, last), in_any_order(before, step)))
+    return Product(Scale(1 / len(axes)), Sum(*orders)) if axes[1:] else Product(*orders)

@@ -10,48 +10,19 @@ import numpy as np
 
 from ..assembly.limits import largest_speed, limits_of
 from ..case.schema import Case
-from ..case.shapes import Wave
-from ..geometry.distances import bounds, cells_across
+from ..geometry.distances import cells_across
 from ..geometry.mesh import Mesh
+from ..stepping.control import GROWTH
 from ..stepping.limits import Limits
 from .checks import cautions, estimated_rates, initial_speed
+from .scales import numbers
 from .scheme_checks import scheme_advice
+from .side_checks import orifice_notes
 
 #: The largest speed on any face is about so many times that of the flow as a whole.
 _PEAK = 2
-
-
-def _length(case: Case, mesh: Mesh) -> float:
-    """The smallest shape's diameter or wavelength, or else the box's shortest side."""
-    sizes = [min(axis.length for axis in mesh.axes)]
-    for shape in case.shape:
-        if not shape.subtract:
-            lower, upper = bounds(shape, case.dimensions)
-            sizes.append(
-                shape.wavelength if isinstance(shape, Wave) else float(np.min(upper - lower))
-            )
-    return min(filter(math.isfinite, sizes[1:]), default=sizes[0])
-
-
-def _numbers(case: Case, length: float) -> Iterator[tuple[str, float]]:
-    """With the properties of the denser fluid, and each only where it is defined."""
-    fluids, gravity = case.fluids, math.hypot(*case.gravity)
-    denser = int(not case.two_phase or fluids.density[1] >= fluids.density[0])
-    density, viscosity = fluids.density[denser], fluids.viscosity[denser]
-    tension, excess = fluids.surface_tension * case.two_phase, abs(np.subtract(*fluids.density))
-    walls = (largest_speed(case, side.velocity, True) for side in case.all_conditions)
-    speed = max(initial_speed(case), *walls) or math.sqrt(gravity * length)
-    for name, above, below in (
-        ("density ratio", fluids.density[0] * case.two_phase, fluids.density[1]),
-        ("viscosity ratio", fluids.viscosity[0] * case.two_phase, fluids.viscosity[1]),
-        ("Reynolds", density * speed * length, viscosity),
-        ("Weber", density * speed**2 * length, tension),
-        ("Bond", excess * gravity * length**2, tension),
-        ("Ohnesorge", viscosity, math.sqrt(density * tension * length)),
-        ("Laplace", density * tension * length, viscosity**2),
-    ):
-        if above and below:
-            yield name, above / below
+#: Implicit steps in which a flow from rest settles, as each may change it by a few percent.
+_SETTLING = 150
 
 
 def _fastest(case: Case, mesh: Mesh) -> tuple[float, str]:
@@ -63,26 +34,37 @@ def _fastest(case: Case, mesh: Mesh) -> tuple[float, str]:
     if case.two_phase and not case.velocity.prescribed:
         height = gravity @ [axis.length for axis in mesh.axes]
         speeds["a free fall through the box"] = math.sqrt(2 * height * (heavy - light) / heavy)
-        speeds["a capillary wave eight cells long"] = (
-            math.sqrt(tension / (heavy * mesh.finest)) * 0.9
-        )
+        ripple = 0.9 * math.sqrt(tension / (heavy * mesh.finest))
+        if friction := sum(case.fluids.viscosity):
+            ripple = min(ripple, tension / (2 * friction))
+        speeds["a capillary wave eight cells long"] = ripple
     cause = max(speeds, key=speeds.__getitem__)
     return speeds[cause], cause
 
 
 def _steps(case: Case, mesh: Mesh, limits: Limits, first: float) -> str:
-    def count(dt: float) -> int:
+    def count(dt: float, more: int = 0) -> int:
         most = math.inf if case.time.max_steps is None else case.time.max_steps
-        return int(min(math.ceil(case.time.end / dt - 1e-6), most))
+        return int(min(math.ceil(case.time.end / dt - 1e-6) + more, most))
 
     if case.time.dt:
         return str(count(first))
     (speed, cause), rates = _fastest(case, mesh), estimated_rates(case, mesh)
     rates = rates._replace(speed=_PEAK * speed, courant=_PEAK * speed / mesh.finest)
+    causes = [f"the flow reaches {_PEAK * speed:.3g}, twice the speed of {cause}"] * bool(speed)
+    if (step := limits.choose(rates)).implicit and step.limit == "viscous":
+        # Such steps grow until they change the flow by a few percent, or meet another limit.
+        calm = limits.choose(estimated_rates(case, mesh), math.inf).dt
+        rough = min(limits.choose(rates, math.inf).dt, case.time.end)
+        growing = math.ceil(math.log(max(min(calm, case.time.end) / first, 1), GROWTH))
+        fewest, most = count(calm, growing), count(rough, growing + _SETTLING)
+        reason = " and ".join(
+            [*causes, "takes a while to settle"] if causes else ["it is slow to settle"]
+        )
+        return f"{fewest} as the implicit steps grow with a calm flow, to about {most} if {reason}"
     last = min(limits.shortest(rates).dt, first)
     if count(first) == count(last):
         return f"about {count(first)}"
-    causes = [f"the flow reaches {_PEAK * speed:.3g}, twice the speed of {cause}"] * bool(speed)
     causes += ["the energy budget shortens the steps all it can"] * limits.steered
     reason = ", and ".join(causes)
     return f"{count(first)} if the first step's length holds, to {count(last)} if {reason}"
@@ -119,7 +101,5 @@ def outlook(case: Case) -> Iterator[tuple[str, str]]:
     for name, limit in limits.all(rates).items():
         yield f"  {name} limit", f"{limit:.4g}" + " if explicit" * (name == "viscous")
     yield "steps", _steps(case, mesh, limits, dt)
-    length = _length(case, mesh)
-    yield "length scale", f"{length:.4g}"
-    for name, value in _numbers(case, length):
-        yield f"  {name}", f"{value:.4g}"
+    yield from numbers(case, mesh)
+    yield from (("note", note) for note in orifice_notes(case))

@@ -176,3 +176,13 @@ def level_problems(case: Case) -> Problems:
                     yield Problem(
                         key, f"the waves' crests do not fit in the box, which is {room:g} high"
                     )
+
+
+def orifice_notes(case: Case) -> Iterator[str]:
+    for n, patch in enumerate(case.patch):
+        if patch.kind == "open" and not case.sides[patch.place[0]][patch.place[1]].crossed:
+            yield (
+                f"patch[{n}] is no sharp-edged orifice: its jet cannot contract beyond the box, so "
+                "its discharge coefficient is about 0.8, not 0.6. For an orifice, put a solid plate "
+                "with a hole within the box"
+            )

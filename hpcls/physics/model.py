@@ -70,6 +70,11 @@ class Model:
             for x in self.boundaries
         )
 
+    def mass(self, volume: float) -> float:
+        """Of both fluids, if the inside one has this volume."""
+        density = self.fluids.density
+        return density.inside * volume + density.outside * (self.ops.fluid_volume - volume)
+
     def slight_energy(self, area: float) -> float:
         """Kinetic energy below this is too little to matter, beside an interface of that area."""
         return 1e-3 * self.force_scale * self.widest_cell**2 * area

@@ -1,9 +1,8 @@
-"""Convection, capillarity and the body forces, with those that users add."""
+"""Convection, capillarity and the body forces."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 from hpcls_kernels import Block, Vector, ones_like, total
 
@@ -49,6 +48,7 @@ class Gravity:
 
     density: Blend
     gravity: tuple[float, ...]
+    fall: float  # the energy of a unit mass, from the top of the box to its bottom
 
     def __call__(self, flow: Flow) -> Action:
         gravity = flow.ops.uniform(flow.face_value, self.gravity)
@@ -85,35 +85,3 @@ def beach(rate: Vector, flow: Flow) -> Action:
     """-γ ρ u, in a zone that absorbs waves."""
     drag = flow.ops.free @ (flow.velocity * rate * flow.density)
     return Action(-drag, Budget(dissipated=flow.power(drag)))
-
-
-class FlowFields(NamedTuple):
-    """What an added force is given."""
-
-    marker: Vector  # in cells
-    velocity: Vector  # on faces
-    density: Vector  # likewise
-    time: float
-
-
-class ForceTerm(Protocol):
-    """A force, written in the three kernels. Its work is booked."""
-
-    def force(self, ops: Discretization, flow: FlowFields) -> Vector:
-        """Per unit volume, on the faces."""
-
-
-@dataclass(frozen=True, eq=False)
-class AddedForce:
-    term: ForceTerm
-
-    def __call__(self, flow: Flow) -> Action:
-        ops, velocity, density = flow.ops, flow.velocity, flow.density * ones_like(flow.velocity)
-        given = self.term.force(ops, FlowFields(flow.marker, velocity, density, flow.forcing.time))
-        if not isinstance(given, Block) or len(given.parts) != len(velocity.parts):
-            raise TypeError(
-                f"a force must be a Block of {len(velocity.parts)} parts, like the velocity"
-            )
-        force = ops.free @ (given * ones_like(velocity))
-        power, dissipative = flow.power(force), getattr(self.term, "dissipative", False)
-        return Action(force, Budget(dissipated=-power) if dissipative else Budget(supplied=power))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hpcls_kernels import Vector, dot, fused, ones_like
+from hpcls_kernels import Vector, dot, fused, ones_like, total
 
 from ..geometry.strain import Strain
 from ..geometry.weighted import Linear
@@ -35,3 +35,9 @@ def cell_scale_energy(model: Model, smooth: Linear, state: State) -> float:
     """The kinetic energy of what a filter takes out of the velocity."""
     fine = state.velocity - smooth @ state.velocity
     return 0.5 * dot(fine, model.ops.face_volume @ (model.face_density(state.marker) * fine))
+
+
+@fused
+def pressure_energy(model: Model, pressure: Vector) -> float:
+    """∫|p| dV: the scale of the work that the forces would do if no pressure held them back."""
+    return total(model.ops.volume @ abs(pressure))

@@ -38,6 +38,7 @@ class Computation:
     def adopt(self, case: Case) -> None:
         """Start over, with this case."""
         self.case, added = case, self._added
+        self.warnings: dict[str, str] = {}  # that the run has given, by their kind
         if case.mesh.follow and (added.energies or added.forces or added.inflow):
             raise InputError("mesh.follow cannot go with a script's energies, forces or inflow")
         for name in ("_one_level", "levels", "stepper", "follower", "probes"):
@@ -101,6 +102,7 @@ class Computation:
         stepper = self._setup.stepper(self._setup.forcing())
         stepper.restore(*checkpoints.restore(checkpoint, self.domain.fields, stepper.tracker))
         self.stepper, self.seconds = stepper, checkpoint.record["seconds"]
+        self.warnings = dict(checkpoint.record.get("warnings", {}))
         if self.case.mesh.follow:
             self.follower = Follower(self.domain, stepper, checkpoint.record["frame"])
 

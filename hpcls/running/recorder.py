@@ -160,6 +160,7 @@ class Recorder:
             "snapshots": self._snapshots,
             "snapshot_step": self._snapshot_step,
             "seconds": self._computation.seconds,
+            "warnings": self._computation.warnings,
         }
         if follower := self._computation.follower:
             record["frame"] = follower.record

@@ -19,8 +19,8 @@ from ..geometry.frame import in_frame
 from ..geometry.side_velocities import Inflow
 from ..inputs import checks
 from ..inputs.passages import check_passages
+from ..physics.added_forces import ForceTerm
 from ..physics.energies import EnergyTerm
-from ..physics.momentum import ForceTerm
 from ..physics.terms import State
 from ..stepping.stepper import Stepper
 

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 from hpcls_kernels import Vector, fused, ones_like
 
 from ..geometry.discretization import Discretization
 from ..inputs.checks import FEWEST_CELLS_ACROSS
 from ..interfaces.level_set.scheme import ATTRACTION
-from ..physics.resolution import cell_scale_energy, film_area, wall_share
+from ..physics.resolution import cell_scale_energy, film_area, pressure_energy, wall_share
 from .computation import Computation
 from .mist import measure_mist, mist_warning
 
 #: A run is warned of from these shares: of the energy in play, of its greatest kinetic energy, and
 #: of the scarcer fluid's volume.
 _IMBALANCE, _NOISE, _SPRAY = 0.02, 0.1, 0.02
+#: Noise with less than this share of a stream's energy, or 1% of its speed, is none.
+_RIPPLE = 1e-4
 #: A sharp interface's budget is not exact in space, and its area is known less well: it may be off
 #: by this share, and by so many slight energies more.
 _SHARP_IMBALANCE, _SHARP_SLIGHT = 0.1, 10
@@ -29,12 +31,35 @@ _FRICTION = 0.05
 _EVERY = 32
 
 
+class _Energies(NamedTuple):
+    kinetic: float
+    peak: float  # its greatest so far
+    stream: float  # that of the mean velocity
+    slight: float  # too little to matter
+    in_play: float
+
+
+def _energies(computation: Computation) -> _Energies:
+    model, stepper = computation.model, computation.stepper
+    sums, peak = stepper.diagnostics.integrals, stepper.clock.extremes[2]
+    kinetic = sums.energies.kinetic
+    stream = sum(x * x for x in sums.momentum) / (2 * model.mass(sums.volume))
+    if follower := computation.follower:
+        kinetic, peak, stream = follower.kinetic, follower.peak, 0.0
+    held = abs(sums.energies.surface) + pressure_energy(model, stepper.memory.pressure)
+    slight = model.slight_energy(sums.area) + 1e-9 * held + 1e-12 * sum(map(abs, sums.energies))
+    return _Energies(
+        kinetic, peak, stream, slight, max(peak, stepper.clock.budget.dissipated, slight)
+    )
+
+
 class Trust:
     """Looks at a run from time to time, and gives each warning once, when it becomes true."""
 
     def __init__(self, computation: Computation) -> None:
-        self._computation = computation
-        self._said: dict[str, str] = {}
+        self._computation, self._said = computation, computation.warnings
+        for line in self._said.values():
+            self._warn(line)
 
     @property
     def _sharp(self) -> bool:
@@ -62,53 +87,35 @@ class Trust:
         for kind, line in lines.items():
             if kind not in self._said:
                 self._said[kind] = since + line
-                if self._computation.backend.team.rank == 0:
-                    warnings.warn(since + line, stacklevel=2)
+                self._warn(since + line)
+
+    def _warn(self, line: str) -> None:
+        if self._computation.backend.team.rank == 0:
+            warnings.warn(line, stacklevel=1)
 
     def _look(self, settled: bool) -> tuple[dict[str, Any], dict[str, str]]:
         """Every flow that starts at once has thin boundary layers for a while, and little energy.
         So those and the budget are judged only from a fifth of the run on."""
         computation = self._computation
-        model, stepper, scheme = computation.model, computation.stepper, computation.case.scheme
-        sums, (least, most, peak) = stepper.diagnostics.integrals, stepper.clock.extremes
-        kinetic = sums.energies.kinetic
-        if follower := computation.follower:
-            kinetic, peak = follower.kinetic, follower.peak
-        slight = model.slight_energy(sums.area) + 1e-9 * abs(sum(sums.energies))
-        in_play = max(peak, dissipated := stepper.clock.budget.dissipated, slight)
-        free = not computation.case.velocity.prescribed
-        imbalance = (most - least) / in_play if in_play and free else 0.0
+        model, stepper, energy = computation.model, computation.stepper, _energies(computation)
+        (least, most, _), budget = stepper.clock.extremes, stepper.clock.budget
+        free, lines = not computation.case.velocity.prescribed, {}
+        per_energy = 1 / energy.in_play if energy.in_play and free else 0.0
+        imbalance, taken = (most - least) * per_energy, budget.numerical * per_energy
         noise = cell_scale_energy(model, computation.domain.smooth, stepper.diagnostics.actual)
-        share = noise / kinetic if kinetic else 0.0
         count, spray = _small_drops(computation) if model.two_phase else (0, 0.0)
-        films, at_walls, lines = self._thin_films(), self._boundary_layers() if settled else 0.0, {}
-        allowed = _IMBALANCE
-        if self._sharp and in_play:
-            allowed = _SHARP_IMBALANCE + _SHARP_SLIGHT * slight / in_play
-        if settled and imbalance > allowed:
-            remedy = "Lower time.safety or time.dt"
-            if self._sharp:
-                remedy = (
-                    "A sharp interface keeps it only as well as it is resolved: refine the mesh"
-                )
-            if scheme.curvature == "midpoint" or scheme.recompression_steps:
-                remedy = "Midpoint curvature and recompression do that; the default scheme does not"
-            lines["budget"] = (
-                f"the energy budget is off by {imbalance:.1%} of the energy in play. {remedy}"
-            )
-        if free and noise > max(_NOISE * peak, slight):
-            remedy = ', or set scheme.subgrid = "smagorinsky"' * (scheme.subgrid != "smagorinsky")
-            lines["noise"] = (
-                f"{share:.0%} of the kinetic energy is at the scale of a cell, so the flow is "
-                f"under-resolved. Refine the mesh{remedy}"
-            )
+        films, at_walls = self._thin_films(), self._boundary_layers() if settled else 0.0
+        if settled:
+            lines |= self._budget_warnings(imbalance, taken, energy.slight * per_energy)
+        if free:
+            lines |= self._noise_warning(noise, energy)
         if spray > _SPRAY:
             lines["spray"] = (
                 f"{count} drop(s) or bubble(s), with {spray:.0%} of the volume, are "
                 f"under-resolved: fewer than {FEWEST_CELLS_ACROSS} cells across. Refine the mesh"
             )
         lines |= self._film_warning(films) | mist_warning(mist := measure_mist(computation))
-        if at_walls > _AT_WALLS and dissipated > _FRICTION * max(peak, slight):
+        if at_walls > _AT_WALLS and budget.dissipated > _FRICTION * max(energy.peak, energy.slight):
             lines["walls"] = (
                 f"the boundary layers are under-resolved: {at_walls:.0%} of the viscous "
                 "dissipation is in the cells at the walls, so their friction is too low. Refine "
@@ -116,7 +123,8 @@ class Trust:
             )
         figures = {
             "budget_imbalance": imbalance,
-            "cell_scale_energy": share,
+            "numerical_share": taken,
+            "cell_scale_energy": noise / energy.kinetic if energy.kinetic else 0.0,
             "small_drops": count,
             "small_drops_volume": spray,
             "thin_films": films,
@@ -124,6 +132,43 @@ class Trust:
             "wall_dissipation": at_walls,
         }
         return figures, lines
+
+    def _budget_warnings(self, imbalance: float, taken: float, slight: float) -> dict[str, str]:
+        """All three are shares of the energy in play. The level set books its error in space, so
+        its imbalance is that of the steps."""
+        scheme, lines = self._computation.case.scheme, {}
+        allowed, remedy = _IMBALANCE, "Lower time.safety or time.dt"
+        if self._sharp:
+            allowed = _SHARP_IMBALANCE + _SHARP_SLIGHT * slight
+            remedy = "A sharp interface keeps it only as well as it is resolved: refine the mesh"
+        if scheme.curvature == "midpoint" or scheme.recompression_steps:
+            remedy = "Midpoint curvature and recompression do that; the default scheme does not"
+        if imbalance > allowed:
+            lines["budget"] = (
+                f"the energy budget is off by {imbalance:.1%} of the energy in play. {remedy}"
+            )
+        if -taken > allowed:
+            lines["numerical"] = (
+                f"the scheme has added {-taken:.1%} of the energy in play, at a neck, a film or a "
+                "contact line that is under-resolved. A shorter step does not mend that: refine "
+                'the mesh, or set scheme.interface = "vof"'
+            )
+        return lines
+
+    def _noise_warning(self, noise: float, energy: _Energies) -> dict[str, str]:
+        """In a stream it is judged beside the motion relative to that."""
+        reference, most, what = energy.kinetic, _NOISE * energy.peak, "the kinetic energy"
+        if energy.stream > energy.peak / 2:
+            reference, what = energy.kinetic - energy.stream, f"{what} relative to the stream"
+            most = max(_NOISE / 2 * (energy.peak - energy.stream), _RIPPLE * energy.stream)
+        if noise <= max(most, energy.slight):
+            return {}
+        eddies = self._computation.case.scheme.subgrid != "smagorinsky"
+        line = (
+            f"{min(noise / reference, 1):.0%} of {what} is at the scale of a cell, so the flow is "
+            "under-resolved. Refine the mesh"
+        )
+        return {"noise": line + ', or set scheme.subgrid = "smagorinsky"' * eddies}
 
     def _thin_films(self) -> float:
         model, stepper = self._computation.model, self._computation.stepper

@@ -22,6 +22,7 @@ _TOO_MUCH_LOST, _TOO_MUCH_GAINED = 5e-5, 4e-6
 _GROSS = 30.0
 #: An imbalance counts only beyond this share of what the step dissipates.
 _BESIDE_DISSIPATION = 5e-5
+_ROUND_OFF = 4e-15
 #: The capillary step shrinks by this factor for each rung. Whole rungs keep round-off out of it.
 #: Those beyond `_USUAL_RUNGS` shrink any step, and take ever more imbalance to reach.
 _SHRINK, _USUAL_RUNGS, _RUNGS = 0.85, 4, 8
@@ -30,7 +31,7 @@ _SHRINK, _USUAL_RUNGS, _RUNGS = 0.85, 4, 8
 _RINGING = 5e-4
 _SMOOTHING = 16  # steps
 #: An implicit step may change the velocity by this share, and be so many times the one before.
-_CHANGE, _GROWTH = 0.03, 1.25
+_CHANGE, GROWTH = 0.03, 1.25
 #: It damps what it cannot follow, and sums its dissipation roughly. So it is judged only by what
 #: it gains beyond this share of that.
 _BESIDE_IMPLICIT_DISSIPATION = 0.05
@@ -104,7 +105,7 @@ class Controller:
     ) -> Verdict:
         outran = self.limits.fixed is None and self.outran(before, step, attempt)
         if step.implicit:
-            shrink = max(math.sqrt(attempt.squared_change) / _CHANGE, 1 / _GROWTH)
+            shrink = max(math.sqrt(attempt.squared_change) / _CHANGE, 1 / GROWTH)
             control = control._replace(follows=attempt.dt / self.limits.safety / shrink)
         return Verdict(not (outran or (rough and self.may_shorten(attempt.dt, step))), control)
 
@@ -138,13 +139,14 @@ class EnergyController(Controller):
     ) -> Verdict:
         new, budget = attempt.diagnostics.integrals.energies, attempt.advance.budget
         change = sum(new) - sum(before.energies) + budget.lost
+        noise, friction = _ROUND_OFF * sum(map(abs, new)), budget.dissipated - budget.numerical
         if step.implicit:
-            change = max(change - _BESIDE_IMPLICIT_DISSIPATION * budget.dissipated, 0)
+            change = max(change - _BESIDE_IMPLICIT_DISSIPATION * friction - noise, 0)
         else:
-            excess = abs(change) - _BESIDE_DISSIPATION * budget.dissipated
+            excess = abs(change) - _BESIDE_DISSIPATION * abs(budget.dissipated) - noise
             change = math.copysign(max(excess, 0), change)
         (least, most, kinetic), slight = clock.extremes, self.model.slight_energy(before.area)
-        in_play = max(kinetic, new.kinetic, clock.budget.dissipated) + 1e-6 * abs(sum(new))
+        in_play = max(kinetic, new.kinetic, clock.budget.dissipated) + 1e-6 * self._stored(before)
         fine, gross = (change / (in_play + count * slight + 1e-300) for count in (1, _GROSS))
         helped = last is None or abs(gross) < abs(last.imbalance) / 3
         rough = helped and (gross < -_TOO_MUCH_LOST or _TOO_MUCH_GAINED < gross < math.inf)
@@ -152,6 +154,12 @@ class EnergyController(Controller):
         if most - least > _RINGING * slight:
             control = _after(control, fine, _RUNGS if kinetic > slight else _USUAL_RUNGS)
         return self._verdict(control, before, step, attempt, rough)._replace(imbalance=gross)
+
+    def _stored(self, sums: Integrals) -> float:
+        """About the mechanical energy, wherever the origin lies."""
+        (kinetic, surface, _, custom), mass = sums.energies, self.model.mass(sums.volume)
+        height = sum(mass * gravity.fall / 2 for gravity in self.model.gravity)
+        return kinetic + abs(surface) + abs(custom) + height
 
 
 def _allowed(rung: int) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..physics.diagnostics import Integrals, StabilityRates
 from .control import Control, Controller
-from .limits import ALWAYS_IMPLICIT, STIFF, Limits, Step, Treatment
+from .limits import STIFF, Limits, Step, Treatment
 from .programs import Attempt
 
 #: Implicit viscosity pays once it allows steps this many times as long as explicit viscosity.
@@ -29,8 +29,7 @@ class LeapfrogLimits(Limits):
         viscous, ripple = limits.pop("viscous", math.inf), limits.get("capillary", math.inf)
         implicit, treatment = limits | self.damped, Treatment.EXPLICIT
         if min(implicit.values()) > _WORTH_IMPLICIT * viscous:
-            always = min(ALWAYS_IMPLICIT * viscous, ripple)
-            limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * viscous, follows)}
+            limits = implicit | {"viscous": self._implicit(viscous, _WORTH_IMPLICIT, follows)}
             treatment = self._treatment(min(limits.values()), rates)
         elif viscous < math.inf:
             shared = 2 / (1 / viscous + math.hypot(1 / viscous, 2 / ripple))

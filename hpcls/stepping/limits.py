@@ -16,7 +16,7 @@ _FOUR_STAGES = 2.05
 #: Implicit viscosity pays once it allows steps this many times as long as explicit viscosity...
 _WORTH_IMPLICIT = 5.0
 #: It may always take steps this many times as long, and longer ones if they follow the flow.
-ALWAYS_IMPLICIT = 30.0
+_ALWAYS_IMPLICIT = 30.0
 #: From this many times as long, its solve needs multigrid.
 STIFF = 60.0
 
@@ -120,10 +120,16 @@ class Limits:
             if self.bounded and "convective" in limits:
                 limits["convective"] /= Treatment.FOUR_STAGES.stage
         else:
-            always = min(ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
-            limits = implicit | {"viscous": max(always, _WORTH_IMPLICIT * explicit, follows)}
+            limits = implicit | {"viscous": self._implicit(explicit, _WORTH_IMPLICIT, follows)}
         name = min(limits, key=limits.__getitem__)
         return Step(limits[name], name, self._treatment(limits[name], rates))
+
+    def _implicit(self, explicit: float, worth: float, follows: float) -> float:
+        """A step that `follows` the flow, or one that is safe without that: long enough to be
+        `worth` its cost, but no longer than a free fall from rest allows."""
+        always = min(_ALWAYS_IMPLICIT * explicit, self.constant.get("capillary", math.inf))
+        always = min(max(always, worth * explicit), self.constant.get("gravity", math.inf))
+        return max(always, follows)
 
     def _treatment(self, dt: float, rates: StabilityRates) -> Treatment:
         explicit = self.all(rates).get("viscous", math.inf)
@@ -149,10 +155,9 @@ class Limits:
         return Step(dt, limit, self._treatment(dt, rates))
 
     def shortest(self, rates: StabilityRates) -> Step:
-        """About the least that a controller makes of the step."""
-        return (
-            self.choose(rates, capillary=0.5, explicit=0.5) if self.steered else self.choose(rates)
-        )
+        """About the least that the energy budget makes of the step."""
+        share = 0.5 if self.steered else 1.0
+        return self.choose(rates, 0.0, share, share)
 
     def unstable(self, dt: float, rates: StabilityRates) -> tuple[str, float] | None:
         """The tightest limit that a step of `dt` is too far beyond to run at all."""

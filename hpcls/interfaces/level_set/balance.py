@@ -73,16 +73,16 @@ class InterfaceBalance:
         paid = clip(debt, -minimum(stirring, fastest) * motion, fastest * motion)
         most = maximum(-summed(self.downhill(flow) * flow.slope), 1e-300)
         damping, relaxation = paid / motion, clip(debt - paid, 0, most) / most
-        acceleration, surplus = damping * mean + push, maximum(paid - debt, 0)
-        return Balance(self, acceleration, push, damping, relaxation, surplus - by_solids, friction)
+        taken = paid + clip(debt - paid, 0, most) - debt - by_solids
+        return Balance(self, damping * mean + push, push, damping, relaxation, taken, friction)
 
 
 class Balance(NamedTuple):
     """Tables with an entry for each interface.
 
     An interface near rest has too little motion to pay with, or to take up what it is owed. Its
-    profile then relaxes by the debt, and a surplus is lost. One that slides over cut cells
-    loses energy to their bumps: what keeps it going is given to it.
+    profile then relaxes by the debt, as far as it can, and a surplus is lost. One that slides over
+    cut cells loses energy to their bumps: what keeps it going is given to it.
     """
 
     of: InterfaceBalance

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from ..walls import side_density, wall_cosine, wall_density
 from .balance import InterfaceBalance
 from .checkerboard import Checkerboard
 from .contact_lines import FadedSharpening
+from .curved_walls import wall_curvature
 from .deconvolution import Deconvolution
 from .energies import FreeEnergy, MixingEntropy, Steepness
 from .face_value import centred_face_value
@@ -145,7 +147,10 @@ def _surface_terms(domain: Domain, surface: Surface, contacts: Contacts) -> tupl
     if not domain.cut or contacts.near_cut is None:
         return terms
     faces = domain.fields.fixed(Vector.__mul__, contacts.near_cut, domain.cut.weights.seen)
-    return *terms, Steepness(CONSTANTS.steepness * tension, scheme.thickness, faces)
+    steepness = Steepness(CONSTANTS.steepness * tension, scheme.thickness, faces)
+    down = tuple(g / (math.hypot(*domain.case.gravity) or 1) for g in domain.case.gravity)
+    bent = domain.fields.fixed(wall_curvature, domain.uncut, domain.cut.weights, down, tension)
+    return *terms, steepness, MixingEntropy(bent, surface.epsilon)
 
 
 def _advection(domain: Domain, force_scale: float) -> Advection:

@@ -51,18 +51,18 @@ class MixingEntropy:
     energy the logistic profile is at rest, like an atmosphere, at any angle to the mesh.
     """
 
-    buoyancy: float
+    strength: Operand  # |Δρ g|; and see `curved_walls`
     epsilon: Operand
 
     def energy(self, ops: Discretization, marker: Vector) -> float:
         share = clip(marker, PURE, 1 - PURE)
         entropy = share * log(share) + (1 - share) * log(1 - share)
         of_pure = PURE * math.log(PURE) + (1 - PURE) * math.log1p(-PURE)
-        amounts = ops.volume @ (self.epsilon * (entropy - of_pure))
-        return self.buoyancy * Mask(mixed(marker)).total(amounts)
+        amounts = ops.volume @ ((entropy - of_pure) * self.epsilon * self.strength)
+        return Mask(mixed(marker)).total(amounts)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
-        return self.buoyancy * self.epsilon * logit(marker)
+        return logit(marker) * self.epsilon * self.strength
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,125 @@
+"""The length, the speed and the fluid that a researcher would take for a case's numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..assembly.limits import largest_speed
+from ..case.schema import Case
+from ..case.shapes import AnyShape, Box, HalfSpace, Wave
+from ..geometry.distances import bounds
+from ..geometry.mesh import Mesh
+from .checks import initial_speed
+
+_NAMES = "inside", "outside"
+
+
+def _width(mesh: Mesh, lower: np.ndarray, upper: np.ndarray, skipped: int | None = None) -> float:
+    """The least extent of a box within the mesh. About an axis, a radius counts as a diameter."""
+    widths = []
+    for a, (axis, low, high) in enumerate(zip(mesh.axes, lower, upper, strict=True)):
+        low, high = max(low, axis.nodes[0]), min(high, axis.nodes[-1])
+        if a != skipped and axis in mesh.resolved:
+            widths.append((high - low) * (2 if axis.radial and not low else 1))
+    return float(min(widths, default=math.inf))
+
+
+def _size(shape: object, mesh: Mesh) -> float:
+    """Infinite if its table tells none."""
+    if not isinstance(shape, AnyShape):
+        return math.inf
+    if isinstance(shape, Wave):
+        return shape.wavelength
+    lower, upper = bounds(shape, len(mesh.axes))
+    return _width(mesh, lower, upper) if isinstance(shape, Box) else float(min(upper - lower))
+
+
+def _depths(case: Case) -> Iterator[tuple[float, str]]:
+    corners = np.array(np.meshgrid(*zip(case.mesh.lower, case.mesh.upper, strict=True)))
+    for n, shape in enumerate(case.shape):
+        if isinstance(shape, HalfSpace) and not shape.subtract:
+            normal = np.divide(shape.normal, np.linalg.norm(shape.normal))
+            yield float(((shape.point - corners.T) @ normal).max()), f"the depth of shape[{n}]"
+
+
+def length_scale(case: Case, mesh: Mesh) -> tuple[float, str]:
+    """And what it is the size of: a drop or a nozzle; else a solid, a pool, or the box."""
+    drops = [(_size(x, mesh), f"shape[{n}]") for n, x in enumerate(case.shape) if not x.subtract]
+    for n, x in enumerate(case.patch):
+        if x.on(case.sides[x.place[0]][x.place[1]]).kind == "inflow":
+            size = (
+                2 * x.radius
+                if x.radius
+                else _width(mesh, *np.array([x.lower, x.upper]), x.place[0])
+            )
+            drops.append((size, f"patch[{n}]"))
+    solids = [(_size(x, mesh), f"solid[{n}]") for n, x in enumerate(case.solid)]
+    box = _width(mesh, *np.array([case.mesh.lower, case.mesh.upper])), "the box"
+    choices = (min(x, default=(math.inf, "")) for x in (drops, solids, _depths(case), [box]))
+    return next(x for x in choices if math.isfinite(x[0]))
+
+
+def _moving(case: Case, length: float, source: str) -> tuple[float, int]:
+    """A speed, and the fluid whose inertia and viscosity go with it: 0 inside, and 1 outside."""
+    density, sides = case.fluids.density, case.all_conditions
+    denser = int(density[1] >= density[0])
+    table, _, number = source.rstrip("]").partition("[")
+    round_drop = table == "shape" and hasattr(case.shape[int(number)], "center")
+    around = 1 if round_drop else denser
+    given = [(largest_speed(case, x.velocity), denser) for x in case.shape]
+    for side in sides:
+        own = int(side.fluid != "inside") if side.kind == "inflow" else around
+        given.append((largest_speed(case, side.velocity, True), own))
+        if side.flow_rate is not None:
+            section = length * (case.dimensions == 2 or _breadth(case))
+            given.append((largest_speed(case, [side.flow_rate], True) / section, 0))
+    given.append((initial_speed(case), around))
+    speed, fluid = max(given, key=lambda x: x[0])
+    if not speed:
+        excess = abs(density[0] - density[1]) / density[around] if case.two_phase else 1
+        speed, fluid = math.sqrt(math.hypot(*case.gravity) * length * excess), around
+    return speed, fluid if case.two_phase else 1
+
+
+def _breadth(case: Case) -> float:
+    """Of a channel in 3D."""
+    lengths = np.subtract(case.mesh.upper, case.mesh.lower)
+    return float(np.delete(lengths, np.argmax(np.abs(case.gravity))).min())
+
+
+def numbers(case: Case, mesh: Mesh) -> Iterator[tuple[str, str]]:
+    """Lines of a label and a value, each only where it is defined."""
+    (length, source), fluids = length_scale(case, mesh), case.fluids
+    (speed, moving), gravity = _moving(case, length, source), math.hypot(*case.gravity)
+    density, viscosity, tension = fluids.density, fluids.viscosity, fluids.surface_tension
+    yield "length scale", f"{length:.4g}, from {source}"
+    if speed:
+        yield "speed scale", f"{speed:.4g}"
+    tension, denser = tension * case.two_phase, int(density[1] >= density[0])
+    for name, above, below in (
+        ("density ratio", density[0] * case.two_phase, density[1]),
+        ("viscosity ratio", viscosity[0] * case.two_phase, viscosity[1]),
+        ("Bond", abs(density[0] - density[1]) * gravity * length**2, tension),
+    ):
+        if above and below:
+            yield f"  {name}", f"{above / below:.4g}"
+    for name, first, ratio in (
+        ("Reynolds", moving, lambda rho, mu: (rho * speed * length, mu)),
+        ("Weber", moving, lambda rho, mu: (rho * speed**2 * length, tension)),
+        ("Capillary", moving, lambda rho, mu: (mu * speed, tension)),
+        ("Ohnesorge", denser, lambda rho, mu: (mu, math.sqrt(rho * tension * length))),
+        ("Laplace", denser, lambda rho, mu: (rho * tension * length, mu**2)),
+    ):
+        pairs = {
+            n: ratio(density[n], viscosity[n]) for n in (first, 1 - first)[: 1 + case.two_phase]
+        }
+        found = {
+            n: f"{above / below:.4g}" for n, (above, below) in pairs.items() if above and below
+        }
+        if len(set(found.values())) == 1 and len(found) == len(pairs):
+            yield f"  {name}", found[first]
+        elif found:
+            yield f"  {name}", ", ".join(f"{value} {_NAMES[n]}" for n, value in found.items())
