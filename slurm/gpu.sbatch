@@ -5,7 +5,6 @@
 #SBATCH --job-name=hpcls-gpu
 #SBATCH --ntasks=1
 #SBATCH --gpus-per-task=1
-#SBATCH --gpu-bind=none
 #SBATCH --time=4:00:00
 #SBATCH --signal=USR1@180
 #SBATCH --requeue

@@ -11,6 +11,7 @@ from ..geometry.domain import Domain
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Given, Terms
 from ..open_sides.parts import with_open_sides
+from ..open_sides.waves import waves_of
 from ..physics.added_forces import AddedForce, ForceTerm, WellBalancedForce
 from ..physics.energies import EnergyTerm
 from ..physics.fluids import Blend, Fluids
@@ -44,7 +45,8 @@ def build_model(
     added = WellBalancedForce if domain.fields.refined or domain.cut else AddedForce
     terms += [*holding, *map(added, forces)]
     if case.beach:
-        terms.append(partial(beach, domain.fields.fixed(damping_rate, case, domain.fields)))
+        rate = domain.fields.fixed(damping_rate, case, domain.fields)
+        terms.append(partial(beach, rate, _current(domain)))
     model = Model(
         ops=domain.ops,
         fluids=fluids,
@@ -64,6 +66,17 @@ def build_model(
     )
     crossed = any(x.crossed for x in case.all_conditions)
     return with_open_sides(model, domain, not own.carries_momentum) if crossed else model
+
+
+def _current(domain: Domain) -> tuple[float, ...]:
+    """That on which waves are made."""
+    found = [0.0] * domain.case.dimensions
+    for plane in domain.planes:
+        for side in (x for x in plane.conditions if x.kind == "waves" and x.flow_rate):
+            found[plane.axis] = (
+                -plane.outward * waves_of(domain.case, side, plane.axis).water.current
+            )
+    return tuple(found)
 
 
 def _body_forces(domain: Domain, density: Blend) -> tuple[tuple[Gravity, ...], tuple[Force, ...]]:

@@ -35,6 +35,8 @@ from .limits import limits_of
 
 #: With levels, viscosity has no multigrid. Its solve may take so many times the iterations.
 _WITHOUT_MULTIGRID = 50
+#: A user's backend is checked against the CPU's. Where that solves directly, it iterates so far.
+_AS_DIRECT, _BUILT_IN = 1e-11, ("cpu", "gpu", "petsc")
 _NEEDS = {
     "fft": '"fft" needs the cpu or gpu backend, equal densities, no open side or solid, and one '
     'uniform Cartesian level whose cell counts have no large prime factor; "auto" always works',
@@ -92,7 +94,10 @@ def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
         return LibraryPoisson(model, settings.tolerance, krylov)
     if settings.pressure in _NEEDS:
         raise InputError(f"solver.pressure: {_NEEDS[settings.pressure]}")
-    limits = settings.tolerance, settings.max_iterations
+    tolerance = settings.tolerance
+    if simple and backend.name not in _BUILT_IN:
+        tolerance = min(tolerance, _AS_DIRECT)
+    limits = tolerance, settings.max_iterations
     solver = MultigridPoisson(model, *limits, fields.multigrid(), max(largest) or 1.0)
     if not density.uniform:
         return solver

@@ -77,12 +77,18 @@ class Case(Table):
     def two_phase(self) -> bool:
         """Whether there is inside fluid, or some can come in."""
         return bool(self.shape) or any(
-            x.fluid == "inside" or x.free_level for x in self.all_conditions
+            x.fluid == "inside" or x.has_level for x in self.all_conditions
         )
 
     @property
     def gravity(self) -> tuple[float, ...]:
         return self.fluids.gravity or (0.0,) * self.dimensions
+
+    @property
+    def upward(self) -> tuple[int, int]:
+        """The axis that is nearest to the vertical, and 1 or -1 as it points up or down."""
+        axis = max(range(self.dimensions), key=lambda a: abs(self.gravity[a]))
+        return axis, -1 if self.gravity[axis] > 0 else 1
 
     @property
     def parts(self) -> list[tuple[str, int, Stl]]:

@@ -17,19 +17,21 @@ from .base import (
     Positive,
     Table,
     Tidy,
+    Whole,
     both,
 )
 
-Angle = Annotated[Number, Field(gt=0, lt=180)]
+Angle = Annotated[Number, Field(ge=0, le=180)]
 _Kind = Annotated[Literal["periodic", "slip", "no-slip", "inflow", "open", "waves"], Tidy]
+_Theory = Annotated[Literal["auto", "stokes", "stream-function", "solitary"], Tidy]
 #: The keys that suit each kind.
 KEYS = {
     "periodic": (),
     "slip": ("contact_angle", "line_friction"),
     "no-slip": ("contact_angle", "line_friction", "velocity", "slip_length"),
     "inflow": ("velocity", "profile", "fluid", "flow_rate"),
-    "open": ("pressure", "fluid"),
-    "waves": ("height", "period", "depth"),
+    "open": ("pressure", "fluid", "level"),
+    "waves": ("height", "period", "depth", "flow_rate", "theory", "spectrum", "seed"),
 }
 
 
@@ -49,7 +51,10 @@ ContactAngle = Annotated[Angle, WrapValidator(_one_or_two), PlainSerializer(lamb
 
 def _cosines(contact_angle: Any) -> list[float]:
     """Exactly zero for a right angle."""
-    return [math.sin(math.radians(90 - angle)) for angle in both(contact_angle or 90)]
+    return [
+        math.sin(math.radians(90 - angle))
+        for angle in both(90 if contact_angle is None else contact_angle)
+    ]
 
 
 def cosine(contact_angle: Any) -> float:
@@ -75,6 +80,10 @@ class SideKeys(Table):
     height: NonNegative | None = None
     period: Positive | None = None
     depth: Positive | None = None
+    level: Number | None = None
+    theory: _Theory | None = None
+    spectrum: Annotated[Literal["jonswap"], Tidy] | None = None
+    seed: Whole | None = None
 
 
 class Side(SideKeys):
@@ -103,6 +112,11 @@ class Side(SideKeys):
     def free_level(self) -> bool:
         """Whether it takes the inside fluid at whatever level that stands."""
         return self.kind == "waves" or self.flow_rate is not None
+
+    @property
+    def has_level(self) -> bool:
+        """Whether the inside fluid has a level there, free or held."""
+        return self.free_level or self.level is not None
 
     @property
     def crossed(self) -> bool:

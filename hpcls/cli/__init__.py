@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
 import sys
 import time
 import traceback
@@ -81,6 +82,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
             elif hasattr(sys.stdout, "reconfigure"):
                 sys.stdout.reconfigure(errors="backslashreplace")
             options = _parser().parse_args(arguments)
-            return options.command(options) or 0
+            status = options.command(options) or 0
+            sys.stdout.flush()
+            return status
+        except BrokenPipeError as error:
+            if team.size > 1:
+                return _fail(error, team)
+            # The reader has seen enough, as `head` does. Python would flush again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 128 + signal.SIGPIPE
         except (Exception, KeyboardInterrupt) as error:
             return _fail(error, team)

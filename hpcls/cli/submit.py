@@ -7,9 +7,11 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
+from ..case.schema import Case
 from ..errors import InputError
 from ..inputs.template import case_text
 from ..running.batch import LAUNCHERS, script
@@ -83,10 +85,26 @@ def _settings(options: shared.Options, folder: Path) -> dict[str, object]:
     if settings["ntasks"] and (nodes := _number(settings, "nodes")) > _number(settings, "ntasks"):
         raise InputError(f"--nodes {nodes} needs at least as many ranks, not {settings['ntasks']}")
     shared.require_parallel(options.backend, ranks := _ranks(settings))
-    if options.backend == "gpu" and not any(x.startswith(("gres", "gpus")) for x in settings):
-        # Unbound, the ranks of a node see each other's GPUs, which direct messages need.
-        settings |= {"gpus-per-task": 1, "gpu-bind": "none"} if ranks > 1 else {"gres": "gpu:1"}
+    if options.backend == "gpu" and not _asks_for_gpus(settings):
+        settings |= _gpus(settings, ranks)
     return settings
+
+
+def _asks_for_gpus(settings: dict[str, object]) -> bool:
+    resources = f"{settings.get('gres')} {settings.get('tres-per-task')}"
+    return "gpu" in resources or any(x == "gpus" or x.startswith("gpus-per-") for x in settings)
+
+
+def _gpus(settings: dict[str, object], ranks: int) -> dict[str, object]:
+    """One for each rank. Asked for by the node, its ranks see each other's, which direct messages
+    need. --gpu-bind=none would do that too, but before Slurm 23.11 it shows other jobs' as well."""
+    if ranks == 1 and "gres" not in settings:
+        return {"gres": "gpu:1"}
+    if "ntasks-per-node" in settings:
+        return {"gpus-per-node": _number(settings, "ntasks-per-node")}
+    if str(settings["nodes"]).isdigit() and not ranks % (nodes := _number(settings, "nodes")):
+        return {"ntasks-per-node": ranks // nodes, "gpus-per-node": ranks // nodes}
+    return {"gpus-per-task": 1}
 
 
 def _ranks(settings: dict[str, object]) -> int:
@@ -121,6 +139,7 @@ def submit(options: shared.Options) -> None:
     command += ["--backend", options.backend] if options.backend else []
     text = script(settings, options.launcher, command)
     if options.dry_run:
+        _warn_of_stored_run(folder, case)
         print(text, end="")
         return
     if not shutil.which("sbatch"):
@@ -130,6 +149,7 @@ def submit(options: shared.Options) -> None:
     with run_folder.lock(folder):
         if options.resume:
             run_folder.resume_point(folder, case)
+            _warn_of_stored_run(folder, case, only_finished=True)
         elif not options.overwrite:
             run_folder.refuse_if_used(folder)
         # Held, so that a refused job costs nothing, and an accepted one finds its folder ready.
@@ -142,6 +162,22 @@ def submit(options: shared.Options) -> None:
             run_folder.clear(folder)
     _slurm(["scontrol", "release", job], "")
     print(f"Submitted batch job {job}. Its script, log and results go to {folder}")
+
+
+def _warn_of_stored_run(folder: Path, case: Case, only_finished: bool = False) -> None:
+    """A job always resumes, as it may be requeued."""
+    if not run_folder.contents(folder):
+        return
+    try:
+        found = run_folder.resume_point(folder, case)[1]
+    except InputError as error:
+        warnings.warn(f"the job would fail: {error}\nChoose another --out", stacklevel=1)
+        return
+    clock = found.record["clock"] if found else {"time": 0.0, "step": 0}
+    finished = clock["time"] >= case.time.end or clock["step"] == case.time.max_steps
+    if finished or not only_finished:
+        fate = "which is finished: it would do nothing" if finished else "and not start anew"
+        warnings.warn(f"the job would resume the run in {folder}, {fate}", stacklevel=1)
 
 
 def _slurm(command: list[str], given: str) -> str:

@@ -18,7 +18,7 @@ from .fields import Fields
 def _ramps(case: Case, beach: Beach) -> dict[int, tuple[bool, bool]]:
     """For each axis along which waves come in, whether they do at the low end and the high one."""
     mesh, ends = case.mesh, {}
-    upright = np.argmax(np.abs(case.gravity)) if any(case.gravity) else None
+    upright = case.upward[0] if any(case.gravity) else None
     for a, (side, _) in enumerate(case.sides):
         low, high = beach.lower[a] > mesh.lower[a], beach.upper[a] < mesh.upper[a]
         if a != upright and (low or high):

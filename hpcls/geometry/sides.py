@@ -103,12 +103,7 @@ class Plane:
         if not (side.condition.crossed and thickness):
             crossing = self.mean(lambda side: side.crossed).clip(1e-9)
             return self.mean(lambda side: side.fluid == "inside") / crossing
-        at = tuple(
-            slice(n - 1, n) if a == self.axis and self.end else slice(m)
-            for a, (n, m) in enumerate(zip(self.mesh.grid.cells, self.shape, strict=True))
-        )
-        epsilon = thickness * self.mesh.cell_size(self.mesh.cells, at)
-        own = side.condition.fluid == "inside"
+        epsilon, own = thickness * self._cell_size, side.condition.fluid == "inside"
         unlike = (
             x for x in patches if x.condition.crossed and (x.condition.fluid == "inside") != own
         )
@@ -116,6 +111,29 @@ class Plane:
             np.maximum, (x.depth for x in unlike), np.full(self.shape, -np.inf)
         )
         return (1 + np.tanh((-depth if own else depth) / (2 * epsilon))) / 2
+
+    def filled_to(self, level: ArrayLike) -> Array:
+        """The marker of an inside fluid that stands up to a `level`, on the vertical axis."""
+        up, sign = self._case.upward
+        widths = self.mesh.axes[up].widths.reshape(self.points[up].shape)
+        depth = sign * (level - self.points[up]) + np.zeros(self.shape)
+        if thickness := self._case.scheme.profile_thickness:
+            return (1 + np.tanh(depth / (2 * thickness * self._cell_size))) / 2
+        return (0.5 + depth / widths).clip(0, 1)
+
+    @functools.cached_property
+    def held_level(self) -> tuple[np.ndarray, Array]:
+        """The open faces beyond which the inside fluid stands at a level, and that level."""
+        share = self.mean(lambda side: side.level is not None)
+        return self.open & (share >= 0.5), self.mean(lambda x: x.level or 0.0) / share.clip(1e-9)
+
+    @property
+    def _cell_size(self) -> Array:
+        at = tuple(
+            slice(n - 1, n) if a == self.axis and self.end else slice(m)
+            for a, (n, m) in enumerate(zip(self.mesh.grid.cells, self.shape, strict=True))
+        )
+        return self.mesh.cell_size(self.mesh.cells, at)
 
     def _part(self, patch: Patch, condition: Side, whole: _Part) -> _Part:
         if patch.center and patch.radius:

@@ -20,14 +20,14 @@ from ..errors import InputError
 from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
 from ..geometry.outlines import defined_values
-from ..open_sides.waves import StokesWave
 from ..physics.diagnostics import StabilityRates
 from ..stepping.limits import Limits
+from .channel_checks import level_problems, wave_cautions
 from .frame_checks import follow_problems
 from .level_checks import refinement_problems, size_problems
 from .problems import REPEATED, Problem
 from .scheme_checks import scheme_cautions, scheme_problems
-from .side_checks import level_problems, passage_problems, patch_problems, side_problems
+from .side_checks import passage_problems, patch_problems, side_problems
 
 Problems = Iterator[Problem]
 
@@ -77,7 +77,7 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
         case = case.model_copy(update={"patch": ()})
     elif not any(problem.key.startswith("boundary") for problem in found):
         found += passage_problems(case)
-        found += level_problems(case) if sound("fluids") else ()
+        found += level_problems(case, Mesh(case)) if sound("fluids") else ()
     found += follow_problems(case) if sound("boundary", "shape") else ()
     found += _velocity(case) if sound("velocity") else ()
     mesh = Mesh(case)
@@ -352,13 +352,7 @@ def cautions(case: Case, mesh: Mesh, two_phase: bool) -> Iterator[str]:
             f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: "
             "the run may diverge"
         )
-    for side in (x for x in case.all_conditions if x.kind == "waves"):
-        wave = StokesWave(case, side)
-        if wave.ursell_number > 26:
-            yield (
-                f"the waves' Ursell number is {wave.ursell_number:.3g}, and Stokes's theory holds "
-                "to 26: they will change their shape as they go. Make them lower or shorter"
-            )
+    yield from wave_cautions(case, mesh)
     axes = zip(AXES, case.sides, case.gravity, strict=False)
     falling = [name for name, (side, _), pull in axes if pull and side.periodic]
     held = any(side.sticks for side in case.all_conditions) or case.forcing.pressure_gradient

@@ -91,6 +91,8 @@ def check_memory(case: Case, backend: Backend) -> None:
 def check_leaves(count: int, more: int, backend: Backend) -> None:
     """For a tree with `more` leaves than are in memory. Each rank works out all of its matrices."""
     team, (have, reason) = backend.team, available(backend.team.size_on_node)
+    if (on_device := backend.device_memory()) is not None and on_device < have:
+        have, reason = on_device, "the GPU has free"
     if team.maximum(float(_LEAF_BYTES * more * team.size_on_node > have)):
         raise OutgrownError(
             f"mesh.levels: {count} cells need about {in_units(_LEAF_BYTES * count)} of memory on "

@@ -58,9 +58,7 @@ def _steps(case: Case, mesh: Mesh, limits: Limits, first: float) -> str:
         rough = min(limits.choose(rates, math.inf).dt, case.time.end)
         growing = math.ceil(math.log(max(min(calm, case.time.end) / first, 1), GROWTH))
         fewest, most = count(calm, growing), count(rough, growing + _SETTLING)
-        reason = " and ".join(
-            [*causes, "takes a while to settle"] if causes else ["it is slow to settle"]
-        )
+        reason = ", and ".join([*causes, "it takes a while to settle"])
         return f"{fewest} as the implicit steps grow with a calm flow, to about {most} if {reason}"
     last = min(limits.shortest(rates).dt, first)
     if count(first) == count(last):

@@ -8,7 +8,7 @@ from hpcls_kernels import Vector
 
 from ..errors import InputError
 from ..geometry.domain import Domain
-from .side_checks import key_of
+from .problems import key_of
 
 
 def check_passages(domain: Domain, inflow: Vector) -> None:

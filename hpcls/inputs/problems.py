@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from ..case.base import AXES
 from ..case.schema import MOST_REPEATS, Case
 from ..case.shapes import AnyShape, Rotation, Shape
 from ..case.sides import Patch, Side
@@ -153,3 +154,10 @@ def validate(tables: dict[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
             _salvage(f"{name}[{n}]", schema, item, problems) for n, item in enumerate(items)
         )
     return sound, problems
+
+
+def key_of(case: Case, axis: int, end: int, kind: str) -> str:
+    """That of the side, or of its first patch, which is of a kind."""
+    patches = (n for n, x in enumerate(case.patch) if x.place == (axis, end) and x.kind == kind)
+    patch = None if case.sides[axis][end].kind == kind else next(patches, None)
+    return f"boundary.{AXES[axis]}" if patch is None else f"patch[{patch}]"

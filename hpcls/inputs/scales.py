@@ -69,7 +69,8 @@ def _moving(case: Case, length: float, source: str) -> tuple[float, int]:
     table, _, number = source.rstrip("]").partition("[")
     round_drop = table == "shape" and hasattr(case.shape[int(number)], "center")
     around = 1 if round_drop else denser
-    given = [(largest_speed(case, x.velocity), denser) for x in case.shape]
+    thrown = around if case.mesh.follow else denser  # with nothing to hit, or at something
+    given = [(largest_speed(case, x.velocity), thrown) for x in case.shape]
     for side in sides:
         own = int(side.fluid != "inside") if side.kind == "inflow" else around
         given.append((largest_speed(case, side.velocity, True), own))
@@ -81,13 +82,15 @@ def _moving(case: Case, length: float, source: str) -> tuple[float, int]:
     if not speed:
         excess = abs(density[0] - density[1]) / density[around] if case.two_phase else 1
         speed, fluid = math.sqrt(math.hypot(*case.gravity) * length * excess), around
+        if friction := case.fluids.viscosity[around if case.two_phase else 1]:
+            speed = min(speed, density[around] * speed**2 * length / friction)
     return speed, fluid if case.two_phase else 1
 
 
 def _breadth(case: Case) -> float:
     """Of a channel in 3D."""
     lengths = np.subtract(case.mesh.upper, case.mesh.lower)
-    return float(np.delete(lengths, np.argmax(np.abs(case.gravity))).min())
+    return float(np.delete(lengths, case.upward[0]).min())
 
 
 def numbers(case: Case, mesh: Mesh) -> Iterator[tuple[str, str]]:

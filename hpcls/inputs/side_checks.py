@@ -16,8 +16,8 @@ from ..case.sides import KEYS, Patch, Side, SideKeys, hysteresis
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..geometry.sides import planes
-from ..open_sides.waves import StokesWave
-from .problems import Problem
+from .channel_checks import level_keys
+from .problems import Problem, key_of
 
 Problems = Iterator[Problem]
 
@@ -46,14 +46,7 @@ def _condition(key: str, side: Side, axis: int) -> Problems:
         yield Problem(
             f"{key}.velocity", "is missing: an inflow needs its mean velocity, or a flow_rate"
         )
-    for name in ("velocity", "profile") if side.flow_rate else ():
-        if getattr(side, name):
-            yield Problem(f"{key}.{name}", "cannot go with a flow_rate, which sets the velocity")
-    if side.flow_rate and side.fluid == "outside":
-        yield Problem(f"{key}.fluid", "a flow_rate is that of the inside fluid")
-    for name in KEYS["waves"] if side.kind == "waves" else ():
-        if getattr(side, name) is None:
-            yield Problem(f"{key}.{name}", "is missing: waves need a height, a period and a depth")
+    yield from level_keys(key, side)
     if any(side.velocity or ()) and (side.line_friction or hysteresis(side.contact_angle)):
         yield Problem(
             f"{key}.velocity", "a moving wall cannot have hysteresis or line_friction yet"
@@ -118,13 +111,6 @@ def patch_problems(case: Case) -> Problems:
         placed[n] = patch
 
 
-def key_of(case: Case, axis: int, end: int, kind: str) -> str:
-    """That of the side, or of its first patch, which is of a kind."""
-    patches = (n for n, x in enumerate(case.patch) if x.place == (axis, end) and x.kind == kind)
-    patch = None if case.sides[axis][end].kind == kind else next(patches, None)
-    return f"boundary.{AXES[axis]}" if patch is None else f"patch[{patch}]"
-
-
 def passage_problems(case: Case) -> Problems:
     """What comes in must have a way out."""
     if not any(side.crossed for side in case.all_conditions):
@@ -145,37 +131,11 @@ def passage_problems(case: Case) -> Problems:
     )
     if not mesh.has_outlet and (abs(net) > 1e-12 * gross or any(changing)):
         plane = next(iter(flows))
+        kinds = (x.kind for x in plane.conditions if x.driven)
         yield Problem(
-            key_of(case, plane.axis, plane.end, "inflow"),
+            key_of(case, plane.axis, plane.end, next(kinds)),
             'the inflow has no way out: make a side or a patch "open"',
         )
-
-
-def level_problems(case: Case) -> Problems:
-    """Waves and a flow rate need a liquid with a level."""
-    (inside, outside), gravity = case.fluids.density, np.abs(case.gravity)
-    up = int(gravity.argmax())
-    for axis, end in itertools.product(range(case.dimensions), (0, 1)):
-        for side in (x for x in case.conditions(axis, end) if x.free_level):
-            key, what = (
-                key_of(case, axis, end, side.kind),
-                "a flow_rate" if side.flow_rate else "waves",
-            )
-            if not gravity[up] or up == axis or case.sides[up][0].periodic:
-                yield Problem(
-                    key, f"a side with {what} must be upright: set fluids.gravity along it"
-                )
-            elif inside <= outside:
-                yield Problem(key, f"with {what}, the inside fluid must be the denser one")
-            elif side.kind == "waves" and None not in (side.height, side.period, side.depth):
-                wave, room = StokesWave(case, side), case.mesh.upper[up] - case.mesh.lower[up]
-                if wave.breaks:
-                    steep = f"{side.height:g} high and {wave.wavelength:.3g} long"
-                    yield Problem(key, f"waves {steep} would break: lower their height")
-                elif wave.depth + 1.5 * wave.amplitude >= room:
-                    yield Problem(
-                        key, f"the waves' crests do not fit in the box, which is {room:g} high"
-                    )
 
 
 def orifice_notes(case: Case) -> Iterator[str]:
@@ -183,6 +143,6 @@ def orifice_notes(case: Case) -> Iterator[str]:
         if patch.kind == "open" and not case.sides[patch.place[0]][patch.place[1]].crossed:
             yield (
                 f"patch[{n}] is no sharp-edged orifice: its jet cannot contract beyond the box, so "
-                "its discharge coefficient is about 0.8, not 0.6. For an orifice, put a solid plate "
-                "with a hole within the box"
+                "its discharge coefficient is about 0.8, not 0.6. For an orifice, put a solid "
+                "plate with a hole within the box"
             )

@@ -10,12 +10,16 @@ import numpy as np
 from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
+from ..case.formulas import finite_values
 from ..case.sides import Side
 from ..constants import CONSTANTS
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.sides import Plane
-from .waves import StokesWave
+from ..geometry.signals import Signal
+from .waves import waves_of
+
+_LAST_RESORT = 1e-3
 
 
 class FreeLevel:
@@ -24,8 +28,8 @@ class FreeLevel:
     def __init__(self, domain: Domain, plane: Plane, side: Side, share: Array) -> None:
         case, self.plane, self.share = domain.case, plane, share
         self._key = f"boundary.{AXES[plane.axis]}"
-        self._up = up = int(np.argmax(np.abs(case.gravity)))
-        self._sign = -math.copysign(1, case.gravity[up])
+        self._up, self._sign = up, _ = case.upward
+        self._warned = domain.backend.team.rank > 0
         self._opening = share
         if domain.cut:
             aperture = domain.cut.weights.aperture.parts[plane.axis]
@@ -48,45 +52,77 @@ class FreeLevel:
         """The initial one."""
 
     def _wet(self, marker: Array) -> Array:
-        return (np.maximum(marker, self.least) / CONSTANTS.wet_marker).clip(0, 1) * (
-            self._opening > 0
-        )
+        return (marker / CONSTANTS.wet_marker).clip(0, 1) * (self._opening > 0)
+
+    def _warn(self, line: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(f"{self._key}: {line}", stacklevel=1)
 
 
 class FlowRate(FreeLevel):
-    """A uniform velocity over the liquid's depth. That is at least the critical one: a shallower
-    flow takes its depth from upstream, which the case does not know."""
+    """A uniform velocity over the liquid's depth. What comes in has at least the critical depth: a
+    shallower flow takes its depth from upstream, which the case does not know. Likewise no more
+    than the critical flow can be drawn out."""
 
     def __init__(self, domain: Domain, plane: Plane, side: Side, share: Array) -> None:
         super().__init__(domain, plane, side, share)
-        self._rate, gravity = side.flow_rate or 0.0, math.hypot(*domain.case.gravity)
-        areas, rows = plane.areas * self._opening, [a for a in range(share.ndim) if a != self._up]
-        order = slice(None, None, int(self._sign))
-        added, widths = areas.sum(tuple(rows))[order], self._widths.ravel()[order]
-        breadth, tops = added / widths, self._levels.max(tuple(rows))[order] + widths / 2
-        critical = np.cbrt(self._rate**2 * breadth / gravity)  # the area at which Q² B = g A³
-        beyond = np.flatnonzero((added > 0) & (added.cumsum() >= critical))
+        self._rate, self._case = side.flow_rate or 0.0, domain.case
+        self._areas, self._gravity = plane.areas * self._opening, math.hypot(*domain.case.gravity)
+        rows, order = tuple(a for a in range(share.ndim) if a != self._up), self._sign
+        self._added, widths = self._areas.sum(rows)[::order], self._widths.ravel()[::order]
+        self._breadth, self._tops = (
+            self._added / widths,
+            self._levels.max(rows)[::order] + widths / 2,
+        )
+        greatest = self._rate
+        if isinstance(greatest, str):
+            rates = Signal.of(greatest, [np.zeros(1)]).sampled(0.0, domain.case.time.end)[1]
+            greatest = rates[np.isfinite(rates)].max(initial=0)
+        self.least = self._critical(greatest)
+
+    def _critical(self, rate: float) -> Array:
+        """The marker of a flow at its critical depth, at which Q² B = g A³."""
+        if rate <= 0:
+            return np.zeros(self.plane.shape)
+        added, area = self._added, np.cbrt(rate**2 * self._breadth / self._gravity)
+        beyond = np.flatnonzero((added > 0) & (added.cumsum() >= area))
         row = beyond[0] if len(beyond) else np.flatnonzero(added)[-1]
-        level = tops[row] - (added.cumsum()[row] - critical[row]) / breadth[row]
-        self.least = (0.5 + (level - self._levels) / self._widths).clip(0, 1)
-        if thickness := domain.case.scheme.profile_thickness:
-            epsilon = thickness * np.maximum(self._widths, plane.width)
-            self.least = (1 + np.tanh((level - self._levels) / (2 * epsilon))) / 2
+        level = self._tops[row] - (added.cumsum()[row] - area[row]) / self._breadth[row]
+        return self.plane.filled_to(self._sign * level)
 
     def velocity(self, marker: Array, measured: float, time: float) -> dict[int, Array]:
-        wet, incoming = self._wet(marker), np.maximum(marker, self.least)
-        speed = self._rate / (wet * incoming * self._opening * self.plane.areas).sum()
+        rate = self._rate
+        if isinstance(rate, str):
+            rate = float(finite_values(rate, [], f"{self._key}.flow_rate", time))
+        wet = self._wet(np.maximum(marker, self._critical(rate)))
+        section = (wet * np.maximum(marker, self.least * (rate > 0)) * self._areas).sum()
+        speed = rate / section if section else 0.0
+        if rate < 0:
+            critical = math.sqrt(self._gravity * max(section, 0) / self._breadth.max())
+            if -rate > critical * section:
+                self._warn(
+                    f"from t = {time:.4g} the water is too shallow to draw the whole flow_rate"
+                )
+                speed = -critical
         return {self.plane.axis: -self.plane.outward * speed * wet * self.share}
 
 
 class WaveMaker(FreeLevel):
-    """The gas above takes the opposite flux, so the box needs no open side."""
+    """The gas above takes the opposite flux, so the box needs no open side but for a current."""
 
     def __init__(self, domain: Domain, plane: Plane, side: Side, share: Array) -> None:
         super().__init__(domain, plane, side, share)
-        self._wave = wave = StokesWave(domain.case, side)
-        crest = wave.depth + 2 * wave.amplitude + 3 * self._widths
-        self._heights = np.minimum(self._heights, crest).clip(0)
+        self._wave = wave = waves_of(domain.case, side, plane.axis)
+        self._rate, water = side.flow_rate or 0.0, wave.water
+        above = (self._heights - water.depth).clip(0, water.above)
+        #: How the gas shares out its flux: as a linear wave would.
+        self._gas = np.exp(-wave.wavenumber * above) + np.exp(
+            wave.wavenumber * (above - 2 * water.above)
+        )
+        self._heights = np.minimum(
+            self._heights, water.depth + wave.height + 3 * self._widths
+        ).clip(0)
         self._columns = self._opening.any(self._up, keepdims=True)
 
     def _depths(self, marker: Array) -> Array:
@@ -94,25 +130,29 @@ class WaveMaker(FreeLevel):
 
     def check(self, marker: Array) -> None:
         depth, wave = float(self._depths(marker)[self._columns].mean()), self._wave
-        found = (
-            f"{self._key}: depth is {wave.depth:g}, but the inside fluid stands {depth:.3g} deep"
-        )
-        if not wave.depth / 2 < depth < 2 * wave.depth:
-            raise InputError(f"{found} beside that side. Fill the tank with a [[shape]]")
-        if abs(depth - wave.depth) > 0.02 * wave.depth + wave.amplitude:
-            warnings.warn(f"{found}. The side will bring it to its own", stacklevel=1)
+        stated = wave.water.depth
+        found = f"depth is {stated:g}, but the inside fluid stands {depth:.3g} deep"
+        if not stated / 2 < depth < 2 * stated:
+            raise InputError(
+                f"{self._key}: {found} beside that side. Fill the tank with a [[shape]]"
+            )
+        if abs(depth - stated) > 0.02 * stated + wave.height / 2:
+            self._warn(f"{found}. The side will bring it to its own")
 
     def velocity(self, marker: Array, measured: float, time: float) -> dict[int, Array]:
         plane, wave, wet = self.plane, self._wave, self._wet(marker)
-        surplus = self._depths(marker) - wave.depth - wave.elevation(plane.width / 2, measured)
+        depths, areas = self._depths(marker), plane.areas * self._opening
+        surplus = depths - wave.water.depth - wave.elevation(plane.width / 2, measured)
         along, up = wave.velocity(self._heights, time, surplus)
-        areas = plane.areas * self._opening
-        dry = ((1 - wet) * areas).sum()
-        if dry < 1e-3 * areas.sum():
+        if ((1 - marker) * areas).sum() < 1e-3 * areas.sum():
             raise InputError(
                 f"{self._key}: the waves reach the top of their side. Make the box taller"
             )
-        along = wet * along - (1 - wet) * (wet * along * areas).sum() / dry
+        # Where even the highest cells count as wet, the gas takes what it has of them.
+        gas = (1 - wet + _LAST_RESORT * (1 - marker) ** 4) * (self._gas + _LAST_RESORT)
+        along = wet * along - gas * (wet * along * areas).sum() / (gas * areas).sum()
+        breadth = (areas / self._widths).max(self._up).sum()
+        along = along + wet * self._rate / (wave.water.depth * breadth)
         return {
             plane.axis: -plane.outward * along * self.share,
             self._up: self._sign * wet * up * self.share,

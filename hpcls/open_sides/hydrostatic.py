@@ -1,4 +1,5 @@
-"""The pressure on open sides. Along an upright one it holds up the fluid beside it."""
+"""The pressure on open sides. Along an upright one it holds up the fluid beside it, or a pool
+beyond it."""
 
 from __future__ import annotations
 
@@ -49,14 +50,29 @@ class HydrostaticPressure:
 
         def values(plane: Plane) -> Array:
             found = self._given[plane] + self._ambient(plane, gravity)
-            if plane in self._upright:
+            held, column = plane.held_level[0], np.zeros(plane.shape)
+            if plane in self._upright and (plane.open & ~held).any():
                 force = load(
                     self._model, state, fields, tuple(gravity.tolist()), jumps.get(plane, 0.0)
                 )
-                found = found + self._column(plane, force, state, gravity)
+                column = self._column(plane, force, state, gravity)
+            found = found + (
+                np.where(held, self._pool(plane, gravity), column) if held.any() else column
+            )
             return found * plane.open
 
         return self._fields.on_faces(self._outlets, values)
+
+    def _pool(self, plane: Plane, gravity: Array) -> Array:
+        """That of fluids at rest beyond it, from its top. In both schemes the pressure in a still
+        pool is the outside fluid's, plus Δρ g times the depth, times the marker."""
+        level, up, density = plane.held_level[1], self._case.upward[0], self._model.fluids.density
+        falls = (
+            g * (x - top)
+            for g, x, top in zip(gravity, plane.points, self._corner(plane), strict=True)
+        )
+        excess = (density.inside - density.outside) * gravity[up] * (plane.points[up] - level)
+        return density.outside * sum(falls) + excess * plane.filled_to(level)
 
     def _top(self, plane: Plane) -> tuple[int, ...]:
         """The highest of its open faces."""

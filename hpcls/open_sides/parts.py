@@ -19,6 +19,10 @@ def with_open_sides(model: Model, domain: Domain, convects: bool) -> Model:
     case, fields, density = domain.case, domain.fields, model.fluids.density
     faces, thickness, sponge = BoundaryFaces(domain), case.scheme.profile_thickness, None
     markers = {plane: plane.incoming(thickness) for plane in faces.planes}
+    for plane in domain.outlets:
+        held, height = plane.held_level
+        if held.any():
+            markers[plane] = np.where(held, plane.filled_to(height), markers[plane])
     for level in (levels := free_levels(domain)):
         markers[level.plane] = np.where(level.share > 0, level.least, markers[level.plane])
     incoming, free = fields.fixed(fields.on_faces, faces.planes, markers.__getitem__), None

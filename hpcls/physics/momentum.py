@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcls_kernels import Block, Vector, ones_like, total
+from hpcls_kernels import Block, Vector, dot, ones_like, total
 
 from ..geometry.discretization import Discretization
 from .fluids import Blend, without_traces
@@ -81,7 +81,10 @@ def body_force(gravity: tuple[float, ...], flow: Flow) -> Action:
     return Action(force, Budget(supplied=flow.power(force)))
 
 
-def beach(rate: Vector, flow: Flow) -> Action:
-    """-γ ρ u, in a zone that absorbs waves."""
-    drag = flow.ops.free @ (flow.velocity * rate * flow.density)
-    return Action(-drag, Budget(dissipated=flow.power(drag)))
+def beach(rate: Vector, current: tuple[float, ...], flow: Flow) -> Action:
+    """-γ ρ (u - U), in a zone that absorbs the waves on a current U."""
+    relative = flow.velocity - Block(current) if any(current) else flow.velocity
+    drag = flow.ops.free @ (relative * rate * flow.density)
+    lost = dot(relative, flow.ops.face_volume @ drag)
+    supplied = lost - flow.power(drag) if any(current) else 0.0
+    return Action(-drag, Budget(dissipated=lost, supplied=supplied))

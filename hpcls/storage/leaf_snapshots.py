@@ -46,7 +46,9 @@ _HEADER = (
 _"""
 )
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "|u1"}
-_CELL_TYPES = {2: 8, 3: 11}  # VTK's pixel and voxel, whose corners have x varying fastest
+#: VTK's quadrilateral and hexahedron, and their corners. meshio reads no pixels or voxels.
+_CELL_TYPES = {2: 9, 3: 12}
+_CORNERS = np.array([[0, 1, 1, 0] * 2, [0, 0, 1, 1] * 2, [0] * 4 + [1] * 4])
 
 
 class Refined(Snapshot):
@@ -69,7 +71,7 @@ def write(
 ) -> None:
     """`nodes` are the finest level's. The velocity has a row for each component."""
     count, shape = len(nodes), tuple(map(len, nodes))
-    steps = np.indices((2,) * count).reshape(count, 1, -1)[::-1]
+    steps = _CORNERS[:count, None, : 1 << count]
     corners = (leaves.at[..., None] + steps) << (tree.top - leaves.level)[:, None]
     keys, connectivity = np.unique(np.ravel_multi_index(tuple(corners), shape), return_inverse=True)
     places = zip(nodes, np.unravel_index(keys, shape), strict=True)

@@ -89,10 +89,7 @@ def census(lab: Lab) -> Iterator[Finding]:
     yield at_most("sum of volumes: error", abs(inside.volume.sum() / run["volume"][0] - 1), 1e-12)
     gaps = np.linalg.norm((inside.centroid[:, None] - centres + 54) % 108 - 54, axis=2)
     yield at_most("centroids: largest error, cells", gaps.min(0).max(), 0.01)
-    # A sphere with a logistic profile holds more than a sharp one.
-    exact = (
-        4 / 3 * np.pi * radii * (radii**2 + (np.pi * simulation.case.scheme.profile_thickness) ** 2)
-    )
+    exact = 4 / 3 * np.pi * radii**3
     panel.plot(exact, found := inside.volume[gaps.argmin(0)], ".")
     panel.set(xlabel="exact volume", ylabel="measured volume")
     yield at_most("volumes: largest error", abs(found / exact - 1).max(), 0.01)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,11 +10,8 @@ from hpcls_kernels import Block, Vector, add_parts, select
 from ...physics.fluids import Blend, mixed
 from ...physics.terms import Action
 from .flow import DiffuseFlow
-from .profile import midway
+from .profile import SPREAD, midway
 from .velocity_gradient import VelocityGradient
-
-#: Half the variance of the logistic profile, over ε².
-_SPREAD = math.pi**2 / 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +32,7 @@ class Deconvolution:
 
     def _weight(self, flow: DiffuseFlow) -> Vector:
         middle, density = midway(flow.ops, flow.marker), flow.fluids.density
-        weight = _SPREAD / density.mean * flow.profile.face_epsilon * density(middle)
+        weight = SPREAD / density.mean * flow.profile.face_epsilon * density(middle)
         weight = weight * middle * (1 - middle)
         return weight if self.near_cut is None else weight * (1 - self.near_cut)
 

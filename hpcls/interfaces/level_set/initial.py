@@ -13,16 +13,61 @@ from ...geometry.bodies import Bodies
 from ...geometry.fields import Sampler
 from ...geometry.mesh import Mesh
 from ..scheme import Distance
+from .profile import SPREAD
 
 _REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
+_MARGIN = 2  # cells that the curvature reads
+_MOST_SHIFT = 0.5  # in ε. A shape that needs more is under-resolved
 
 
 def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) -> Sampler:
-    """θ = 1 / (1 + exp(d / ε)), for the signed distance d."""
+    """θ = 1 / (1 + exp(d / ε)), for the signed distance d. Around a convex shape that would hold
+    too much, so d is raised by (π²/6) ε² κ."""
 
     def values(region: Region, points: Sequence[Array]) -> Array:
         epsilon = case.scheme.thickness * mesh.cell_size(mesh.cells, region)
-        scaled = distance(region, points, _REACH * case.scheme.thickness * mesh.widest) / epsilon
+        reach, own = _REACH * case.scheme.thickness * mesh.widest, (slice(None),) * len(region)
+        finest = all((part.step or 1) == 1 for part in region)  # other cells hold no interface
+        if finest:
+            own = tuple(slice(n := min(x.start, _MARGIN), n + x.stop - x.start) for x in region)
+            region = tuple(
+                slice(max(x.start - _MARGIN, 0), min(x.stop + _MARGIN, count))
+                for x, count in zip(region, mesh.grid.cells, strict=True)
+            )
+            points = mesh.coordinates(mesh.cells, region)
+        signed = distance(region, points, reach).clip(-reach, reach)
+        scaled = signed[own] / epsilon
+        if finest:
+            shift = SPREAD * epsilon * _curvature(signed, points, mesh.axisymmetric)[own]
+            scaled = scaled + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)
         return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
 
     return values
+
+
+def _curvature(signed: Array, points: Sequence[Array], axisymmetric: bool) -> Array:
+    """At the surface, from ∇²d at each point. A kink in d, as between two surfaces, has none."""
+    found, curved = np.zeros(signed.shape), -1
+    for a, x in enumerate(points):
+        if x.size > 2 * _MARGIN:
+            slopes = np.diff(signed, axis=a) / np.diff(x, axis=a)
+            spans = np.diff(x, axis=a)
+            bends = 2 * np.diff(slopes, axis=a) / (np.delete(spans, 0, a) + np.delete(spans, -1, a))
+            found, curved = found + _least_of_three(bends, a), curved + 1
+    if axisymmetric and points[0].size > 1:
+        found, curved = (
+            found + np.gradient(signed, points[0].ravel(), axis=0) / points[0],
+            curved + 1,
+        )
+    # Of a sphere, whose contours are the less curved the further out they lie.
+    return found / (1 - signed * found / max(curved, 1)).clip(0.1)
+
+
+def _least_of_three(bends: Array, axis: int) -> Array:
+    """Each, unless a neighbour along the axis is much less bent. One more at either end too."""
+    padded = np.pad(bends, [(2 * (a == axis),) * 2 for a in range(bends.ndim)], "edge")
+    before, own, after = np.moveaxis(
+        np.lib.stride_tricks.sliding_window_view(padded, 3, axis), -1, 0
+    )
+    most = 2 * np.minimum(abs(before), abs(after))
+    return own.clip(-most, most)

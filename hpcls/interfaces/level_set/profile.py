@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from hpcls_kernels import Vector, add_parts, clip, log, sqrt
@@ -15,6 +16,8 @@ from ...physics.fluids import PURE
 _FAINTEST = 1e-12
 #: Added to a square, it keeps 0 / 0 away in pure fluid.
 TINY = 1e-100
+#: Half the variance of the logistic profile, over ε².
+SPREAD = math.pi**2 / 6
 
 
 @dataclass(frozen=True, eq=False)

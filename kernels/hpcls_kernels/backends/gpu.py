@@ -117,8 +117,15 @@ class GpuBackend(OnDevice):
         return float(self._fetch(value))
 
     def tally(self, table: Space, x: Any, labels: Any) -> Any:
+        """CuPy adds atomically, in any order. So each term is split into two parts that are rounded
+        to so few digits that their sums are exact, and repeat bit for bit."""
         self.counts.update(calls=1, launches=1)
-        return cupy.bincount(labels.astype(np.int32), cupy.where(labels > 0, x, 0.0), table.size)
+        places, rest, sums = labels.astype(np.int32), cupy.where(labels > 0, x, 0.0), 0.0
+        for _ in range(2):
+            large = 4 * abs(rest).sum()
+            part = (rest + large) - large
+            sums, rest = sums + cupy.bincount(places, part, table.size), rest - part
+        return sums
 
     def lookup(self, space: Space, table: Any, labels: Any) -> Any:
         self.counts.update(calls=1, launches=1)

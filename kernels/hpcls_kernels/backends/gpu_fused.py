@@ -38,6 +38,11 @@ class FusedGpuBackend(OnDevice, FusedBackend):
         #: Whether graphs may still be tried.
         self.captures = True
 
+    def forget(self) -> None:
+        super().forget()
+        self._loops.clear()
+        self._ghost_kernels.cache_clear()
+
     def loop_function(self, step: Step, loop: Loop) -> tuple[Function, Symbols]:
         assert step.plan
         if loop not in self._loops:

@@ -6,9 +6,7 @@ other through the host.
 
 from __future__ import annotations
 
-import ctypes
 import functools
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,15 +26,7 @@ from .distributed import Distributed
 from .gpu_fused import FusedGpuBackend
 from .gpu_graphs import Kernels
 from .halo import Field, Halo, Piece
-
-
-def gpu_aware() -> bool:
-    """Whether MPI takes pointers to a device: by the user's word, Cray's switch, or its own."""
-    for name in ("HPCLS_GPU_AWARE_MPI", "MPICH_GPU_SUPPORT_ENABLED"):
-        if name in os.environ:
-            return os.environ[name] == "1"
-    ask = getattr(ctypes.CDLL(MPI.__file__), "MPIX_Query_cuda_support", None)
-    return bool(ask and ask())
+from .mpi_handles import gpu_aware
 
 
 class DeviceHalo:

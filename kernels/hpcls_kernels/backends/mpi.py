@@ -20,11 +20,11 @@ T = TypeVar("T")
 
 @functools.cache
 def _communicators() -> tuple[Any, ...]:
-    """For work, for ghosts and for errors (which strike in their midst), and this node's ranks."""
+    """For Python, for C and for errors (which strike in their midst), and this node's ranks."""
     node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
-    work, ghosts, errors = (MPI.COMM_WORLD.Dup() for _ in range(3))
-    ghosts.Set_errhandler(MPI.ERRORS_ARE_FATAL)  # C uses it, and cannot raise
-    return work, ghosts, errors, node
+    work, compiled, errors = (MPI.COMM_WORLD.Dup() for _ in range(3))
+    compiled.Set_errhandler(MPI.ERRORS_ARE_FATAL)  # C cannot raise
+    return work, compiled, errors, node
 
 
 class MpiTeam(Team):

@@ -67,7 +67,7 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
         ]
         if not products or self.team.size == 1:
             return []
-        binding = host_fetch.binding(self.team.comm, products, self._totals)
+        binding = host_fetch.binding(self.team.halos, products, self._totals)
         return [Native(self.runtime.fetch_step, binding, "exchanges")]
 
     def _own_binding(self, fields: tuple[Field, ...]) -> np.ndarray:
@@ -96,7 +96,7 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
 
     def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]:
         bindings = (
-            host_reduction.binding(self.team.comm, operation, program, values, self._totals[3:])
+            host_reduction.binding(self.team.halos, operation, program, values, self._totals[3:])
             for values, operation in ((combine.sums, MPI.SUM), (combine.maxima, MPI.MAX))
             if values
         )

@@ -18,6 +18,7 @@ from ..spaces import Array, Grid, Indices, Space, region_shape
 # PETSc drops its own communicator with its last object, and making another is collective. Python
 # frees objects at different moments on different ranks, so without this the ranks could deadlock.
 _KEEP_COMMUNICATOR = PETSc.COMM_WORLD.duplicate()
+_MOST = np.iinfo(PETSc.IntType).max
 
 
 def require_suitable(ranks: int) -> None:
@@ -36,10 +37,13 @@ def require_suitable(ranks: int) -> None:
 
 
 def decompose(grid: Grid) -> Partition:
-    """The boxes that a DMDA gives the ranks. Its first axis is our last."""
+    """The boxes that a DMDA gives the ranks. Its first axis is our last. A grid that it cannot
+    number gets equal boxes."""
     if grid.shared:
         return Partition.whole(grid)
     comm = PETSc.COMM_WORLD
+    if math.prod(grid.cells) > _MOST and (even := Partition.even(grid, comm.size, comm.rank)):
+        return even
     try:
         array = PETSc.DMDA().create(
             len(grid.cells), sizes=grid.cells[::-1], stencil_width=0, comm=comm
@@ -67,6 +71,11 @@ class Matrices:
         PETSc.garbage_cleanup()
 
     def _sizes(self, space: Space) -> tuple[int, int]:
+        if space.size > _MOST:
+            raise BackendError(
+                f"this PETSc's indices end at {_MOST}, and a matrix needs {space.size}. Use the "
+                "fused kernels with multigrid, or a PETSc built --with-64-bit-indices"
+            )
         return math.prod(region_shape(self._partition_of(space.grid).region(space))), space.size
 
     def _numbers(self, space: Space, points: Indices) -> Indices:
@@ -80,11 +89,11 @@ class Matrices:
         return (np.cumsum(owned) - owned)[ranks] + local
 
     def _assemble(self, matrix: Matrix) -> Any:
+        sizes = self._sizes(matrix.rows), self._sizes(matrix.columns)
         rows = matrix.csr(self._partition_of(matrix.rows.grid).region(matrix.rows))
         numbers = self._numbers(matrix.columns, rows.indices.astype(np.int64))
         rows = type(rows)((rows.data, numbers, rows.indptr), rows.shape).sorted_indices()
         arrays = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-        sizes = self._sizes(matrix.rows), self._sizes(matrix.columns)
         return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=PETSc.COMM_WORLD)
 
     def multiply(self, matrix: Matrix, owned: Array) -> Array:
