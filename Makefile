@@ -45,7 +45,7 @@ install: $(VENV)/.installed
 petsc: install  ## add the PETSc backend
 	bash .ci/install-petsc $(BIN)/python
 
-test-tools: $(VENV)/.has-test-tools  ## add VTK, CuPy and NVRTC, which some tests need
+test-tools: $(VENV)/.has-test-tools  ## add VTK, meshio, CuPy and NVRTC, which some tests need
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV) || \

@@ -34,6 +34,8 @@ TRIALS: dict[str, tuple[str, int | None, float]] = {
     "stable_diffusion": ("splash", None, 1e9),
     "bounds_reserve": ("still-water", None, 1e-9),
     "balance_damping": ("still-water", None, 1e9),
+    "sheet_edge": ("ellipse", None, 1e9),
+    "sharpest_wall": ("half-sunk-cylinder", None, 1e-9),
     "label_reach": ("flying-drops", None, 0),
     "balance_edge": ("oscillating-drop", None, 1e9),
     "relaxation_slope": ("still-water", None, 1e-9),

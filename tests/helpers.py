@@ -46,6 +46,7 @@ _TOOLS = {
         "CuPy, NVRTC and g++: make test-tools",
     ),
     "vtk": (lambda: importlib.util.find_spec("vtkmodules"), "VTK: make test-tools"),
+    "meshio": (lambda: importlib.util.find_spec("meshio"), "meshio: make test-tools"),
     "paraview": (lambda: shutil.which(PVPYTHON), "ParaView: make paraview"),
 }
 

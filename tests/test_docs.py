@@ -25,15 +25,18 @@ def blocks(page):
 
 
 def scenarios():
-    """A page's blocks build on each other, but those that need a tool stand apart."""
-    for page in PAGES:
+    """A page's blocks build on each other, but those that need a tool stand apart. Those of the
+    released manuals are kept unchanged in tests/released."""
+    seen = []
+    for page in [*PAGES, *sorted(ROOT.glob("tests/released/*/*.txt"))]:
+        release = page.parent.name * (page not in PAGES)
         for note in dict.fromkeys(note for note, *_ in blocks(page)):
+            steps = [b[1:] for b in blocks(page) if b[0] == note]
             marks = [needs(note.removeprefix("needs: "))] if note else []
-            yield pytest.param(
-                [b[1:] for b in blocks(page) if b[0] == note],
-                marks=marks,
-                id=f"{page.stem} {note}".strip(),
-            )
+            if steps not in seen:
+                seen.append(steps)
+                marks += [pytest.mark.long] * bool(release)
+                yield pytest.param(steps, marks=marks, id=f"{release} {page.stem} {note}".strip())
 
 
 @pytest.mark.parametrize("steps", list(scenarios()))

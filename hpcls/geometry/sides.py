@@ -112,7 +112,7 @@ class Plane:
         )
         return (1 + np.tanh((-depth if own else depth) / (2 * epsilon))) / 2
 
-    def filled_to(self, level: ArrayLike) -> Array:
+    def filled_to(self, level: Array | float) -> Array:
         """The marker of an inside fluid that stands up to a `level`, on the vertical axis."""
         up, sign = self._case.upward
         widths = self.mesh.axes[up].widths.reshape(self.points[up].shape)

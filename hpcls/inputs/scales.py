@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .checks import initial_speed
 _NAMES = "inside", "outside"
 
 
-def _width(mesh: Mesh, lower: np.ndarray, upper: np.ndarray, skipped: int | None = None) -> float:
+def _width(mesh: Mesh, lower: Any, upper: Any, skipped: int | None = None) -> float:
     """The least extent of a box within the mesh. About an axis, a radius counts as a diameter."""
     widths = []
     for a, (axis, low, high) in enumerate(zip(mesh.axes, lower, upper, strict=True)):
@@ -49,15 +50,12 @@ def length_scale(case: Case, mesh: Mesh) -> tuple[float, str]:
     """And what it is the size of: a drop or a nozzle; else a solid, a pool, or the box."""
     drops = [(_size(x, mesh), f"shape[{n}]") for n, x in enumerate(case.shape) if not x.subtract]
     for n, x in enumerate(case.patch):
-        if x.on(case.sides[x.place[0]][x.place[1]]).kind == "inflow":
-            size = (
-                2 * x.radius
-                if x.radius
-                else _width(mesh, *np.array([x.lower, x.upper]), x.place[0])
-            )
+        axis, end = x.place
+        if x.on(case.sides[axis][end]).kind == "inflow":
+            size = 2 * x.radius if x.radius else _width(mesh, x.lower, x.upper, axis)
             drops.append((size, f"patch[{n}]"))
     solids = [(_size(x, mesh), f"solid[{n}]") for n, x in enumerate(case.solid)]
-    box = _width(mesh, *np.array([case.mesh.lower, case.mesh.upper])), "the box"
+    box = _width(mesh, case.mesh.lower, case.mesh.upper), "the box"
     choices = (min(x, default=(math.inf, "")) for x in (drops, solids, _depths(case), [box]))
     return next(x for x in choices if math.isfinite(x[0]))
 
@@ -81,6 +79,7 @@ def _moving(case: Case, length: float, source: str) -> tuple[float, int]:
     speed, fluid = max(given, key=lambda x: x[0])
     if not speed:
         excess = abs(density[0] - density[1]) / density[around] if case.two_phase else 1
+        excess = 1 if 0.5 < excess < 1 else excess  # a bubble's, by convention
         speed, fluid = math.sqrt(math.hypot(*case.gravity) * length * excess), around
         if friction := case.fluids.viscosity[around if case.two_phase else 1]:
             speed = min(speed, density[around] * speed**2 * length / friction)

@@ -114,7 +114,7 @@ class WaveMaker(FreeLevel):
     def __init__(self, domain: Domain, plane: Plane, side: Side, share: Array) -> None:
         super().__init__(domain, plane, side, share)
         self._wave = wave = waves_of(domain.case, side, plane.axis)
-        self._rate, water = side.flow_rate or 0.0, wave.water
+        self._rate, water = float(side.flow_rate or 0), wave.water
         above = (self._heights - water.depth).clip(0, water.above)
         #: How the gas shares out its flux: as a linear wave would.
         self._gas = np.exp(-wave.wavenumber * above) + np.exp(

@@ -85,7 +85,7 @@ class Recorder:
             self._series = folder.rewind(
                 self._path, self._case, resumed, filter(wanted.get, wanted)
             )
-            if resumed and resumed.version < 4 and model.two_phase:
+            if resumed and resumed.outdated and model.two_phase:
                 warnings.warn(
                     f"the scheme has been corrected since {self._path} was stored: the run goes on "
                     "with its stored settings, and its energies jump slightly here",

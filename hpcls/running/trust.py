@@ -99,7 +99,7 @@ class Trust:
         computation = self._computation
         model, stepper, energy = computation.model, computation.stepper, _energies(computation)
         (least, most, _), budget = stepper.clock.extremes, stepper.clock.budget
-        free, lines = not computation.case.velocity.prescribed, {}
+        free, lines = not computation.case.velocity.prescribed, dict[str, str]()
         per_energy = 1 / energy.in_play if energy.in_play and free else 0.0
         imbalance, taken = (most - least) * per_energy, budget.numerical * per_energy
         noise = cell_scale_energy(model, computation.domain.smooth, stepper.diagnostics.actual)

@@ -45,6 +45,11 @@ class Checkpoint(NamedTuple):
     record: dict[str, Any]
     version: int
 
+    @property
+    def outdated(self) -> bool:
+        """Whether its surface energy had other terms."""
+        return self.version < (7 if self.record["case"].get("solid") else 4)
+
 
 def listed(folder: Path) -> list[Path]:
     """The checkpoints in a run folder, the newest first."""
@@ -226,7 +231,7 @@ def restore(
                 *(clock["control"][x] for x in _CONTROL if x in clock.get("control", ()))
             )
         }
-        if checkpoint.version < 4:  # its surface energy had other terms
+        if checkpoint.outdated:
             clock["extremes"] = ()
         clock["budget"] = Budget(*(clock.pop(name, 0.0) for name in Budget._fields))
         return State(read("marker"), read_block("velocity")), memory, tracks, Clock(**clock)

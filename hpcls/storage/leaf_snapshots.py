@@ -1,7 +1,12 @@
-"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves."""
+"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves.
+
+Their arrays are inline, in base64: no tag for raw data suits both meshio and ParaView 5.11. Those
+of run folders before version 5 are raw.
+"""
 
 from __future__ import annotations
 
+import base64
 import json
 import math
 import re
@@ -17,11 +22,10 @@ from hpcls_kernels.spaces import Array
 from ..geometry.refinement.expansion import expanded
 from ..geometry.refinement.tree import Points, Tree
 from .files import replacing
-from .vtk import ARRAY, FOOTER, PROLOGUE, Snapshot, header_of
+from .vtk import ARRAY, Snapshot, header_of
 
-_HEADER = (
-    PROLOGUE
-    + """\
+_TEXT = """\
+<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <!-- {mesh} -->
 <UnstructuredGrid>
@@ -42,9 +46,9 @@ _HEADER = (
 </Cells>
 </Piece>
 </UnstructuredGrid>
-<AppendedData>
-_"""
-)
+</VTKFile>
+"""
+_INLINE = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="binary">{}</DataArray>'
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "|u1"}
 #: VTK's quadrilateral and hexahedron, and their corners. meshio reads no pixels or voxels.
 _CELL_TYPES = {2: 9, 3: 12}
@@ -83,12 +87,12 @@ def write(
         "offsets": (np.arange(1, len(leaves.level) + 1) << count).astype("<i4"),
         "types": np.full(len(leaves.level), _CELL_TYPES[count], "u1"),
     }
-    names, tags, offset = {kind: name for name, kind in _TYPES.items()}, {}, 0
+    names, tags = {kind: name for name, kind in _TYPES.items()}, {}
     for name, x in arrays.items():
-        tags[name] = ARRAY.format(names[x.dtype.str], name, x.size // len(x), offset)
-        offset += 8 + x.nbytes
+        data = base64.b64encode(x.nbytes.to_bytes(8, "little") + x.tobytes()).decode()
+        tags[name] = _INLINE.format(names[x.dtype.str], name, x.size // len(x), data)
     mesh = {"cells": tree.grid.cells, "levels": tree.top + 1}
-    header = _HEADER.format(
+    text = _TEXT.format(
         mesh=json.dumps(mesh),
         time=time,
         corners=len(keys),
@@ -97,15 +101,19 @@ def write(
         **tags,
     )
     with replacing(path) as file:
-        file.write(header.encode())
-        for x in arrays.values():
-            file.write(x.nbytes.to_bytes(8, "little") + x.tobytes())
-        file.write(FOOTER)
+        file.write(text.encode())
 
 
 def _arrays(path: Path, header: str) -> Mapping[str, np.ndarray]:
-    found, pattern = {}, ARRAY.replace("{}", r"(\w+)")
-    for kind, name, width, offset in re.findall(pattern, header):
+    found: dict[str, np.ndarray] = {}
+    if "<AppendedData" not in header:
+        text = path.read_text("ascii")
+        if not text.endswith("</VTKFile>\n"):
+            raise OSError(f"{path} has been cut short")
+        for kind, name, width, data in re.findall(_INLINE.replace("{}", '([^"<]+)'), text):
+            whole = np.frombuffer(base64.b64decode(data), _TYPES[kind], offset=8)
+            found[name] = whole if width == "1" else whole.reshape(-1, int(width))
+    for kind, name, width, offset in re.findall(ARRAY.replace("{}", r"(\w+)"), header):
         start = len(header) + int(offset)
         size = int(np.fromfile(path, "<u8", 1, offset=start)[0]) // np.dtype(_TYPES[kind]).itemsize
         values = np.memmap(path, _TYPES[kind], "r", start + 8, size)

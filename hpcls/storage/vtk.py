@@ -1,4 +1,4 @@
-"""What all snapshots share: VTK's XML with raw data at its end."""
+"""What all snapshots share: VTK's XML, mostly with raw data at its end."""
 
 from __future__ import annotations
 
@@ -29,9 +29,10 @@ class Snapshot(NamedTuple):
 
 
 def header_of(path: Path) -> tuple[str, float]:
-    """With the time in it."""
+    """Up to the first data; with the time in it."""
     with path.open("rb") as file:
-        header = re.match(rb'(?s).*?"ascii">(.*?)<.*?<AppendedData[^>]*>\n_', file.read(4096))
+        pattern = rb'(?s).*?"ascii">(.*?)<.*?(<AppendedData[^>]*>\n_|"binary">)'
+        header = re.match(pattern, file.read(4096))
     if not header:
         raise OSError(f"{path} is not a snapshot")
     return header[0].decode("ascii"), float(header[1])

@@ -61,9 +61,7 @@ def bubble_1(lab: Lab) -> Iterator[Finding]:
     if lab.sharp:
         dissipated = run["dissipated"][-1]
         yield at_most("imbalance over the dissipation", abs(run.imbalance).max() / dissipated, 1e-2)
-        yield Finding(
-            "the scheme's own share of the dissipation", run["numerical"][-1] / dissipated
-        )
+    yield run.numerical(0.002)
 
 
 def bubble_1_fine(lab: Lab) -> Iterator[Finding]:

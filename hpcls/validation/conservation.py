@@ -36,6 +36,13 @@ def bodies(simulation: Simulation) -> int:
     return ndimage.label(simulation.marker > 0.5)[1]
 
 
+def _swing(run: Run) -> float:
+    """Of the kinetic energy in its last period, over its first peak."""
+    kinetic, time = run["kinetic"], run["time"]
+    period = 2 * time[kinetic[time < 0.5].argmax()]  # half the ellipse's
+    return np.ptp(kinetic[time > time[-1] - 1.2 * period]) / kinetic[time < period].max()
+
+
 def ellipse(lab: Lab) -> Iterator[Finding]:
     """the oscillating ellipse keeps its energy, its amplitude and its thickness"""
 
@@ -48,20 +55,27 @@ def ellipse(lab: Lab) -> Iterator[Finding]:
     for run, panel, title in zip((fine, long), lab.panels(1, 2), ("128²", "64²"), strict=True):
         draw_budget(run, panel, title)
     yield fine.of_energy(at_most("128²: change of energy", fine.energy_error, 2e-5))
-    kinetic, time = long["kinetic"], long["time"]
-    period = 2 * time[kinetic[time < 0.5].argmax()]  # of the kinetic energy: half the ellipse's
-    swing = np.ptp(kinetic[time > time[-1] - 1.2 * period]) / kinetic[time < period].max()
-    reference = "1; the target is 0.85; Basilisk: 0.38"
-    yield long.of_energy(
-        at_least("64²: swing of kinetic energy kept at t = 10", swing, 0.6, reference)
+    yield fine.of_energy(at_least("128²: swing of kinetic energy kept", _swing(fine), 0.85, "1"))
+    kept = at_least(
+        "64²: swing of kinetic energy kept at t = 10", _swing(long), 0.85, "1; Basilisk: 0.38"
     )
+    yield long.of_energy(kept)
     if not lab.sharp:
         thickest = long["watched"].max() / long["watched"][0]
         yield near("64²: greatest thickness over the first", thickest, 1, 0.1)
     for run, cells in ((fine, 128), (long, 64)):
+        yield run.numerical(0.002, f"{cells}²: ")
         yield from run.soundness(prefix=f"{cells}²: ")
         relative = run["max_divergence"].max() * (2 / cells) / run["max_velocity"].max()
         yield at_most(f"{cells}²: divergence times h, over speed", relative, 1e-10)
+
+
+def ellipse_fine(lab: Lab) -> Iterator[Finding]:
+    """on 256² it swings as well"""
+    run = lab.run("ellipse", mesh={"cells": [256, 256]})
+    draw_budget(run, lab.panels(1, 1))
+    yield at_least("swing of kinetic energy kept", _swing(run), 0.85, "1")
+    yield run.numerical(0.002)
 
 
 def exact(lab: Lab) -> Iterator[Finding]:
@@ -72,6 +86,10 @@ def exact(lab: Lab) -> Iterator[Finding]:
         panel.plot(run["time"], run.imbalance / run["mechanical"][0], label=name)
         yield at_most(f"{name}: imbalance over initial energy", run.energy_error, 1e-12)
     panel.set(xlabel="time", ylabel="imbalance over initial energy")
+    for cells in (24, 48, 128):
+        run = lab.run("ellipse", mesh={"cells": [cells] * 2}, scheme={"integrator": "rk3-exact"})
+        change = np.ptp(run["mechanical"]) / run["mechanical"][0]
+        yield at_most(f"ellipse, {cells}²: change of mechanical energy", change, 1e-12)
 
 
 def ellipsoid(lab: Lab) -> Iterator[Finding]:
@@ -79,6 +97,7 @@ def ellipsoid(lab: Lab) -> Iterator[Finding]:
     run = lab.run("ellipsoid")
     draw_budget(run, lab.panels(1, 1))
     yield run.of_energy(at_most("change of energy", run.energy_error, 1e-4))
+    yield run.numerical(0.01)
     yield from run.soundness()
 
 
@@ -116,7 +135,7 @@ def _eventful(lab: Lab, name: str) -> tuple[Run, list[Finding]]:
     run, (budget, shape) = lab.run(name), lab.panels(1, 2)
     draw_budget(run, budget)
     run.outline(shape)
-    return run, [*energy_gained(run), *run.soundness()]
+    return run, [*energy_gained(run), run.numerical(0.02), *run.soundness()]
 
 
 def _budget_range(run: Run) -> Finding:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .lab import Finding, Lab, at_most, near
+from .lab import Finding, Lab, at_least, at_most, box, near, pool
 
 
 def two_layer_shear(lab: Lab) -> Iterator[Finding]:
@@ -34,3 +34,26 @@ def honey_drop(lab: Lab) -> Iterator[Finding]:
         found, expected = (run[column][-1] - run[column][0] for run in (long, short))
         yield near(f"change of {column}", found, expected, 0.01)
     yield at_most("steps", long["step"][-1], 300, "")
+
+
+def syrup(lab: Lab) -> Iterator[Finding]:
+    """silicone seeps from a cup in steps that suit its flow, not a free fall"""
+    sides = {"x": ["slip", "no-slip"], "y": [{"kind": "open", "fluid": "inside"}, "open"]}
+    case = {
+        "mesh": box([32, 128], 0.01, 0.04) | {"axisymmetric": True},
+        "boundary": sides,
+        "fluids": {
+            "density": [1100, 1.2],
+            "viscosity": [10, 1.8e-5],
+            "surface_tension": 0.02,
+            "gravity": [0, -9.81],
+        },
+        "shape": pool(0.035),
+        "solid": [{"kind": "box", "lower": [0.0025, -0.01], "upper": [0.02, 0.02]}],
+    }
+    run, short = (lab.run(case, time={"end": 1, "dt": dt}) for dt in (None, 0.002))
+    stepper = run.simulation._stepper
+    convective = stepper.controller.limits.all(stepper.diagnostics.rates)["convective"]
+    yield at_least("step over the convective limit", run["dt"][-1] / convective, 0.3)
+    found, expected = (-np.diff(x["volume_in"])[-1] / x["dt"][-1] for x in (run, short))
+    yield near("flow rate against that with steps of 2 ms, m³/s", found, expected, 0.01)

@@ -82,6 +82,12 @@ class Run:
         """The sharp interface does not keep the energy, so its figure is only reported."""
         return finding._replace(tolerance="", passed=None) if self.sharp else finding
 
+    def numerical(self, bound: float, prefix: str = "") -> Finding:
+        """The most that the scheme has taken or given."""
+        in_play = max(self["kinetic"].max(), (self["dissipated"] - self["numerical"]).max())
+        share = abs(self["numerical"]).max() / in_play
+        return self.of_energy(at_most(f"{prefix}numerical, over the energy in play", share, bound))
+
     def soundness(self, prefix: str = "") -> Iterator[Finding]:
         """Volume and bounds."""
         yield at_most(
@@ -100,6 +106,7 @@ class Run:
         `supplied` is a net sum. Where it nearly cancels, `gross` names and gives the energy by
         which to judge.
         """
+        yield self.numerical(0.02, prefix)
         kept = np.ptp(self["volume"] - self["volume_in"]) / self["volume"].max()
         yield at_most(f"{prefix}change of volume - volume_in", kept, 1e-10)
         error, net = abs(self.imbalance).max(), ("supplied", abs(self["supplied"]).max())
@@ -114,6 +121,11 @@ class Run:
         marker = self.simulation.marker if marker is None else marker
         panel.contour(*self.simulation.centers, marker.T, [0.5], **({"colors": "C0"} | style))
         panel.set(aspect="equal", xlabel="x", ylabel="y")
+
+
+def pool(depth: float) -> list[dict[str, Any]]:
+    """The shapes of a liquid that stands up to y = `depth`."""
+    return [{"kind": "half-space", "point": [0, depth], "normal": [0, 1]}]
 
 
 def box(cells: Sequence[int], *upper: float) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcls_kernels.spaces import Array
 
-from .lab import WATER, Finding, Lab, at_most, box, near
+from .lab import WATER, Finding, Lab, at_most, box, near, pool
 
 _MESH = {"cells": [96, 80], "lower": [0, -4e-4]}
 
@@ -27,6 +27,7 @@ def drop_on_slope(lab: Lab) -> Iterator[Finding]:
         if slope == 15:
             imbalance = abs(run.imbalance).max() / run["kinetic"].max()
             yield run.of_energy(at_most("15°: imbalance over the kinetic energy", imbalance, 0.01))
+            yield run.numerical(0.02, "15°: ")
             yield at_most("15°: steps", run["step"][-1], 2000, "")
     yield _on_cylinder(lab, np.array(centre))
 
@@ -47,19 +48,36 @@ def _on_cylinder(lab: Lab, start: Array) -> Finding:
 
 def pool_against_solid(lab: Lab) -> Iterator[Finding]:
     """a pool whose shape ends on a solid's face is at rest"""
-    pool = {"kind": "box", "lower": [0.031, 0.0213], "upper": [0.303, 0.152]}
+    water = {"kind": "box", "lower": [0.031, 0.0213], "upper": [0.303, 0.152]}
     solids = {
         "a wall": [{"kind": "box", "lower": [0.303, -1], "upper": [1, 0.25]}],
-        "a tank": [pool | {"upper": [0.303, 1], "subtract": True}],
+        "a tank": [water | {"upper": [0.303, 1], "subtract": True}],
     }
     for name, solid in solids.items():
         run = lab.run(
-            {"solid": solid, "shape": [pool | {"lower": [0, 0]} if name == "a wall" else pool]},
+            {"solid": solid, "shape": [water | {"lower": [0, 0]} if name == "a wall" else water]},
             mesh=box([64, 48], 0.4, 0.3),
             fluids=WATER | {"gravity": [0, -9.81]},
             time={"end": 0.5},
         )
         yield at_most(f"{name}: largest speed, m/s", run["max_velocity"].max(), 1e-3)
+
+
+def half_sunk_cylinder(lab: Lab) -> Iterator[Finding]:
+    """still water meets a cylinder at its equator"""
+    for cells in (32, 64):
+        run = lab.run(
+            {"shape": pool(0.0153), "boundary": {"y": ["no-slip", "slip"]}},
+            mesh=box([cells, cells * 3 // 4], 0.04, 0.03),
+            fluids=WATER | {"gravity": [0, -9.81]},
+            solid=[{"kind": "circle", "center": [0.0204, 0.0153], "radius": 0.0057}],
+            time={"end": 0.3},
+        )
+        fastest = at_most(f"{cells} cells: largest speed, m/s", run["max_velocity"].max(), 1e-3)
+        # The level set leaves currents in the air at its contact lines.
+        yield lab.by_scheme(fastest._replace(tolerance="", passed=None), fastest)
+        speed = np.sqrt(2 * run["kinetic"].max() / (998 * run["volume"][0]))
+        yield at_most(f"{cells} cells: the water's RMS speed, m/s", speed, 1e-3)
 
 
 def weir(lab: Lab) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcls_kernels.spaces import Array
 
-from .lab import Finding, Lab, Run, at_most, box, near
+from .lab import Finding, Lab, Run, at_most, box, near, pool
 
 _LENGTH, _DEPTH, _HEIGHT = 2.0, 0.5, 0.06
 _WAVENUMBER = 2 * np.pi / _LENGTH
@@ -38,7 +38,7 @@ def wave_tank(lab: Lab) -> Iterator[Finding]:
         "wave-tank",
         mesh=box([round(end / cell), 54], end, 0.8) | {"y": {"refine": zone, "growth": 1.11}},
         boundary={"x": [maker, "slip"]},
-        shape=[{"kind": "half-space", "point": [0, _DEPTH], "normal": [0, 1]}],
+        shape=pool(_DEPTH),
         beach=[{"lower": [5.5 * _LENGTH, 0], "upper": [end, 0.8]}],
         gauge=[{"name": f"g{n}", "at": [x, 0]} for n, x in enumerate(places)],
         time={"end": 22 * _PERIOD},
@@ -65,7 +65,7 @@ def wave_absorption(lab: Lab) -> Iterator[Finding]:
         "wave-tank",
         mesh=box([200, 35], 2 * _LENGTH, 0.7),
         boundary={"x": [maker, "slip"]},
-        shape=[{"kind": "half-space", "point": [0, _DEPTH], "normal": [0, 1]}],
+        shape=pool(_DEPTH),
         beach=None,
         gauge=[{"name": "wall", "at": [2 * _LENGTH, 0]}],
         time={"end": 20 * _PERIOD},

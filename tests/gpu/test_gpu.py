@@ -22,6 +22,7 @@ from helpers import (
     small,
 )
 from hpcls_kernels.functions import program, repeat
+from hpcls_kernels.labels import table_space, tally
 from random_graphs import check_against_reference
 
 pytestmark = [
@@ -258,4 +259,18 @@ def test_levels_and_a_regrid(gpu, fuse):
     case = refined(steps=10, mesh={"cells": [10, 12], "levels": 2}, time={"dt": 0.002}, **tables)
     found, expected = finished(case, trusted(fuse)), finished(case, fuse=False)
     assert found.diagnostics["regridded"]
+    found.backend.forget()
+    assert not getattr(found.backend, "_loops", None)
     assert_same_fields(found, expected, 1e-9)
+
+
+def test_sums_by_label_do_not_depend_on_the_order_of_their_terms(gpu):
+    backend, rng = trusted(False), np.random.default_rng(0)
+    space, table = hk.Grid((50, 40), (False, False)).space(), table_space(4)
+    terms = rng.normal(size=2000) * 10.0 ** rng.uniform(-8, 0, 2000)
+    labels, found = rng.integers(1, 4, 2000), []
+    for order in (rng.permutation(2000) for _ in range(2)):
+        given = (backend.vector(space, 1.0 * x[order].reshape(50, 40)) for x in (terms, labels))
+        found.append(backend.owned(tally(*given, table)))
+    np.testing.assert_array_equal(*found)
+    np.testing.assert_allclose(found[0], np.bincount(labels, terms), rtol=1e-13)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import hpcls
-from helpers import HEAVY, HPCLS, ROOT, SMALL, assert_same_run, cli, execute, needs
+from helpers import HEAVY, HPCLS, ROOT, SMALL, assert_same_run, cli, execute, mpirun, needs
 from hpcls.running.stopping import Deadline
 from hpcls_kernels import cgroups
 from hpcls_kernels.cores import Seat, crowding
@@ -186,3 +186,32 @@ def test_a_quota_of_processor_time_limits_the_threads(own, files, cores, monkeyp
     monkeypatch.setattr(cgroups, "_OWN", Path("own"))
     monkeypatch.setattr(cgroups, "_ROOT", Path("groups"))
     assert cgroups.within_quota(64) == cores
+
+
+@needs("petsc")
+def test_a_mesh_beyond_petscs_indices_is_split_all_the_same():
+    script = """
+import pytest, hpcls_kernels as hk, hpcls_kernels.backends.petsc_matrices as module
+module._MOST = 2**31 - 1  # as it is with 32-bit indices
+grid = hk.Grid((1400,) * 3, (False,) * 3)
+assert sorted(module.decompose(grid).boxes) == [1, 1, 2]
+with pytest.raises(hk.BackendError, match="64-bit-indices"):
+    module.Matrices(module.decompose).mat(hk.differences(grid.space())[0])
+"""
+    execute([*mpirun(2), sys.executable, "-c", script])
+
+
+@needs("petsc")
+def test_mpi_is_asked_about_cuda_as_it_runs_and_its_errors_in_c_are_fatal():
+    script = """
+import ctypes, hpcls_kernels as hk
+from mpi4py import MPI
+from hpcls_kernels.backends import mpi_handles
+assert hk.get_backend("petsc").team.halos.Get_errhandler() == MPI.ERRORS_ARE_FATAL
+mpi_handles._LIBRARY.MPIX_Query_cuda_support = lambda: 1
+if MPI.get_vendor()[0] == "Open MPI":
+    switch = ctypes.c_bool.in_dll(mpi_handles._LIBRARY, "opal_cuda_support")
+    for switch.value in (True, False):
+        assert mpi_handles.gpu_aware() == switch.value
+"""
+    execute([sys.executable, "-c", script])

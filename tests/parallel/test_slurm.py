@@ -11,6 +11,7 @@ import pytest
 
 import hpcls
 from helpers import HEAVY, HPCLS, ROOT, assert_same_run, cli, execute, needs, wait_for
+from hpcls.cli import main
 
 AWKWARD = "a b 'c' \"d\" $HOME $(touch ran) #e"
 CASE = [*HEAVY, "--set", "time.end=6", "--set", "output.fields_every=1"]
@@ -108,14 +109,30 @@ def test_the_example_scripts_run(slurm):
 
 
 @needs("slurm")
-def test_a_job_on_gpus_gets_one_for_each_rank(slurm):
+@pytest.mark.parametrize(
+    "options, seen", [([], ["0 0", "1 1"]), (["--nodes=1"], ["0 0,1", "1 0,1"])]
+)
+def test_a_job_on_gpus_sees_its_own(slurm, options, seen):
     """The node's GPUs are empty files, so the job runs nothing on them."""
-    script = cli("submit", "ellipse", "--out=.", "--backend=gpu", "--ranks=2", "--dry-run").stdout
-    directives = script.partition("\n\n")[0]
-    Path("job").write_text(f"{directives}\nsrun sh -c 'echo $SLURM_LOCALID'")
-    record = until_done(slurm, job := slurm("sbatch", "--parsable", "job").strip())
-    assert "TresPerTask=gres:gpu:1" in record.replace("gres/gpu=", "gres:gpu:")
-    assert sorted(Path(f"slurm-{job}.out").read_text().splitlines()) == ["0", "1"]
+    given = "--out=.", "--backend=gpu", "--ranks=2", "--dry-run", *options
+    directives = cli("submit", "ellipse", *given).stdout.partition("\n\n")[0]
+    Path("job").write_text(f"{directives}\nsrun sh -c 'echo $SLURM_LOCALID $CUDA_VISIBLE_DEVICES'")
+    until_done(slurm, job := slurm("sbatch", "--parsable", "job").strip())
+    assert sorted(Path(f"slurm-{job}.out").read_text().splitlines()) == seen
+
+
+@pytest.mark.parametrize(
+    "option, added",
+    [
+        ("gres-flags=enforce-binding", "gres=gpu:1"),
+        ("gres=tmp:1G", "gpus-per-task=1"),
+        ("gpus=1", None),
+    ],
+)
+def test_only_a_request_of_gpus_replaces_ours(option, added, capsys):
+    assert main(["submit", "ellipse", "--backend=gpu", "--sbatch", option, "--dry-run"]) == 0
+    lines = [x for x in capsys.readouterr().out.splitlines() if x.startswith("#SBATCH --g")]
+    assert lines == [f"#SBATCH --{x}" for x in (option, added) if x]
 
 
 def test_a_launcher_that_is_a_script_around_hydra_is_passed_over():

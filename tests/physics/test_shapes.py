@@ -107,3 +107,23 @@ def test_a_refined_zone_is_even_and_grows_smoothly():
     inside = axis.widths[(axis.nodes[:-1] >= -0.2) & (axis.nodes[1:] <= 0.3)]
     np.testing.assert_allclose(inside, axis.widths.min())
     assert abs(np.diff(np.log(axis.widths))).max() == pytest.approx(np.log(1.15))
+
+
+@pytest.mark.parametrize(
+    "centre, axisymmetric, volume",
+    [
+        ([14.3, 14.1, 14], False, 4 / 3 * 7.5),
+        ([0, 14.2], True, 4 / 3 * 7.5),
+        ([14, 14.2], False, 1),
+    ],
+)
+def test_a_sphere_of_15_cells_starts_with_its_volume(centre, axisymmetric, volume):
+    count = len(centre)
+    mesh = {"cells": [28] * count, "lower": [0] * count, "upper": [28] * count}
+    case = hpcls.load_case(
+        mesh=mesh | {"axisymmetric": axisymmetric},
+        shape=[{"kind": "sphere", "center": centre, "radius": 7.5}],
+        time={"end": 1},
+    )
+    found = hpcls.Simulation(case, fuse=False).diagnostics["volume"]
+    assert found == pytest.approx(np.pi * 7.5**2 * volume, rel=0.003)

@@ -1,4 +1,4 @@
-"""Contact lines that stick and rub, and sides that drive a free surface."""
+"""Contact lines that stick and rub."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,7 @@ import pytest
 import hpcls
 import hpcls_kernels as hk
 from helpers import assert_same_fields, channel, finished, history
-from hpcls.open_sides.waves import StokesWave
-from hpcls.validation.lab import WATER, Lab, box
+from hpcls.validation.lab import WATER, Lab, box, pool
 from hpcls.validation.wetted_solids import angle_about_an_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -54,30 +53,6 @@ def test_a_channel_keeps_its_budgets(dimensions):
 def test_a_fused_channel_is_the_plain_one():
     case = channel(2, 5, solver={"tolerance": 1e-11})
     assert_same_fields(finished(case), finished(case, fuse=False), 1e-9)
-
-
-@pytest.mark.parametrize("level", [0, 0.3, 0.55])
-def test_a_flow_rate_comes_in_at_any_level(level):
-    case = hpcls.load_case(
-        "spillway",
-        mesh=box([40, 20], 2, 1),
-        solid=None,
-        shape=[{"kind": "half-space", "point": [0, level], "normal": [0, 1]}] if level else None,
-        time={"end": 0.1},
-    )
-    simulation = finished(case, fuse=False)
-    assert simulation.diagnostics["volume_in"] == pytest.approx(0.1 * 0.1, rel=0.02)
-    depth = max(level, (0.1**2 / 9.81) ** (1 / 3))
-    assert simulation.marker[0].sum() / 20 == pytest.approx(depth, abs=0.07)
-
-
-@pytest.mark.parametrize("depth, wavelength", [(100, 1.5613), (0.02, 0.4370)])
-def test_the_dispersion_relation_has_its_limits(depth, wavelength):
-    """g T² / 2π in deep water, and nearly sqrt(g h) T in shallow."""
-    maker = {"kind": "waves", "height": 1e-4, "period": 1, "depth": depth}
-    case = hpcls.load_case("wave-tank", fluids={"density": [1, 1e-9]})
-    wave = StokesWave(case, case.sides[0][0].model_copy(update=maker))
-    assert wave.wavelength == pytest.approx(wavelength, rel=1e-3)
 
 
 def _drawn_in(angle, margin=0.0, solid=()):
@@ -156,3 +131,33 @@ def test_a_step_that_defeats_the_pressure_solver_is_taken_again():
     row = simulation.diagnostics
     assert 0 < row["time"] < first
     assert -1e-12 < row["marker_min"] < row["marker_max"] < 1 + 1e-12
+
+
+@pytest.mark.parametrize("interface", ["level-set", "vof"])
+def test_a_wall_may_be_wetted_wholly_or_not_at_all(interface):
+    def rise(angle):
+        wall = {"kind": "slip", "contact_angle": angle}
+        changes = {
+            "mesh": {"cells": [32, 20]},
+            "time": {"max_steps": 4},
+            "boundary": {"y": [wall, "slip"]},
+        }
+        rows = history(
+            hpcls.load_case("sessile-drop", scheme={"interface": interface}, **changes), fuse=False
+        )
+        return rows["mean_velocity_y"][-1]
+
+    assert rise(0) == pytest.approx(rise(1), rel=0.03) and rise(0) < 0
+    assert rise(180) == pytest.approx(rise(179), rel=0.03) and rise(180) > 0
+
+
+def test_still_water_meets_a_cylinder_with_next_to_no_force():
+    """Without the wall's curvature the level set's first steps reach ten times this energy."""
+    case = hpcls.load_case(
+        mesh=box([32, 24], 0.04, 0.03),
+        fluids=WATER | {"gravity": [0, -9.81]},
+        shape=pool(0.015),
+        solid=[{"kind": "circle", "center": [0.02, 0.015], "radius": 0.006}],
+        time={"end": 0.02},
+    )
+    assert history(case, fuse=False)["kinetic"].max() < 2e-8

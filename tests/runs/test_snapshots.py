@@ -74,3 +74,16 @@ def test_paraview_opens_the_series(case):
     cells = run.summary["cells"]
     expected = [[x.time, cells, x.pressure.min(), x.pressure.max()] for x in run.snapshots]
     np.testing.assert_allclose(json.loads(Path("found.json").read_text()), expected, rtol=1e-14)
+
+
+@needs("meshio")
+@pytest.mark.filterwarnings("ignore:.*under-resolved")
+def test_meshio_reads_the_leaves():
+    import meshio
+
+    hpcls.Simulation(refined(steps=0), fuse=False).run("run")
+    mesh = meshio.read("run/fields/snapshot-000000.vtu")
+    x, y, _ = mesh.points[mesh.cells_dict["quad"]].T
+    areas = (x * np.roll(y, -1, 0) - y * np.roll(x, -1, 0)).sum(0) / 2
+    volume = areas @ mesh.cell_data["marker"][0].ravel()
+    assert volume == pytest.approx(hpcls.load("run").history["volume"][0], rel=1e-12)
