@@ -19,7 +19,7 @@ def triangulated(points: Array, faces: Sequence[Sequence[int]]) -> Indices:
     starts, found = np.cumsum(sizes - 2) - (sizes - 2), np.zeros(((sizes - 2).sum(), 3), int)
     for size in np.unique(sizes):
         own = np.flatnonzero(sizes == size)
-        corners = np.array([faces[n] for n in own])
+        corners = np.array([faces[n] for n in own.tolist()])
         fans = np.stack(np.broadcast_arrays(corners[:, :1], corners[:, 1:-1], corners[:, 2:]), -1)
         for n in np.flatnonzero(_folded(points[fans])):
             fans[n] = corners[n, _ears(points[corners[n]], own[n] + 1)]

@@ -10,7 +10,7 @@ from hpcls_kernels.spaces import Array
 
 from ..geometry.domain import Domain
 from ..geometry.sides import Plane
-from ..physics.fluids import without_traces
+from ..physics.fluids import PURE, without_traces
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, State
 from .faces import upright
@@ -57,22 +57,31 @@ class HydrostaticPressure:
                 )
                 column = self._column(plane, force, state, gravity)
             found = found + (
-                np.where(held, self._pool(plane, gravity), column) if held.any() else column
+                np.where(held, self._pool(plane, state, gravity), column) if held.any() else column
             )
             return found * plane.open
 
         return self._fields.on_faces(self._outlets, values)
 
-    def _pool(self, plane: Plane, gravity: Array) -> Array:
+    def _pool(self, plane: Plane, state: State, gravity: Array) -> Array:
         """That of fluids at rest beyond it, from its top. In both schemes the pressure in a still
-        pool is the outside fluid's, plus Δρ g times the depth, times the marker."""
+        pool is the outside fluid's, plus Δρ g times the depth, times the marker.
+
+        Within the pool's profile that is the marker beside the side, as across any face within the
+        box. With the pool's own, a diffuse profile's tail would start a jet.
+        """
         level, up, density = plane.held_level[1], self._case.upward[0], self._model.fluids.density
         falls = (
             g * (x - top)
             for g, x, top in zip(gravity, plane.points, self._corner(plane), strict=True)
         )
-        excess = (density.inside - density.outside) * gravity[up] * (plane.points[up] - level)
-        return density.outside * sum(falls) + excess * plane.filled_to(level)
+        marker, top = plane.filled_to(level), self._top(plane)
+        tail, depth = np.minimum(marker, 1 - marker), gravity[up] * (plane.points[up] - level)
+        marker = self._fields.beside(plane, state.marker).clip(marker - tail, marker + tail)
+        excess = depth * np.where(abs(marker - 0.5) < 0.5 - PURE, marker, marker.round())
+        if depth[top] < 0:  # the top cuts a diffuse profile's tail off
+            excess -= marker[top] * gravity[up] * (self._corner(plane)[up] - level[top])
+        return density.outside * sum(falls) + (density.inside - density.outside) * excess
 
     def _top(self, plane: Plane) -> tuple[int, ...]:
         """The highest of its open faces."""

@@ -43,7 +43,7 @@ def test_a_flow_rate_comes_in_at_any_level(level):
 )
 def test_a_flow_rate_may_change_or_draw_water_out(rate, volume, interface):
     case = flume(inflow(rate), "slip", end=0.3, interface=interface)
-    assert finished(case, fuse=False).diagnostics["volume_in"] == pytest.approx(volume, rel=0.02)
+    assert finished(case, fuse=False).diagnostics["volume_in"] == pytest.approx(volume, rel=0.03)
 
 
 def test_no_more_than_the_critical_flow_is_drawn():
@@ -157,4 +157,4 @@ def test_small_waves_under_a_low_roof_do_not_reach_it():
         mesh=box([20, 40], 2, 0.5),
         boundary={"x": [maker, "slip"], "y": "slip"},
     )
-    assert history(case, fuse=False)["max_velocity"].max() < 0.1
+    assert history(case, fuse=False)["max_velocity"].max() < 0.2

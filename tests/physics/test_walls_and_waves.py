@@ -123,7 +123,7 @@ def test_slivers_drive_no_jets_of_air_at_a_drop_that_is_far_from_its_angle():
 
 def test_a_step_that_defeats_the_pressure_solver_is_taken_again():
     """From rest, nothing tells how soon the air in a sliver will outrun the first step."""
-    simulation = hpcls.Simulation(repelled_drop(0.45772, 3.187e-3, 150), fuse=False)
+    simulation = hpcls.Simulation(repelled_drop(0.55, 3.187e-3, 170), fuse=False)
     first = simulation._stepper.next_step.dt
     with pytest.raises(hk.ConvergenceError):
         simulation._stepper.attempt(first)

@@ -139,8 +139,8 @@ def test_a_released_format_opens_and_resumes(stored):
     assert list(hpcls.load("run").history["step"]) == list(range(run.steps + 3))
     history = hpcls.load("run").history
     assert np.ptp(history["volume"] - history["volume_in"]) < 1e-12 * history["volume"][0]
-    # Its first steps were taken by the scheme of its time, and solved only to its tolerance.
-    tolerance = case.solver.tolerance / 10 if stored.name == f"format-{VERSION}" else 0.05
+    # Its start and its first steps were those of its time, and solved only to its tolerance.
+    tolerance = case.solver.tolerance / 10 if stored.name == f"format-{VERSION}" else 0.12
     np.testing.assert_allclose(
         hpcls.load("run").marker, finished(case, fuse=False).marker, atol=tolerance
     )

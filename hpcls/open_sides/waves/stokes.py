@@ -14,7 +14,7 @@ RAMP = 2  # periods, in which the waves grow to their height
 #: any record of as many periods has nearly all of its variance.
 _PER_PEAK, _LEAST, _MOST = 32, 0.6, 2.5
 #: Of their spacing: how far each lies off its place, so that the train never repeats.
-_UNEVEN = 0.15
+_UNEVEN = 0.1
 #: JONSWAP's peak: its enhancement, and its widths below and above.
 _GAMMA, _WIDTHS = 3.3, (0.07, 0.09)
 

@@ -83,7 +83,7 @@ def _harmonics(wave: _Wave, k: float, gravity: float, frequency: float, phase: f
     j, around = np.arange(len(wave.surface)), np.concatenate([wave.surface, wave.surface[-2:0:-1]])
     elevation = np.fft.rfft(around).real / len(around) * np.where(j % j[-1], 2, 1) / k
     speed = np.append(0, wave.k * j[1:] * wave.modes) * math.sqrt(gravity / k)
-    wavenumbers, frequencies, phases = np.outer([wave.k * k, frequency, phase], j)
+    wavenumbers, frequencies, phases = np.outer([wave.k * k, frequency, phase], 1.0 * j)
     return Harmonics(wavenumbers, frequencies, phases, elevation, speed, j.clip(1))
 
 

@@ -122,7 +122,7 @@ class GpuBackend(OnDevice):
         self.counts.update(calls=1, launches=1)
         places, rest, sums = labels.astype(np.int32), cupy.where(labels > 0, x, 0.0), 0.0
         for _ in range(2):
-            large = 4 * abs(rest).sum()
+            large = 4 * cupy.sum(cupy.abs(rest))
             part = (rest + large) - large
             sums, rest = sums + cupy.bincount(places, part, table.size), rest - part
         return sums
