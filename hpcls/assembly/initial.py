@@ -77,7 +77,8 @@ def marker_of(
             found = combined(shapes, mesh, points, reach, shown)
         if distance is not None:
             own = _between_cells(distance, mesh, region, points)
-            found = np.minimum(found, _sample("distance", own, mesh.cells, region, points))
+            within = [x.clip(*a.nodes[[0, -1]]) for x, a in zip(points, mesh.axes, strict=True)]
+            found = np.minimum(found, _sample("distance", own, mesh.cells, region, within))
         return found
 
     return scheme_of(case, True).marker(case, mesh, bodies, signed)

@@ -49,7 +49,8 @@ def validate(options: shared.Options) -> int:
         header = "", "quantity", "measured", "reference", "tolerance"
         shared.print_table([header, *(finding.row() for finding in found)])
         findings += found
-    verdicts = [finding.passed for finding in findings]
+    verdicts = [finding.verdict for finding in findings]
     print(f"\nFigures and results are in {options.out}")
-    print(f"{verdicts.count(True)} passed, {verdicts.count(False)} failed")
-    return int(False in verdicts)
+    missed = f", {verdicts.count('missed')} missed a target" * ("missed" in verdicts)
+    print(f"{verdicts.count('ok')} passed, {verdicts.count('FAILED')} failed{missed}")
+    return int("FAILED" in verdicts)

@@ -18,6 +18,8 @@ from .mist import measure_mist, mist_warning
 #: A run is warned of from these shares: of the energy in play, of its greatest kinetic energy, and
 #: of the scarcer fluid's volume.
 _IMBALANCE, _NOISE, _SPRAY = 0.02, 0.1, 0.02
+#: The level set, which should keep the energy, may take this share of it.
+_TAKEN = 0.2
 #: Noise with less than this share of a stream's energy, or 1% of its speed, is none.
 _RIPPLE = 1e-4
 #: A sharp interface's budget is not exact in space, and its area is known less well: it may be off
@@ -152,6 +154,11 @@ class Trust:
                 f"the scheme has added {-taken:.1%} of the energy in play, at a neck, a film or a "
                 "contact line that is under-resolved. A shorter step does not mend that: refine "
                 'the mesh, or set scheme.interface = "vof"'
+            )
+        if taken > _TAKEN and not self._sharp:
+            lines["numerical"] = (
+                f"the scheme has taken {taken:.0%} of the energy in play, where the surface is "
+                'under-resolved. Set scheme.interface = "vof", or refine the mesh'
             )
         return lines
 

@@ -32,6 +32,8 @@ _RINGING = 5e-4
 _SMOOTHING = 16  # steps
 #: An implicit step may change the velocity by this share, and be so many times the one before.
 _CHANGE, GROWTH = 0.03, 1.25
+#: The share for a step beyond that of a free fall. Such steps are few, and each counts for much.
+_CREEPING = 0.01
 #: It damps what it cannot follow, and sums its dissipation roughly. So it is judged only by what
 #: it gains beyond this share of that.
 _BESIDE_IMPLICIT_DISSIPATION = 0.05
@@ -105,7 +107,9 @@ class Controller:
     ) -> Verdict:
         outran = self.limits.fixed is None and self.outran(before, step, attempt)
         if step.implicit:
-            shrink = max(math.sqrt(attempt.squared_change) / _CHANGE, 1 / GROWTH)
+            creeping = attempt.dt > self.limits.constant.get("gravity", math.inf)
+            change = math.sqrt(attempt.squared_change) / (_CREEPING if creeping else _CHANGE)
+            shrink = max(change, 1 / GROWTH)
             control = control._replace(follows=attempt.dt / self.limits.safety / shrink)
         return Verdict(not (outran or (rough and self.may_shorten(attempt.dt, step))), control)
 

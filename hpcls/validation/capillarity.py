@@ -67,8 +67,7 @@ def oscillating_drop(lab: Lab) -> Iterator[Finding]:
     panel.plot(run["time"], run["kinetic"], label="hpcls")
     panel.plot(run["time"], fitted, "k:", label="fit")
     panel.set(xlabel="time", ylabel="kinetic energy")
-    name = "frequency c" + " (the target is 0.4%)" * (not lab.sharp)
-    yield near(name, frequency, exact, lab.by_scheme(0.009, 0.004))
+    yield near("frequency c", frequency, exact, *lab.by_scheme((0.009, 0.004), (0.004, None)))
     yield at_most("damping |b|", abs(damping), lab.by_scheme(0.3, 0.8), "0; Basilisk: 0.23")
     change = abs(run.imbalance).max() / run["kinetic"].max()
     yield run.of_energy(at_most("change of energy over peak kinetic", change, 1e-3))
@@ -85,7 +84,5 @@ def static_drop(lab: Lab) -> Iterator[Finding]:
     if lab.sharp:
         yield at_most("final max|u| sqrt(D / σ)", last.max(), 1e-10, "0; Basilisk: 1.7e-14")
         return
-    yield at_most(
-        "final max|u| sqrt(D / σ)", last.max(), 4e-4, "the target is 3e-4; Basilisk: 1.7e-14"
-    )
+    yield at_most("final max|u| sqrt(D / σ)", last.max(), 4e-4, "0; Basilisk: 1.7e-14", 3e-4)
     yield at_most("the last quarter's mean over the one before", last.mean() / earlier.mean(), 1)

@@ -41,11 +41,9 @@ def _terminal(lab: Lab, size: int) -> Iterator[Finding]:
         errors.append(abs(ratio - 1))
         least = 0.84 if (size, across) == (2, 16) else 0.88
         least = lab.by_scheme(least, 0.87) if size == 1 else least
-        name, reference = (
-            f"{across} cells: speed over {speed} m/s",
-            "1" + "; the target is 0.88" * (size == 2),
-        )
-        yield Finding(name, ratio, reference, f"{least} to 1.05", least <= ratio <= 1.05)
+        name = f"{across} cells: speed over {speed} m/s"
+        found = Finding(name, ratio, "1", f"{least} to 1.05", least <= ratio <= 1.05)
+        yield found.aiming("0.88", ratio >= 0.88) if least < 0.87 else found
         behind = run.simulation.centers[1] < run["centroid_y"][-1] - 1.5e-3 * size
         yield at_most(f"{across} cells: trail", run.simulation.marker[:, behind].max(), 1e-6)
     panel.axhline(speed, color="k", linestyle=":", label="measured")

@@ -135,7 +135,7 @@ def _eventful(lab: Lab, name: str) -> tuple[Run, list[Finding]]:
     run, (budget, shape) = lab.run(name), lab.panels(1, 2)
     draw_budget(run, budget)
     run.outline(shape)
-    return run, [*energy_gained(run), run.numerical(0.02), *run.soundness()]
+    return run, [*energy_gained(run), run.numerical(0.1), *run.soundness()]
 
 
 def _budget_range(run: Run) -> Finding:

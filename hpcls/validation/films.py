@@ -80,4 +80,6 @@ def reach(lab: Lab) -> Iterator[Finding]:
     ]
     for name, stays, bound in trials:
         least = min(itertools.takewhile(stays, _GAPS), default=np.inf)
-        yield at_most(name, least, *lab.by_scheme((bound, "0; the target is 4"), (2, "0")))
+        yield at_most(
+            name, least, lab.by_scheme(bound, 2), target=lab.by_scheme(4 * (bound > 4), 0)
+        )

@@ -31,7 +31,8 @@ def _flume(
             "x": [
                 maker | {"kind": "waves", "depth": _DEPTH},
                 _OUTLET if "flow_rate" in maker else "slip",
-            ]
+            ],
+            "y": ["slip", "open"],
         },
         beach=[{"lower": [length - beach, 0], "upper": [length, 0.64]}] if beach else None,
         gauge=[{"name": f"{x:g} m", "at": [x, 0]} for x in places],

@@ -31,24 +31,38 @@ class Finding(NamedTuple):
     tolerance: str = ""
     passed: bool | None = None  # None: reported, with no target
 
+    #: What it should meet, if the tolerance only keeps it from getting worse; and whether it does.
+    target: str = ""
+    met: bool = True
+
+    @property
+    def verdict(self) -> str:
+        if self.passed is None:
+            return ""
+        return ("ok" if self.met else "missed") if self.passed else "FAILED"
+
+    def aiming(self, target: str, met: bool) -> Finding:
+        return self._replace(target=target, met=bool(met))
+
     def row(self) -> tuple[str, ...]:
-        verdict = {True: "ok", False: "FAILED", None: ""}[self.passed]
-        return verdict, self.quantity, f"{self.measured:.5g}", self.reference, self.tolerance
+        tolerance = self.tolerance + f"; the target is {self.target}" * bool(self.target)
+        return self.verdict, self.quantity, f"{self.measured:.5g}", self.reference, tolerance
 
 
-def near(quantity: str, measured: float, reference: float, share: float) -> Finding:
+def near(
+    quantity: str, measured: float, reference: float, share: float, target: float | None = None
+) -> Finding:
     error = measured / reference - 1
-    return Finding(
-        quantity,
-        measured,
-        f"{reference:.5g} ({error:+.2%})",
-        f"{100 * share:g}%",
-        bool(abs(error) <= share),
-    )
+    shown, passed = f"{reference:.5g} ({error:+.2%})", bool(abs(error) <= share)
+    found = Finding(quantity, measured, shown, f"{100 * share:g}%", passed)
+    return found.aiming(f"{100 * target:g}%", abs(error) <= target) if target else found
 
 
-def at_most(quantity: str, measured: float, bound: float, reference: str = "0") -> Finding:
-    return Finding(quantity, measured, reference, f"at most {bound:g}", bool(measured <= bound))
+def at_most(
+    quantity: str, measured: float, bound: float, reference: str = "0", target: float | None = None
+) -> Finding:
+    found = Finding(quantity, measured, reference, f"at most {bound:g}", bool(measured <= bound))
+    return found.aiming(f"{target:g}", measured <= target) if target else found
 
 
 def at_least(quantity: str, measured: float, bound: float, reference: str = "") -> Finding:
@@ -80,13 +94,15 @@ class Run:
 
     def of_energy(self, finding: Finding) -> Finding:
         """The sharp interface does not keep the energy, so its figure is only reported."""
-        return finding._replace(tolerance="", passed=None) if self.sharp else finding
+        return finding._replace(tolerance="", passed=None, target="") if self.sharp else finding
 
-    def numerical(self, bound: float, prefix: str = "") -> Finding:
+    def numerical(self, bound: float, prefix: str = "", target: float | None = None) -> Finding:
         """The most that the scheme has taken or given."""
         in_play = max(self["kinetic"].max(), (self["dissipated"] - self["numerical"]).max())
         share = abs(self["numerical"]).max() / in_play
-        return self.of_energy(at_most(f"{prefix}numerical, over the energy in play", share, bound))
+        return self.of_energy(
+            at_most(f"{prefix}numerical, over the energy in play", share, bound, "0", target)
+        )
 
     def soundness(self, prefix: str = "") -> Iterator[Finding]:
         """Volume and bounds."""
@@ -99,14 +115,14 @@ class Run:
         yield at_most(f"{prefix}marker beyond [0, 1]", excess, 1e-12)
 
     def passage(
-        self, prefix: str = "", gross: tuple[str, float] | None = None
+        self, prefix: str = "", gross: tuple[str, float] | None = None, taken: float = 0.02
     ) -> Iterator[Finding]:
         """The two budgets of a flow that is driven, or that comes and goes.
 
         `supplied` is a net sum. Where it nearly cancels, `gross` names and gives the energy by
-        which to judge.
+        which to judge. The scheme may have `taken` a share of the energy in play.
         """
-        yield self.numerical(0.02, prefix)
+        yield self.numerical(taken, prefix)
         kept = np.ptp(self["volume"] - self["volume_in"]) / self["volume"].max()
         yield at_most(f"{prefix}change of volume - volume_in", kept, 1e-10)
         error, net = abs(self.imbalance).max(), ("supplied", abs(self["supplied"]).max())

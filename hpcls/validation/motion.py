@@ -43,8 +43,8 @@ def microdrop(lab: Lab) -> Iterator[Finding]:
     panel.plot(coarse["time"], fallen, label="3D, 13 cells across")
     share, reference = fallen[-1] / (1e6 * 9.81 / 2 * 6e-4**2), "1, less drag"
     name = "13 cells across: fall in 0.6 ms, over free fall"
-    least, target = lab.by_scheme((0.94, "; the target is 0.97"), (0.98, ""))
-    yield Finding(name, share, reference + target, f"{least} to 1", least <= share <= 1)
+    least = lab.by_scheme(0.97, 0.98)
+    yield Finding(name, share, reference, f"{least} to 1", least <= share <= 1)
     panel.plot(run["time"], 1e6 * 9.81 / 2 * run["time"] ** 2, "k:", label="free fall")
     panel.set(xlabel="time, s", ylabel="fallen, µm")
 

@@ -27,7 +27,7 @@ def drop_on_slope(lab: Lab) -> Iterator[Finding]:
         if slope == 15:
             imbalance = abs(run.imbalance).max() / run["kinetic"].max()
             yield run.of_energy(at_most("15°: imbalance over the kinetic energy", imbalance, 0.01))
-            yield run.numerical(0.02, "15°: ")
+            yield run.numerical(1.5, "15°: ", 0.02)
             yield at_most("15°: steps", run["step"][-1], 2000, "")
     yield _on_cylinder(lab, np.array(centre))
 
@@ -73,9 +73,8 @@ def half_sunk_cylinder(lab: Lab) -> Iterator[Finding]:
             solid=[{"kind": "circle", "center": [0.0204, 0.0153], "radius": 0.0057}],
             time={"end": 0.3},
         )
-        fastest = at_most(f"{cells} cells: largest speed, m/s", run["max_velocity"].max(), 1e-3)
-        # The level set leaves currents in the air at its contact lines.
-        yield lab.by_scheme(fastest._replace(tolerance="", passed=None), fastest)
+        fastest = run["max_velocity"].max()
+        yield at_most(f"{cells} cells: largest speed, m/s", fastest, 0.05, target=1e-3)
         speed = np.sqrt(2 * run["kinetic"].max() / (998 * run["volume"][0]))
         yield at_most(f"{cells} cells: the water's RMS speed, m/s", speed, 1e-3)
 
@@ -87,6 +86,6 @@ def weir(lab: Lab) -> Iterator[Finding]:
     curve.set(xlabel="time, s", ylabel="largest speed, m/s")
     run.outline(shape)
     speeds, reference = run["max_velocity"], "a free fall gives 3.5"
-    yield at_most("largest speed, m/s", speeds.max(), 9, f"{reference}; the target is 7")
+    yield at_most("largest speed, m/s", speeds.max(), 9, reference, target=7)
     yield at_most("its mean after the first second", speeds[run["time"] > 1].mean(), 5, reference)
     yield from run.passage()

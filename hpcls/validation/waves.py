@@ -91,4 +91,4 @@ def spillway(lab: Lab) -> Iterator[Finding]:
     yield near("head over the crest, m", head, 1.5 * (rate**2 / 9.81) ** (1 / 3), 0.05)
     early = np.searchsorted(run["time"], 0.3)  # before any water leaves
     yield near("flow rate, m²/s", run["volume_in"][early] / run["time"][early], rate, 0.005)
-    yield from run.passage()
+    yield from run.passage(taken=0.2)

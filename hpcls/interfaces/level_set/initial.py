@@ -11,7 +11,7 @@ from hpcls_kernels.spaces import Array, Region
 from ...case.schema import Case
 from ...geometry.bodies import Bodies
 from ...geometry.fields import Sampler
-from ...geometry.mesh import Mesh
+from ...geometry.mesh import Axis, Mesh
 from ..scheme import Distance
 from .profile import SPREAD
 
@@ -26,30 +26,33 @@ def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) ->
 
     def values(region: Region, points: Sequence[Array]) -> Array:
         epsilon = case.scheme.thickness * mesh.cell_size(mesh.cells, region)
-        reach, own = _REACH * case.scheme.thickness * mesh.widest, (slice(None),) * len(region)
-        finest = all((part.step or 1) == 1 for part in region)  # other cells hold no interface
-        if finest:
-            own = tuple(slice(n := min(x.start, _MARGIN), n + x.stop - x.start) for x in region)
-            region = tuple(
-                slice(max(x.start - _MARGIN, 0), min(x.stop + _MARGIN, count))
-                for x, count in zip(region, mesh.grid.cells, strict=True)
-            )
-            points = mesh.coordinates(mesh.cells, region)
-        signed = distance(region, points, reach).clip(-reach, reach)
-        scaled = signed[own] / epsilon
-        if finest:
+        reach = _REACH * case.scheme.thickness * mesh.widest
+        if any((part.step or 1) > 1 for part in region):  # such cells hold no interface
+            scaled = distance(region, points, reach) / epsilon
+        else:
+            points = np.ix_(*map(_with_margin, mesh.axes, region))
+            own = tuple(slice(_MARGIN, -_MARGIN) if x.size > 1 else slice(1) for x in points)
+            signed = distance(region, points, reach).clip(-reach, reach)
             shift = SPREAD * epsilon * _curvature(signed, points, mesh.axisymmetric)[own]
-            scaled = scaled + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)
+            scaled = signed[own] / epsilon + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)
         return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
 
     return values
+
+
+def _with_margin(axis: Axis, cells: slice) -> Array:
+    """Their centres, and some more at either end, also beyond the box."""
+    if len(axis.centres) == 1:
+        return axis.centres
+    centres = np.pad(axis.centres, _MARGIN, "reflect", reflect_type="odd")
+    return centres[cells.start : cells.stop + 2 * _MARGIN]
 
 
 def _curvature(signed: Array, points: Sequence[Array], axisymmetric: bool) -> Array:
     """At the surface, from ∇²d at each point. A kink in d, as between two surfaces, has none."""
     found, curved = np.zeros(signed.shape), -1
     for a, x in enumerate(points):
-        if x.size > 2 * _MARGIN:
+        if x.size > 1:
             slopes = np.diff(signed, axis=a) / np.diff(x, axis=a)
             spans = np.diff(x, axis=a)
             bends = 2 * np.diff(slopes, axis=a) / (np.delete(spans, 0, a) + np.delete(spans, -1, a))
