@@ -21,8 +21,8 @@ import hpcls
 from hpcls.benchmark import machine
 from hpcls.cli.options import print_table
 from hpcls.validation import theory
-from hpcls.validation.capillarity import DROP_FREQUENCY, mode_amplitude
-from hpcls.validation.gas_and_liquid import flat_bubble_case
+from hpcls.validation.gas_and_liquid.sharp_interface import flat_bubble_case
+from hpcls.validation.standard_cases.capillarity import DROP_FREQUENCY, mode_amplitude
 from hpcls_kernels import get_backend
 
 History = dict[str, np.ndarray]

@@ -11,8 +11,8 @@ from stepping import Stepping
 from turns import Line, in_turns
 
 from hpcls.benchmark import machine
-from hpcls_kernels.backends.cpu_fused import FusedCpuBackend
-from hpcls_kernels.fusion.instructions import Instruction, Repeat, Run
+from hpcls_kernels.backends.cpu.fused import FusedCpuBackend
+from hpcls_kernels.fusion.linking.instructions import Instruction, Repeat, Run
 
 _CELLS = 128, 128, 128
 

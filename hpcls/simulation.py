@@ -14,13 +14,14 @@ from typing import Any
 from hpcls_kernels import Backend, Vector, get_backend
 from hpcls_kernels.spaces import Array
 
-from .assembly.initial import Field
+from .assembly.initial import GivenField
+from .adapt.setup import Additions
 from .case.schema import Case
 from .errors import InputError
-from .geometry.bodies import Functions
+from .geometry.boundaries.side_velocities import Inflow
 from .geometry.domain import Domain
 from .geometry.mesh import Mesh
-from .geometry.side_velocities import Inflow
+from .geometry.solids.bodies import Functions
 from .inputs import checks
 from .inputs.loading import Source, load_case
 from .inputs.memory import check_memory
@@ -29,9 +30,8 @@ from .physics.added_forces import ForceTerm
 from .physics.energies import EnergyTerm
 from .physics.model import Model
 from .running import loop
-from .running.computation import Computation
+from .computation import Computation
 from .running.device_check import check_device
-from .running.setup import Additions
 from .solvers.pressure import levelled
 from .stepping.stepper import Stepper
 
@@ -58,8 +58,8 @@ class Simulation:
         *,
         fuse: bool = True,
         threads: int | None = None,
-        distance: Field | None = None,
-        velocity: Sequence[Field] | None = None,
+        distance: GivenField | None = None,
+        velocity: Sequence[GivenField] | None = None,
         energies: Sequence[EnergyTerm] = (),
         inflow: Inflow | None = None,
         solids: Functions | None = None,

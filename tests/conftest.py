@@ -14,7 +14,7 @@ os.environ.update(
     OMPI_MCA_btl_tcp_if_include="lo",
     OMP_NUM_THREADS="1",
 )
-pytest.register_assert_rewrite("helpers", "random_graphs")
+pytest.register_assert_rewrite("helpers", "general_matrices", "random_graphs")
 
 
 @pytest.fixture(autouse=True)

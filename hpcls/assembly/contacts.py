@@ -7,9 +7,9 @@ from typing import Any
 from hpcls_kernels import Block, Vector, add_parts, fused, ones_like, select, sqrt
 
 from ..case.sides import hysteresis
-from ..geometry.cut import inverse
-from ..geometry.discretization import Discretization
 from ..geometry.domain import Domain
+from ..geometry.operators.discretization import Discretization
+from ..geometry.solids.cut import inverse
 from ..interfaces.scheme import Terms
 from ..interfaces.walls import wall_density
 from ..physics.wetting import Hysteresis, LineFriction

@@ -16,24 +16,24 @@ from ..case.formulas import finite_values
 from ..case.schema import Case
 from ..case.shapes import AnyShape
 from ..errors import InputError
-from ..geometry.bodies import Bodies
-from ..geometry.distances import Surfaces, combined
 from ..geometry.domain import Domain
 from ..geometry.fields import Sampler
-from ..geometry.flush import Flush
 from ..geometry.mesh import Mesh
+from ..geometry.shapes.distances import Surfaces, combined
+from ..geometry.solids.bodies import Bodies
+from ..geometry.solids.flush import Flush
 from ..interfaces import scheme_of
 from ..physics.model import Model
 from ..physics.terms import State
 
 #: A function of x, y and perhaps z, or an array over the whole mesh.
-Field = Callable[..., ArrayLike] | ArrayLike
+GivenField = Callable[..., ArrayLike] | ArrayLike
 #: Cells beyond the sides, over which a spline forgets its own ends.
 _PADDING = 8
 
 
 def _sample(
-    name: str, field: Field, space: Space, region: Region, points: Sequence[Array]
+    name: str, field: GivenField, space: Space, region: Region, points: Sequence[Array]
 ) -> Array:
     if callable(field):
         values = np.asarray(field(*np.broadcast_arrays(*points)), float)
@@ -46,7 +46,9 @@ def _sample(
     return values
 
 
-def _between_cells(field: Field, mesh: Mesh, region: Region, points: Sequence[Array]) -> Field:
+def _between_cells(
+    field: GivenField, mesh: Mesh, region: Region, points: Sequence[Array]
+) -> GivenField:
     """An array holds the values at the cells' centres. For other points, its cubic spline."""
     from scipy.ndimage import map_coordinates
 
@@ -68,7 +70,7 @@ def marker_of(
     mesh: Mesh,
     bodies: Bodies | None,
     shapes: Sequence[AnyShape],
-    distance: Field | None,
+    distance: GivenField | None,
 ) -> Sampler:
     def signed(region: Region, points: Sequence[Array], reach: float) -> Array:
         found = np.full(np.broadcast_shapes(*(x.shape for x in points)), np.inf)
@@ -106,8 +108,8 @@ def _flow(case: Case, axis: int, *points: Array) -> ArrayLike:
 def initial_state(
     domain: Domain,
     model: Model,
-    distance: Field | None,
-    velocity: Sequence[Field] | None,
+    distance: GivenField | None,
+    velocity: Sequence[GivenField] | None,
 ) -> State:
     """The marker, and a velocity that is zero on the sides but may still have divergence."""
     case, mesh, build = domain.case, domain.mesh, domain.fields.sample
@@ -118,7 +120,7 @@ def initial_state(
         raise InputError(f"velocity: needs {case.dimensions} components, not {len(velocity)}")
     marker = model.ops.fractions.in_fluid @ build(mesh.cells, shaped(case.shape, distance))
 
-    def on_faces(components: Iterable[Field]) -> Vector:
+    def on_faces(components: Iterable[GivenField]) -> Vector:
         pairs = zip(mesh.faces, components, strict=True)
         return Block(build(faces, partial(_sample, "velocity", x, faces)) for faces, x in pairs)
 

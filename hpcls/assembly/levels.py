@@ -7,13 +7,13 @@ import numpy as np
 from hpcls_kernels.spaces import Region
 
 from ..case.schema import Case
-from ..geometry.bodies import Bodies
+from ..geometry.boundaries.sides import planes
 from ..geometry.mesh import Mesh
 from ..geometry.refinement import criteria
 from ..geometry.refinement.tree import Tree
-from ..geometry.sides import planes
+from ..geometry.solids.bodies import Bodies
 from ..physics.fluids import PURE
-from .initial import Field, marker_of
+from .initial import GivenField, marker_of
 
 #: In finest cells. The widest stencil that must be exact reaches so far beyond the band...
 GUARD = 2
@@ -38,7 +38,7 @@ def least_tree(case: Case, mesh: Mesh, bodies: Bodies | None) -> Tree:
 
 
 def with_shapes(
-    tree: Tree, case: Case, mesh: Mesh, bodies: Bodies | None, distance: Field | None
+    tree: Tree, case: Case, mesh: Mesh, bodies: Bodies | None, distance: GivenField | None
 ) -> Tree:
     """An interface's band is far thicker than the step at which it is sought."""
     if not case.shape and distance is None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..case.formulas import evaluate
 from ..case.schema import Case
-from ..geometry.beaches import largest_rate
+from ..geometry.boundaries.beaches import largest_rate
+from ..geometry.boundaries.signals import Signal
 from ..geometry.mesh import Mesh
-from ..geometry.signals import Signal
 from ..interfaces import scheme_of
 from ..stepping.limits import Limits
 

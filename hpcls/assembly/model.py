@@ -6,15 +6,15 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from ..geometry.beaches import damping_rate
+from ..geometry.boundaries.beaches import damping_rate
 from ..geometry.domain import Domain
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Given, Terms
-from ..open_sides.parts import with_open_sides
+from ..open_sides.build import with_open_sides
 from ..open_sides.waves import waves_of
 from ..physics.added_forces import AddedForce, ForceTerm, WellBalancedForce
 from ..physics.energies import EnergyTerm
-from ..physics.fluids import Blend, Fluids
+from ..physics.fluids import Blend, FluidPair
 from ..physics.model import Model
 from ..physics.momentum import Gravity, beach, body_force
 from ..physics.subgrid import Smagorinsky
@@ -32,7 +32,7 @@ def build_model(
 ) -> Model:
     case, pairs = domain.case, (domain.case.fluids.density, domain.case.fluids.viscosity)
     density, viscosity = (Blend(inside if two_phase else outer, outer) for inside, outer in pairs)
-    fluids = Fluids(density, viscosity, tension := case.fluids.surface_tension * two_phase)
+    fluids = FluidPair(density, viscosity, tension := case.fluids.surface_tension * two_phase)
     buoyancy = abs(density.inside - density.outside) * math.hypot(*case.gravity)
     force_scale = tension / domain.mesh.widest**2 + buoyancy
     given = Given(fluids, two_phase, buoyancy, force_scale, bool(energies))
@@ -93,7 +93,7 @@ def _body_forces(domain: Domain, density: Blend) -> tuple[tuple[Gravity, ...], t
 
 
 def _viscosity(
-    domain: Domain, own: Terms, fluids: Fluids, friction: tuple[LineFriction, ...]
+    domain: Domain, own: Terms, fluids: FluidPair, friction: tuple[LineFriction, ...]
 ) -> tuple[ViscousStress, ...]:
     if fluids.viscosity == Blend(0, 0) and not friction:
         return ()

@@ -7,8 +7,8 @@ import warnings
 
 from hpcls_kernels import Vector
 
+from ..geometry.boundaries.side_velocities import Inflow, SideVelocities
 from ..geometry.domain import Domain
-from ..geometry.side_velocities import Inflow, SideVelocities
 from ..open_sides.conditions import SideConditions
 from ..physics.added_forces import AddedForce
 from ..physics.model import Model

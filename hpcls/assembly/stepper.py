@@ -7,30 +7,20 @@ from dataclasses import replace
 from functools import partial
 
 from ..errors import InputError
-from ..geometry.cartesian import conductances
 from ..geometry.domain import Domain
-from ..geometry.velocity_links import VelocityLinks
+from ..geometry.operators.cartesian import conductances
+from ..geometry.operators.velocity_links import VelocityLinks
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Solvers
 from ..open_sides.sponge import OutletSponge
 from ..physics.model import Model
 from ..physics.wetting import Hysteresis
-from ..solvers.pressure import (
-    DirectPoisson,
-    LibraryPoisson,
-    MultigridPoisson,
-    PressureSolver,
-    preconditioner,
-)
+from ..solvers.pressure import DirectPoisson, LibraryPoisson, MultigridPoisson, PressureSolver, preconditioner
 from ..solvers.viscous import ViscousSolver
-from ..stepping.integrators import (
-    anchored,
-    finished,
-)
 from ..stepping.programs import Programs
-from ..stepping.relaxation import RelaxingStepper
 from ..stepping.stepper import Schedule, Stepper
 from ..stepping.tracking import Tracker
+from ..stepping.wrappers import anchored
 from .limits import limits_of
 
 #: With levels, viscosity has no multigrid. Its solve may take so many times the iterations.
@@ -47,16 +37,13 @@ _NEEDS = {
 def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
     case, solvers, sponge = domain.case, _solvers(domain, model), model.sponge
     limits, scheme = limits_of(case, domain.mesh, model.two_phase), scheme_of(case, model.two_phase)
-    integrators, pressures, controller, finish, alternates = scheme.time_scheme(
+    integrators, pressures, controller, stepper, alternates = scheme.time_scheme(
         case, model, solvers, limits
     )
-    exact = case.scheme.integrator == "rk3-exact" and not case.velocity.prescribed
-    if finish and not exact:
-        integrators = {key: partial(finished, finish, x) for key, x in integrators.items()}
     for holding in (x for x in model.contact_lines if isinstance(x, Hysteresis)):
         integrators = {key: partial(anchored, holding, x) for key, x in integrators.items()}
     pushes = domain.fields.fixed(sponge.pushes) if isinstance(sponge, OutletSponge) else ()
-    parts = (
+    return stepper(
         Programs(solvers.pressure, limits, bool(case.velocity.reversal)),
         integrators,
         pressures,
@@ -65,7 +52,6 @@ def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
         Tracker(domain, model, pushes),
         alternates,
     )
-    return RelaxingStepper(*parts, finish=finish) if exact else Stepper(*parts)
 
 
 def _solvers(domain: Domain, model: Model) -> Solvers:

@@ -28,7 +28,7 @@ _TOKEN = re.compile(
 Term = Callable[[Mapping[str, Any], Operations], Any]
 
 
-class Formula(NamedTuple):
+class ParsedFormula(NamedTuple):
     term: Term
     variables: frozenset[str]
 
@@ -182,12 +182,12 @@ def _call(name: str, *arguments: Term) -> Term:
 
 
 @functools.lru_cache(256)
-def parse(text: str) -> Formula:
+def parse(text: str) -> ParsedFormula:
     """Raises a ValueError that points at the fault."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"the formula has {len(text)} characters: the limit is {MOST_CHARACTERS}")
     parser = _Parser(text)
-    return Formula(parser.whole(), frozenset(parser.variables))
+    return ParsedFormula(parser.whole(), frozenset(parser.variables))
 
 
 def evaluate(value: float | str, points: Sequence[ArrayLike], time: ArrayLike = 0.0) -> Any:

@@ -6,22 +6,9 @@ from typing import Any, Literal
 
 from .base import AXES, Table
 from .shapes import Shape, Stl
-from .sides import Boundary, Patch, Side
+from .sides import BoundaryTable, Patch, Side
 from .solids import Solid
-from .tables import (
-    Beach,
-    Fluids,
-    Forcing,
-    Gauge,
-    MeshTable,
-    Output,
-    Probe,
-    Refine,
-    Scheme,
-    Solver,
-    Time,
-    Velocity,
-)
+from .tables import Beach, Fluids, ForcingTable, Gauge, MeshTable, Output, Probe, Refine, Scheme, Solver, Time, Velocity
 
 #: Of each table that may be repeated, such as `[[shape]]`.
 MOST_REPEATS = 1000
@@ -33,10 +20,10 @@ class Case(Table):
     version: Literal[1] = 1
     mesh: MeshTable
     refine: tuple[Refine, ...] = ()
-    boundary: Boundary = Boundary()
+    boundary: BoundaryTable = BoundaryTable()
     patch: tuple[Patch, ...] = ()
     fluids: Fluids = Fluids()
-    forcing: Forcing = Forcing()
+    forcing: ForcingTable = ForcingTable()
     shape: tuple[Shape, ...] = ()
     solid: tuple[Solid, ...] = ()
     beach: tuple[Beach, ...] = ()
@@ -59,7 +46,7 @@ class Case(Table):
     @property
     def sides(self) -> list[tuple[Side, Side]]:
         """The low and high side of each axis."""
-        slip = Boundary().x
+        slip = BoundaryTable().x
         return [getattr(self.boundary, name) or slip for name in AXES[: self.dimensions]]
 
     def conditions(self, axis: int, end: int) -> list[Side]:

@@ -7,19 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
 
-from .base import (
-    AXES,
-    Components,
-    NonNegative,
-    Number,
-    NumberOrFormula,
-    Point,
-    Positive,
-    Table,
-    Tidy,
-    Whole,
-    both,
-)
+from .base import AXES, Components, NonNegative, Number, NumberOrFormula, Point, Positive, Table, Tidy, Whole, both
 
 Angle = Annotated[Number, Field(ge=0, le=180)]
 _Kind = Annotated[Literal["periodic", "slip", "no-slip", "inflow", "open", "waves"], Tidy]
@@ -155,7 +143,7 @@ Sides = Annotated[tuple[_Side, _Side], BeforeValidator(both)]
 _SLIP = Side(kind="slip"), Side(kind="slip")
 
 
-class Boundary(Table):
+class BoundaryTable(Table):
     x: Sides = Field(
         default=_SLIP, description='"periodic", "slip", "no-slip", "open", or a [low, high] pair'
     )

@@ -6,21 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
 
-from .base import (
-    AxisName,
-    Components,
-    Count,
-    Name,
-    NonNegative,
-    Number,
-    Point,
-    Positive,
-    Table,
-    Tidy,
-    Whole,
-    both,
-    tidy,
-)
+from .base import AxisName, Components, Count, Name, NonNegative, Number, Point, Positive, Table, Tidy, Whole, both, tidy
 
 #: The default of `mesh.detail`.
 DETAIL = 0.005
@@ -100,7 +86,7 @@ _Gradient = Annotated[
 ]
 
 
-class Forcing(Table):
+class ForcingTable(Table):
     pressure_gradient: _Gradient | None = Field(
         default=None,
         description='the mean along periodic axes, or "balanced"',

@@ -11,7 +11,7 @@ from ..inputs import text
 from ..inputs.loading import BUILTIN, builtin_texts, load_case
 from ..inputs.problems import suggest
 from ..inputs.template import case_text
-from ..storage import parts
+from ..storage import cad_files
 from ..storage.files import write_text
 from . import options as shared
 
@@ -47,6 +47,6 @@ def init(options: shared.Options) -> None:
     for file in (Path(x.file).name for *_, x in case.parts):
         if not path.with_name(file).exists():
             write_text(path.with_name(file), (BUILTIN / file).read_text("utf-8"))
-    case = parts.with_files(case, (Path(x.file).name for *_, x in case.parts))
+    case = cad_files.with_files(case, (Path(x.file).name for *_, x in case.parts))
     write_text(path, case_text(case, _title(builtins[name]), resolved=False))
     print(f"Wrote {path}. Edit it, then try `hpcls check` and `hpcls run` on it.")

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..case.schema import Case
 from ..errors import StorageError
-from ..geometry.bodies import Bodies
 from ..geometry.mesh import Mesh
-from ..geometry.parts import part
+from ..geometry.shapes.cad_parts import part
+from ..geometry.solids.bodies import Bodies
 from ..inputs.memory import available, in_units, needed, too_large
 from ..inputs.outlook import outlook
 from ..storage.files import writing

@@ -9,7 +9,7 @@ from typing import Any
 
 from hpcls_kernels import BACKENDS, BackendError, get_backend
 from hpcls_kernels.backends import world
-from hpcls_kernels.backends.cpu_fused import default_threads
+from hpcls_kernels.backends.cpu.fused import default_threads
 from hpcls_kernels.cores import in_ranges, own_cores, seats
 from hpcls_kernels.fusion.cache import Cache
 

@@ -14,9 +14,9 @@ from hpcls_kernels.team import Team, launched
 
 from ..case.base import tidy
 from ..case.schema import Case
+from ..cluster import slurm
 from ..errors import InputError
 from ..inputs.loading import load_with_settings
-from ..running import slurm
 
 Options = argparse.Namespace
 Parser = argparse.ArgumentParser

@@ -9,7 +9,7 @@ import psutil
 
 from hpcls_kernels.cores import seats
 
-from ..running import slurm
+from ..cluster import slurm
 from ..running.stopping import catching_signals
 from ..simulation import Simulation
 from . import options as shared

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ..case.schema import Case
+from ..cluster.batch import LAUNCHERS, script
 from ..errors import InputError
 from ..inputs.template import case_text
-from ..running.batch import LAUNCHERS, script
+from ..storage import cad_files
 from ..storage import folder as run_folder
-from ..storage import parts
 from ..storage.files import write_text
 from . import options as shared
 
@@ -154,8 +154,8 @@ def submit(options: shared.Options) -> None:
             run_folder.refuse_if_used(folder)
         # Held, so that a refused job costs nothing, and an accepted one finds its folder ready.
         job = _slurm(["sbatch", "--parsable", "--hold"], text).split(";")[0]
-        parts.store(folder, case, "submitted")
-        case = parts.relative(case, "submitted")
+        cad_files.store(folder, case, "submitted")
+        case = cad_files.relative(case, "submitted")
         write_text(frozen, case_text(case, f"The case of Slurm job {job}.", resolved=True))
         write_text(folder / "job.sbatch", text)
         if options.overwrite:

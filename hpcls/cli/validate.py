@@ -40,7 +40,8 @@ def validate(options: shared.Options) -> int:
             )
     names = options.names or [n for n, v in VALIDATIONS.items() if v.quick or not options.quick]
     if options.list:
-        shared.print_table((n, "quick" * VALIDATIONS[n].quick, VALIDATIONS[n].title) for n in names)
+        listed = sorted(((n, VALIDATIONS[n]) for n in names), key=lambda item: item[1].group)
+        shared.print_table((n, "quick" * x.quick, x.group, x.title) for n, x in listed)
         return 0
     lab, findings = Lab(lambda: shared.backend_of(options), options.out), []
     for name in names:

@@ -1,1 +1,1 @@
-"""Meshes, their operators, and distances to shapes."""
+"""Meshes, their operators, boundaries and solids: all that knows of indices."""

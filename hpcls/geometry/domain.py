@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hpcls_kernels import Backend
+from hpcls_kernels.composition import Linear, Product
 
 from ..case.schema import Case
-from .bodies import Bodies, Functions
-from .cartesian import smooth_across
-from .cut import Cut
-from .cut_operators import with_solids
-from .cut_strain import CutStrain
-from .discretization import Discretization
+from .boundaries.sides import Plane, planes
 from .fields import Fields
 from .mesh import Mesh
-from .parts import part
-from .sides import Plane, planes
-from .strain import Strain, slip_factor
-from .weighted import Linear, Product
+from .operators.cartesian import smooth_across
+from .operators.discretization import Discretization
+from .operators.strain import Strain, slip_factor
+from .shapes.cad_parts import part
+from .solids.bodies import Bodies, Functions
+from .solids.cut import Cut
+from .solids.cut_operators import with_solids
+from .solids.cut_strain import CutStrain
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,8 @@ class Domain:
 
 
 def build_domain(case: Case, fields: Fields, solids: Functions | None = None) -> Domain:
-    mesh, cubic_area = fields.mesh, case.scheme.sharpening > 0
-    sides, ops = planes(case, mesh), fields.discretization(cubic_area)
+    mesh = fields.mesh
+    sides, ops = planes(case, mesh), fields.discretization()
     if partly := [x for x in sides if mesh.axes[x.axis].outlets[x.end] and not x.open.all()]:
         unblocked = fields.fixed(fields.on_faces, partly, lambda x: x.open - 1.0, 1.0)
         held = ("free", "pressure_grad", "conductance")
@@ -79,4 +79,4 @@ def build_domain(case: Case, fields: Fields, solids: Functions | None = None) ->
         return Domain(case, fields, sides, None, None, ops, ops)
     bodies = Bodies(case, mesh, solids or {})
     cut = Cut(bodies, ops, fields)
-    return Domain(case, fields, sides, bodies, cut, ops, with_solids(ops, cut, cubic_area))
+    return Domain(case, fields, sides, bodies, cut, ops, with_solids(ops, cut))

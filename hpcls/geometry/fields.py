@@ -14,17 +14,17 @@ from numpy.typing import ArrayLike
 
 from hpcls_kernels import Backend, Block, Grid, Space, Vector, diagonal
 from hpcls_kernels.components import Components, components
-from hpcls_kernels.spaces import Array, Indices, Region, region_shape
+from hpcls_kernels.composition import Linear
+from hpcls_kernels.spaces import Array, Indices, Region, region_shape, within
 
-from .cartesian import discretize
-from .coarsening import Level, hierarchy
-from .discretization import Discretization
-from .links import Links, cartesian_links
-from .measures import scaling
+from .boundaries.sides import Plane
 from .mesh import Mesh
-from .sides import Plane
-from .strain_operators import Component, StrainOperators, kronecker_strain
-from .weighted import Linear
+from .operators.cartesian import discretize
+from .operators.coarsening import Level, hierarchy
+from .operators.discretization import Discretization
+from .operators.links import Links, cartesian_links
+from .operators.measures import scaling
+from .operators.strain_operators import Component, StrainOperators, kronecker_strain
 
 T = TypeVar("T")
 #: The values in a region of the mesh, from it and its points' coordinates. It may have a step.
@@ -44,8 +44,8 @@ class Fields:
     def cell_count(self) -> int:
         return self.mesh.cells.size
 
-    def discretization(self, cubic_area: bool) -> Discretization:
-        return discretize(self.mesh, cubic_area)
+    def discretization(self) -> Discretization:
+        return discretize(self.mesh)
 
     def strain(self, parts: Sequence[Component], slip: dict[Plane, Array]) -> StrainOperators:
         return kronecker_strain(self.mesh, parts, slip, self.on_sides)
@@ -84,8 +84,8 @@ class Fields:
             thickness, (first, *rest) = max(_SLAB_POINTS // math.prod(result.shape[1:]), 1), region
             for start in range(first.start, first.stop, thickness):
                 slab = slice(start, min(start + thickness, first.stop)), *rest
-                within = slice(start - first.start, slab[0].stop - first.start)
-                result[within] = values(slab, self.mesh.coordinates(space, slab))
+                rows = slice(start - first.start, slab[0].stop - first.start)
+                result[rows] = values(slab, self.mesh.coordinates(space, slab))
             return result
 
         return self.backend.vector(space, by_slabs)
@@ -132,9 +132,8 @@ class Fields:
 
     def reader(self, space: Space, points: Sequence[Indices]) -> Callable[[Vector], Array]:
         """Of a field's values at some indices. Summed over the ranks, they are whole."""
-        pairs = list(zip(points, self.backend.region(space), strict=True))
-        own = np.all([(x >= part.start) & (x < part.stop) for x, part in pairs], axis=0)
-        index = tuple(x[own] - part.start for x, part in pairs)
+        own = within(region := self.backend.region(space), points)
+        index = tuple(x[own] - part.start for x, part in zip(points, region, strict=True))
 
         def read(field: Vector) -> Array:
             values = np.zeros(own.shape)

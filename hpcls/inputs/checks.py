@@ -17,9 +17,9 @@ from ..case.shapes import AnyShape, Box, Drop, Formula, HalfSpace, Stl, Wave
 from ..case.sides import Patch
 from ..case.tables import Gauge
 from ..errors import InputError
-from ..geometry.distances import bounds, cells_across, distance
 from ..geometry.mesh import Mesh
-from ..geometry.outlines import defined_values
+from ..geometry.shapes.distances import bounds, cells_across, distance
+from ..geometry.shapes.outlines import defined_values
 from ..physics.diagnostics import StabilityRates
 from ..stepping.limits import Limits
 from .channel_checks import level_problems, wave_cautions

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..case.base import AXES
 from ..case.schema import Case
-from ..case.tables import Forcing, Velocity
+from ..case.tables import ForcingTable, Velocity
 from .problems import Problem
 
 
@@ -37,7 +37,7 @@ def follow_problems(case: Case) -> Iterator[Problem]:
             yield Problem(key, "is fixed in the laboratory, so it cannot go with mesh.follow")
     for key, table, absent in (
         ("velocity", case.velocity, Velocity()),
-        ("forcing", case.forcing, Forcing()),
+        ("forcing", case.forcing, ForcingTable()),
     ):
         if table and table != absent:
             yield Problem(key, "cannot go with mesh.follow, whose far fluid is at rest")

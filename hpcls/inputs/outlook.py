@@ -10,8 +10,8 @@ import numpy as np
 
 from ..assembly.limits import largest_speed, limits_of
 from ..case.schema import Case
-from ..geometry.distances import cells_across
 from ..geometry.mesh import Mesh
+from ..geometry.shapes.distances import cells_across
 from ..stepping.control import GROWTH
 from ..stepping.limits import Limits
 from .checks import cautions, estimated_rates, initial_speed

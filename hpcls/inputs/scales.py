@@ -11,8 +11,8 @@ import numpy as np
 from ..assembly.limits import largest_speed
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, HalfSpace, Wave
-from ..geometry.distances import bounds
 from ..geometry.mesh import Mesh
+from ..geometry.shapes.distances import bounds
 from .checks import initial_speed
 
 _NAMES = "inside", "outside"

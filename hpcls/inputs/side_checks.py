@@ -14,8 +14,8 @@ from ..case.formulas import variables
 from ..case.schema import Case
 from ..case.sides import KEYS, Patch, Side, SideKeys, hysteresis
 from ..errors import InputError
+from ..geometry.boundaries.sides import planes
 from ..geometry.mesh import Mesh
-from ..geometry.sides import planes
 from .channel_checks import level_keys
 from .problems import Problem, key_of
 

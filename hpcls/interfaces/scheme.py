@@ -9,13 +9,13 @@ from hpcls_kernels import Vector
 from hpcls_kernels.spaces import Array, Region
 
 from ..case.schema import Case
-from ..geometry.bodies import Bodies
 from ..geometry.domain import Domain
 from ..geometry.fields import Sampler
 from ..geometry.mesh import Mesh
-from ..geometry.strain import Strain
-from ..geometry.velocity_links import VelocityLinks
-from ..physics.fluids import Fluids
+from ..geometry.operators.strain import Strain
+from ..geometry.operators.velocity_links import VelocityLinks
+from ..geometry.solids.bodies import Bodies
+from ..physics.fluids import FluidPair
 from ..physics.interface import InterfaceScheme
 from ..physics.model import Model
 from ..physics.terms import Force
@@ -24,13 +24,14 @@ from ..solvers.pressure import PressureSolver
 from ..solvers.viscous import ViscousSolver
 from ..stepping.control import Controller
 from ..stepping.limits import Limits, Margins, Treatment
-from ..stepping.records import Advance, Integrator
+from ..stepping.records import Integrator
+from ..stepping.stepper import Stepper
 
 
 class Given(NamedTuple):
     """What a scheme is built for."""
 
-    fluids: Fluids
+    fluids: FluidPair
     two_phase: bool
     buoyancy: float  # |Δρ g|
     force_scale: float
@@ -60,7 +61,7 @@ class TimeScheme(NamedTuple):
     integrators: dict[Treatment, Integrator]
     pressures: int  # that they remember
     controller: Controller
-    finish: Callable[[Advance], Advance] | None = None  # what follows each step
+    stepper: Callable[..., Stepper] = Stepper
     alternates: bool = False  # whether odd steps differ from even ones
 
 
@@ -70,7 +71,7 @@ class Distance(Protocol):
         cells. Beyond `reach` it may be a bound."""
 
 
-class Scheme(Protocol):
+class SchemePackage(Protocol):
     """A package of `interfaces`."""
 
     @property

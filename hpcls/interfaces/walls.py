@@ -9,9 +9,9 @@ from hpcls_kernels import Vector, fused, select
 from hpcls_kernels.spaces import Array
 
 from ..case.sides import cosine
-from ..geometry.cut import inverse
+from ..geometry.boundaries.sides import Plane
 from ..geometry.domain import Domain
-from ..geometry.sides import Plane
+from ..geometry.solids.cut import inverse
 
 #: Of a side's condition or of a solid.
 Property = Callable[[Any], float]

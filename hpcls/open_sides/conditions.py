@@ -9,9 +9,9 @@ import numpy as np
 from hpcls_kernels import Vector
 from hpcls_kernels.spaces import Array
 
+from ..geometry.boundaries.side_velocities import SideVelocities, Velocities
+from ..geometry.boundaries.sides import Plane
 from ..geometry.domain import Domain
-from ..geometry.side_velocities import SideVelocities, Velocities
-from ..geometry.sides import Plane
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, Forcing, State
 from .boundary import SideValues

@@ -4,28 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcls_kernels import (
-    BlockOperator,
-    Vector,
-    fused,
-    ones_like,
-    select,
-    single,
-    stack,
-    total,
-)
+from hpcls_kernels import BlockOperator, Vector, fused, ones_like, select, single, stack, total
+from hpcls_kernels.composition import Linear, Product
 from hpcls_kernels.spaces import Array, Region
 from hpcls_kernels.vectors import Operand
 
 from ..case.schema import Case
 from ..constants import CONSTANTS
-from ..geometry import stencils
-from ..geometry.cartesian import on_faces, to_faces
-from ..geometry.discretization import Discretization
+from ..geometry.boundaries.sides import Plane
 from ..geometry.domain import Domain
 from ..geometry.mesh import Axis
-from ..geometry.sides import Plane
-from ..geometry.weighted import Linear, Product
+from ..geometry.operators import stencils
+from ..geometry.operators.cartesian import on_faces, to_faces
+from ..geometry.operators.discretization import Discretization
 from ..physics.band import Mask
 
 

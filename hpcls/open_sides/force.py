@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from hpcls_kernels import Block, Vector, add_parts, maximum, minimum, ones_like, select
+from hpcls_kernels.composition import Linear
 from hpcls_kernels.vectors import Operand
 
 from ..constants import CONSTANTS
-from ..geometry.weighted import Linear
 from ..physics.fluids import Blend, without_traces
 from ..physics.terms import Action, Budget, Flow
 from .faces import BoundaryFaces

@@ -14,9 +14,9 @@ from ..case.formulas import finite_values
 from ..case.sides import Side
 from ..constants import CONSTANTS
 from ..errors import InputError
+from ..geometry.boundaries.sides import Plane
+from ..geometry.boundaries.signals import Signal
 from ..geometry.domain import Domain
-from ..geometry.sides import Plane
-from ..geometry.signals import Signal
 from .waves import waves_of
 
 _LAST_RESORT = 1e-3

@@ -8,8 +8,8 @@ import numpy as np
 from hpcls_kernels import Block, Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
+from ..geometry.boundaries.sides import Plane
 from ..geometry.domain import Domain
-from ..geometry.sides import Plane
 from ..physics.fluids import PURE, without_traces
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, State

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 from hpcls_kernels import Block, Vector, ones_like, select
+from hpcls_kernels.composition import Linear, Product, Scale
 
-from ..geometry.discretization import Discretization
-from ..geometry.weighted import Linear, Product, Scale
+from ..geometry.operators.discretization import Discretization
 from .terms import Action, Budget, Flow
 
 

@@ -12,7 +12,7 @@ from hpcls_kernels import Space, Vector, add_parts, fused, seldom, select, singl
 from hpcls_kernels.labels import tally
 from hpcls_kernels.vectors import Operand, only
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 from .fluids import mixed, mixed_faces
 
 

@@ -11,7 +11,7 @@ from .terms import Auxiliary, State
 
 #: For a periodic axis a place and the period: what lies below the place counts as being one period
 #: further on, so that no drop is cut. Another axis has neither.
-Seam = tuple[float, ...]
+PeriodicCut = tuple[float, ...]
 
 
 class Energies(NamedTuple):
@@ -44,7 +44,7 @@ class StabilityRates(NamedTuple):
     subgrid: float = 0.0  # as `viscous`
 
 
-class Exchange(NamedTuple):
+class CapillaryExchange(NamedTuple):
     """The two sides of the capillary exchange, as powers. They should cancel.
 
     The surface's includes the height that the drift gains, and the kinetic one the heat of it.
@@ -64,14 +64,16 @@ def energies(model: Model, state: State, fields: Auxiliary | None = None) -> Ene
     return Energies(kinetic, surface, height, custom)
 
 
-def _moment(model: Model, marker: Vector, seams: tuple[Seam, ...]) -> tuple[float, ...]:
+def _moment(model: Model, marker: Vector, seams: tuple[PeriodicCut, ...]) -> tuple[float, ...]:
     ops = model.ops
     positions = zip((ops.positions @ ones_like(marker)).parts, seams, strict=True)
     unwrapped = (x + select(seam[0] - x, seam[1], 0) if seam else x for x, seam in positions)
     return tuple(dot(x, ops.volume @ marker) for x in unwrapped)
 
 
-def integrals(model: Model, state: State, fields: Auxiliary, seams: tuple[Seam, ...]) -> Integrals:
+def integrals(
+    model: Model, state: State, fields: Auxiliary, seams: tuple[PeriodicCut, ...]
+) -> Integrals:
     ops, (marker, velocity) = model.ops, state
     flow = ops.face_volume @ velocity
     return Integrals(
@@ -101,10 +103,10 @@ def stability_rates(model: Model, state: State, carrier: Vector | None = None) -
     return StabilityRates(largest(abs(velocity)), courant, viscous, divergence, subgrid)
 
 
-def exchange(model: Model, state: State, fields: Auxiliary) -> Exchange:
+def exchange(model: Model, state: State, fields: Auxiliary) -> CapillaryExchange:
     if not model.capillary:
-        return Exchange()
+        return CapillaryExchange()
     ops, flow = model.ops, model.flow(state, fields)
     force, budget = flow.action(model.capillary)
     kinetic = flow.band.all_faces.total(ops.face_volume @ (flow.velocity * force)) + budget.lost
-    return Exchange(kinetic, flow.band.cells.total(model.interface.release(model, flow)))
+    return CapillaryExchange(kinetic, flow.band.cells.total(model.interface.release(model, flow)))

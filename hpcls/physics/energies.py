@@ -6,7 +6,7 @@ from typing import Protocol
 
 from hpcls_kernels import Vector
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 
 
 class EnergyTerm(Protocol):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hpcls_kernels import Vector, select
 from hpcls_kernels.vectors import Operand
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 
 #: A marker this close to 0 or 1 is one pure fluid, and its trace stays put.
 PURE = 1e-8
@@ -34,7 +34,7 @@ class Blend:
 
 
 @dataclass(frozen=True)
-class Fluids:
+class FluidPair:
     density: Blend
     viscosity: Blend
     tension: float  # σ

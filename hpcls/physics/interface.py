@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from hpcls_kernels import Vector
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 from .terms import Auxiliary, Flow, Forcing, State
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from hpcls_kernels import Vector
 from hpcls_kernels.vectors import Operand
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 from .band import NarrowBand, narrow_band
 from .energies import EnergyTerm
-from .fluids import Fluids
+from .fluids import FluidPair
 from .interface import InterfaceScheme
 from .momentum import Gravity
 from .subgrid import Smagorinsky
@@ -23,7 +23,7 @@ _UNFORCED = Forcing()
 @dataclass(frozen=True, eq=False)
 class Model:
     ops: Discretization
-    fluids: Fluids
+    fluids: FluidPair
     two_phase: bool
     interface: InterfaceScheme
     energies: tuple[EnergyTerm, ...]  # those that a script adds

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from hpcls_kernels import Block, Vector, dot, ones_like, total
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 from .fluids import Blend, without_traces
 from .terms import Action, Budget, Flow
 

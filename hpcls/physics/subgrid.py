@@ -8,7 +8,7 @@ from hpcls_kernels import Vector, add_parts, maximum, ones_like, sqrt
 from hpcls_kernels.vectors import Operand
 
 from ..constants import CONSTANTS
-from ..geometry.strain import Strain
+from ..geometry.operators.strain import Strain
 from .fluids import Blend
 from .terms import Action, Flow
 from .viscosity import stress_action

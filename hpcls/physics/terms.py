@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 from hpcls_kernels import Vector, dot
 from hpcls_kernels.vectors import Operand
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 from .band import NarrowBand
-from .fluids import Fluids
+from .fluids import FluidPair
 
 
 class State(NamedTuple):
@@ -64,7 +64,7 @@ class Flow:
     """A state, with all that the terms need of it."""
 
     ops: Discretization
-    fluids: Fluids
+    fluids: FluidPair
     marker: Vector
     velocity: Vector
     auxiliary: Auxiliary

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 from hpcls_kernels import Vector, dot
 
-from ..geometry.discretization import Discretization
-from ..geometry.strain import Strain
+from ..geometry.operators.discretization import Discretization
+from ..geometry.operators.strain import Strain
 from .band import NarrowBand
 from .fluids import Blend
 from .terms import Action, Budget, Flow

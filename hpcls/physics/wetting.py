@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from hpcls_kernels import Vector, add_parts, clip, fused, maximum, sqrt
 
-from ..geometry.discretization import Discretization
+from ..geometry.operators.discretization import Discretization
 from .band import NarrowBand
 from .fluids import without_traces
 from .momentum import capillary_force
@@ -59,7 +59,7 @@ class LineFriction:
 
     def root(self, marker: Vector) -> Vector:
         """∇θ / sqrt|∇θ|, as weights on the fluxes through a cell's faces."""
-        gradient = self.ops.profile.cell_grad @ without_traces(marker)
+        gradient = self.ops.cell_grad @ without_traces(marker)
         slope = gradient - add_parts(gradient * self.normal) * self.normal
         return slope * self.per_open / maximum(sqrt(sqrt(add_parts(slope * slope))), 1e-100)
 

@@ -13,9 +13,9 @@ from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
 from ..case.schema import Case
-from ..geometry.bodies import Bodies
-from ..geometry.distances import combined
 from ..geometry.mesh import Mesh
+from ..geometry.shapes.distances import combined
+from ..geometry.solids.bodies import Bodies
 from .fields import SOLID, panel_size, spaced_ticks
 from .saving import grid
 

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..cluster import slurm
 from ..errors import DivergedError, OutgrownError
-from . import slurm, stopping
-from .computation import Computation
+from ..measure.trust import Trust
+from . import stopping
+from ..computation import Computation
 from .progress import progress
 from .recorder import Recorder
-from .trust import Trust
 
 #: Seconds of a Slurm job that are kept for kernels that must yet be compiled, and to exit.
 _JOB_MARGIN = 15

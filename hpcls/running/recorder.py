@@ -8,15 +8,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from ..adapt.following import shifted
 from ..case.schema import Case
 from ..errors import InputError
+from ..measure.drops import Register, measure
 from ..solvers.pressure import level, levelled
-from ..storage import checkpoints, folder, parts, snapshots
+from ..storage import cad_files, checkpoints, folder, snapshots
 from ..storage.series import DROPS, HISTORY, PROBES, Series
-from .computation import Computation
-from .drops import Register, measure
-from .following import shifted
-from .schedule import due
+from ..computation import Computation
+from ..stepping.output_times import due
 
 
 class Recorder:
@@ -153,7 +153,7 @@ class Recorder:
             return
         start = time.monotonic()
         record = {
-            "case": parts.relative(self._case).tables(),
+            "case": cad_files.relative(self._case).tables(),
             **self._team.lead(self._flush),
             "drops": self._drops.record,
             "pressure_level": level(self._computation.model, stepper.memory.pressure),

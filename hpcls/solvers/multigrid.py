@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hpcls_kernels import Vector, maximum, select, single
 
-from ..geometry.coarsening import Level
+from ..geometry.operators.coarsening import Level
 
 #: As many as one fused pass can chain. Fewer cost more iterations than they save.
 _SWEEPS = 4
@@ -17,7 +17,7 @@ _SWEEPS = 4
 _TWICE_AT, _TWICE_FROM_CELLS = 2, 4096
 
 
-class Stage(NamedTuple):
+class WeightedLevel(NamedTuple):
     """A level with its coefficients."""
 
     level: Level
@@ -30,7 +30,7 @@ class Stage(NamedTuple):
         return residual if self.mass is None else residual - self.mass * x
 
 
-Stages = tuple[Stage, ...]
+Stages = tuple[WeightedLevel, ...]
 
 
 def laplacian(level: Level, conductance: Vector, x: Vector) -> Vector:
@@ -50,7 +50,7 @@ def stages(levels: Sequence[Level], conductance: Vector, diagonal: Vector | None
         links = level.faces_sum @ conductance
         whole = links if mass is None else links + mass
         inverse = select(whole - 1e-25, 1 / maximum(whole, 1e-25), 0)  # a solid's cells have none
-        found.append(Stage(level, conductance, inverse, mass))
+        found.append(WeightedLevel(level, conductance, inverse, mass))
         if level.coarser:
             conductance = level.coarser.conductance @ conductance
             mass = None if mass is None else level.coarser.restrict @ mass
@@ -64,7 +64,7 @@ def _damping(dimensions: int) -> list[float]:
     return [2 / (high + low + (high - low) * math.cos(angle)) for angle in angles]
 
 
-def cycle(hierarchy: Sequence[Stage], source: Vector, depth: int = 0) -> Vector:
+def cycle(hierarchy: Sequence[WeightedLevel], source: Vector, depth: int = 0) -> Vector:
     """Smooth, correct from the coarser grid, and smooth again: a symmetric operator."""
     stage, transfer = hierarchy[depth], hierarchy[depth].level.coarser
     weights = _damping(stage.level.dimensions)

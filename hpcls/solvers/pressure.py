@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from hpcls_kernels import Vector, fused, largest, ones_like, select, single, total
+from hpcls_kernels import conjugate_gradients as cg
 from hpcls_kernels.backend import DirectSolver, KrylovSolver
 
-from ..geometry.coarsening import Level
+from ..geometry.operators.coarsening import Level
 from ..physics.model import Model
 from ..physics.terms import State
-from . import cg, multigrid
+from . import multigrid
 from .multigrid import Stages
 
 

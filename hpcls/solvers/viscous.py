@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hpcls_kernels import Block, Vector, clip, fused, largest, maximum, ones_like, single, total
+from hpcls_kernels import conjugate_gradients as cg
+from hpcls_kernels.composition import Linear
 
-from ..geometry.velocity_links import VelocityLinks
-from ..geometry.weighted import IDENTITY, Linear
+from ..geometry.operators.velocity_links import VelocityLinks
+from ..geometry.operators.weighted import IDENTITY
 from ..physics.band import NarrowBand
 from ..physics.model import Model
 from ..physics.terms import Forcing
 from ..physics.viscosity import Layers, ViscousStress
-from . import cg, multigrid
+from . import multigrid
 
 _MOST_STIFFNESS, _LEAST_TOLERANCE = 1e4, 1e-13
 

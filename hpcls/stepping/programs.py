@@ -5,21 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, dot, fused, maximum
-from hpcls_kernels.functions import program
+from hpcls_kernels import Vector, dot, fused, maximum, program
+from hpcls_kernels.conjugate_gradients import Report
 
-from ..physics.diagnostics import (
-    Exchange,
-    Integrals,
-    Seam,
-    StabilityRates,
-    exchange,
-    integrals,
-    stability_rates,
-)
+from ..physics.diagnostics import CapillaryExchange, Integrals, PeriodicCut, StabilityRates, exchange, integrals, stability_rates
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, Budget, Force, State
-from ..solvers.cg import Report
 from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction
 from .algorithm import corrected, predict
 from .limits import Limits
@@ -36,7 +27,7 @@ class Diagnostics(NamedTuple):
     actual: State  # with a prescribed velocity at its present strength
     rates: StabilityRates
     fields: Auxiliary
-    exchange: Exchange
+    exchange: CapillaryExchange
     integrals: Integrals
 
 
@@ -50,8 +41,8 @@ class Attempt(NamedTuple):
 
 @fused
 def measure(
-    model: Model, state: State, fields: Auxiliary, seams: tuple[Seam, ...]
-) -> tuple[Exchange, Integrals]:
+    model: Model, state: State, fields: Auxiliary, seams: tuple[PeriodicCut, ...]
+) -> tuple[CapillaryExchange, Integrals]:
     return exchange(model, state, fields), integrals(model, state, fields, seams)
 
 
@@ -106,7 +97,11 @@ class Programs:
         return Diagnostics(state, rates, fields, *measure(model, state, fields, labelling.seams))
 
     def _attempt(
-        self, integrator: Integrator, start: Start, seams: tuple[Seam, ...], with_change: bool
+        self,
+        integrator: Integrator,
+        start: Start,
+        seams: tuple[PeriodicCut, ...],
+        with_change: bool,
     ) -> Attempt:
         model, advance = self.solver.model, integrator(start)
         change = squared_change(model, start.state, advance.state) if with_change else 0.0

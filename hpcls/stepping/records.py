@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from hpcls_kernels import Vector
+from hpcls_kernels.conjugate_gradients import Report
 
 from ..physics.interface import Interfaces
 from ..physics.terms import Auxiliary, Budget, Forcing, State
-from ..solvers.cg import Report
 from ..solvers.pressure import Prediction
 
 
@@ -85,7 +85,7 @@ class Advance(NamedTuple):
 
     def checked(self) -> Advance:
         for solve in self.solves:
-            solve.check()
+            solve.check("solver.max_iterations")
         return self
 
 

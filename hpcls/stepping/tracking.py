@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import Block, Vector, fused, maximum, select, single
-from hpcls_kernels.functions import program
+from hpcls_kernels import Block, Vector, fused, maximum, program, select, single
 from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import region_shape
 
 from ..constants import CONSTANTS
-from ..geometry.discretization import Discretization
 from ..geometry.domain import Domain
-from ..physics.diagnostics import Seam
+from ..geometry.operators.discretization import Discretization
+from ..physics.diagnostics import PeriodicCut
 from ..physics.interface import Interfaces
 from ..physics.model import Model
 
@@ -30,7 +29,7 @@ class Labelling(NamedTuple):
     """What is known of the interfaces. A checkpoint stores it."""
 
     interfaces: Interfaces | None
-    seams: tuple[Seam, ...]
+    seams: tuple[PeriodicCut, ...]
 
 
 @fused
@@ -119,7 +118,7 @@ class Tracker:
     def regridded(self) -> None:
         self._contacts = _contacts(self._domain, self._pushes) if self._balanced else []
 
-    def seams(self, places: Sequence[float]) -> tuple[Seam, ...]:
+    def seams(self, places: Sequence[float]) -> tuple[PeriodicCut, ...]:
         axes = zip(places, self._mesh.axes, strict=True)
         return tuple((float(x), axis.length) if axis.periodic else () for x, axis in axes)
 

@@ -33,7 +33,7 @@ from ..stepping.records import Lead, Memory, Tendencies
 from ..stepping.stepper import Stepper
 from ..stepping.tracking import Labelling, Tracker
 from .files import reserve
-from .shared import Piece, write_shared
+from .shared import FilePiece, write_shared
 
 VERSION = 7
 _SLAB_POINTS = 1 << 18
@@ -129,9 +129,11 @@ def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any])
                 store["levels"].attrs["checksum"] = np.uint64(_checksum(levels))
             return [store[name].id.get_offset() for name in fields]
 
-    def pieces(starts: list[int]) -> Iterator[Piece]:
+    def pieces(starts: list[int]) -> Iterator[FilePiece]:
         for start, x in zip(starts, fields.values(), strict=True):
-            yield Piece(start, x.space.shape, backend.region(x.space), backend.peek(x).__getitem__)
+            yield FilePiece(
+                start, x.space.shape, backend.region(x.space), backend.peek(x).__getitem__
+            )
 
     write_shared(backend.team, path, frame, pieces)
     backend.team.lead(lambda: list(map(Path.unlink, listed(folder)[2:])))

@@ -18,7 +18,7 @@ from ..inputs.loading import stored_case
 from ..inputs.problems import REPEATED
 from ..inputs.template import case_text
 from ..interfaces.level_set.limiters import LIMITERS
-from . import checkpoints, parts, series, snapshots
+from . import cad_files, checkpoints, series, snapshots
 from .files import PARTIAL, write_text, writing
 
 VERSION = 5
@@ -110,7 +110,7 @@ def resume_point(folder: Path, case: Case) -> tuple[Case, checkpoints.Checkpoint
     if found or (folder / CASE).exists():
         stored = stored_case(found.record["case"]) if found else case_in(folder)
         stored, case = (
-            parts.within(folder, x) for x in (stored, _with_stored_defaults(case, stored))
+            cad_files.within(folder, x) for x in (stored, _with_stored_defaults(case, stored))
         )
         if case.scheme.limiter not in LIMITERS:
             raise InputError(
@@ -147,11 +147,11 @@ def rewind(
         for path in checkpoints.listed(folder):
             if to and path > to.path:
                 path.replace(path.with_suffix(".h5.damaged"))
-        parts.store(folder, case)
+        cad_files.store(folder, case)
         write_text(
             folder / CASE,
             case_text(
-                parts.relative(case), "The case of this run, with its defaults.", resolved=True
+                cad_files.relative(case), "The case of this run, with its defaults.", resolved=True
             ),
         )
         snapshots.keep(folder, to.record["snapshots"] if to else 0)

@@ -23,7 +23,7 @@ from ..geometry.mesh import Mesh
 from ..geometry.refinement.expansion import expanded
 from ..geometry.refinement.numbering import Numbering
 from ..inputs.loading import stored_case
-from . import checkpoints, parts, series, snapshots
+from . import cad_files, checkpoints, series, snapshots
 from .folder import SUMMARY
 from .vtk import Snapshot
 
@@ -79,7 +79,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
             if folder.is_dir()
             else f"there is no folder {folder}"
         )
-    case, clock = parts.within(folder, stored_case(found.record["case"])), found.record["clock"]
+    case, clock = cad_files.within(folder, stored_case(found.record["case"])), found.record["clock"]
     mesh, moved = Mesh(case), found.record.get("frame")
     frame, axes = Frame(moved["offset"], moved["velocity"]) if moved else Frame(), mesh.axes
     with h5py.File(found.path, "r", locking=False) as store:

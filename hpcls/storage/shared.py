@@ -25,7 +25,7 @@ T = TypeVar("T")
 _SLAB = 1 << 21  # values for each rank
 
 
-class Piece(NamedTuple):
+class FilePiece(NamedTuple):
     """This rank's `region` of an array that lies in C order from byte `start` of the file."""
 
     start: int
@@ -34,7 +34,9 @@ class Piece(NamedTuple):
     values: Callable[[slice], Array]  # of some of the region's planes, counted from its first
 
 
-def _slabs(team: Team, piece: Piece) -> Iterator[tuple[int, tuple[int, ...], list[Region], Array]]:
+def _slabs(
+    team: Team, piece: FilePiece
+) -> Iterator[tuple[int, tuple[int, ...], list[Region], Array]]:
     """Each as an array of its own: its start, its shape, all ranks' regions, and our values."""
     if len(piece.shape) == 1:  # its values are rows of one
         piece = piece._replace(shape=(*piece.shape, 1), region=(*piece.region, slice(0, 1)))
@@ -94,7 +96,10 @@ def _write(file: int, start: int, values: Array) -> None:
 
 
 def write_shared(
-    team: Team, path: Path, frame: Callable[[BinaryIO], T], pieces: Callable[[T], Iterable[Piece]]
+    team: Team,
+    path: Path,
+    frame: Callable[[BinaryIO], T],
+    pieces: Callable[[T], Iterable[FilePiece]],
 ) -> None:
     """Rank 0 writes the `frame`, and every rank gets its result. The file appears once it is whole.
 

@@ -19,7 +19,7 @@ from ..case.base import AXES
 from ..geometry.refinement.leaves import Leaves
 from . import leaf_snapshots
 from .files import reserve, write_text, writing
-from .shared import Piece, write_shared
+from .shared import FilePiece, write_shared
 from .vtk import ARRAY, FOOTER, PROLOGUE, Snapshot, header_of
 
 COLLECTION = "fields.pvd"
@@ -34,7 +34,7 @@ _HEADER = (
 <FieldData>
 <DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{time!r}</DataArray>
 </FieldData>
-<Piece Extent="{extent}">
+<FilePiece Extent="{extent}">
 <CellData Scalars="marker" Vectors="velocity">
 {marker}
 {pressure}
@@ -45,7 +45,7 @@ _HEADER = (
 {y}
 {z}
 </Coordinates>
-</Piece>
+</FilePiece>
 </RectilinearGrid>
 <AppendedData>
 _"""
@@ -83,7 +83,7 @@ def _offsets(sizes: dict[str, int]) -> dict[str, int]:
     return dict(zip(sizes, starts.tolist(), strict=False))
 
 
-def _piece(start: int, field: Vector) -> Piece:
+def _piece(start: int, field: Vector) -> FilePiece:
     """VTK wants x to vary fastest, and three components or one."""
     backend, space = field.parts[0].backend, field.parts[0].space
     *outer, inner = backend.region(space)[::-1]
@@ -97,7 +97,7 @@ def _piece(start: int, field: Vector) -> Piece:
         return values
 
     shape = (*space.shape[:0:-1], space.shape[0] * width)
-    return Piece(
+    return FilePiece(
         start, shape, (*outer, slice(inner.start * width, inner.stop * width)), interleaved
     )
 
@@ -129,7 +129,7 @@ def save(
         file.seek(end)
         file.write(FOOTER)
 
-    def pieces(_: None) -> Iterator[Piece]:
+    def pieces(_: None) -> Iterator[FilePiece]:
         return (_piece(len(header) + offsets[name] + 8, field) for name, field in fields.items())
 
     team = fields["marker"].backend.team

@@ -4,32 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from . import (
-    bubbles,
-    capillarity,
-    channels,
-    clean_bubbles,
-    conservation,
-    contact_lines,
-    creeping,
-    films,
-    flumes,
-    gas_and_liquid,
-    geometry,
-    motion,
-    obstacles,
-    openings,
-    paper,
-    parts,
-    refinement,
-    single_phase,
-    slopes,
-    tanks,
-    transport,
-    waves,
-    wetted_solids,
-)
+from . import refinement
+from .energy import conservation, paper
+from .gas_and_liquid import clean_bubbles, films, sharp_interface
 from .lab import Procedure, with_sharp_interface
+from .open_flows import channels, flumes, openings, waves
+from .standard_cases import advection, capillarity, capillary_shapes, creeping, rising_bubbles, single_phase, tanks, translation
+from .walls_and_solids import contact_lines, obstacles, slopes, thin_walls, wetted_solids
 
 
 class Validation(NamedTuple):
@@ -40,30 +21,35 @@ class Validation(NamedTuple):
     def title(self) -> str:
         return (self.function.__doc__ or "").partition("\n")[0]
 
+    @property
+    def group(self) -> str:
+        """Its package here, which is also its section of the manual."""
+        return self.function.__module__.split(".")[2].replace("_", " ")
+
 
 _SHARP = (
-    gas_and_liquid.raindrop_1mm,
-    gas_and_liquid.raindrop_3mm,
-    gas_and_liquid.flat_bubble,
-    gas_and_liquid.viscous_bubble,
-    gas_and_liquid.bursting_bubble,
-    gas_and_liquid.fountain,
+    sharp_interface.raindrop_1mm,
+    sharp_interface.raindrop_3mm,
+    sharp_interface.flat_bubble,
+    sharp_interface.viscous_bubble,
+    sharp_interface.bursting_bubble,
+    sharp_interface.fountain,
 )
 _QUICK = (
     conservation.laplace,
     tanks.still_water,
     tanks.sloshing,
-    motion.bubble_in_stream,
-    motion.flying_drops,
+    translation.bubble_in_stream,
+    translation.flying_drops,
     creeping.two_layer_shear,
     conservation.moving_drop,
-    bubbles.bubble_1,
-    bubbles.bubble_stretched,
+    rising_bubbles.bubble_1,
+    rising_bubbles.bubble_stretched,
     capillarity.capillary_wave,
     single_phase.taylor_green,
-    transport.vortex,
-    transport.zalesak,
-    geometry.drop_axisymmetric,
+    advection.vortex,
+    advection.zalesak,
+    capillary_shapes.drop_axisymmetric,
     channels.nusselt_film,
     channels.pressure_driven,
     tanks.shaken_tank,
@@ -77,7 +63,7 @@ _QUICK = (
     wetted_solids.round_vessel,
     films.viscous_film,
     slopes.pool_against_solid,
-    parts.open_duct,
+    thin_walls.open_duct,
     waves.wave_absorption,
 )
 _LONG = (
@@ -89,15 +75,15 @@ _LONG = (
     conservation.splash,
     conservation.coalescence,
     conservation.rayleigh_taylor,
-    motion.microdrop,
-    motion.drop_at_rest,
+    translation.microdrop,
+    translation.drop_at_rest,
     tanks.dam_break,
     creeping.honey_drop,
     creeping.syrup,
-    bubbles.bubble_1_fine,
-    bubbles.bubble_2,
-    bubbles.bubble_3d,
-    bubbles.bubble_axisymmetric,
+    rising_bubbles.bubble_1_fine,
+    rising_bubbles.bubble_2,
+    rising_bubbles.bubble_3d,
+    rising_bubbles.bubble_axisymmetric,
     clean_bubbles.bubble_1mm,
     clean_bubbles.bubble_2mm,
     clean_bubbles.bubble_alone,
@@ -107,8 +93,8 @@ _LONG = (
     capillarity.oscillating_drop,
     capillarity.static_drop,
     single_phase.cavity,
-    geometry.sessile_drop,
-    geometry.plateau_rayleigh,
+    capillary_shapes.sessile_drop,
+    capillary_shapes.plateau_rayleigh,
     channels.two_layer_channel,
     channels.capillary_rise,
     channels.long_bubble,
@@ -120,7 +106,7 @@ _LONG = (
     slopes.drop_on_slope,
     slopes.half_sunk_cylinder,
     slopes.weir,
-    parts.thin_plate,
+    thin_walls.thin_plate,
     contact_lines.hysteresis,
     contact_lines.spreading_drop,
     waves.wave_tank,
@@ -148,7 +134,7 @@ _ONE_SCHEME = {
     obstacles.solid_moved,
     obstacles.cylinder_in_channel,
     obstacles.vortex_shedding,
-    parts.open_duct,
+    thin_walls.open_duct,
     refinement.refined_vortex,
     paper.paper,
     conservation.ellipse_fine,
@@ -157,7 +143,7 @@ _ONE_SCHEME = {
 }
 #: Each new model costs its compilation, so few of them are quick with both schemes.
 _QUICK_SHARP = (
-    bubbles.bubble_1,
+    rising_bubbles.bubble_1,
     capillarity.capillary_wave,
     conservation.moving_drop,
     tanks.sloshing,

@@ -70,7 +70,7 @@ def at_least(quantity: str, measured: float, bound: float, reference: str = "") 
 
 
 @dataclass
-class Run:
+class FinishedRun:
     """A finished simulation with its history and probes. A function's values are "watched"."""
 
     simulation: Simulation
@@ -177,7 +177,7 @@ class Lab:
 
     def run(
         self, base: Source, watch: Callable[[Simulation], Any] | None = None, **tables: Any
-    ) -> Run:
+    ) -> FinishedRun:
         """Run a case, with changes to its tables."""
         columns = defaultdict(list)
         case = load_case(base, output={"fields_every": None, "drops_every": None}, **tables)
@@ -194,7 +194,7 @@ class Lab:
         with warnings.catch_warnings():  # a validation states its own findings
             warnings.filterwarnings("ignore", "the energy budget is off|.*under-resolved")
             simulation.run(callback=record)
-        return Run(simulation, {key: np.array(values) for key, values in columns.items()})
+        return FinishedRun(simulation, {key: np.array(values) for key, values in columns.items()})
 
     def panels(self, rows: int, columns: int, suffix: str = "") -> Any:
         """The panels of a figure that is saved when the validation ends."""

@@ -11,7 +11,7 @@ from hpcls_kernels.spaces import Array
 
 from ..case.formulas import parse
 from ..simulation import Simulation
-from .lab import Finding, Lab, Run, at_least, at_most, box, near
+from .lab import Finding, FinishedRun, Lab, at_least, at_most, box, near
 
 _SAME = 0.003
 
@@ -54,7 +54,7 @@ def _distance(simulation: Simulation, velocity: list[str]) -> float:
 
 
 def _compare(
-    lab: Lab, name: str, cells: tuple[int, int], figures: dict[str, Callable[[Run], float]]
+    lab: Lab, name: str, cells: tuple[int, int], figures: dict[str, Callable[[FinishedRun], float]]
 ) -> Iterator[Finding]:
     whole = lab.run(name, mesh={"cells": cells})
     run = lab.run(name, mesh={"cells": [n // 8 for n in cells], "levels": 4})
@@ -71,7 +71,7 @@ def _compare(
 
 def refined_ellipse(lab: Lab) -> Iterator[Finding]:
     """the oscillating ellipse on four levels, against the finest throughout"""
-    figures: dict[str, Callable[[Run], float]] = {
+    figures: dict[str, Callable[[FinishedRun], float]] = {
         "peak kinetic energy": lambda run: run["kinetic"].max(),
         "mean kinetic energy": lambda run: np.average(run["kinetic"], weights=run["dt"]),
         "last area": lambda run: run["area"][-1],
@@ -81,7 +81,7 @@ def refined_ellipse(lab: Lab) -> Iterator[Finding]:
 
 def refined_bubbles(lab: Lab) -> Iterator[Finding]:
     """both rising bubbles on four levels, against the finest throughout"""
-    figures: dict[str, Callable[[Run], float]] = {
+    figures: dict[str, Callable[[FinishedRun], float]] = {
         "last centroid": lambda run: run["centroid_y"][-1],
         "peak speed": lambda run: run["mean_velocity_y"].max(),
         "last speed": lambda run: run["mean_velocity_y"][-1],

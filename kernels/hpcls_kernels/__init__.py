@@ -3,38 +3,12 @@
 from .backend import Backend, BackendError, ConvergenceError
 from .backends import BACKENDS, get_backend
 from .bands import Band
-from .functions import fused
-from .operators import (
-    BlockOperator,
-    Kronecker,
-    Matrix,
-    Sparse,
-    diagonal,
-    differences,
-    join,
-    stack,
-)
-from .spaces import Grid, Space
-from .vectors import (
-    POINTWISE,
-    Block,
-    Vector,
-    add_parts,
-    cbrt,
-    clip,
-    dot,
-    double,
-    largest,
-    log,
-    maximum,
-    minimum,
-    ones_like,
-    seldom,
-    select,
-    single,
-    sqrt,
-    total,
-)
+from .conjugate_gradients import cg
+from .functions import fused, program, repeat
+from .operators import BlockOperator, Kronecker, Matrix, diagonal, differences, join, stack
+from .spaces import Grid, Space, flat_space
+from .sparse import Sparse
+from .vectors import POINTWISE, Block, Vector, add_parts, cbrt, clip, dot, double, largest, log, maximum, minimum, ones_like, seldom, select, single, sqrt, total
 
 __all__ = [
     "BACKENDS",
@@ -53,11 +27,13 @@ __all__ = [
     "Vector",
     "add_parts",
     "cbrt",
+    "cg",
     "clip",
     "diagonal",
     "differences",
     "dot",
     "double",
+    "flat_space",
     "fused",
     "get_backend",
     "join",
@@ -66,6 +42,8 @@ __all__ = [
     "maximum",
     "minimum",
     "ones_like",
+    "program",
+    "repeat",
     "seldom",
     "select",
     "single",

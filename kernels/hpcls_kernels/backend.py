@@ -91,7 +91,7 @@ class Backend(ABC):
         return self.upload(space, values.reshape(region_shape(self.region(space))))
 
     def region(self, space: Space) -> Region:
-        """The part of a space that this rank owns."""
+        """The part of a space that this rank owns: a slice for each axis."""
         return tuple(slice(0, count) for count in space.shape)
 
     def vector(self, space: Space, values: ArrayLike | Callable[[Region], ArrayLike]) -> Vector:
@@ -144,7 +144,7 @@ class Backend(ABC):
         return time.perf_counter() - self.seconds["compilation"]
 
     def reload(self) -> None:
-        """The entries of `Mutable` operators have changed."""
+        """The operators that `changes` marks have new entries."""
         raise BackendError(f"the {self.name} backend cannot change its mesh during a run")
 
     def overwrite(self, x: Vector, new: Vector) -> None:

@@ -3,34 +3,31 @@
 from __future__ import annotations
 
 import functools
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .bands import Band
-from .spaces import Region, Space, flat_space
-from .vectors import Block, Vector
+from .composition import Composable, Linear
+from .spaces import Region, Space
+from .vectors import Block, Owner, Vector
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-class Linear(Protocol):
-    def __matmul__(self, x: Vector, /) -> Vector: ...
-
-    @property
-    def T(self) -> Linear: ...
-
-
-class Matrix(ABC):
+class Matrix(Composable):
     """An operator from the space `columns` to the space `rows`. It belongs to no backend."""
 
     rows: Space
     columns: Space
 
-    def __matmul__(self, x: Vector) -> Vector:
+    #: Whether a backend must ask for its entries again after `Backend.reload`.
+    changes = False
+
+    def apply(self, x: Vector) -> Vector:
         if isinstance(x, Block):
             raise ValueError(f"this operator takes a vector on {self.columns}, not a block")
         if x.space is not self.columns:
@@ -39,7 +36,13 @@ class Matrix(ABC):
 
     @property
     def T(self) -> Matrix:
+        from .sparse import Sparse
+
         return Sparse(self.csr().T, self.columns, self.rows)
+
+    def own_rows(self, backend: Owner) -> csr_array:
+        """Those of this rank. All ranks must ask together."""
+        return self.csr(backend.region(self.rows))
 
     @abstractmethod
     def csr(self, region: Region | None = None) -> csr_array:
@@ -80,51 +83,7 @@ class Kronecker(Matrix):
         return csr_array(functools.reduce(lambda a, b: kron(a, b, format="csr"), factors))
 
 
-class Sparse(Matrix):
-    """A general sparse operator, from anything that scipy converts to CSR."""
-
-    def __init__(self, matrix: Any, rows: Space | None = None, columns: Space | None = None):
-        from scipy.sparse import csr_array
-
-        self._matrix = csr_array(matrix, dtype=float)
-        height, width = self._matrix.shape
-        self.columns = columns or flat_space(width)
-        self.rows = rows or (self.columns if height == width else flat_space(height))
-        if (self.rows.size, self.columns.size) != (height, width):
-            raise ValueError(f"a {height} x {width} matrix cannot map {columns} to {rows}")
-
-    def csr(self, region: Region | None = None) -> csr_array:
-        if region is None:
-            return self._matrix
-        return self._matrix[np.ravel_multi_index(np.mgrid[region], self.rows.shape).ravel()]
-
-
-class Mutable(Matrix):
-    """A general operator whose entries may change while the programs that hold it do not.
-
-    `entries` gives its first rows and columns as a CSR matrix, and the rest is zero. A backend asks
-    again after `Backend.reload`.
-    """
-
-    def __init__(self, rows: Space, columns: Space, entries: Callable[[], csr_array]) -> None:
-        self.rows, self.columns, self.entries = rows, columns, entries
-
-    @property
-    def T(self) -> Mutable:
-        return Mutable(self.columns, self.rows, lambda: self.entries().T.tocsr())
-
-    def csr(self, region: Region | None = None) -> csr_array:
-        from scipy.sparse import csr_array
-
-        found = self.entries()
-        starts = np.pad(found.indptr, (0, self.rows.size - found.shape[0]), "edge")
-        shape = self.rows.size, self.columns.size
-        matrix = csr_array((found.data, found.indices, starts), shape, copy=True)
-        matrix.eliminate_zeros()
-        return Sparse(matrix, self.rows, self.columns).csr(region)
-
-
-class BlockOperator:
+class BlockOperator(Composable):
     """A sparse matrix of operators, keyed by (row, column). One row gives a plain vector."""
 
     def __init__(self, entries: Mapping[tuple[int, int], Linear], width: int = 0) -> None:
@@ -137,7 +96,7 @@ class BlockOperator:
     def T(self) -> BlockOperator:
         return BlockOperator({(b, a): x.T for (a, b), x in self.entries.items()}, self._height)
 
-    def __matmul__(self, x: Vector) -> Vector:
+    def apply(self, x: Vector) -> Vector:
         if len(x.parts) != self._width:
             raise ValueError(f"this operator takes {self._width} parts, not {len(x.parts)}")
         rows: dict[int, Vector] = {}

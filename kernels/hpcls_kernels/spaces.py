@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +22,7 @@ class Grid:
 
     A coarsened grid names its `parent` and, per axis, the first parent cell of each of its
     own cells, so that a distributed backend keeps both on the same rank. Every rank holds all of a
-    `shared` grid.
+    `shared` grid. The general operators on a grid that `changes` may get new entries.
     """
 
     cells: tuple[int, ...]
@@ -29,6 +30,7 @@ class Grid:
     parent: Grid | None = None
     firsts: tuple[Indices, ...] = ()
     shared: bool = False
+    changes: bool = False
     _spaces: dict[tuple[bool, ...], Space] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -66,16 +68,35 @@ class Space:
 
     def product(self, matrix: Any, x: Any) -> Any:
         """Of an operator that is made for another space. One that stands in for that knows it."""
-        raise ValueError(f"this operator takes a vector on {matrix.columns}, not {self}")
+        raise ValueError(f"this operator takes a vector on {unlike(matrix.columns, self, 'not')}")
 
     def __repr__(self) -> str:
         return f"Space(shape={self.shape}, staggered={self.staggered})"
 
 
+def unlike(first: Space, second: Space, between: str) -> str:
+    """Two spaces that differ, for an error's message."""
+    if repr(first) != repr(second):
+        return f"{first}, {between} {second}"
+    return f"{first}, {between} one like it of another Grid: make both from the same Grid"
+
+
+@cache
 def flat_space(size: int) -> Space:
-    """A space with no structure, for general sparse matrices."""
-    return Grid((size,), (False,)).space()
+    """The space of so many points with no structure, for general sparse matrices."""
+    return Grid((int(size),), (False,)).space()
+
+
+def changing_space(size: int) -> Space:
+    """A new flat space, for `Sparse.changing`."""
+    return Grid((size,), (False,), changes=True).space()
 
 
 def region_shape(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
+
+
+def within(region: Region, points: Sequence[Indices]) -> NDArray[np.bool_]:
+    """Which of the points, given axis by axis, lie in a region."""
+    tests = ((x >= part.start) & (x < part.stop) for x, part in zip(points, region, strict=True))
+    return reduce(np.logical_and, tests)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from numpy.typing import ArrayLike
@@ -80,6 +80,10 @@ class Team:
     def everyone(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
         return [value]
+
+    def scatter_all(self, values: Sequence[T]) -> list[T]:
+        """Send each rank its value, and return what each has sent here."""
+        return list(values)
 
     def swap(self, values: Array, sent: ArrayLike, received: ArrayLike) -> Array:
         """Send each rank so many of the values, in turn, and return those that all send here."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .spaces import Space
+from .spaces import Space, unlike
 
 #: A `backend.Backend`, which is built on this module.
 Owner = Any
@@ -129,7 +129,7 @@ def common(action: str, vectors: Iterable[Vector]) -> tuple[Owner, Space]:
         if space is None:
             space = other.space
         elif other.space is not None and other.space is not space:
-            raise ValueError(f"cannot {action} vectors on {space} and {other.space}")
+            raise ValueError(f"cannot {action} vectors on {unlike(space, other.space, 'and')}")
         if other.backend.tracing:
             backend = other.backend
         elif other.backend is not backend and not backend.tracing:

@@ -44,7 +44,7 @@ extern struct Index { unsigned x, y, z; } threadIdx, blockIdx, blockDim, gridDim
 #define __shared__ static __attribute__((section("shared")))
 #define __syncthreads() barrier(__LINE__)
 """
-_MODULES = "gpu", "gpu_fft", "gpu_fused", "gpu_graphs"
+_MODULES = "gpu.plain", "gpu.fft", "gpu.fused", "gpu.graphs"
 
 
 class CaptureError(AssertionError):
@@ -216,7 +216,7 @@ class Cupy:
         )
 
     def install(self, set_attribute=_set_for_good):
-        for module in _MODULES + ("gpu_ranks",) * (launched()[1] > 1):
+        for module in _MODULES + ("gpu.ranks",) * (launched()[1] > 1):
             for name in ("cupy", "cupyx")[: 1 + (module in _MODULES[:2])]:
                 set_attribute(f"hpcls_kernels.backends.{module}.{name}", self)
         return self

@@ -10,8 +10,9 @@ from cuda_standin import Cupy
 
 import hpcls
 import hpcls_kernels as hk
+from general_matrices import check_products, check_solve
 from helpers import assert_same_fields, busy, device, finished
-from hpcls_kernels.backends.distributed import Distributed
+from hpcls_kernels.backends.mpi.distributed import Distributed
 from hpcls_kernels.fusion import launches
 
 warnings.filterwarnings("ignore", ".*under-resolved")
@@ -27,6 +28,8 @@ for case, gpu_aware in CASES:
     os.environ["HPCLS_GPU_AWARE_MPI"] = gpu_aware
     backend = hk.get_backend("gpu")
     backend.untried = None
+    check_products(backend, 0)
+    check_solve(backend, 0)
     hpcls.Simulation(case, backend).run("run", overwrite=True)
     assert standin.used[-1] == backend.team.rank and backend.gpu_aware == int(gpu_aware)
     assert backend.counts["messages"] and backend.counts["captures"]

@@ -21,7 +21,7 @@ from helpers import (
     refined,
     small,
 )
-from hpcls_kernels.functions import program, repeat
+from hpcls_kernels import program, repeat
 from hpcls_kernels.labels import table_space, tally
 from random_graphs import check_against_reference
 
@@ -215,7 +215,9 @@ def test_a_device_is_checked_on_first_use_and_a_wrong_one_refused(standin, monke
     monkeypatch.setenv("HPCLS_CACHE", "cache")
     counts = standin().counts
     with monkeypatch.context() as faulty:
-        faulty.setattr("hpcls_kernels.backends.gpu.cupy.sqrt", lambda x: x * 1.01, raising=False)
+        faulty.setattr(
+            "hpcls_kernels.backends.gpu.plain.cupy.sqrt", lambda x: x * 1.01, raising=False
+        )
         with pytest.raises(hpcls.BackendError, match=r"wrong results here.*--backend cpu"):
             hpcls.Simulation(small(), "gpu", fuse=False)
     kernels = []

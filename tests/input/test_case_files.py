@@ -9,7 +9,7 @@ import hpcls
 from helpers import cli
 from hpcls.cli import main
 from hpcls.inputs.loading import builtin_texts
-from hpcls.storage import parts
+from hpcls.storage import cad_files
 
 CLEAN = """# Goutte d'eau: densité, tension superficielle
 [mesh]
@@ -189,7 +189,7 @@ def test_every_builtin_case_checks_and_survives_init(name, capsys):
     assert (
         main(["init", name]) == main(["check", f"{name}.toml", "--set=output.figures=false"]) == 0
     )
-    ours, builtin = (parts.relative(hpcls.load_case(x)) for x in (f"{name}.toml", name))
+    ours, builtin = (cad_files.relative(hpcls.load_case(x)) for x in (f"{name}.toml", name))
     assert ours.tables() == builtin.tables()
     assert main(["init", name]) == 2
     assert "--overwrite" in capsys.readouterr().err

@@ -11,8 +11,8 @@ import trimesh
 
 import hpcls
 from helpers import assert_same_run, busy, device, finished, small
-from hpcls.geometry import surfaces
-from hpcls.geometry.surface_files import triangles
+from hpcls.geometry.shapes import surfaces
+from hpcls.geometry.shapes.surface_files import triangles
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 
@@ -137,7 +137,7 @@ def test_a_bad_part_gets_its_cause(content, expected):
 
 
 def test_too_many_triangles_are_refused_unread(monkeypatch):
-    monkeypatch.setattr("hpcls.geometry.surface_files.MOST_TRIANGLES", 11)
+    monkeypatch.setattr("hpcls.geometry.shapes.surface_files.MOST_TRIANGLES", 11)
     monkeypatch.setattr("numpy.frombuffer", None)
     with pytest.raises(hpcls.InputError, match="too many triangles, 12 or more: the limit is 11"):
         with_part(binary(block()))

@@ -84,16 +84,16 @@ def test_misuse_is_explained(fuse):
         cells + hk.get_backend("cpu", fuse).vector(grid.space(), 1)
 
 
-def test_a_mutable_operator_changes_under_its_program(backend):
+def test_a_sparse_operator_may_change_under_its_program(backend):
     """Its rows are partly banded. The entries that it does not read may hold anything."""
     from scipy import sparse
 
-    from hpcls_kernels.operators import Mutable
+    from hpcls_kernels.spaces import changing_space
 
-    rng, space = np.random.default_rng(0), hk.Grid((20003,), (False,)).space()
+    rng, space = np.random.default_rng(0), changing_space(20003)
     x, now = rng.normal(size=space.size), []
     x[19000:] = np.nan
-    operator = Mutable(space, space, lambda: now[-1])
+    operator = hk.Sparse.changing(lambda: now[-1], space, space)
     twice = hk.fused(lambda v: (operator @ (2 * (operator @ v)), operator @ hk.single(v)))
     for rows in (18000, 15001):
         places = rng.integers(rows, size=(2, 9000))

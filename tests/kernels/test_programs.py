@@ -6,8 +6,8 @@ from scipy import ndimage
 
 import hpcls_kernels as hk
 from helpers import needs
+from hpcls_kernels import program, repeat
 from hpcls_kernels.components import components
-from hpcls_kernels.functions import program, repeat
 from hpcls_kernels.labels import lookup, table_space, tally
 from hpcls_kernels.team import Team
 from hpcls_kernels.vectors import only

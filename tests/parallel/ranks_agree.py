@@ -8,10 +8,11 @@ from rank_cases import CASES, RUNS
 
 import hpcls
 import hpcls_kernels as hk
+from general_matrices import check_products, check_solve
 from helpers import assert_same_fields
 from hpcls.solvers import multigrid
 from hpcls.storage import shared
-from hpcls_kernels.backends.petsc_fused import FusedPetscBackend
+from hpcls_kernels.backends.petsc.fused import FusedPetscBackend
 from random_graphs import check_against_reference, random_grid
 
 FusedPetscBackend.redundant_cells = 40  # so that these small meshes have split coarse grids
@@ -22,6 +23,8 @@ stored = sys.argv[1]
 for fuse in (False, True):
     backend = hk.get_backend("petsc", fuse)
     for seed in range(3):
+        check_products(backend, seed)
+        check_solve(backend, seed)
         grid = random_grid(np.random.default_rng(seed))
         check_against_reference(
             backend, seed, hk.Grid(tuple(n + 4 for n in grid.cells), grid.periodic)

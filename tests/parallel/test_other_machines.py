@@ -34,7 +34,7 @@ def test_a_shell_from_srun_is_one_process():
 @needs("petsc")
 def test_an_unsuitable_petsc_is_refused():
     script = """
-import types, numpy, pytest, hpcls_kernels as hk, hpcls_kernels.backends.petsc_matrices as module
+import types, numpy, pytest, hpcls_kernels as hk, hpcls_kernels.backends.petsc.matrices as module
 for version, scalar, expected in (
     ((3, 17, 5), float, "release 3.17"),
     ((3, 22, 0), complex, "complex128"),
@@ -191,7 +191,7 @@ def test_a_quota_of_processor_time_limits_the_threads(own, files, cores, monkeyp
 @needs("petsc")
 def test_a_mesh_beyond_petscs_indices_is_split_all_the_same():
     script = """
-import pytest, hpcls_kernels as hk, hpcls_kernels.backends.petsc_matrices as module
+import pytest, hpcls_kernels as hk, hpcls_kernels.backends.petsc.matrices as module
 module._MOST = 2**31 - 1  # as it is with 32-bit indices
 grid = hk.Grid((1400,) * 3, (False,) * 3)
 assert sorted(module.decompose(grid).boxes) == [1, 1, 2]
@@ -206,7 +206,7 @@ def test_mpi_is_asked_about_cuda_as_it_runs_and_its_errors_in_c_are_fatal():
     script = """
 import ctypes, hpcls_kernels as hk
 from mpi4py import MPI
-from hpcls_kernels.backends import mpi_handles
+from hpcls_kernels.backends.mpi import handles as mpi_handles
 assert hk.get_backend("petsc").team.halos.Get_errhandler() == MPI.ERRORS_ARE_FATAL
 mpi_handles._LIBRARY.MPIX_Query_cuda_support = lambda: 1
 if MPI.get_vendor()[0] == "Open MPI":

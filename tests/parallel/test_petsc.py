@@ -73,7 +73,7 @@ def test_petsc_options_reach_ksp():
 def test_an_error_on_one_rank_ends_them_all_with_one_message(rank):
     Path("fail.py").write_text(
         f"""
-import time, hpcls.cli, hpcls.running.computation as module, hpcls_kernels.team as team
+import time, hpcls.cli, hpcls.computation as module, hpcls_kernels.team as team
 def step(simulation, end):
     if team.launched()[0] == {rank}:
         open("failed", "w").write(str(time.time()))

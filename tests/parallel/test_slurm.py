@@ -162,5 +162,5 @@ def test_a_dry_run_prints_a_script_that_keeps_names_as_text():
 @needs("slurm")
 def test_a_job_knows_its_time_limit(slurm):
     """Slurm 22.05 has no variable for it."""
-    ask = "from hpcls.running.slurm import seconds_left; print(seconds_left())"
+    ask = "from hpcls.cluster.slurm import seconds_left; print(seconds_left())"
     assert 240 < float(slurm("srun", "--time=5", sys.executable, "-c", ask)) <= 300

@@ -8,8 +8,8 @@ import pytest
 import hpcls
 from helpers import history, needs
 from hpcls.validation import theory
-from hpcls.validation.capillarity import mode_amplitude
 from hpcls.validation.lab import WATER, box
+from hpcls.validation.standard_cases.capillarity import mode_amplitude
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 PERIODIC = {"x": "periodic", "y": "periodic"}

@@ -151,8 +151,8 @@ def test_gradient_and_divergence_are_dual(w):
 
 @on_random_worlds
 def test_every_operator_has_its_transpose(w):
-    ops, profile, scalar, flow = w.ops, w.ops.profile, w.scalar(), w.flow()
-    of_cells = ops.grad, ops.mean, ops.volume_mean, ops.moments, profile.cell_grad, profile.smooth
+    ops, scalar, flow = w.ops, w.scalar(), w.flow()
+    of_cells = ops.grad, ops.mean, ops.volume_mean, ops.moments, ops.cell_grad, ops.smooth
     of_faces = (
         ops.div,
         ops.courant,

@@ -9,13 +9,13 @@ import pytest
 import hpcls
 import hpcls_kernels as hk
 from helpers import channel, device, finished, history, refined
+from hpcls.adapt.regridding import Levels
+from hpcls.adapt.setup import Additions
 from hpcls.geometry.refinement.storage import Storage
 from hpcls.geometry.refinement.tree import Tree
 from hpcls.physics.momentum import momentum_flux_divergence
 from hpcls.physics.terms import State
 from hpcls.plots.curves import imbalance
-from hpcls.running.regridding import Levels
-from hpcls.running.setup import Additions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 KINDS = {

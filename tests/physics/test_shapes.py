@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hpcls
-from hpcls.geometry.distances import distance
 from hpcls.geometry.mesh import Mesh
+from hpcls.geometry.shapes.distances import distance
 
 PI = np.pi
 BALL = {"kind": "sphere", "center": [0, 0], "radius": 0.5}

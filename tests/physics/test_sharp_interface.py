@@ -20,9 +20,9 @@ from helpers import (
     needs,
     refined,
 )
-from hpcls.geometry.fractions import positive_shares
+from hpcls.geometry.solids.fractions import positive_shares
 from hpcls.interfaces.vof.cells import cut_boxes
-from hpcls.interfaces.vof.planes import Plane
+from hpcls.interfaces.vof.planes import InterfacePlane
 from hpcls.validation.lab import WATER, box
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -53,7 +53,7 @@ def test_a_plane_holds_its_share_and_its_facet_lies_on_it(count, fuse):
 
     @hk.fused
     def measured(normal, share):
-        plane, width = Plane.holding(normal, share), 0.3 * hk.ones_like(share)
+        plane, width = InterfacePlane.holding(normal, share), 0.3 * hk.ones_like(share)
         parts = 0.3 * plane.slab(0, -1, width).share + 0.7 * plane.slab(0, 1, 1 - width).share
         return plane.offset, plane.share, parts, hk.add_parts(plane.facet(share)[0] * normal)
 

@@ -7,7 +7,7 @@ import hpcls
 import hpcls_kernels as hk
 from helpers import assert_same_fields, channel, finished, history
 from hpcls.validation.lab import WATER, Lab, box, pool
-from hpcls.validation.wetted_solids import angle_about_an_axis
+from hpcls.validation.walls_and_solids.wetted_solids import angle_about_an_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 

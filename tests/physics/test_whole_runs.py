@@ -6,7 +6,7 @@ import pytest
 import hpcls
 import hpcls_kernels as hk
 from helpers import assert_same_fields, busy, cli, finished, history, needs, small
-from hpcls.validation.paper import PAPER_SCHEME
+from hpcls.validation.energy.paper import PAPER_SCHEME
 
 
 def imbalance(columns):
@@ -166,6 +166,6 @@ def test_validate_fails_when_a_figure_is_off(monkeypatch):
 
     assert "2 passed, 0 failed" in cli("validate", "laplace").stdout
     monkeypatch.setattr(
-        Surface, "potential", lambda self, ops, marker: 1.1 * self.curvature(ops, marker)
+        Surface, "potential", lambda self, ops, marker: 1.1 * self.curvature(marker)
     )
     assert main(["validate", "laplace"]) == 1

@@ -11,17 +11,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcls_kernels import BlockOperator, Grid, Space, diagonal, join, stack
+from hpcls_kernels.spaces import changing_space
 
-from ..coarsening import Level, Transfer, hierarchy
 from ..mesh import Mesh
-from .matrices import Matrices
+from ..operators.coarsening import Level, Transfer, hierarchy
+from .matrices import TreeMatrices
 from .numbering import picking, scaled
 from .storage import Storage
 from .tree import Points
 
 
 def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
-    flat: dict[Grid, Grid] = {}
+    flat: dict[Grid, Space] = {}
 
     def flattened(operator: Any) -> Any:
         """One of the coarsest mesh's, on vectors with no structure."""
@@ -32,7 +33,7 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
 
     def space(own: Space) -> Space:
         size = storage.padded(own.grid.space(*range(len(own.shape))).size)
-        return flat.setdefault(own.grid, Grid((size,), (False,))).space()
+        return flat.setdefault(own.grid, changing_space(size))
 
     below = [
         x._replace(
@@ -42,7 +43,7 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
         for x in hierarchy(coarsest)
     ]
     mesh, count = storage.mesh, len(coarsest.axes)
-    coarser = [Grid((n,), (False,)).space() for n in storage.room[2:]] + [space(coarsest.cells)]
+    coarser = [changing_space(n) for n in storage.room[2:]] + [space(coarsest.cells)]
     spaces = [(mesh.cells, *mesh.faces), *((x,) * (count + 1) for x in coarser)]
     return [_level(storage, n, *spaces[n : n + 2]) for n in range(len(coarser))] + below
 
@@ -52,7 +53,7 @@ def _level(
 ) -> Level:
     """Each has its cells, and then its faces."""
 
-    def matrix(rows: Space, columns: Space, entries: Callable[[Matrices], csr_array]) -> Any:
+    def matrix(rows: Space, columns: Space, entries: Callable[[TreeMatrices], csr_array]) -> Any:
         return storage.matrix(rows, columns, lambda now: entries(now.down(depth)))
 
     (cells, *faces), axes = fine, range(len(fine) - 1)
@@ -71,22 +72,22 @@ def _level(
     )
 
 
-def _difference(axis: int, now: Matrices) -> csr_array:
+def _difference(axis: int, now: TreeMatrices) -> csr_array:
     return now.seams[axis].difference
 
 
-def _bound(axis: int, now: Matrices) -> csr_array:
+def _bound(axis: int, now: TreeMatrices) -> csr_array:
     """The diagonal, and at jumps a little more: so that Jacobi's eigenvalues stay within 2."""
     sizes = abs(now.seams[axis].difference)
     return scaled((sizes.sum(1).ravel() / 2).clip(1), sizes).T.tocsr()
 
 
-def _prolongation(now: Matrices) -> csr_array:
+def _prolongation(now: TreeMatrices) -> csr_array:
     coarse, centred = now.coarser.numbering, now.numbering.staggering()
     return picking(coarse.nearest(centred, now.numbering.cells), coarse.count(centred))
 
 
-def _conductance(axis: int, now: Matrices) -> csr_array:
+def _conductance(axis: int, now: TreeMatrices) -> csr_array:
     """A coarse face takes over the fine faces on it, across a longer distance."""
     fine, coarse = now.seams[axis], now.coarser.seams[axis]
     faces: Points = now.numbering.points(fine.staggered)

@@ -11,9 +11,9 @@ import numpy as np
 from hpcls_kernels.spaces import Array, Region
 
 from ...case.tables import Refine
+from ..boundaries.side_velocities import Velocities
+from ..boundaries.sides import Plane
 from ..mesh import Mesh
-from ..side_velocities import Velocities
-from ..sides import Plane
 from .numbering import Numbering, picking, scaled
 from .tree import BRICK, Points, Tree
 

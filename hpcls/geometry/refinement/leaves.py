@@ -11,16 +11,16 @@ from scipy.sparse import csgraph, csr_array
 
 from hpcls_kernels import Space, Vector
 from hpcls_kernels.components import Components
+from hpcls_kernels.composition import Linear
 from hpcls_kernels.spaces import Array, Indices, Region
 
-from ..coarsening import Level
-from ..discretization import Discretization
+from ..boundaries.sides import Plane
 from ..fields import Fields, Layers, Sampler
-from ..links import Links
 from ..mesh import Mesh
-from ..sides import Plane
-from ..strain_operators import Component, StrainOperators
-from ..weighted import Linear
+from ..operators.coarsening import Level
+from ..operators.discretization import Discretization
+from ..operators.links import Links
+from ..operators.strain_operators import Component, StrainOperators
 from . import operators
 from .coarsening import tree_hierarchy
 from .expansion import expanded
@@ -52,8 +52,8 @@ class Leaves(Fields):
     def cell_count(self) -> int:
         return len(self.numbering.cells.level)
 
-    def discretization(self, cubic_area: bool) -> Discretization:
-        return operators.discretize(self.storage, super().discretization(cubic_area))
+    def discretization(self) -> Discretization:
+        return operators.discretize(self.storage, super().discretization())
 
     def strain(self, parts: Sequence[Component], slip: dict[Plane, Array]) -> StrainOperators:
         return operators.strain(self.storage, parts, slip)

@@ -19,7 +19,7 @@ from .tree import Tree
 T = TypeVar("T")
 
 
-class Matrices:
+class TreeMatrices:
     def __init__(self, mesh: Mesh, tree: Tree, dropped: int = 0) -> None:
         """Multigrid's trees have so many of the finest levels `dropped`."""
         self.tree, self.numbering, self._dropped = tree, Numbering(mesh, tree), dropped
@@ -63,11 +63,11 @@ class Matrices:
         return [seam_pairs(x, self.seams, self.neighbours) for x in self.seams]
 
     @cached_property
-    def coarser(self) -> Matrices:
+    def coarser(self) -> TreeMatrices:
         """Without the finest of its levels, for multigrid."""
         tree, dropped = self.tree, self._dropped + 1
         bricks = tree.bricks.clip(max=tree.top - dropped)
-        return Matrices(self.numbering.mesh, tree.with_bricks(bricks), dropped)
+        return TreeMatrices(self.numbering.mesh, tree.with_bricks(bricks), dropped)
 
-    def down(self, count: int) -> Matrices:
+    def down(self, count: int) -> TreeMatrices:
         return self.coarser.down(count - 1) if count else self

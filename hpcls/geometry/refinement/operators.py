@@ -14,18 +14,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcls_kernels import Block, BlockOperator, Space, Vector, diagonal, join, stack
+from hpcls_kernels.composition import Linear
 from hpcls_kernels.spaces import Array
 
-from ..discretization import Discretization, MomentumStencils
-from ..links import Links
-from ..sides import Plane
-from ..strain_operators import Component, SideVelocity, StrainOperators
-from ..weighted import IDENTITY, Linear
+from ..boundaries.sides import Plane
+from ..operators.discretization import Discretization, MomentumStencils
+from ..operators.links import Links
+from ..operators.strain_operators import Component, SideVelocity, StrainOperators
+from ..operators.weighted import IDENTITY
 from .convection import Pairs
-from .matrices import Matrices
+from .matrices import TreeMatrices
 from .numbering import picking, scaled
 from .seams import Seam
-from .shear import Wall
+from .shear import WallLinks
 from .storage import Storage
 
 
@@ -76,7 +77,7 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
 def _corners(storage: Storage, b: int) -> Vector:
     """G x_b, less its true value. Along a periodic axis a force is no gradient, and needs none."""
 
-    def error(a: int, now: Matrices) -> Array:
+    def error(a: int, now: TreeMatrices) -> Array:
         numbering, seam, axes = now.numbering, now.seams[a], storage.mesh.axes
         rise = seam.gradient(axes[a].open) @ numbering.position(b, False, numbering.cells)
         found = (rise - seam.mask(axes[a].open) * (a == b)) * (not axes[b].periodic)
@@ -92,10 +93,10 @@ def _momentum(storage: Storage) -> MomentumStencils:
     flux, velocity, div = {}, {}, {}
 
     def add(row: int, a: int, b: int) -> None:
-        def pairs(now: Matrices) -> Any:
+        def pairs(now: TreeMatrices) -> Any:
             return now.regular_pairs(a, b) if b < count else now.seam_pairs[a]
 
-        def divergence(now: Matrices) -> csr_array:
+        def divergence(now: TreeMatrices) -> csr_array:
             return pairs(now).divergence(now.seams[a], now.seams[a].mask(axis.passable))
 
         place, axis = faces[a] if b < count else storage.pairs, storage.mesh.axes[a]
@@ -112,7 +113,7 @@ def _momentum(storage: Storage) -> MomentumStencils:
 
 
 def per_face_volume(storage: Storage) -> Linear:
-    def inverse(a: int, now: Matrices) -> Array:
+    def inverse(a: int, now: TreeMatrices) -> Array:
         return 1 / now.seams[a].volume
 
     return diagonal(storage.scale(x, partial(inverse, a)) for a, x in enumerate(storage.mesh.faces))
@@ -122,7 +123,7 @@ def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
     """Those within levels, and those of the seams. The latter lie in no line."""
     faces, passable = storage.mesh.faces, storage.mesh.axes[a].passable
 
-    def of(place: Space, pairs: Callable[[Matrices], Pairs]) -> Links:
+    def of(place: Space, pairs: Callable[[TreeMatrices], Pairs]) -> Links:
         def end(which: int) -> Linear:
             return storage.matrix(place, faces[a], lambda now: pairs(now).end(now.seams[a], which))
 
@@ -142,7 +143,7 @@ def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
     )
 
 
-def _strain_volume(component: Component, now: Matrices) -> Array:
+def _strain_volume(component: Component, now: TreeMatrices) -> Array:
     axes, seam = component.axes, now.seams[next(iter(component.terms))]
     if len(axes) == 2:
         return (now.derivative(*axes).volume + now.derivative(*axes[::-1]).volume) / 2
@@ -150,7 +151,7 @@ def _strain_volume(component: Component, now: Matrices) -> Array:
 
 
 def _strain_term(
-    component: Component, a: int, slip: dict[Plane, Array], now: Matrices
+    component: Component, a: int, slip: dict[Plane, Array], now: TreeMatrices
 ) -> csr_array:
     (axes, terms), seam, numbering = component, now.seams[a], now.numbering
     if len(axes) == 2:
@@ -166,8 +167,8 @@ def _strain_term(
 
 
 def _from_walls(
-    component: Component, slip: dict[Plane, Array], now: Matrices
-) -> list[tuple[int, Wall, csr_array]]:
+    component: Component, slip: dict[Plane, Array], now: TreeMatrices
+) -> list[tuple[int, WallLinks, csr_array]]:
     """By velocity component and wall: from that velocity times its slip factor, to the shear."""
     found = []
     for a, b in itertools.permutations(component.axes, 2):
@@ -187,7 +188,7 @@ def strain(
     faces = storage.mesh.faces
     places = [(row, a, x) for row, x in enumerate(components) for a in x.terms]
 
-    def adjoint(power: int, x: Component, a: int, now: Matrices) -> csr_array:
+    def adjoint(power: int, x: Component, a: int, now: TreeMatrices) -> csr_array:
         term = _strain_term(x, a, slip, now).power(power)
         return now.seams[a].adjoint(term, _strain_volume(x, now))
 

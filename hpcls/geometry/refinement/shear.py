@@ -15,14 +15,14 @@ from scipy.sparse import csr_array
 
 from hpcls_kernels.spaces import Array, Indices
 
-from ..sides import Plane
+from ..boundaries.sides import Plane
 from .links import Neighbours, jumps
 from .numbering import compact, scaled
 from .seams import Seam
 from .tree import Points
 
 
-class Wall(NamedTuple):
+class WallLinks(NamedTuple):
     """The links of some halves to a side."""
 
     plane: Plane
@@ -66,7 +66,7 @@ class Derivative:
                 self._walls.append((side, to_edges, values[cells], corners))
         self._inner = compact(self._inner)
 
-    def walls(self, planes: Iterable[Plane]) -> Iterator[Wall]:
+    def walls(self, planes: Iterable[Plane]) -> Iterator[WallLinks]:
         (a, b), top = self._axes, self._numbering.tree.top
         for plane, (side, to_edges, velocity, (level, at)) in itertools.product(
             planes, self._walls
@@ -76,7 +76,7 @@ class Derivative:
                 places = (
                     (x * merged + merged // 2 * (c != a)) * (c != b) for c, x in enumerate(at)
                 )
-                yield Wall(plane, to_edges, velocity, tuple(places), merged)
+                yield WallLinks(plane, to_edges, velocity, tuple(places), merged)
 
     def matrix(self, slip_factors: Mapping[Plane, Array]) -> csr_array:
         held = [

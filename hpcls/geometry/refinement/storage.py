@@ -16,14 +16,13 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Backend, Grid, Kronecker, Matrix, Space, Vector
-from hpcls_kernels.operators import Mutable
-from hpcls_kernels.spaces import Array, flat_space
+from hpcls_kernels import Backend, Kronecker, Matrix, Space, Sparse, Vector
+from hpcls_kernels.composition import Linear, Product, Scale
+from hpcls_kernels.spaces import Array, changing_space
 from hpcls_kernels.trees import flatten
 
-from ..weighted import Linear, Product, Scale
 from . import lowering
-from .matrices import Matrices
+from .matrices import TreeMatrices
 
 T = TypeVar("T")
 #: New vectors have room for so many times the points. They are kept until they are this empty.
@@ -44,7 +43,7 @@ class LeafSpace(Space):
         return super().product(matrix, x)
 
 
-def needs(now: Matrices) -> list[int]:
+def needs(now: TreeMatrices) -> list[int]:
     """The most points in any space: of the tree, of the seams' pairs, and of each coarser tree."""
     numbering = now.numbering
     every = np.ndindex(*[2] * len(numbering.axes))
@@ -57,12 +56,12 @@ def needs(now: Matrices) -> list[int]:
 
 
 class Storage:
-    def __init__(self, now: Matrices, backend: Backend, room: Sequence[int] = ()) -> None:
+    def __init__(self, now: TreeMatrices, backend: Backend, room: Sequence[int] = ()) -> None:
         """`room` is for the `needs`, if it was chosen before."""
         self.now, self.mesh, self.backend = now, now.numbering.mesh, backend
         wanted = room or [math.ceil(_ROOM * n) for n in needs(now)]
         self.room = [self.padded(n) for n in wanted]
-        self._grid, self.pairs = Grid((self.room[0],), (False,)), flat_space(self.room[1])
+        self._grid, self.pairs = changing_space(self.room[0]).grid, changing_space(self.room[1])
         self._spaces: dict[Space, Space] = {}
         self._lowered: weakref.WeakKeyDictionary[Kronecker, Linear] = weakref.WeakKeyDictionary()
         self._factors: dict[tuple[object, ...], Linear] = {}
@@ -72,7 +71,7 @@ class Storage:
         """In whole strips, and with some for each rank."""
         return 8 * max(-(-count // 8), self.backend.team.size)
 
-    def holds(self, other: Matrices) -> bool:
+    def holds(self, other: TreeMatrices) -> bool:
         counts = needs(other)
         fits = all(n <= room for n, room in zip(counts, self.room, strict=True))
         return fits and counts[0] > _EMPTY * self.room[0]
@@ -82,7 +81,7 @@ class Storage:
         if self.now.forget():
             self.backend.release()
 
-    def adopt(self, now: Matrices) -> None:
+    def adopt(self, now: TreeMatrices) -> None:
         """A tree that it `holds`."""
         self.now = now
         self.backend.reload()
@@ -106,13 +105,13 @@ class Storage:
         own = self.space(space)
         return self.backend.vector(own, np.pad(values, (0, own.size - len(values))))
 
-    def scale(self, space: Space, values: Callable[[Matrices], Array]) -> Scale:
+    def scale(self, space: Space, values: Callable[[TreeMatrices], Array]) -> Scale:
         return Scale(self.fixed(lambda: self.vector(space, values(self.now))))
 
     def matrix(
-        self, rows: Space, columns: Space, entries: Callable[[Matrices], csr_array]
-    ) -> Mutable:
-        return Mutable(self.space(rows), self.space(columns), lambda: entries(self.now))
+        self, rows: Space, columns: Space, entries: Callable[[TreeMatrices], csr_array]
+    ) -> Sparse:
+        return Sparse.changing(lambda: entries(self.now), self.space(rows), self.space(columns))
 
     def lowered(self, operator: Kronecker) -> Linear:
         if operator not in self._lowered:

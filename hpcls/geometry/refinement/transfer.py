@@ -11,12 +11,12 @@ import numpy as np
 
 from hpcls_kernels.spaces import Array
 
-from .matrices import Matrices
+from .matrices import TreeMatrices
 from .numbering import Numbering
 
 
-class Transfer:
-    def __init__(self, old: Matrices, new: Matrices) -> None:
+class Remap:
+    def __init__(self, old: TreeMatrices, new: TreeMatrices) -> None:
         self._old, self._new, self._centred = old, new, old.numbering.staggering()
         self._copy, self._interpolate = (
             old.numbering.extension(self._centred, new.numbering.cells, x) for x in (False, True)

@@ -11,35 +11,37 @@ from hpcls_kernels.vectors import Operand
 
 from ...case.sides import hysteresis
 from ...constants import CONSTANTS
-from ...geometry.cartesian import from_nodes
-from ...geometry.discretization import Discretization
 from ...geometry.domain import Domain
+from ...geometry.operators.cartesian import from_nodes
+from ...geometry.operators.discretization import Discretization
 from ...physics.energies import EnergyTerm
 from ...physics.fluids import PURE
 from ...physics.momentum import capillarity, convection
 from ...physics.terms import Force
 from ..scheme import Given, Terms
 from ..walls import side_density, wall_cosine, wall_density
-from .balance import InterfaceBalance
-from .checkerboard import Checkerboard
-from .contact_lines import FadedSharpening
-from .curved_walls import wall_curvature
-from .deconvolution import Deconvolution
+from .corrections.balance import InterfaceBalance
+from .corrections.checkerboard import Checkerboard
+from .corrections.contact_lines import FadedSharpening
+from .corrections.curved_walls import wall_curvature
+from .corrections.deconvolution import Deconvolution
+from .corrections.self_force import SelfForce
+from .corrections.sharpening import Sharpening
+from .corrections.surface_eddies import surface_eddies
+from .corrections.vortex_sheet import sheet_convection
 from .energies import FreeEnergy, MixingEntropy, Steepness
 from .face_value import centred_face_value
-from .flow import Advection, Drift
+from .flow import Advection, RegularisingFlux
 from .limiters import LIMITERS
 from .paper import limited_face_value, midpoint_capillarity
 from .profile import Profile, logit
 from .scheme import LevelSet
-from .self_force import SelfForce
-from .sharpening import Sharpening
+from .stencils.profile_stencils import profile_stencils
+from .stencils.spline import NodeGradient, SplineGradient
+from .stencils.velocity_gradient import VelocityGradient
+from .stencils.wall_layer import near, wall_layer
 from .surface import Surface
-from .surface_eddies import surface_eddies
-from .velocity_gradient import VelocityGradient
 from .viscosity import LayeredMixture
-from .vortex_sheet import sheet_convection
-from .wall_layer import near, wall_layer
 
 #: Up to this ratio of the densities, both fluids hold a fair part of a vortex sheet's energy.
 _LIKE = 3.0
@@ -61,7 +63,7 @@ def terms(domain: Domain, given: Given) -> Terms:
     contacts = domain.fields.fixed(_contacts, domain, tension, buoyancy)
     surface = _surface(domain, profile, contacts, tension)
     energy = FreeEnergy(
-        _surface_terms(domain, surface, contacts),
+        _surface_terms(domain, profile, surface, contacts),
         (MixingEntropy(buoyancy, profile.epsilon),) if buoyancy else (),
     )
     drifts = _drifts(domain, energy, contacts) if given.two_phase else ()
@@ -118,32 +120,43 @@ def _profile(domain: Domain) -> Profile:
 
     in_cells = epsilon(mesh.cells)
     on_faces = in_cells if mesh.uniform else Block(map(epsilon, mesh.faces))
-    return Profile(thickness, in_cells, on_faces, mesh.widest)
+    return Profile(
+        thickness, in_cells, on_faces, mesh.widest, len(mesh.resolved), profile_stencils(domain)
+    )
 
 
 @fused
-def _softened(ops: Discretization, near_cut: Vector) -> Vector:
+def _softened(ops: Discretization, spline: NodeGradient, near_cut: Vector) -> Vector:
     cells = select(add_parts(ops.to_cells @ near_cut), CONSTANTS.penalty_near_solids, 1)
-    return single(ops.profile.node_grad.value(cells))
+    return single(spline.value(cells))
 
 
 def _surface(domain: Domain, profile: Profile, contacts: Contacts, tension: float) -> Surface:
+    spline = profile.stencils.node_grad
     if not (tension and domain.case.scheme.sharpening):
-        return Surface(tension, 0.0, profile.epsilon, contacts.wetted, None)
+        return Surface(spline, tension, 0.0, profile.epsilon, contacts.wetted, None)
     penalty: Operand = 1.0
     layer = None
     if contacts.wetted is not None:
-        layer = wall_layer(domain.fields, domain.ops, domain.planes, domain.cut)
+        layer = wall_layer(domain.fields, spline, domain.planes, domain.cut)
     if contacts.near_cut is not None:
-        penalty = domain.fields.fixed(_softened, domain.uncut, contacts.near_cut)
-    return Surface(tension, penalty, profile.epsilon, contacts.wetted, layer)
+        plain = SplineGradient(domain.mesh, cubic=True)
+        penalty = domain.fields.fixed(_softened, domain.uncut, plain, contacts.near_cut)
+    return Surface(spline, tension, penalty, profile.epsilon, contacts.wetted, layer)
 
 
-def _surface_terms(domain: Domain, surface: Surface, contacts: Contacts) -> tuple[EnergyTerm, ...]:
+def _surface_terms(
+    domain: Domain, profile: Profile, surface: Surface, contacts: Contacts
+) -> tuple[EnergyTerm, ...]:
     tension, scheme = surface.tension, domain.case.scheme
     if not (tension and scheme.sharpening):
         return (surface,) if tension else ()
-    terms = surface, Checkerboard(CONSTANTS.checkerboard * tension, surface.epsilon)
+    terms = (
+        surface,
+        Checkerboard(
+            CONSTANTS.checkerboard * tension, surface.epsilon, profile.stencils.checkerboard
+        ),
+    )
     if not domain.cut or contacts.near_cut is None:
         return terms
     faces = domain.fields.fixed(Vector.__mul__, contacts.near_cut, domain.cut.weights.seen)
@@ -159,7 +172,7 @@ def _advection(domain: Domain, force_scale: float) -> Advection:
     return partial(limited_face_value, LIMITERS[domain.case.scheme.limiter], force_scale)
 
 
-def _drifts(domain: Domain, energy: FreeEnergy, contacts: Contacts) -> tuple[Drift, ...]:
+def _drifts(domain: Domain, energy: FreeEnergy, contacts: Contacts) -> tuple[RegularisingFlux, ...]:
     if not (scheme := domain.case.scheme).sharpening:
         return ()
     gradient, zone = VelocityGradient(domain.mesh, domain.ops, domain.uncut), contacts.near_any

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from hpcls_kernels import Block, Vector, add_parts, clip, log
 from hpcls_kernels.vectors import Operand
 
-from ...geometry.discretization import Discretization
+from ...geometry.operators.discretization import Discretization
 from ...physics.band import Mask, NarrowBand
 from ...physics.energies import EnergyTerm
 from ...physics.fluids import PURE, mixed

@@ -59,7 +59,7 @@ class DiffuseFlow(Flow):
 Advection = Callable[[DiffuseFlow], Vector]
 
 
-class Drift(Protocol):
+class RegularisingFlux(Protocol):
     """A flux of marker besides u Ψθ."""
 
     repaid: ClassVar[bool]  # whether it is a force too, which does the work that it releases

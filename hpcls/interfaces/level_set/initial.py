@@ -9,9 +9,9 @@ import numpy as np
 from hpcls_kernels.spaces import Array, Region
 
 from ...case.schema import Case
-from ...geometry.bodies import Bodies
 from ...geometry.fields import Sampler
 from ...geometry.mesh import Axis, Mesh
+from ...geometry.solids.bodies import Bodies
 from ..scheme import Distance
 from .profile import SPREAD
 

@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 from hpcls_kernels import Vector, maximum, minimum, select
 
-from ...geometry.discretization import Discretization
+from ...geometry.operators.discretization import Discretization
+from .stencils.profile_stencils import ProfileStencils
 
 Limiter = Callable[[Vector, Vector], Vector]
 
@@ -36,10 +37,12 @@ LIMITERS: dict[str, Limiter] = {
 _BUILT_IN = frozenset(LIMITERS)
 
 
-def upwinding(ops: Discretization, limiter: Limiter, field: Vector, velocity: Vector) -> Vector:
+def upwinding(
+    ops: Discretization, wide: ProfileStencils, limiter: Limiter, field: Vector, velocity: Vector
+) -> Vector:
     """sign(u) Λ field: how far the limited upwind value is from the mean."""
     jump = ops.above @ field - ops.below @ field
-    upwind = select(velocity, ops.profile.jump_before @ field, ops.profile.jump_after @ field)
+    upwind = select(velocity, wide.jump_before @ field, wide.jump_after @ field)
     sign = select(jump, 1, -1)
     return 0.5 * (sign * limiter(maximum(sign * upwind, 0), abs(jump)) - jump)
 

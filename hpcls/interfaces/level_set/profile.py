@@ -9,8 +9,9 @@ from hpcls_kernels import Vector, add_parts, clip, log, sqrt
 from hpcls_kernels.vectors import Operand
 
 from ...constants import CONSTANTS
-from ...geometry.discretization import Discretization
+from ...geometry.operators.discretization import Discretization
 from ...physics.fluids import PURE
+from .stencils.profile_stencils import ProfileStencils
 
 #: The logit is exact down to this, so also in the cells beside the last mixed face.
 _FAINTEST = 1e-12
@@ -28,6 +29,8 @@ class Profile:
     epsilon: Operand  # in cells
     face_epsilon: Operand
     widest_cell: float
+    dimensions: int  # along which anything varies
+    stencils: ProfileStencils
 
     @property
     def cell_size(self) -> Operand:
@@ -38,7 +41,7 @@ class Profile:
 
     def normal(self, ops: Discretization, marker: Vector) -> Vector:
         """In cells, into the inside fluid. It shrinks to nothing where the profile is flat."""
-        gradient, floor = ops.profile.cell_grad @ self.depth(marker), CONSTANTS.normal_floor**2
+        gradient, floor = ops.cell_grad @ self.depth(marker), CONSTANTS.normal_floor**2
         return gradient * sqrt((1 + floor) / (add_parts(gradient * gradient) + floor))
 
 

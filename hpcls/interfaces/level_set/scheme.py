@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from hpcls_kernels import Vector, add_parts, select, total
+from hpcls_kernels.composition import Linear
 
 from ...constants import CONSTANTS
-from ...geometry.discretization import Discretization
-from ...geometry.weighted import Linear
+from ...geometry.operators.discretization import Discretization
 from ...physics.band import Mask, NarrowBand, beside_half
 from ...physics.fluids import mixed
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
 from ...physics.terms import Forcing, State
 from . import transport
-from .balance import InterfaceBalance
+from .corrections.balance import InterfaceBalance
 from .energies import FreeEnergy
-from .flow import Advection, DiffuseFields, DiffuseFlow, Drift
+from .flow import Advection, DiffuseFields, DiffuseFlow, RegularisingFlux
 from .profile import Profile
 from .surface import Surface
 
@@ -33,7 +33,7 @@ class LevelSet:
     surface: Surface  # measures the area, with or without tension
     free_energy: FreeEnergy
     advection: Advection | None  # None for one fluid
-    drifts: tuple[Drift, ...]
+    drifts: tuple[RegularisingFlux, ...]
     balances: tuple[InterfaceBalance, ...]
     from_nodes: Linear  # shares out amounts among the cells
 
@@ -103,10 +103,10 @@ class LevelSet:
     def measures(self, ops: Discretization, marker: Vector, fields: object) -> Measures:
         columns = self.free_energy.surface, self.free_energy.gravitational
         surface, mixing = (sum((x.energy(ops, marker) for x in xs), 0.0) for xs in columns)
-        return Measures(surface, mixing, total(self.surface.areas(ops, marker)))
+        return Measures(surface, mixing, total(self.surface.areas(marker)))
 
     def areas(self, ops: Discretization, marker: Vector, fields: object) -> Vector:
-        return self.from_nodes @ self.surface.areas(ops, marker)
+        return self.from_nodes @ self.surface.areas(marker)
 
     def film_area(self, ops: Discretization, marker: Vector, fields: object) -> float:
         """Of the interfaces within `ATTRACTION` of another one, or of their own image in a wall.

@@ -9,11 +9,12 @@ from hpcls_kernels import Vector, add_parts, dot, maximum, sqrt, total
 from hpcls_kernels.vectors import Operand
 
 from ...constants import CONSTANTS
-from ...geometry.discretization import Discretization
+from ...geometry.operators.discretization import Discretization
 from ...physics.band import Mask
 from ...physics.fluids import mixed
 from .profile import TINY
-from .wall_layer import WallLayer
+from .stencils.spline import NodeGradient
+from .stencils.wall_layer import WallLayer
 
 
 class _Nodes(NamedTuple):
@@ -35,15 +36,16 @@ class Surface:
     walls.
     """
 
+    spline: NodeGradient
     tension: float
     penalty: Operand  # a; 0 if nothing keeps a profile in equilibrium
     epsilon: Operand
     wetting: Vector | None
     layer: WallLayer | None
 
-    def _nodes(self, ops: Discretization, marker: Vector) -> _Nodes:
-        gradient = ops.profile.node_grad @ marker
-        mixing = ops.profile.node_grad.value(marker * (1 - marker) / self.epsilon)
+    def _nodes(self, marker: Vector) -> _Nodes:
+        gradient = self.spline @ marker
+        mixing = self.spline.value(marker * (1 - marker) / self.epsilon)
         if self.layer:
             gradient = gradient + mixing * self.layer.gradient
         squared = add_parts(gradient * gradient) + TINY
@@ -53,33 +55,33 @@ class Surface:
         penalty = self.penalty * mixing_squared * quadratic * quadratic
         return _Nodes(gradient, mixing, departure, sqrt(squared + penalty))
 
-    def _at_nodes(self, ops: Discretization, marker: Vector, density: Vector) -> Vector:
-        areas = ops.profile.node_grad.volume @ density
-        return Mask(mixed(ops.profile.node_grad.around @ marker)).fill(areas)
+    def _at_nodes(self, marker: Vector, density: Vector) -> Vector:
+        areas = self.spline.volume @ density
+        return Mask(mixed(self.spline.around @ marker)).fill(areas)
 
-    def areas(self, ops: Discretization, marker: Vector) -> Vector:
+    def areas(self, marker: Vector) -> Vector:
         """Each node's part of the area, without the term in z."""
-        gradient = ops.profile.node_grad @ marker
-        return self._at_nodes(ops, marker, sqrt(add_parts(gradient * gradient) + TINY))
+        gradient = self.spline @ marker
+        return self._at_nodes(marker, sqrt(add_parts(gradient * gradient) + TINY))
 
-    def curvature(self, ops: Discretization, marker: Vector) -> Vector:
+    def curvature(self, marker: Vector) -> Vector:
         """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
-        gradient, mixing, departure, density = self._nodes(ops, marker)
+        gradient, mixing, departure, density = self._nodes(marker)
         cubic, per_density = self.penalty * departure * departure * departure, 1 / density
         along = gradient * ((1 - 4 * (1 + CONSTANTS.penalty_slack) * cubic) * per_density)
         by_mixing = mixing * (cubic * (4 - 3 * departure)) * per_density
         if self.layer:
             by_mixing = by_mixing + add_parts(along * self.layer.gradient) - self.layer.wetting
-        spread = ops.profile.node_grad.value_adjoint(by_mixing) * (1 - 2 * marker) / self.epsilon
-        return ops.profile.node_grad.adjoint(along) + spread
+        spread = self.spline.value_adjoint(by_mixing) * (1 - 2 * marker) / self.epsilon
+        return self.spline.adjoint(along) + spread
 
     def energy(self, ops: Discretization, marker: Vector) -> float:
         wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
-        nodes = self._nodes(ops, marker)
+        nodes = self._nodes(marker)
         density = nodes.density - nodes.mixing * self.layer.wetting if self.layer else nodes.density
-        area = total(self._at_nodes(ops, marker, density))
+        area = total(self._at_nodes(marker, density))
         return self.tension * (area - wetted)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
-        curvature = self.curvature(ops, marker)
+        curvature = self.curvature(marker)
         return self.tension * (curvature if self.wetting is None else curvature - self.wetting)

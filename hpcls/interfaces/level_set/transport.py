@@ -11,7 +11,7 @@ from ...physics.fluids import PURE, mixed, without_traces
 from ...physics.interface import Interfaces
 from ...physics.model import Model
 from ...physics.terms import Forcing, State
-from .bounds import bounded
+from .corrections.bounds import bounded
 from .flow import DiffuseFields, DiffuseFlow
 
 if TYPE_CHECKING:

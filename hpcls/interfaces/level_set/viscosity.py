@@ -10,8 +10,8 @@ from hpcls_kernels import Block, Vector, add_parts, clip, minimum, ones_like, se
 from hpcls_kernels.vectors import Operand
 
 from ...constants import CONSTANTS
-from ...geometry.discretization import Discretization
-from ...geometry.strain import Strain
+from ...geometry.operators.discretization import Discretization
+from ...geometry.operators.strain import Strain
 from ...physics.band import Mask, NarrowBand
 from ...physics.fluids import Blend, mixed, without_traces
 from .profile import logit
@@ -66,7 +66,7 @@ class LayeredMixture:
     def prepare(self, band: NarrowBand, marker: Vector) -> Stack:
         if self.viscosity.uniform:
             return Stack(band, self.viscosity.outside, None, None)
-        gradient = self.ops.profile.cell_grad @ (self.epsilon * logit(marker))
+        gradient = self.ops.cell_grad @ (self.epsilon * logit(marker))
         normal = gradient * (1 / sqrt(add_parts(gradient * gradient) + 1e-12))
         excess = self.viscosity(without_traces(marker)) - self._harmonic(marker)
         mean = self.strain.mean @ marker

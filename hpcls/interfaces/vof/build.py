@@ -7,19 +7,19 @@ from functools import partial
 from hpcls_kernels import Block, Vector
 
 from ...constants import CONSTANTS
+from ...geometry.boundaries.sides import Plane
 from ...geometry.domain import Domain
-from ...geometry.sides import Plane
 from ...open_sides.faces import passed
 from ...physics.fluids import without_traces
 from ...physics.momentum import capillarity
 from ...physics.terms import Force
 from ..scheme import Given, Terms
 from ..walls import side_density, wall_cosine, wall_density
+from .advection.momentum import convection_estimate
+from .advection.supplies import leaving_surface, shaken_interface
+from .curvature.self_force import CurvatureSelfForce
 from .geometry import build_geometry
-from .momentum import convection_estimate
 from .scheme import VolumeOfFluid, traction_force
-from .self_force import SelfForce
-from .supplies import leaving_surface, shaken_interface
 from .viscosity import SharpMixture
 
 
@@ -37,7 +37,9 @@ def terms(domain: Domain, given: Given) -> Terms:
     wetted, self_force = fixed(wall_density, domain, wall_cosine), None
     if fluids.tension and not case.velocity.prescribed:
         cut = bool(domain.cut and domain.cut.splits_cells)
-        self_force = SelfForce(fixed(side_density, domain, wall_cosine) if cut else wetted, cut)
+        self_force = CurvatureSelfForce(
+            fixed(side_density, domain, wall_cosine) if cut else wetted, cut
+        )
     further: list[Force] = [partial(traction_force, geometry)] if any(domain.ops.periodic) else []
     if fluids.tension and (outlets := [x for x in domain.outlets if passed(case, x)]):
         further.append(partial(leaving_surface, fixed(_outward, domain, outlets)))

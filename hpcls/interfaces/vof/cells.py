@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcls_kernels import Band, Block, BlockOperator, Kronecker, Vector, diagonal, ones_like, sqrt
+from hpcls_kernels.composition import Linear, Scale
 from hpcls_kernels.spaces import Array
 
 from ...geometry.domain import Domain
-from ...geometry.weighted import Linear, Scale
 
 #: Along each axis of a cut cell, for its moments.
 _POINTS = {2: 16, 3: 8}

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from hpcls_kernels import Block, Vector, add_parts, fused, maximum, ones_like, select, single, sqrt
 
-from ...geometry.cut import Cut, inverse
-from ...geometry.discretization import Discretization
+from ...geometry.boundaries.sides import Plane
 from ...geometry.domain import Domain
-from ...geometry.sides import Plane
+from ...geometry.operators.discretization import Discretization
+from ...geometry.solids.cut import Cut, inverse
 from ..walls import plane_density, wall_cosine
 from .cells import Cells, build_cells
 from .planes import TINY
-from .stencils import Stencils, build_stencils
+from .stencils import SharpStencils, build_stencils
 
 
 class Walls(NamedTuple):
@@ -36,7 +36,7 @@ class Walls(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Geometry:
     ops: Discretization
-    stencils: Stencils
+    stencils: SharpStencils
     cells: Cells
     walls: Walls
     share: Vector | None  # of the fluid in each cell, if there are solids

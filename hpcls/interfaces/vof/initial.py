@@ -13,10 +13,10 @@ import numpy as np
 from hpcls_kernels.spaces import Array, Region
 
 from ...case.schema import Case
-from ...geometry.bodies import Bodies
 from ...geometry.fields import Sampler
-from ...geometry.fractions import fractions, positive_shares
 from ...geometry.mesh import Mesh
+from ...geometry.solids.bodies import Bodies
+from ...geometry.solids.fractions import fractions, positive_shares
 from ..scheme import Distance
 from .cells import cut_boxes
 

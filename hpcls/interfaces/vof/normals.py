@@ -10,20 +10,20 @@ import functools
 
 from hpcls_kernels import Block, Vector, add_parts, clip, maximum, minimum, ones_like, select, sqrt
 
-from ...geometry.discretization import Discretization
+from ...geometry.operators.discretization import Discretization
 from .planes import TINY
-from .stencils import Stencils
+from .stencils import SharpStencils
 
 
 def unit(vector: Vector) -> Vector:
     return vector * (1 / sqrt(add_parts(vector * vector) + TINY))
 
 
-def normal(ops: Discretization, stencils: Stencils, marker: Vector) -> Vector:
+def normal(ops: Discretization, stencils: SharpStencils, marker: Vector) -> Vector:
     """Out of the inside fluid, of unit length. It varies continuously with the markers, so that
     round-off cannot decide it."""
     widths, directions = stencils.widths @ ones_like(marker), stencils.directions
-    drops = (-widths * (ops.profile.cell_grad @ marker)).parts  # over each cell
+    drops = (-widths * (ops.cell_grad @ marker)).parts  # over each cell
 
     def smoothed(a: int) -> Vector:
         found = drops[a]

@@ -17,14 +17,14 @@ TINY = 1e-100
 _NEWTON_STEPS = 5
 
 
-class Plane(NamedTuple):
+class InterfacePlane(NamedTuple):
     """The inside fluid is where normal · ξ < offset, with ξ from the cell's centre."""
 
     normal: Vector  # of any length
     offset: Vector
 
     @classmethod
-    def holding(cls, normal: Vector, share: Vector) -> Plane:
+    def holding(cls, normal: Vector, share: Vector) -> InterfacePlane:
         """The one that has this share of the cell inside it."""
         sizes = _sorted_sizes(normal)
         gap = add_parts(abs(normal)) / 2 - _depth(sizes, minimum(share, 1 - share))
@@ -36,17 +36,17 @@ class Plane(NamedTuple):
         corner = _corner(_sorted_sizes(self.normal), depth)
         return select(self.offset, 1 - corner, corner)
 
-    def slab(self, axis: int, side: int, width: Vector) -> Plane:
+    def slab(self, axis: int, side: int, width: Vector) -> InterfacePlane:
         """In the part of the cell along its low face (`side` = -1) or its high one (1)."""
         parts = self.normal.parts
         narrowed = Block(x * width if a == axis else x for a, x in enumerate(parts))
-        return Plane(narrowed, self.offset - side * parts[axis] * (1 - width) / 2)
+        return InterfacePlane(narrowed, self.offset - side * parts[axis] * (1 - width) / 2)
 
     def wetted(self, side: int) -> Vector:
         """Per axis, the share of the cell's low or high face that is inside."""
         parts = self.normal.parts
         return Block(
-            Plane(Block(parts[:a] + parts[a + 1 :]), self.offset - side * x / 2).share
+            InterfacePlane(Block(parts[:a] + parts[a + 1 :]), self.offset - side * x / 2).share
             for a, x in enumerate(parts)
         )
 

@@ -6,24 +6,15 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
-from hpcls_kernels import (
-    Block,
-    Vector,
-    clip,
-    double,
-    fused,
-    maximum,
-    select,
-    single,
-    sqrt,
-)
+from hpcls_kernels import Block, Vector, clip, double, fused, maximum, select, single, sqrt
 
 from ...physics.band import Mask, NarrowBand
 from ...physics.fluids import PURE, mixed, mixed_faces, without_traces
-from . import fit, heights, normals
+from . import normals
+from .curvature import fit, heights
+from .curvature.heights import Shape
 from .geometry import Geometry
-from .heights import Shape
-from .planes import TINY, Plane
+from .planes import TINY, InterfacePlane
 
 #: A facet with less than this share of a face's area only cuts off a corner.
 _CORNER = 0.05
@@ -37,10 +28,12 @@ class Planes(NamedTuple):
     face_value: Vector  # Ψθ
 
 
-def plane_of(geometry: Geometry, marker: Vector) -> tuple[Plane, Vector]:
+def plane_of(geometry: Geometry, marker: Vector) -> tuple[InterfacePlane, Vector]:
     """In the unit cell, and its unit normal in space. That of a pure cell lies along its edge."""
     normal = normals.normal(geometry.ops, geometry.stencils, marker)
-    return Plane.holding(geometry.cells.to_unit @ normal, clip(marker, PURE, 1 - PURE)), normal
+    return InterfacePlane.holding(
+        geometry.cells.to_unit @ normal, clip(marker, PURE, 1 - PURE)
+    ), normal
 
 
 def _largest_jump(geometry: Geometry, marker: Vector) -> Vector:
@@ -49,7 +42,7 @@ def _largest_jump(geometry: Geometry, marker: Vector) -> Vector:
     return functools.reduce(maximum, maximum(ops.low_face @ jumps, ops.high_face @ jumps).parts)
 
 
-def _face_value(geometry: Geometry, marker: Vector, plane: Plane) -> Vector:
+def _face_value(geometry: Geometry, marker: Vector, plane: InterfacePlane) -> Vector:
     """A mean of what the two planes wet, in which the purer cell counts for more. So the potential
     of a cell ceases to matter as the interface leaves it."""
     ops, mixing = geometry.ops, sqrt(marker * (1 - marker)) + TINY

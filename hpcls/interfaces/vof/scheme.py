@@ -9,27 +9,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from hpcls_kernels import (
-    Block,
-    Vector,
-    add_parts,
-    dot,
-    fused,
-    ones_like,
-    select,
-)
+from hpcls_kernels import Block, Vector, add_parts, dot, fused, ones_like, select
 
-from ...geometry.discretization import Discretization
+from ...geometry.operators.discretization import Discretization
 from ...physics.band import NarrowBand
 from ...physics.fluids import without_traces
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
 from ...physics.terms import Action, Flow, Forcing, Potential, State
 from . import reconstruction
+from .curvature.self_force import Cancelling, CurvatureSelfForce, in_cells
 from .geometry import Geometry
 from .normals import unit
 from .reconstruction import Planes, Shapes
-from .self_force import Cancelling, SelfForce, in_cells
 
 #: A cell with less than this of either fluid joins no two interfaces into one.
 _SPECK = 1e-3
@@ -50,7 +42,9 @@ class SharpFields(NamedTuple):
     facing: (
         Vector | None
     )  # with a sponge: the area per volume, times each part of the normal squared
-    traction: Vector | None  # with a periodic axis: the force that `SelfForce` puts on each cell
+    traction: (
+        Vector | None
+    )  # with a periodic axis: the force that `CurvatureSelfForce` puts on each cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +53,7 @@ class VolumeOfFluid:
     tension: float
     weight: tuple[float, ...]  # Δρ g, along the axes that have a top and a bottom
     wetted: Vector | None  # cos(angle) times the area of the walls, over the cells' volume
-    self_force: SelfForce | None
+    self_force: CurvatureSelfForce | None
 
     #: An interface moves by a cell between two searches, and the band is another cell wide.
     reach = 3
@@ -71,7 +65,7 @@ class VolumeOfFluid:
     def core(self, ops: Discretization, marker: Vector) -> Vector:
         """The mixed cells; and where the interface runs along a face or through a corner, the full
         cell there. So drops that are two cells apart are told apart."""
-        near_empty = ops.profile.smooth @ select(marker - _SPECK, 0, 1)
+        near_empty = ops.smooth @ select(marker - _SPECK, 0, 1)
         return select(marker - (1 - _SPECK), near_empty - 1e-9, marker - _SPECK)
 
     def auxiliary(
@@ -121,7 +115,7 @@ class VolumeOfFluid:
 
     def film_area(self, ops: Discretization, marker: Vector, fields: SharpFields) -> float:
         """In the cells around which one of the fluids fills no cell by half."""
-        mostly = ops.profile.smooth @ select(marker - 0.5, 1, 0)
+        mostly = ops.smooth @ select(marker - 0.5, 1, 0)
         return fields.band.cells.total(select(mostly * (1 - mostly) - 1e-9, 0, fields.area))
 
 

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcls_kernels import Band, BlockOperator, Kronecker, Vector, diagonal, fused, select, stack
+from hpcls_kernels.composition import Linear, Product
 
-from ...geometry import stencils
-from ...geometry.cartesian import to_faces
-from ...geometry.cut import inverse
-from ...geometry.cut_spline import second_difference
 from ...geometry.domain import Domain
-from ...geometry.links import Links
 from ...geometry.mesh import Mesh
-from ...geometry.weighted import IDENTITY, Linear, Product
+from ...geometry.operators import stencils
+from ...geometry.operators.cartesian import to_faces
+from ...geometry.operators.links import Links
+from ...geometry.operators.weighted import IDENTITY
+from ...geometry.solids.cut import inverse
+from ..level_set.stencils.cut_spline import second_difference
 
 #: Cells of a column, on either side of its middle one.
 HALF_COLUMN = 4
@@ -52,7 +53,7 @@ class Neighbour:
 
 
 @dataclass(frozen=True, eq=False)
-class Stencils:
+class SharpStencils:
     directions: tuple[Direction, ...]
     neighbours: tuple[Neighbour, ...]
     widths: BlockOperator  # multiplies by each of a cell's
@@ -125,7 +126,7 @@ def _inverse(weights: Vector) -> tuple[Vector, Vector]:
     return inverse(weights), select(weights, 1, 0)
 
 
-def build_stencils(domain: Domain) -> Stencils:
+def build_stencils(domain: Domain) -> SharpStencils:
     mesh, axes = domain.mesh, list(enumerate(domain.mesh.axes))
     share: Linear = stack(
         to_faces(
@@ -143,7 +144,7 @@ def build_stencils(domain: Domain) -> Stencils:
         in_fluid = Product(wet)
         share = Product(per_fluid, share, cut.weights.volume)
         per_face_volume = Product(per_fluid, per_face_volume)
-    return Stencils(
+    return SharpStencils(
         tuple(_direction(domain, a) for a, _ in axes),
         tuple(
             _neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes)) if any(x)

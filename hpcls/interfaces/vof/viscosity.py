@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 from hpcls_kernels import Block, Vector, maximum, minimum, ones_like, select
 from hpcls_kernels.vectors import Operand
 
-from ...geometry.strain import Strain
+from ...geometry.operators.strain import Strain
 from ...physics.band import Mask, NarrowBand
 from ...physics.fluids import Blend, mixed, without_traces
 

@@ -31,7 +31,7 @@ def _module(name: str) -> ModuleType:
 
 def world() -> Team:
     """All the ranks that were launched together with this process."""
-    return _module("mpi").MpiTeam() if launched()[1] > 1 else Team()
+    return _module("mpi.team").MpiTeam() if launched()[1] > 1 else Team()
 
 
 def get_backend(name: str | None = None, fuse: bool = True, threads: int | None = None) -> Backend:
@@ -44,14 +44,14 @@ def get_backend(name: str | None = None, fuse: bool = True, threads: int | None 
         raise BackendError(f"the number of threads must be from 1 to 4096, not {threads}")
     if name == "gpu" and ranks > 1 and not fuse:
         raise BackendError(f"the plain GPU kernels run on one rank, not {ranks}: fuse them")
-    plain = _module(name).plain()
+    plain = _module(f"{name}.plain").plain()
     own_cores()  # the libraries that it has loaded may have pinned this thread
     if not fuse:
         return plain
     backend, failure = plain, None
     try:
         several_gpus = name == "gpu" and ranks > 1
-        backend = _module("gpu_ranks" if several_gpus else f"{name}_fused").create(threads)
+        backend = _module("gpu.ranks" if several_gpus else f"{name}.fused").create(threads)
     except NoCompilerError as error:
         failure = str(error)
     for cause in filter(None, plain.team.everyone(failure)):  # all ranks must choose alike

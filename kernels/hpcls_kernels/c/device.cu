@@ -42,6 +42,17 @@ __device__ void csr_step(PARAMETERS) {
   }
 }
 
+/* Add what some rows read on other ranks, from the messages that have brought it. */
+__device__ void ghost_rows_step(PARAMETERS) {
+  const int *const place = (const int *)b[2], *const start = (const int *)b[3], *const column = (const int *)b[4];
+  const double *const value = (const double *)b[5], *const received = (const double *)b[6];
+  EACH(row, b[1]) {
+    double sum = 0;
+    for (long n = start[row]; n < start[row + 1]; n++) sum += value[n] * received[column[n]];
+    ARRAY(double, 0)[place[row]] += sum;
+  }
+}
+
 __device__ double operate(long operation, double a, double b, double c) {
   switch (operation) { ARITHMETIC_CASES }
   return 0;

@@ -244,6 +244,16 @@ long csr_step(const Context *context, const long *b) {
   return 1;
 }
 
+/* Add what some rows read on other ranks, from the messages that have brought it. */
+long ghost_rows_step(const Context *context, const long *b) {
+  const int *place = (const int *)b[2], *start = (const int *)b[3], *column = (const int *)b[4];
+  const double *value = (const double *)b[5], *received = (const double *)b[6];
+  double *const y = context->arrays[b[0]];
+  for (long row = 0; row < b[1]; row++)
+    for (long n = start[row]; n < start[row + 1]; n++) y[place[row]] += value[n] * received[column[n]];
+  return 1;
+}
+
 typedef struct {
   const Context *context;
   const long *b;

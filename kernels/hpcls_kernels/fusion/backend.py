@@ -10,16 +10,18 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from ..operators import Matrix
 from ..partition import Partition
 from ..spaces import Array, Grid, Region, Space
 from ..trees import Outline, builder, flatten, unflatten
 from ..vectors import Vector
-from .eager import CallingBackend
-from .graph import Tracer
 from .layout import NO_GHOSTS, Buffer, Layout, Reach
-from .program import Program
-from .record import Recorder
-from .routine import Routine
+from .linking.program import Program
+from .linking.sparse_rows import SparseRows
+from .tracing.eager import CallingBackend
+from .tracing.graph import Tracer
+from .tracing.record import ProgramRecorder
+from .tracing.routine import Routine
 
 R = TypeVar("R")
 
@@ -43,7 +45,7 @@ class FusedBackend(CallingBackend):
     fused = True
     #: Whether memory that is never written costs nothing. Sparse vectors then get their own.
     lazy_pages = False
-    #: Whether a pass can compute the product of a `Mutable` operator. If not, that is a step.
+    #: Whether a pass can compute the product of an operator that `changes`. If not, that is a step.
     gathers = False
 
     def __init__(self) -> None:
@@ -52,6 +54,7 @@ class FusedBackend(CallingBackend):
         self._compiled: dict[Hashable, Callable[[list[Any]], Any]] = {}
         self._tracer: Tracer | None = None
         self._routines: dict[Hashable, Routine] = {}
+        self._sparse_rows: dict[Matrix, SparseRows] = {}
 
     @abstractmethod
     def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
@@ -76,6 +79,12 @@ class FusedBackend(CallingBackend):
     def region(self, space: Space) -> Region:
         return self.layout(space.grid).partition.region(space)
 
+    def sparse_rows(self, matrix: Matrix) -> SparseRows:
+        if matrix not in self._sparse_rows:
+            rows, columns = ((self.layout(x.grid), x) for x in (matrix.rows, matrix.columns))
+            self._sparse_rows[matrix] = SparseRows(self.team, matrix.own_rows(self), rows, columns)
+        return self._sparse_rows[matrix]
+
     def allocate(self, space: Space, single: bool = False, sparse: bool = False) -> Buffer:
         """A buffer with anything in the points of its box, and zeros beyond them at walls."""
         layout = self.layout(space.grid)
@@ -95,7 +104,7 @@ class FusedBackend(CallingBackend):
         self.forget()
 
     def forget(self) -> None:
-        for cache in (self._compiled, self._routines, self._layouts):
+        for cache in (self._compiled, self._routines, self._layouts, self._sparse_rows):
             cache.clear()
 
     def overwrite(self, x: Vector, new: Vector) -> None:
@@ -144,7 +153,7 @@ class FusedBackend(CallingBackend):
         outline = flatten(arguments, leaves)
         compiled = self._compiled.get((function, outline))
         if compiled is None:
-            start, recorder = self.clock(), Recorder(self._routine, self.lazy_pages)
+            start, recorder = self.clock(), ProgramRecorder(self._routine, self.lazy_pages)
             traced = partial(_call_on, recorder, function) if fused else function
             compiling, self._compiling = self._compiling, True
             try:
@@ -172,7 +181,7 @@ class FusedBackend(CallingBackend):
         return self._routines[function, outline]
 
 
-def _call_on(recorder: Recorder, function: Callable[..., R], *arguments: Any) -> R:
+def _call_on(recorder: ProgramRecorder, function: Callable[..., R], *arguments: Any) -> R:
     return recorder.call(function, arguments)
 
 

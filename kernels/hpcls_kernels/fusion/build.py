@@ -26,7 +26,7 @@ from pathlib import Path
 from ..backend import NoCompilerError
 from ..cores import own_cores
 from .cache import Cache, digest
-from .statements import arithmetic_cases
+from .codegen.statements import arithmetic_cases
 
 _FLAGS = ("-O2", "-fPIC", "-shared", "-pthread")
 #: These only make the code faster. Of each group, the first that the compiler accepts is used.

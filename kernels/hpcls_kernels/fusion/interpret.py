@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..vectors import POINTWISE
-from .graph import Node, ancestry
-from .instructions import Run
+from .codegen.tables import MARGIN, BandTable
 from .layout import GHOSTS, Buffer, Layout
-from .loops import computed
-from .program import Program
-from .tables import MARGIN, Table
+from .linking.instructions import Run
+from .linking.program import Program
+from .tracing.graph import Node, ancestry
+from .tracing.loops import computed
 
 
 class Interpreted:
@@ -83,7 +83,7 @@ class Interpreted:
         for axis, band in matrix.bands.items():
             entries, terms = slice(MARGIN - GHOSTS, MARGIN - GHOSTS + rows.shape[axis]), []
             for offset in band.weights:
-                table = Table(matrix, axis, offset, "double")
+                table = BandTable(matrix, axis, offset, "double")
                 places = np.arange(rows.shape[axis]) + offset
                 if matrix.transfers:
                     places = table.places(rows, columns)[0][entries] + GHOSTS

@@ -16,16 +16,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..backend import BackendError
 from ..spaces import Space
-from .emit_cuda import Function
-from .graph import Node
-from .instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
+from .codegen.emit_cuda import DeviceFunction
+from .codegen.statements import Symbols, arithmetic_codes
 from .layout import Layout, Reach, loop_order
-from .loops import Loop
-from .program import Program
-from .routine import Step
-from .statements import Symbols, arithmetic_codes
+from .linking.instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
+from .linking.program import Program
+from .linking.sparse_rows import SparseRows
+from .tracing.graph import Node
+from .tracing.loops import Loop
+from .tracing.routine import RoutineStep
 
 #: One block does a step of so many points about as soon as a launch of its own would...
 FEW_POINTS = 5000
@@ -42,7 +42,7 @@ Shape = tuple[int, ...]
 class Call(NamedTuple):
     """The binding holds integers, and arrays to pass by their address on the device."""
 
-    function: Function
+    function: DeviceFunction
     binding: list[Any]
 
 
@@ -70,24 +70,24 @@ class Messages(NamedTuple):
     unpacking: list[Call]
 
 
-class Scratch(NamedTuple):
+class ScratchVector(NamedTuple):
     space: Space
     single: bool
     number: int
 
 
-class Target(Protocol):
-    """On several ranks it also has `messages` and `reduction`."""
+class GpuTarget(Protocol):
+    """On several ranks it also has `messages`, `fetching` and `reduction`."""
 
-    def loop_function(self, step: Step, loop: Loop) -> tuple[Function, Symbols]: ...
+    def loop_function(self, step: RoutineStep, loop: Loop) -> tuple[DeviceFunction, Symbols]: ...
 
     def wrapped(self, layout: Layout, reach: Reach) -> Any:
         """`layout.wrapped`, on the device."""
 
 
-def ghost_call(target: Target, slot: int, layout: Layout, reach: Reach, single: bool) -> Call:
+def ghost_call(target: GpuTarget, slot: int, layout: Layout, reach: Reach, single: bool) -> Call:
     places = target.wrapped(layout, reach)
-    return Call(Function("ghost_step"), [slot, single, places.shape[1], places])
+    return Call(DeviceFunction("ghost_step"), [slot, single, places.shape[1], places])
 
 
 def spread(calls: list[Call], counts: Sequence[int], most: int = _MOST_BLOCKS) -> Launch:
@@ -99,7 +99,7 @@ def spread(calls: list[Call], counts: Sequence[int], most: int = _MOST_BLOCKS) -
 
 
 class Launches:
-    def __init__(self, target: Target, program: Program) -> None:
+    def __init__(self, target: GpuTarget, program: Program) -> None:
         self._target: Any = target
         self.program = program
         self.phases = [Phase()]
@@ -123,7 +123,7 @@ class Launches:
         return 1
 
     def _small(self, name: str, binding: list[Any]) -> None:
-        self.add([Call(Function(name), binding)], (1, 1, 1))
+        self.add([Call(DeviceFunction(name), binding)], (1, 1, 1))
 
     def _translate(self, instructions: list[Instruction]) -> None:
         for kind, group in itertools.groupby(instructions, type):
@@ -178,7 +178,9 @@ class Launches:
         result, source = map(self.program.slot, (copy.result, copy.source))
         words = self.program.layout(copy.result).span * (1 if copy.result.single else 2)
         if result != source:
-            self.add([Call(Function("copy_step"), [result, source, words])], (1, 1, words), True)
+            self.add(
+                [Call(DeviceFunction("copy_step"), [result, source, words])], (1, 1, words), True
+            )
 
     def slots(self, run: Run, items: Iterable[Any]) -> list[int]:
         return [self.program.slot(run.value(item)) for item in items]
@@ -191,12 +193,20 @@ class Launches:
             self._tally(run)
         elif hasattr(node.detail, "add_launches"):
             node.detail.add_launches(self, *self.slots(run, (*node.operands, node)))
-        elif self.program.layout(node).partition.split:
-            raise BackendError("a Sparse operator runs on one GPU, or on the petsc backend")
         else:
-            starts, *entries = self.program.renumbered(node)
-            binding = [*self.slots(run, (*node.operands, node)), len(starts) - 1, starts, *entries]
-            self.add([Call(Function("csr_step"), binding)], (1, 1, len(starts)))
+            self._product(
+                self._target.sparse_rows(node.detail), *self.slots(run, (*node.operands, node))
+            )
+
+    def _product(self, rows: SparseRows, x: int, y: int) -> None:
+        self.add([Call(DeviceFunction("csr_step"), [x, y, *rows.local])], (1, 1, rows.local[0] + 1))
+        if rows.plan:
+            halo = self._target.fetching(rows)
+            packing, swap, _ = halo.messages([x])
+            self._move(packing)
+            self._on_host(swap)
+            call = Call(DeviceFunction("ghost_rows_step"), [y, *rows.remote, halo.received])
+            self.add([call], (1, 1, rows.remote[0]))
 
     def _tally(self, run: Run) -> None:
         program, nodes = self.program, run.step.work.results
@@ -208,20 +218,20 @@ class Launches:
             *self.slots(run, (x.operands[0] for x in nodes)),
             *(x.operands[0].single for x in nodes),
         ]
-        calls, points = [Call(Function("tally_step"), binding)], math.prod(box.counts)
+        calls, points = [Call(DeviceFunction("tally_step"), binding)], math.prod(box.counts)
         blocks = self.add(calls, (1, 1, points), most=_TALLY_BLOCKS)
         self.partials = max(self.partials, entries := blocks * len(nodes) * size)
-        adding = Call(Function("add_tables_step"), [*common, blocks, *self.slots(run, nodes)])
+        adding = Call(DeviceFunction("add_tables_step"), [*common, blocks, *self.slots(run, nodes)])
         self.add([adding], (1, 1, entries // _LIGHT), light=True)
 
     def _sweep(self, run: Run) -> None:
         """Loops of one rank share a launch."""
         program, work, plan = self.program, run.step.work, run.step.plan
         assert plan is not None
-        scratch: dict[Node, Scratch] = {}
+        scratch: dict[Node, ScratchVector] = {}
         used: Counter[bool] = Counter()
         for node in (x for x in plan.planes if x not in work.results):
-            scratch[node] = Scratch(work.grid.space(), node.single, used[node.single])
+            scratch[node] = ScratchVector(work.grid.space(), node.single, used[node.single])
             used[node.single] += 1
         counts, first, end, strides = np.reshape(program.layout_of(work.grid).geometry(), (4, 3))
 

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..operators import Mutable
-from .emit_c import Source
-from .instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
+from ..operators import Matrix
+from .codegen.emit_c import Source
+from .codegen.statements import arithmetic_codes
+from .codegen.strips import Header, Strips
+from .codegen.tables import BandTable
+from .codegen.twins import Twins
 from .interpret import Interpreted
 from .layout import Buffer, Layout
-from .program import Program
-from .statements import arithmetic_codes
-from .strips import Header, Strips
-from .tables import Table
-from .twins import Twins
+from .linking.instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
+from .linking.program import Program
 
 
 class Native(NamedTuple):
@@ -28,7 +28,7 @@ class Native(NamedTuple):
     name: str = "other"
 
 
-class Target(Protocol):
+class CpuTarget(Protocol):
     """What a backend adds."""
 
     runtime: ctypes.CDLL
@@ -48,22 +48,24 @@ class Target(Protocol):
 
     def layout(self, grid: Any) -> Layout: ...
 
-    def strips(self, matrix: Mutable) -> Strips: ...
+    def strips(self, matrix: Matrix) -> Strips: ...
 
     def stopwatch(self, name: str) -> np.ndarray:
         """One number, to which the steps of that name add their time."""
 
 
 class NativeRunner:
-    def __init__(self, target: Target, program: Program) -> None:
+    def __init__(self, target: CpuTarget, program: Program) -> None:
         self._target, self._program = target, program
         self._steps = self._translate(program.instructions)
         self._alive: list[Any] = []
         self.numbers = program.initial_numbers()
         self._arrays = np.zeros(len(program.slots) + 1, np.int64)
         for item, slot in program.slots.items():
-            if isinstance(item, Table | Twins):
-                values, origin = program.table(item) if isinstance(item, Table) else item.values()
+            if isinstance(item, BandTable | Twins):
+                values, origin = (
+                    program.table(item) if isinstance(item, BandTable) else item.values()
+                )
                 self._arrays[slot] = self._address(values) + origin
             elif isinstance(item, Header):
                 self._arrays[slot] = target.strips(item.matrix).header.ctypes.data

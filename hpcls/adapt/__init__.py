@@ -1,0 +1,1 @@
+"""Meshes that change between steps: refinement, and following a drop."""

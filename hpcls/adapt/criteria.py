@@ -1,0 +1,98 @@
+"""When the leaves of a run no longer serve, and which would."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcls_kernels import Vector, fused, largest, select
+from hpcls_kernels.spaces import Array
+
+from ..assembly.levels import GUARD, SLACK
+from ..case.tables import DETAIL
+from ..geometry.boundaries.side_velocities import SideVelocities, Velocities
+from ..geometry.domain import Domain
+from ..geometry.operators.discretization import Discretization
+from ..geometry.refinement import criteria
+from ..geometry.refinement.leaves import Leaves
+from ..geometry.refinement.tree import Tree
+from ..physics.band import NarrowBand
+from ..stepping.stepper import Stepper
+
+#: Steps between two looks at the flow's detail. The band is watched at every step.
+_EVERY = 8
+#: A regrid only to coarsen must leave at most this share of the cells.
+_WORTH = 0.8
+#: A flow is too slow for its detail to matter below this many finest cells in the longest step.
+_STILL = 0.01
+
+
+@fused
+def _near_coarser(ops: Discretization, coarser: Vector) -> Vector:
+    for _ in range(GUARD):
+        coarser = ops.largest_around(coarser)
+    return coarser
+
+
+@fused
+def _overlap(band: NarrowBand, zone: Vector) -> float:
+    return largest(select(band.labels, zone, 0))
+
+
+@fused
+def _in_cells(ops: Discretization, velocity: Vector) -> Vector:
+    return ops.to_cells @ velocity
+
+
+class Criteria:
+    """They hold until the next regrid."""
+
+    def __init__(self, domain: Domain, least: Tree) -> None:
+        leaves = domain.fields
+        assert isinstance(leaves, Leaves)
+        self._domain, self._leaves, self._least = domain, leaves, least
+        coarser = (leaves.numbering.cells.level < least.top).astype(float)
+        self._guarded = _near_coarser(
+            domain.uncut, leaves.storage.vector(domain.mesh.cells, coarser)
+        )
+        self._detail = (
+            criteria.Detail(leaves.numbering, domain.planes) if domain.case.mesh.levels else None
+        )
+
+    def before_step(self, stepper: Stepper, sides: SideVelocities) -> Tree | None:
+        band, time = stepper.diagnostics.fields.band, stepper.clock.time
+        urgent = band is not None and _overlap(band, self._guarded) > 0
+        if stepper.clock.step % _EVERY and not urgent:
+            return None
+        dt = stepper.controller.limits.max_dt(stepper.diagnostics.rates)
+        return self.look(band, stepper.diagnostics.actual.velocity, sides.at(time), dt, urgent)
+
+    def look(
+        self, band: NarrowBand | None, velocity: Vector, sides: Velocities, dt: float, urgent: bool
+    ) -> Tree | None:
+        """None if the present tree will do. A new one has some to spare. `dt` is the longest
+        step."""
+        leaves, tree, cells = self._leaves, self._least, self._leaves.numbering.cells
+        if band is not None:
+            tree = criteria.finest_in(
+                tree, cells.take(leaves.values(band.labels) > 0), GUARD + SLACK
+            )
+        if self._detail:
+            parts = list(map(leaves.values, _in_cells(self._domain.ops, velocity).parts))
+            allowed = self._scale(parts, sides, dt) * (self._domain.case.mesh.detail or DETAIL)
+            excess = self._detail(parts, sides) / allowed
+            urgent |= bool((excess[cells.level < tree.top] > 1).any())
+            tree = criteria.with_detail(tree, cells, 2 * excess, 2)
+        tree = tree.nested()
+        changed = not np.array_equal(tree.bricks, leaves.tree.bricks)
+        return tree if changed and (urgent or tree.size < _WORTH * leaves.cell_count) else None
+
+    def _scale(self, velocity: list[Array], sides: Velocities, dt: float) -> float:
+        """The range of the velocity, which is the same in every frame."""
+        held = [(x, x.mean(lambda side: side.sticks) > 0.5) for x in sides]
+        ranges = (
+            np.ptp(np.concatenate([part, *(sides[x][a][own] for x, own in held)]))
+            for a, part in enumerate(velocity)
+        )
+        return float(
+            max(_STILL * self._leaves.mesh.finest / min(dt, self._domain.case.time.end), *ranges)
+        )

@@ -1,0 +1,180 @@
+"""Levels that follow the interface and the flow's own detail.
+
+Between two steps the leaves change. The fields are carried over and projected, and the change of
+their energy is booked as `regridded`.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from hpcls_kernels import Backend, Block, Vector, fused, ones_like
+from hpcls_kernels.spaces import Array
+
+from ..assembly.levels import least_tree, with_shapes
+from ..assembly.schedule import ForcingSchedule
+from .setup import Additions, Setup
+from ..case.schema import Case
+from ..geometry.frame import in_frame
+from ..geometry.mesh import Mesh
+from ..geometry.refinement.leaves import Leaves
+from ..geometry.refinement.matrices import TreeMatrices
+from ..geometry.refinement.storage import Storage
+from ..geometry.refinement.transfer import Remap
+from ..geometry.refinement.tree import Tree
+from ..geometry.solids.bodies import Bodies
+from ..inputs.checks import estimated_rates
+from ..inputs.memory import check_leaves
+from ..physics.model import Model
+from ..physics.terms import Budget, State
+from ..stepping.records import Memory
+from ..stepping.stepper import Stepper
+from .criteria import Criteria
+
+
+@fused
+def _face_density(model: Model, state: State) -> Vector:
+    return model.face_density(state.marker) * ones_like(state.velocity)
+
+
+class Carried(NamedTuple):
+    """What a stepper holds, as arrays that outlast its leaves."""
+
+    matrices: TreeMatrices
+    marker: Array
+    velocity: list[Array]
+    density: list[Array]
+    pressures: list[Array]  # the last step's first
+    anchor: Array | None
+
+    @classmethod
+    def of(cls, leaves: Leaves, stepper: Stepper) -> Carried:
+        state, memory, values = stepper.state, stepper.memory, leaves.values
+        return cls(
+            leaves.storage.now,
+            values(state.marker),
+            list(map(values, state.velocity.parts)),
+            list(map(values, _face_density(stepper.model, state).parts)),
+            list(map(values, (memory.pressure, *memory.pressures))),
+            None if memory.anchor is None else values(memory.anchor),
+        )
+
+    def onto(self, leaves: Leaves, model: Model) -> tuple[State, Memory]:
+        """The velocity is not yet solenoidal."""
+        transfer, mesh, vector = (
+            Remap(self.matrices, leaves.storage.now),
+            leaves.mesh,
+            leaves.storage.vector,
+        )
+
+        def in_cells(carry: Callable[[Array], Array], values: Array) -> Vector:
+            return vector(mesh.cells, carry(values))
+
+        state = State(
+            in_cells(transfer.marker, self.marker), Block(leaves.constant(x, 0) for x in mesh.faces)
+        )
+        density = list(map(leaves.values, _face_density(model, state).parts))
+        velocity = map(vector, mesh.faces, transfer.velocity(self.velocity, self.density, density))
+        last, *pressures = (in_cells(transfer.pressure, x) for x in self.pressures)
+        anchor = None if self.anchor is None else in_cells(transfer.marker, self.anchor)
+        state = state._replace(velocity=model.ops.free @ Block(velocity))
+        return state, Memory(last, tuple(pressures), anchor=anchor)
+
+
+class Levels:
+    """Holds the `setup` of a run with levels, and replaces it when the leaves outgrow its
+    vectors."""
+
+    setup: Setup
+    leaves: Leaves
+
+    def __init__(self, case: Case, added: Additions, backend: Backend) -> None:
+        self._case, self._added, self._backend = case, added, backend
+        self.mesh, self._coarsest = Mesh(in_frame(case)), Mesh(in_frame(case), levels=1)
+        self._bodies = Bodies(case, self.mesh, added.solids or {}) if case.solid else None
+        self._least = least_tree(case, self.mesh, self._bodies)
+
+    def start(self) -> None:
+        """Each look at the initial state may find detail on one more level."""
+        case = self._case
+        tree = with_shapes(self._least, case, self.mesh, self._bodies, self._added.distance)
+        self.build(tree.nested())
+        for n in range(case.levels):  # the first tree is rough, and may break a symmetry
+            if (finer := self._first_look(urgent=not n)) is None:
+                break
+            with _quietly():
+                self.build(finer)
+
+    def _first_look(self, urgent: bool) -> Tree | None:
+        model, forcing = self.setup.model, self.setup.forcing()
+        with _quietly():
+            (state, at_rest), stepper = (
+                self.setup.initial_state(forcing),
+                self.setup.stepper(forcing),
+            )
+        marker, velocity = state if at_rest else stepper.programs.project(state).state
+        dt = stepper.controller.limits.max_dt(estimated_rates(self._case, self.mesh))
+        band = model.band(marker) if model.two_phase else None
+        return self._criteria.look(band, velocity, forcing.given.at(0.0), dt, urgent)
+
+    def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
+        self._check_memory(tree)
+        self._build(TreeMatrices(self.mesh, tree), room)
+
+    def _check_memory(self, tree: Tree) -> None:
+        present = self.leaves.cell_count if hasattr(self, "leaves") else 0
+        check_leaves(tree.size, tree.size - present, self._backend)
+
+    def _build(self, matrices: TreeMatrices, room: Sequence[int] = ()) -> None:
+        """On new vectors, for which every program must be traced."""
+        if hasattr(self, "leaves"):
+            self.leaves.storage.tidy()
+        self._backend.forget()
+        self.leaves = Leaves(Storage(matrices, self._backend, room), self._coarsest)
+        self.setup = Setup(self._case, self._added, self.leaves)
+        gc.collect()  # the last one's vectors are in cycles
+        self._criteria = Criteria(self.setup.domain, self._least)
+
+    def before_step(self, stepper: Stepper, frame: tuple[float, ...]) -> Stepper | None:
+        """After a regrid, the stepper to go on with. It may be the same one."""
+        assert isinstance(stepper.schedule, ForcingSchedule)
+        tree = self._criteria.before_step(stepper, stepper.schedule.given)
+        found = self.regrid(stepper, tree, frame) if tree else None
+        self.leaves.storage.tidy()
+        return found
+
+    def regrid(self, stepper: Stepper, tree: Tree, frame: tuple[float, ...] = ()) -> Stepper:
+        self._check_memory(tree)
+        self.leaves.storage.tidy()
+        carried = Carried.of(self.leaves, stepper)
+        clock, sums = stepper.clock, stepper.diagnostics.integrals
+        if self.leaves.storage.holds(matrices := TreeMatrices(self.mesh, tree)):
+            self.leaves.storage.adopt(matrices)
+            self._criteria = Criteria(self.setup.domain, self._least)
+            stepper.schedule = forcing = self.setup.forcing(frame)
+            stepper.tracker.regridded()
+        else:
+            with _quietly():
+                self._build(matrices)
+            stepper = self.setup.stepper(forcing := self.setup.forcing(frame))
+        state, memory = carried.onto(self.leaves, self.setup.model)
+        carried.matrices.forget()
+        if self._case.velocity.prescribed:
+            state = state._replace(velocity=self.setup.given_state().velocity)
+        if forcing.sides:
+            state = self.setup.with_inflow(state, forcing.sides.inflow(state.marker, clock.time))
+        state = stepper.programs.project(state).checked().state
+        stepper.jump(state, memory, None, lambda energy, _: Budget(regridded=energy), (clock, sums))
+        return stepper
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """For what gives its warnings at another time."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

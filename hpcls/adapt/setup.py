@@ -1,0 +1,67 @@
+"""A case on the vectors of one `Fields`: its domain, its model and its initial state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from hpcls_kernels import Vector
+
+from ..case.schema import Case
+from ..geometry.boundaries.side_velocities import Inflow
+from ..geometry.domain import build_domain
+from ..geometry.fields import Fields
+from ..geometry.frame import in_frame
+from ..geometry.solids.bodies import Functions
+from ..inputs import checks
+from ..inputs.passages import check_passages
+from ..physics.added_forces import ForceTerm
+from ..physics.energies import EnergyTerm
+from ..physics.terms import State
+from ..stepping.stepper import Stepper
+from ..assembly.initial import GivenField, initial_state
+from ..assembly.model import build_model
+from ..assembly.schedule import ForcingSchedule
+from ..assembly.stepper import build_stepper
+
+
+class Additions(NamedTuple):
+    """What a script adds to a case. See `Simulation`."""
+
+    distance: GivenField | None = None
+    velocity: Sequence[GivenField] | None = None
+    energies: Sequence[EnergyTerm] = ()
+    inflow: Inflow | None = None
+    solids: Functions | None = None
+    forces: Sequence[ForceTerm] = ()
+
+
+class Setup:
+    def __init__(self, case: Case, added: Additions, fields: Fields) -> None:
+        self._case, self._added = case, added
+        self.domain = build_domain(in_frame(case), fields, added.solids)
+        two_phase = case.two_phase or added.distance is not None
+        self.model = build_model(self.domain, two_phase, added.energies, added.forces)
+
+    def forcing(self, frame: tuple[float, ...] = ()) -> ForcingSchedule:
+        return ForcingSchedule(self.domain, self.model, self._added.inflow, frame)
+
+    def stepper(self, forcing: ForcingSchedule) -> Stepper:
+        """With no state yet."""
+        return build_stepper(self.domain, self.model, forcing)
+
+    def given_state(self) -> State:
+        return initial_state(self.domain, self.model, self._added.distance, self._added.velocity)
+
+    def with_inflow(self, state: State, inflow: Vector | None) -> State:
+        if inflow is None:
+            return state
+        return state._replace(velocity=state.velocity + self.domain.ops.passable @ inflow)
+
+    def initial_state(self, forcing: ForcingSchedule) -> tuple[State, bool]:
+        """With the inflow; and whether it is at rest."""
+        state = self.given_state()
+        if forcing.sides and (inflow := forcing.sides.initial(state.marker)) is not None:
+            check_passages(self.domain, inflow)
+            return self.with_inflow(state, inflow), False
+        return state, self._added.velocity is None and not checks.starts_moving(self._case)

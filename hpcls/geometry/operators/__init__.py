@@ -1,0 +1,1 @@
+"""The discrete operators of a staggered Cartesian mesh."""

@@ -1,0 +1,1 @@
+"""Signed distances to shapes, formulas and CAD surfaces."""

@@ -1,0 +1,1 @@
+"""Cut cells: the weights that solids put on the operators."""

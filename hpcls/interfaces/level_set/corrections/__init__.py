@@ -1,0 +1,1 @@
+"""What the default scheme adds to the paper's: sharpening, and the terms that it calls for."""

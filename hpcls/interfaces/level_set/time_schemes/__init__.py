@@ -1,0 +1,1 @@
+"""Runge-Kutta and Adams-Bashforth schemes, and the choice among them. One fluid uses them too."""

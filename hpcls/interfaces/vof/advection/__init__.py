@@ -1,0 +1,1 @@
+"""Geometric advection of the marker and of momentum, one axis at a time."""

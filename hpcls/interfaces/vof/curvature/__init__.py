@@ -1,0 +1,1 @@
+"""Curvature from column heights, or from a fitted surface where they fail."""

@@ -1,0 +1,1 @@
+"""The leapfrog scheme, with one projection a step."""

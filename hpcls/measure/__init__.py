@@ -1,0 +1,1 @@
+"""What is measured as a run goes on: the history, probes, drops, and signs of poor resolution."""

@@ -1,0 +1,169 @@
+"""The census of drops and bubbles: each connected body of either fluid, with a lasting id."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcls_kernels import Vector, fused, ones_like
+from hpcls_kernels.spaces import Array
+
+from ..case.base import AXES
+from ..geometry.domain import Domain
+from ..geometry.frame import Frame
+from ..geometry.mesh import Mesh
+from ..physics.model import Model
+from ..physics.terms import Auxiliary, State
+from ..stepping.stepper import Stepper
+from ..stepping.tracking import spread
+
+_FLUIDS = "inside", "outside"
+_TAIL = 20  # in ε: a body owns its fluid up to this far from its surface
+_CANDIDATES = 8
+
+
+class Drops(NamedTuple):
+    """Those of one fluid. Vectors have a row for each body."""
+
+    volume: Array
+    area: Array
+    centroid: Array
+    velocity: Array
+
+
+@fused
+def _in_cells(model: Model, state: State, fields: Auxiliary) -> tuple[Vector, Vector, Vector]:
+    """Each cell's volume of fluid, area of interface and velocity."""
+    ops = model.ops
+    areas = model.interface.areas(ops, state.marker, fields)
+    return ops.volume @ ones_like(state.marker), areas, ops.to_cells @ state.velocity
+
+
+def measure(domain: Domain, stepper: Stepper) -> list[Drops]:
+    """For the inside fluid and the outside one. Only sums travel between the ranks."""
+    backend, state = domain.backend, stepper.diagnostics.actual
+    volumes, areas, velocity = _in_cells(stepper.model, state, stepper.diagnostics.fields)
+    marker, volume = backend.owned(state.marker), backend.owned(volumes)
+    found = []
+    for share, core in ((marker, marker > 0.5), (1 - marker, marker <= 0.5)):
+        labels, count = _owners(domain, core & (volume > 0))
+        if not count:
+            found.append(Drops(*np.zeros((2, 0)), *np.zeros((2, 0, marker.ndim))))
+            continue
+        found.append(_summed(domain, labels, count, share * volume, areas, velocity))
+    return found
+
+
+def _owners(domain: Domain, core: np.ndarray) -> tuple[np.ndarray, int]:
+    """For each cell the number of the nearest body, from 0. The largest owns what is far off."""
+    backend, found = domain.backend, domain.fields.components(core)
+    if (count := len(found.sums) - 1) < 2:
+        return np.zeros(core.shape, int), count
+    labels = backend.vector(
+        domain.fields.space(domain.mesh.cells), lambda _: found.numbers[found.pieces]
+    )
+    for _ in range(max(round(_TAIL * domain.case.scheme.profile_thickness), 2)):
+        labels = spread(domain.ops, labels)
+    numbers = backend.owned(labels).astype(int) - 1
+    return np.where(numbers < 0, found.sums[1:, 0].argmax(), numbers), count
+
+
+def _summed(
+    domain: Domain,
+    labels: np.ndarray,
+    count: int,
+    amounts: Array,
+    areas: Vector,
+    velocity: Vector,
+) -> Drops:
+    backend = domain.backend
+
+    def summed(values: Array) -> Array:
+        return backend.team.sum(np.bincount(labels.ravel(), values.ravel(), count).astype(float))
+
+    mesh, volume, centroid = domain.mesh, summed(amounts), []
+    points = domain.fields.coordinates()
+    for axis, x in zip(mesh.axes, points, strict=True):
+        low, length = axis.nodes[0], axis.length
+        if axis.periodic:  # each body is cut open opposite its middle; one all round, at the side
+            turn = 2 * np.pi * (x - low) / length
+            sine, cosine = summed(amounts * np.sin(turn)), summed(amounts * np.cos(turn))
+            middle = np.arctan2(sine, cosine) / (2 * np.pi) % 1
+            cut = (
+                low
+                + length * np.where(np.hypot(sine, cosine) > 0.1 * volume, middle - 0.5, 0)[labels]
+            )
+            x = cut + (x - cut) % length
+        mean = summed(amounts * x) / volume
+        centroid.append(low + (mean - low) % length if axis.periodic else mean)
+    flux = [summed(amounts * backend.owned(part)) for part in velocity.parts]
+    return Drops(
+        volume, summed(backend.owned(areas)), np.transpose(centroid), np.transpose(flux / volume)
+    )
+
+
+class Register:
+    """Gives each body the id of the earlier one that best fits its place and size.
+
+    So the largest part of a body that breaks up keeps its id, and a merged body takes that of its
+    largest part. Ids are never used again.
+    """
+
+    def __init__(self, mesh: Mesh, stored: dict[str, Any] | None) -> None:
+        self._mesh = mesh
+        #: All that it remembers, as JSON.
+        self.record = stored or {"time": 0.0, "count": 0, "inside": None, "outside": None}
+
+    def rows(self, time: float, measured: list[Drops], frame: Frame) -> list[dict[str, Any]]:
+        rows = []
+        offset, motion = np.array(frame)[:, : len(self._mesh.axes)]
+        for fluid, seen in zip(_FLUIDS, measured, strict=True):
+            bodies = seen._replace(centroid=seen.centroid + offset, velocity=seen.velocity + motion)
+            ids = np.zeros(len(bodies.volume), int)
+            if len(ids) and (before := self.record[fluid]) and before[0]:
+                earlier = Drops(*map(np.array, before[1:]))
+                for new, old in self._matches(bodies, earlier, time - self.record["time"]):
+                    ids[new] = before[0][old]
+            fresh = np.flatnonzero(ids == 0)
+            ids[fresh] = self.record["count"] + 1 + np.arange(len(fresh))
+            self.record["count"] += len(fresh)
+            self.record[fluid] = columns = [x.tolist() for x in (ids, *bodies)]
+            for number, volume, area, centroid, velocity in sorted(zip(*columns, strict=True)):
+                row = {"time": time, "id": number, "fluid": fluid, "volume": volume, "area": area}
+                for name, vector in (("centroid", centroid), ("velocity", velocity)):
+                    row |= {f"{name}_{axis}": x for axis, x in zip(AXES, vector, strict=False)}
+                rows.append(row)
+        self.record["time"] = time
+        return rows
+
+    def _matches(self, now: Drops, before: Drops, elapsed: float) -> list[tuple[int, int]]:
+        """Both are moved to the time between them, with their own velocities."""
+        from scipy.spatial import KDTree
+
+        axes = self._mesh.axes
+        periods = np.array([axis.length * (1 if axis.periodic else 1e3) for axis in axes])
+        ahead, back = (
+            (x.centroid + sign * elapsed / 2 * x.velocity) % periods % periods
+            for x, sign in ((before, 1), (now, -1))
+        )
+        gaps, old = KDTree(ahead, boxsize=periods).query(
+            back, range(1, min(_CANDIDATES, len(ahead)) + 1)
+        )
+        radii = [
+            np.minimum(3 * x.volume / x.area.clip(1e-300), self._mesh.length) for x in (now, before)
+        ]
+        speeds = [np.linalg.norm(x.velocity, axis=1) for x in (now, before)]
+        reach = (
+            radii[0][:, None] + radii[1][old] + elapsed / 2 * (speeds[0][:, None] + speeds[1][old])
+        )
+        misfit = gaps / reach + abs(np.log(now.volume[:, None] / before.volume[old]))
+        pairs: dict[int, int] = {}
+        taken = set()
+        for new, k in zip(
+            *np.unravel_index(misfit.argsort(None, "stable"), misfit.shape), strict=True
+        ):
+            if gaps[new, k] < reach[new, k] and new not in pairs and old[new, k] not in taken:
+                pairs[new] = old[new, k]
+                taken.add(old[new, k])
+        return list(pairs.items())

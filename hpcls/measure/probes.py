@@ -1,0 +1,122 @@
+"""Probes and gauges, which each rank sums from a few of its own values, and the solids' loads."""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcls_kernels import Space
+from hpcls_kernels.labels import table_space
+from hpcls_kernels.spaces import Array, Indices
+
+from ..case.base import AXES
+from ..errors import InputError
+from ..geometry.domain import Domain
+from ..geometry.mesh import Axis
+from ..physics.model import Model
+from ..solvers.pressure import level, levelled
+from ..stepping.stepper import Stepper
+from .loads import loads
+
+_Line = tuple[Indices, Array]  # points along one axis, and their weights
+_PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields
+
+
+class _Terms(NamedTuple):
+    columns: Indices
+    weights: Array
+    points: Indices  # a row per axis
+
+
+def _around(axis: Axis, on_faces: bool, x: float) -> _Line:
+    """Linear interpolation, and the nearest value within half a cell of a side."""
+    points = axis.faces if on_faces else axis.centres
+    numbers = np.arange(len(points))
+    if axis.periodic:
+        points = np.concatenate([points[-1:] - axis.length, points, points[:1] + axis.length])
+        numbers = np.arange(-1, len(numbers) + 1)
+    below, share = divmod(float(np.interp(x, points, numbers)), 1)
+    count = len(axis.faces if on_faces else axis.widths)
+    return (int(below) + np.arange(2)) % count, np.array([1 - share, share])
+
+
+class Probes:
+    def __init__(self, domain: Domain, model: Model) -> None:
+        self._domain, self._model, self._backend = domain, model, domain.backend
+        case, mesh = domain.case, domain.mesh
+        self.names: list[str] = []
+        self._found: defaultdict[int, list[_Terms]] = defaultdict(list)
+        for probe in case.probe:
+            self._add(f"{probe.name}_pressure", _PRESSURE, mesh.cells, probe.at)
+            self._add(f"{probe.name}_marker", _MARKER, mesh.cells, probe.at)
+            for a, faces in enumerate(mesh.faces):
+                self._add(f"{probe.name}_velocity_{AXES[a]}", _VELOCITY + a, faces, probe.at)
+        self._pressures = np.arange(len(case.probe)) * (2 + case.dimensions)
+        for gauge in case.gauge:
+            self._add(f"{gauge.name}_height", _MARKER, mesh.cells, gauge.at, AXES.index(gauge.axis))
+        self._terms = {}
+        for field, terms in self._found.items():
+            columns, weights, points = (
+                np.concatenate(x, axis=-1) for x in zip(*terms, strict=True)
+            )
+            space = [mesh.cells, mesh.cells, *mesh.faces][field]
+            self._terms[field] = columns, weights, domain.fields.reader(space, list(points))
+        self._solids = [solid.name for solid in case.solid if solid.name]
+        self.names += [f"{x}_force_{a}" for x in self._solids for a in AXES[: case.dimensions]]
+        if domain.cut and self._solids:
+            numbers = {name: float(n) for n, name in enumerate([None, *self._solids])}
+            self._labels = domain.cut.of_solids(lambda solid: numbers[solid.name])
+            self._table = table_space(len(numbers))
+
+    def _add(
+        self, name: str, field: int, space: Space, at: Sequence[float], along: int | None = None
+    ) -> None:
+        axes = self._domain.mesh.axes
+        lines = list(map(_around, axes, space.staggered, at))
+        if along is not None:
+            lines[along] = np.arange(len(axes[along].widths)), axes[along].widths
+        weights = functools.reduce(np.multiply.outer, (line[1] for line in lines)).ravel()
+        points = [x.ravel() for x in np.meshgrid(*(x for x, _ in lines), indexing="ij")]
+        if self._domain.cut and field < _VELOCITY:  # only the fluid has values
+            read = self._domain.fields.reader(space, points)
+            shares = self._backend.team.sum(read(self._domain.cut.weights.volume))
+            if along is None and not (weights * shares).any():
+                raise InputError(f"probe {name.rpartition('_')[0]!r} is inside a solid")
+            weights = weights * shares / (1 if along is not None else (weights * shares).sum())
+        columns = np.full(len(weights), len(self.names))
+        self._found[field].append(_Terms(columns, weights, np.array(points)))
+        self.names.append(name)
+
+    def row(self, stepper: Stepper) -> dict[str, float]:
+        state, pressure, backend = (
+            stepper.diagnostics.actual,
+            stepper.memory.pressure,
+            self._backend,
+        )
+        fields, sums = (pressure, state.marker, *state.velocity.parts), np.zeros(len(self.names))
+        for field, (columns, weights, read) in self._terms.items():
+            sums += np.bincount(columns, weights * read(fields[field]), len(sums))
+        sums = backend.team.sum(sums)
+        if len(self._pressures):
+            sums[self._pressures] += level(self._model, pressure)
+        if self._solids:
+            time, now = stepper.clock.time, stepper.diagnostics
+            forcing = stepper.schedule.at(time, now)
+            forces = loads(
+                self._domain,
+                self._model,
+                state,
+                levelled(self._model, pressure),
+                now.fields,
+                forcing._replace(walls=stepper.schedule.walls(time), anchor=stepper.memory.anchor),
+                self._labels,
+                self._table,
+            )
+            table = np.array([backend.owned(x)[1 : 1 + len(self._solids)] for x in forces.parts])
+            table[0] *= not self._domain.mesh.axisymmetric  # all round, the radial one cancels
+            sums[-table.size :] = table.T.ravel()
+        return {"time": stepper.clock.time, **dict(zip(self.names, sums.tolist(), strict=True))}

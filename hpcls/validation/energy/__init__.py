@@ -1,0 +1,1 @@
+"""Conservation of energy, and the paper's simulations."""

@@ -1,0 +1,1 @@
+"""Water and air, on coarse meshes."""

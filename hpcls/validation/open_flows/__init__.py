@@ -1,0 +1,1 @@
+"""Inflows, outlets, channels and waves."""

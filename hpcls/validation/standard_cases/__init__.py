@@ -1,0 +1,1 @@
+"""Bubbles, drops, waves and vortices for which theory or a benchmark gives the answer."""

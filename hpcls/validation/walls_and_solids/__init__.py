@@ -1,0 +1,1 @@
+"""Contact lines and solids."""

@@ -1,0 +1,1 @@
+"""numpy and scipy, and generated C on threads."""

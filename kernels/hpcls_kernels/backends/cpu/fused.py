@@ -1,0 +1,208 @@
+"""The fused CPU backend: generated C, run with one call per program."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import itertools
+import mmap
+import os
+import warnings
+import weakref
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...backend import BackendError, DirectSolver
+from ...cgroups import within_quota
+from ...cores import own_cores
+from ...fusion.backend import FusedBackend, Runner
+from ...fusion.build import Compiler, c_file
+from ...fusion.codegen import emit_c
+from ...fusion.codegen.strips import Strips
+from ...fusion.layout import Buffer, Layout, Reach, loop_order, runs
+from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run, walk
+from ...fusion.linking.program import Program
+from ...fusion.native import Native, NativeRunner
+from ...fusion.tracing.routine import RoutineStep
+from ...operators import Matrix
+from ...spaces import Space
+from ...vectors import Vector
+from .fft import FftPoisson
+
+_PAGE, _SLAB = 4096, 1 << 25
+
+
+def default_threads(otherwise: int) -> int:
+    setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0]
+    return int(setting) if setting.isdigit() and int(setting) > 0 else otherwise
+
+
+class FusedCpuBackend(FusedBackend):
+    name, lazy_pages, gathers = "cpu", True, True
+
+    def __init__(self, threads: int | None = None) -> None:
+        super().__init__()
+        self.compiler = Compiler()
+        self.runtime, self.threads = (
+            self.compiler.runtime,
+            threads or default_threads(within_quota(len(own_cores()))),
+        )
+        pool = self.runtime.open_pool(self.threads) if self.threads > 1 else 0
+        if pool:
+            weakref.finalize(self, self.runtime.close_pool, pool)
+        share = ctypes.cast(self.runtime.share, ctypes.c_void_p).value or 0
+        self.context = (ctypes.c_long * 7)(0, 0, 0, 0, self.threads, pool, share)  # see common.h
+        self._scratch = np.zeros((self.threads, 0), np.uint8)
+        self._slab = np.zeros(0, np.uint8)
+        self._allocations = itertools.count()
+        self._ghost_copy = functools.cache(_plan_ghost_copy)
+        self._interprets = False
+        self._sources: dict[RoutineStep, emit_c.Source] = {}
+        self._strips: dict[Matrix, Strips] = {}
+        self._stopwatches: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(1))
+
+    def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
+        # Align the first point, and stagger buffers so that they do not fight over cache sets.
+        itemsize = np.dtype(dtype).itemsize
+        block = (_small_pages if sparse else self._zeros)(size * itemsize + _PAGE)
+        skip = (next(self._allocations) * 448 - block.ctypes.data - origin * itemsize) % _PAGE
+        memory: np.ndarray = block[skip : skip + size * itemsize].view(dtype)
+        return memory, memory.ctypes.data + origin * itemsize
+
+    def _zeros(self, size: int) -> np.ndarray:
+        """numpy asks for huge pages only for large arrays, so middling ones share a slab."""
+        if not _SLAB // 512 < size < _SLAB // 4:
+            return np.zeros(size, np.uint8)
+        if size > len(self._slab):
+            self._slab = np.zeros(_SLAB, np.uint8)
+        block, self._slab = self._slab[:size], self._slab[size:]
+        return block
+
+    def release(self) -> None:
+        super().release()
+        if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what numpy frees
+            trim(0)
+
+    def peek(self, x: Vector) -> np.ndarray:
+        return x.data.owned
+
+    def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
+        for buffer, reach in requests:
+            _, arguments = self._ghost_copy(buffer.layout, reach)
+            self.runtime.copy_runs(buffer.address, buffer.address, buffer.single, *arguments)
+
+    def _runner(self, program: Program) -> Runner:
+        texts = []
+        for step in (run.step for run in walk(program.instructions) if isinstance(run, Run)):
+            if step.plan and step not in self._sources:
+                source = self._sources[step] = emit_c.emit(step.work, step.plan)
+                self._reserve_scratch(source.scratch.bytes)
+                texts.append(source.text)
+        self.compiler.load_all(texts)
+        return NativeRunner(self, program)
+
+    def strips(self, matrix: Matrix) -> Strips:
+        if matrix not in self._strips:
+            packer = self.compiler.load(c_file("strips.h") + c_file("packing.c"))
+            assert packer
+            self._strips[matrix] = self._pack(matrix, packer)
+        return self._strips[matrix]
+
+    def _pack(self, matrix: Matrix, packer: ctypes.CDLL) -> Strips:
+        return Strips(matrix.csr, packer)
+
+    def fetches(self, program: Program, run: Run) -> list[Native]:
+        return []
+
+    def reload(self) -> None:
+        for strips in self._strips.values():
+            strips.reload()
+
+    def forget(self) -> None:
+        super().forget()
+        self._sources, self._strips = {}, {}
+
+    def _reserve_scratch(self, size: int) -> None:
+        if size + 64 > self._scratch.shape[1]:
+            self._scratch = np.zeros((self.threads, (size // 4096 + 2) * 4096), np.uint8)
+            aligned = (self._scratch.ctypes.data + 63) // 64 * 64
+            self.context[2:4] = [aligned, self._scratch.shape[1]]
+
+    def compiled(self, run: Run) -> tuple[emit_c.Source, Any]:
+        source = self._sources[run.step]
+        if library := self.compiler.load(source.text):
+            return source, library.march
+        if run.step.plan and any(loop.gathers for loop in run.step.plan.loops):
+            raise BackendError(f"{self.compiler.failure}, and levels need one. Try --no-fuse")
+        if not self._interprets and self.team.rank == 0:
+            warnings.warn(
+                f"{self.compiler.failure}; the cache lacks some kernels, and those run far more "
+                "slowly. To add them, run a coarse version of this case where there is a compiler",
+                stacklevel=1,
+            )
+        self._interprets = True
+        return source, None
+
+    def product(self, program: Program, run: Run) -> list[Native | Hosted]:
+        nodes, name = run.step.work.results, run.step.name
+        first, *others = (program.slot(run.value(x)) for x in (*nodes[0].operands, nodes[0]))
+        if nodes[0].kind == "tally":
+            box, size = program.layout(nodes[0].operands[0]), program.layout(nodes[0]).counts[0]
+            binding = [len(nodes), others[0], size, *loop_order(box.counts, 1)]
+            binding += loop_order(box.strides, 0)[:2]
+            for node in nodes:
+                terms, table = (program.slot(run.value(x)) for x in (node.operands[0], node))
+                binding += [terms, node.operands[0].single, table]
+            return [Native(self.runtime.tally_step, binding, "tally")]
+        if isinstance(matrix := nodes[0].detail, FftPoisson):
+            self._reserve_scratch(matrix.scratch_bytes)
+            solve = self.compiler.load(c_file("poisson.c")).solve  # type: ignore[union-attr]
+            return [Native(solve, [first, *others, *matrix.binding], "fft")]
+        binding = [first, *others, *self.sparse_rows(matrix).local]
+        return [Native(self.runtime.csr_step, binding, name)]
+
+    def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]:
+        binding: list[Any] = [len(exchange.reaches)]
+        for value, reach in exchange.reaches.items():
+            _, arguments = self._ghost_copy(program.layout(value), reach)
+            binding += [program.slot(value), value.single, *arguments]
+        return [Native(self.runtime.ghost_step, binding, "ghosts")] * bool(exchange.reaches)
+
+    def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]:
+        return []
+
+    def stopwatch(self, name: str) -> np.ndarray:
+        return self._stopwatches[name]
+
+    def native_seconds(self) -> dict[str, float]:
+        seconds = {name: watch.item() for name, watch in self._stopwatches.items()}
+        for watch in self._stopwatches.values():
+            watch.fill(0)
+        return seconds
+
+    def direct_poisson(self, cells: Space, conductance: Sequence[float]) -> DirectSolver | None:
+        if FftPoisson.suits(cells) and self.compiler.load(c_file("poisson.c")):
+            return FftPoisson(self, cells, conductance).__matmul__
+        return None
+
+
+def _small_pages(size: int) -> np.ndarray:
+    """Zeros that take up memory only where they are written, to within a few rows."""
+    pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    if hasattr(mmap, "MADV_NOHUGEPAGE"):
+        with contextlib.suppress(OSError):  # if the system has no huge pages
+            pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages, np.uint8)
+
+
+def _plan_ghost_copy(layout: Layout, reach: Reach) -> tuple[np.ndarray, list[int]]:
+    rows = runs(*layout.wrapped(reach))
+    return rows, [len(rows), rows.ctypes.data]
+
+
+def create(threads: int | None) -> FusedCpuBackend:
+    return FusedCpuBackend(threads)

@@ -1,0 +1,1 @@
+"""CuPy, and generated CUDA on one GPU or several."""

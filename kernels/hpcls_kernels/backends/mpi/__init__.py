@@ -1,0 +1,1 @@
+"""What the backends on several ranks share: messages, sums and boxes."""

@@ -1,0 +1,1 @@
+"""PETSc's matrices, and generated C on each rank's box."""

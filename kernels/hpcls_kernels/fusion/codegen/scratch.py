@@ -1,0 +1,67 @@
+"""The size of a tile on the CPU, and where its scratch memory holds each kept value."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from ..layout import GHOSTS
+from ..tracing.graph import Node
+from ..tracing.loops import Loop, LoopPlan
+from ..tracing.passes import Shift
+from .statements import ctype
+
+#: What a tile's scratch memory should fit in: part of a core's own cache.
+_CACHE_BYTES = 256 * 1024
+_MARGIN = 16  # entries on either side of a row
+_MARK_BYTES = 32 * 5 * 16 * (1 + 66 + 16)
+
+
+def _itemsize(node: Node) -> int:
+    return 4 if node.single else 8
+
+
+class Scratch:
+    """Values with as many live planes share one ring of planes, and so its pointers."""
+
+    def __init__(self, plan: LoopPlan, dimensions: int) -> None:
+        per_point = sum(planes * _itemsize(node) for node, planes in plan.planes.items())
+        points = _CACHE_BYTES // max(per_point, 16)
+        # Sizes are a power of two and a bit, as walls add one point to such a mesh.
+        if dimensions == 3:
+            self.width = 256 + 8
+            self.height = min(max(points // self.width, 22), 66)
+        else:
+            self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1
+        if plan.gates or any(loop.gathers for loop in plan.loops):
+            self.width = min(self.width, 512 + 8)  # see Bits in mask.h
+        self.pitch = self.width + 2 * _MARGIN
+        ghost_rows = GHOSTS if dimensions == 3 else 0
+        self._planes = plan.planes
+        self._offsets: dict[Node, int] = {}
+        self._plane_bytes: defaultdict[int, int] = defaultdict(int)
+        for node, planes in plan.planes.items():
+            start = self._plane_bytes[planes] // _itemsize(node)
+            self._offsets[node] = start + ghost_rows * self.pitch + _MARGIN
+            self._plane_bytes[planes] += (
+                (self.height + 2 * ghost_rows) * self.pitch * _itemsize(node)
+            )
+        self._rings: dict[int, int] = {}
+        self.bytes = 0
+        for planes, size in self._plane_bytes.items():
+            self._rings[planes] = self.bytes
+            self.bytes += planes * size
+        #: Where the marks of the gates' tests lie: see mask.h.
+        self.marks = self.bytes = (self.bytes + 63) // 64 * 64
+        self.bytes += _MARK_BYTES * bool(plan.gates)
+        #: Each loop's declarations of the planes that it uses.
+        self.pointers: defaultdict[Loop, dict[str, str]] = defaultdict(dict)
+
+    def place(self, loop: Loop, node: Node, shift: Shift) -> str:
+        planes = self._planes[node]
+        ring = f"ring{planes}_{shift[0] % planes}"
+        start = (
+            f"{self._rings[planes]} + RING(i + {shift[0]}, {planes}) * {self._plane_bytes[planes]}"
+        )
+        self.pointers[loop].setdefault(ring, f"char *const {ring} = tile->scratch + {start};")
+        offset = self._offsets[node] + shift[1] * self.pitch + shift[2]
+        return f"(({ctype(node)} *){ring})[line + k + {offset}]"

@@ -1,0 +1,1 @@
+"""From passes to a program, with its exchanges and its memory."""

@@ -1,0 +1,1 @@
+"""From Python functions to graphs, passes and loops."""

@@ -1,0 +1,269 @@
+"""Grouping a pass into loops.
+
+A value that is read at several points is computed once, by an earlier loop, into scratch
+memory; everything else stays in registers. Each loop runs a little beyond the points that the
+pass produces, as far as later loops read it. A loop that serves only the costly side of `seldom`
+runs only near the points that take that side.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...spaces import Space
+from ..layout import GHOSTS, loop_order
+from .graph import Node, ancestry
+from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
+
+#: Operations worth repeating to save a store and a load.
+_RECOMPUTE = 4
+_FIRST = 1 << 30  # the rank of the loops that gather
+_SLOW = {"divide": 8, "sqrt": 8, "cbrt": 30, "log": 30}
+
+
+@dataclass(eq=False)
+class Loop:
+    """Computes `kept` into scratch memory, or else some `results` of the pass."""
+
+    space: Space
+    rank: int  # loops of higher rank run first
+    extent: Extent
+    #: If not None, it is needed only within this distance of a positive test.
+    radius: int | None = None
+    kept: list[Node] = field(default_factory=list)
+    results: list[Node] = field(default_factory=list)
+
+    @property
+    def gathers(self) -> bool:
+        """Whether all that it keeps are general products."""
+        return self.rank == _FIRST
+
+
+Use = tuple[Loop, Shift]
+
+
+@dataclass
+class LoopPlan:
+    loops: list[Loop]
+    #: For each value in scratch memory, how many planes of the outer axis are alive at once.
+    planes: dict[Node, int]
+    #: How far the pass reads each of its sources beyond the owned points.
+    depths: dict[Node, int]
+    #: How far beyond them it computes each transfer from another grid.
+    transfers: dict[Node, int]
+    #: The furthest plane of each stored vector that it streams, counted from the one it finishes.
+    leads: dict[Node, int]
+    #: The tables in which it looks labels up.
+    tables: list[Node]
+    #: The `seldom` nodes that it heeds, and the points at which it needs each.
+    gates: dict[Node, Extent]
+    #: The loops that read each of its sources.
+    readers: dict[Node, set[Loop]]
+
+    def may_overwrite(self, result: Node, source: Node) -> bool:
+        """Whether the source is read only at the point of the result, and before it is written."""
+        tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
+        if result in self.planes:
+            return False  # a GPU writes it where it keeps it, ahead of other loops
+        if (
+            source in tested
+            or self.depths.get(source) != 0
+            or any(source in x.operands for x in self.transfers)
+        ):
+            return False
+        return all(x.kept or result in x.results for x in self.readers[source])
+
+
+def shifted(shift: Shift, by: Shift) -> Shift:
+    return tuple(a + b for a, b in zip(shift, by, strict=True))
+
+
+def _span(shifts: list[Shift]) -> Extent:
+    axes = list(zip(*shifts, strict=True))
+    return tuple(map(min, axes)), tuple(map(max, axes))
+
+
+def _distance(extent: Extent) -> int:
+    return max(abs(shift) for corner in extent for shift in corner)
+
+
+def _hull(uses: dict[Use, None]) -> Extent:
+    return _span([shifted(corner, shift) for loop, shift in uses for corner in loop.extent])
+
+
+def _reach(uses: dict[Use, None]) -> int:
+    return _distance(_hull(uses))
+
+
+def _looks_past_walls(node: Node) -> bool:
+    """Whether a stencil reads points that do not exist, which must then be zeros in memory."""
+    rows, columns = (
+        loop_order(s.staggered, False) for s in (node.detail.rows, node.detail.columns)
+    )
+    for offsets, to_faces, from_faces in zip(
+        stencil_offsets(node.detail), rows, columns, strict=True
+    ):
+        if min(offsets) < 0 or max(offsets) + to_faces > from_faces:
+            return True
+    return False
+
+
+def computed(sweep: Pass) -> list[Node]:
+    """The vectors that a pass computes or reads, operands first."""
+    found: set[Node] = set()
+    pending = [node.operands[0] if node.kind == "dot" else node for node in sweep.results]
+    while pending:
+        node = pending.pop()
+        if node not in found:
+            found.add(node)
+            pending += [] if node in sweep.sources else node.vectors
+    return sorted(found, key=lambda node: node.serial)
+
+
+def _costs(order: list[Node], in_memory: set[Node]) -> dict[Node, int]:
+    """The operations that it takes to compute each node from what is in memory anyway."""
+    costs: dict[Node, int] = {}
+    for node in order:
+        inputs = sum(0 if x in in_memory else costs.get(x, 0) for x in node.vectors)
+        if node.kind == "gather":
+            costs[node] = 0
+        elif node.kind == "spmv":
+            points = len(list(itertools.product(*stencil_offsets(node.detail))))
+            costs[node] = points * (inputs + (1 if node.is_stencil else _RECOMPUTE + 1))
+        else:
+            costs[node] = inputs + (_SLOW.get(node.detail, 1) if node.vectors else 0)
+    return costs
+
+
+def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node, int], list[Node]]:
+    """The nodes that matter only near a positive test, with how near, and the gates that say so.
+
+    A gate's test must not need scratch memory, as it is first computed ahead of every loop.
+    """
+    tangled: set[Node] = set()
+    for node in inner:
+        if node.kind == "gather" or any(
+            x in tangled or (node.is_stencil and x in padded - sweep.sources) for x in node.vectors
+        ):
+            tangled.add(node)
+    everywhere = {node.operands[0] if node.kind == "dot" else node for node in sweep.results}
+    near: dict[Node, Extent] = {}
+    gates = []
+    for node in reversed(inner):
+        guarded, extent = node.vectors, near.get(node, POINT)
+        if node in everywhere:
+            is_gate = node.detail in ("seldom", "only") and node.operands[0] not in tangled
+            gates += [node] * is_gate
+            guarded, extent = node.operands[:2] if is_gate else [], POINT  # type: ignore[assignment]
+            everywhere.update(node.operands[2:] if is_gate else node.vectors)
+        reads = _reads(node)
+        for operand in guarded:
+            near[operand] = _span(
+                [*near.get(operand, ()), *(shifted(c, by) for c in extent for by in reads)]
+            )
+    radii = {node: _distance(extent) for node, extent in near.items() if node not in everywhere}
+    return radii, gates
+
+
+def _reads(node: Node) -> list[Shift]:
+    return list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
+
+
+def _share_one_scan(sweep: Pass, gates: dict[Node, Extent], depths: dict[Node, int]) -> None:
+    """Give all gates the same extent, if the ghosts allow it: then one loop tests them all."""
+    needed: dict[Node, int] = {}
+
+    def read(node: Node, extent: Extent) -> None:
+        if node in sweep.sources:
+            needed[node] = max(needed.get(node, 0), _distance(extent))
+            return
+        for operand in node.vectors:
+            read(operand, _span([shifted(corner, by) for corner in extent for by in _reads(node)]))
+
+    hull = _span([corner for extent in gates.values() for corner in extent] or [HERE])
+    for gate in gates:
+        read(gate.operands[0], hull)
+    if all(node in depths and depth <= GHOSTS for node, depth in needed.items()):
+        gates.update(dict.fromkeys(gates, hull))
+        depths.update({node: max(depths[node], depth) for node, depth in needed.items()})
+
+
+def schedule(sweep: Pass) -> LoopPlan:
+    """Work back from the results, placing each node once all of its uses are known."""
+    order = computed(sweep)
+    inner = [node for node in order if node not in sweep.sources]
+    padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
+    costs = _costs(inner, padded | sweep.sources)
+    radii, gates = _radii(sweep, inner, padded)
+    loops: dict[tuple[Any, ...], Loop] = {}
+    gated: dict[Node, Extent] = {}
+    uses: defaultdict[Node, dict[Use, None]] = defaultdict(dict)
+    planes: dict[Node, int] = {}
+    transfers: dict[Node, int] = {}
+
+    def loop_for(node: Node, rank: int, extent: Extent) -> Loop:
+        assert node.space is not None
+        description = node.space, rank, extent, radii.get(node)
+        return loops.setdefault(description, Loop(*description))
+
+    for result in sweep.results:
+        value = result.operands[0] if result.kind == "dot" else result
+        loop = loop_for(value, 0, POINT)
+        loop.results.append(result)
+        uses[value][loop, HERE] = None
+
+    for node in reversed(inner):
+        places = uses[node]
+        if node.kind == "gather":
+            loop_for(node, _FIRST, POINT).kept.append(node)
+            planes[node], transfers[node] = 1, 0
+            continue
+        if node in padded or costs[node] * (len(places) - 1) > _RECOMPUTE:
+            extent = _hull(places)
+            # It may share the loop of a user that needs it at just the same points.
+            own = node.space, extent, radii.get(node)
+            rank = max(
+                loop.rank + (not loop.kept or (loop.space, loop.extent, loop.radius) != own)
+                for loop, _ in places
+            )
+            home = loop_for(node, rank, extent)
+            home.kept.insert(0, node)
+            planes[node] = 1 + extent[1][0] - min(u.extent[1][0] + by[0] for u, by in places)
+            places = {(home, HERE): None}
+        if node.kind == "spmv" and not node.is_stencil:
+            transfers[node] = _reach(places)
+            continue
+        if node in gates:
+            gated[node] = _hull(places)
+        for operand, (loop, shift), by in itertools.product(node.vectors, places, _reads(node)):
+            uses[operand][loop, shifted(shift, by)] = None
+
+    depths = {node: _reach(uses[node]) for node in order if node in sweep.sources and uses[node]}
+    _share_one_scan(sweep, gated, depths)
+    ordered = sorted(loops.values(), key=lambda loop: -loop.rank)
+    leads = {node: _hull(uses[node])[1][0] for node in depths if node not in radii}
+    leads |= {node: 0 for node in sweep.results if node.space}
+    tables = [node.operands[0] for node in inner if node.kind == "lookup"]
+    readers = {node: {loop for loop, _ in uses[node]} for node in depths}
+    return LoopPlan(ordered, planes, depths, transfers, leads, tables, gated, readers)
+
+
+def axes_crossed(sweep: Pass, plan: LoopPlan) -> dict[Node, int]:
+    """For each vector, the most axes along which a result reads it from another point at once.
+
+    A gate's scan reads more than it needs. That decides which loop does a point, and so its last
+    bit, so it must not see stale ghosts.
+    """
+    moved: defaultdict[Node, set[frozenset[int]]] = defaultdict(lambda: {frozenset()})
+    anywhere = {frozenset(range(len(sweep.grid.cells)))}
+    for node in reversed(computed(sweep)):
+        if node in plan.gates:
+            moved[node.operands[0]] |= anywhere
+        steps = {frozenset(a for a, n in enumerate(by) if n) for by in _reads(node)}
+        for operand in () if node in sweep.sources else node.vectors:
+            paths = {path | step for path in moved[node] for step in steps}
+            moved[operand] |= anywhere if node in plan.transfers else paths
+    return {node: min(max(map(len, paths)), len(sweep.grid.cells)) for node, paths in moved.items()}

@@ -1,0 +1,151 @@
+"""Cutting a graph into passes: sweeps over one grid that need nothing from each other's middle.
+
+A pass ends at a reduction, at a product that leaves the grid or has no structure, and where
+chained stencils would reach beyond the ghost layers. Only what crosses a cut is stored.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...operators import Kronecker
+from ...spaces import Grid
+from ..layout import GHOSTS, loop_order
+from .graph import Node, ancestry
+
+Shift = tuple[int, ...]
+#: The lowest and highest shift along each loop axis.
+Extent = tuple[Shift, Shift]
+HERE: Shift = (0, 0, 0)
+POINT: Extent = (HERE, HERE)
+_FEW = 8  # operations
+
+
+@dataclass
+class Pass:
+    """The `results` (stored vectors and reductions), computed from the stored `sources`."""
+
+    grid: Grid
+    results: list[Node]
+    sources: set[Node]
+
+
+def stencil_offsets(matrix: Kronecker) -> tuple[tuple[int, ...], ...]:
+    """The offsets that a structured product reads, per loop axis."""
+    bands = (matrix.bands.get(axis) for axis in range(len(matrix.rows.shape)))
+    return loop_order([tuple(band.weights) if band else (0,) for band in bands], (0,))
+
+
+def restricts(node: Node) -> bool:
+    """Whether a node is a transfer to a grid that is not a refinement of its operand's."""
+    matrix = node.detail
+    if not (isinstance(matrix, Kronecker) and matrix.transfers):
+        return False
+    return matrix.columns.grid.parent is not matrix.rows.grid
+
+
+def is_general(node: Node) -> bool:
+    """Whether a node is a product with no structure, and so a step of its own."""
+    return node.kind == "tally" or (node.kind == "spmv" and not isinstance(node.detail, Kronecker))
+
+
+def _own_reach(node: Node) -> np.ndarray:
+    """How far down and up each axis a node reads its operand."""
+    offsets = stencil_offsets(node.detail) if node.is_stencil else [(0,)] * 3
+    reach = np.array([[-min(o) for o in offsets], [max(o) for o in offsets]]).clip(0)
+    if reach.max() > GHOSTS:
+        raise ValueError(f"a band may reach {GHOSTS} points at most: use a Sparse operator")
+    return reach
+
+
+def _is_light(node: Node) -> bool:
+    """Whether a node is as cheap to compute again from its one operand as to read."""
+    if node.kind == "axpy":
+        return len(node.vectors) <= 1 and node.detail not in ("divide", "sqrt", "cbrt", "log")
+    return node.is_stencil and not _own_reach(node).any()
+
+
+def _floating(order: list[Node], given: set[Node]) -> set[Node]:
+    """The nodes that take few operations on one given vector, and its neighbours at most.
+
+    Such a node belongs to no pass: each one that needs it computes it again. Constant weights
+    count as part of an operator.
+    """
+    weights = {node for node in given if node.kind == "captured"}
+    made = {node: ({node} - weights, 0, 0) for node in given}
+    for node in order:
+        known = all(
+            x in made if x.space else x.kind != "dot" and not x.operands for x in node.operands
+        )
+        if (
+            node.space
+            and known
+            and (node.is_stencil or (node.kind == "axpy" and node.detail not in ("cbrt", "log")))
+        ):
+            sources = set[Node]().union(*(made[x][0] for x in node.vectors))
+            work = weights.isdisjoint(node.vectors) + sum(made[x][1] for x in node.vectors)
+            reach = _own_reach(node).max() + max((made[x][2] for x in node.vectors), default=0)
+            if len(sources) <= 1 and work <= _FEW and reach <= 1:
+                made[node] = sources, work, reach
+    return made.keys() - given
+
+
+def split(outputs: list[Node]) -> list[Pass]:
+    """The passes that compute `outputs`, in the order to run them."""
+    order = ancestry(outputs)
+    given = {node for node in order if node.kind in ("input", "captured") and node.space}
+    stored = given | {node for node in outputs if node.space}
+    phase: dict[Node, int] = {}  # when a node is computed
+    ready: dict[Node, int] = {}  # when others can use it
+    reach: dict[Node, np.ndarray] = {}  # how far it reads stored vectors
+    floating = _floating(order, given)
+
+    def store(node: Node) -> None:
+        if node in floating or node.kind == "gather":
+            return
+        if node in stored or not _is_light(node):
+            stored.add(node)
+        elif node.vectors:
+            store(node.vectors[0])
+
+    for node in order:
+        now = max((ready[operand] for operand in node.operands), default=0)
+        chained = [
+            reach[operand]
+            for operand in node.vectors
+            if phase[operand] == now or operand in floating
+        ]
+        reach[node] = _own_reach(node) + (np.max(chained, axis=0) if chained else 0)
+        whole = node.operands[:1] if node.kind == "lookup" else node.operands
+        if node.kind in ("tally", "lookup", "gather") or (
+            node.kind == "spmv" and (not node.is_stencil or reach[node].max() > GHOSTS)
+        ):
+            stored.update(whole)
+            now = max(now, *(phase[x] + (x not in given) for x in whole))
+            if node.kind != "lookup":
+                reach[node] = _own_reach(node)
+        for operand in node.vectors:
+            if phase[operand] < now:
+                store(operand)
+        if restricts(node) or is_general(node):
+            stored.add(node)
+        phase[node] = now
+        ready[node] = now + (node.kind == "dot" or restricts(node) or is_general(node))
+
+    groups: defaultdict[tuple[int, Grid, Node | None], list[Node]] = defaultdict(list)
+    for node in order:
+        if node.kind == "dot" or node in stored - given:
+            space = node.space or node.operands[0].space
+            assert space is not None
+            if node.kind == "tally":  # those of one labelling make one step
+                groups[phase[node], space.grid, node.operands[1]].append(node)
+            else:
+                groups[phase[node], space.grid, node if is_general(node) else None].append(node)
+    passes, finished = [], set(given)
+    for (_, grid, _), results in sorted(groups.items(), key=lambda item: item[0][0]):
+        passes.append(Pass(grid, results, set(finished)))
+        finished.update(node for node in results if node.space)
+    return passes
