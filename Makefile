@@ -7,7 +7,7 @@ export PVPYTHON ?= $(or $(wildcard $(abspath $(VENV))/paraview/bin/pvpython),pvp
 CONDA := micromamba create --quiet --yes --channel conda-forge --prefix
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint install petsc test-tools validate long cuda mpich paraview
+.PHONY: demo test lint install petsc test-tools validate site long cuda mpich paraview
 
 demo: install  ## run the oscillating ellipse
 	$(BIN)/hpcls run ellipse --out runs/demo --overwrite
@@ -37,8 +37,12 @@ mpich:  ## the ranks against one process under MPICH, from conda-forge; it needs
 paraview:  ## add conda-forge's ParaView, which one test needs; likewise
 	test -d $(VENV)/paraview || $(CONDA) $(abspath $(VENV))/paraview paraview=5.11
 
-validate: install  ## the quick comparisons with theory and published results
+validate: install  ## the quick comparisons with theory, the paper's cases, and a refined one
 	$(BIN)/hpcls validate --quick
+	$(BIN)/hpcls validate paper refined-ellipse
+
+site: $(VENV)/.has-docs  ## the manual as web pages, in site/
+	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
 
 install: $(VENV)/.installed
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import hpcls
 from hpcls.benchmark import workloads
+from hpcls.measure.probes import Probes
 
 
 class Stepping:
@@ -21,6 +22,8 @@ class Stepping:
         case = hpcls.load_case(workloads.ellipse(cells, density_ratio), **tables)
         self.simulation = simulation = hpcls.Simulation(case, threads=threads, fuse=fuse)
         simulation.step(settle if fuse else 1)
+        run = simulation._computation
+        self._probes = Probes(run) if Probes.wanted(run) else None
 
     def __call__(self, count: int = 5) -> float:
         """Seconds for one step, with its rows."""
@@ -29,8 +32,8 @@ class Stepping:
         for _ in range(count):
             simulation.step()
             assert simulation.diagnostics
-            if (probes := simulation._computation.probes).names:
-                probes.row(simulation._stepper)
+            if self._probes:
+                self._probes.rows()
         return (simulation.backend.clock() - start) / count
 
     def seconds_per_tau(self, least: float = 0.3) -> float:

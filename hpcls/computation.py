@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from hpcls_kernels import Backend
 
 from ._version import __version__
 from .adapt.following import Follower
-from .adapt.regridding import Levels
-from .adapt.setup import Additions, Setup
+from .adapt.regridding import Levels, Regridding
 from .case.schema import Case
 from .constants import CONSTANTS
 from .errors import InputError
@@ -21,12 +21,14 @@ from .geometry.frame import Frame, in_frame
 from .geometry.mesh import Mesh
 from .inputs import checks
 from .inputs.loading import refuse
-from .measure.history import history_row
-from .measure.probes import Probes
 from .physics.model import Model
+from .problem import Additions, Setup
 from .stepping.stepper import Stepper
 from .storage import checkpoints
-from .stepping import output_times as schedule
+from .task import Task, target
+
+#: What may change the mesh between two steps, in the order in which it does.
+MESH_TASKS = Regridding, Follower
 
 
 class Computation:
@@ -38,10 +40,13 @@ class Computation:
     def adopt(self, case: Case) -> None:
         """Start over, with this case."""
         self.case, added = case, self._added
-        self.warnings: dict[str, str] = {}  # that the run has given, by their kind
+        #: The states of tasks, by their names: from a checkpoint, or from their last lives.
+        self.remembered: dict[str, Any] = {}
+        #: Counts the changes of the leaves.
+        self.regrids = 0
         if case.mesh.follow and (added.energies or added.forces or added.inflow):
             raise InputError("mesh.follow cannot go with a script's energies, forces or inflow")
-        for name in ("_one_level", "levels", "stepper", "follower", "probes"):
+        for name in ("_one_level", "levels", "stepper", "tasks"):
             vars(self).pop(name, None)
 
     @cached_property
@@ -69,10 +74,6 @@ class Computation:
         return self._setup.model
 
     @cached_property
-    def probes(self) -> Probes:
-        return Probes(self.domain, self.model)
-
-    @cached_property
     def stepper(self) -> Stepper:
         """The initial state is built on first use, as a resumed run does not need it."""
         case, forcing = self.case, self._setup.forcing()
@@ -87,8 +88,21 @@ class Computation:
         return stepper
 
     @cached_property
+    def tasks(self) -> dict[str, Task[Any]]:
+        wanted = (kind for kind in MESH_TASKS if kind.wanted(self))
+        return {kind.name: kind(self, self.remembered.get(kind.name)) for kind in wanted}
+
+    def remember(self, tasks: Iterable[Task[Any]]) -> None:
+        self.remembered |= {x.name: state for x in tasks if (state := x.state()) is not None}
+
+    def regridded(self, stepper: Stepper) -> None:
+        """The tasks start anew from their states, on the new leaves."""
+        self.remember(vars(self).pop("tasks").values())
+        self.stepper, self.regrids = stepper, self.regrids + 1
+
+    @property
     def follower(self) -> Follower | None:
-        return Follower(self.domain, self.stepper, None) if self.case.mesh.follow else None
+        return cast(Follower, self.tasks[Follower.name]) if self.case.mesh.follow else None
 
     @property
     def frame(self) -> Frame:
@@ -98,31 +112,23 @@ class Computation:
         if levels := self.levels:
             tree = checkpoints.tree_in(checkpoint, levels.mesh, self.case.levels)
             levels.build(tree, checkpoint.record["room"])
-            vars(self).pop("probes", None)
+            self.regrids += 1
         stepper = self._setup.stepper(self._setup.forcing())
         stepper.restore(*checkpoints.restore(checkpoint, self.domain.fields, stepper.tracker))
         self.stepper, self.seconds = stepper, checkpoint.record["seconds"]
-        self.warnings = dict(checkpoint.record.get("warnings", {}))
-        if self.case.mesh.follow:
-            self.follower = Follower(self.domain, stepper, checkpoint.record["frame"])
-
-    @property
-    def row(self) -> dict[str, float]:
-        """Of the history, for the current state."""
-        row = history_row(self.domain.fields, self.stepper)
-        return self.follower.in_laboratory(row) if self.follower else row
+        self.remembered = dict(checkpoint.record["tasks"])
+        vars(self).pop("tasks", None)
 
     def step(self, end: float) -> float:
         """One step towards `end`. Returns the seconds that it took."""
-        stepper, follower = self.stepper, self.follower
-        start, frame = self.backend.clock(), follower.frame.velocity if follower else ()
-        if self.levels and (regridded := self.levels.before_step(stepper, frame)):
-            self.stepper = stepper = regridded
-            self.follower = follower = follower and Follower(self.domain, stepper, follower.record)
-            vars(self).pop("probes", None)
-        stepper.step(schedule.target(self.case, stepper.clock, stepper.next_step.dt, end))
-        if follower:
-            follower.after_step()
+        _ = self.stepper  # the start is no part of a step's time
+        start = self.backend.clock()
+        for name in self.tasks:
+            self.tasks[name].before_step()  # one may replace the others
+        tasks, stepper = self.tasks.values(), self.stepper
+        stepper.step(target(self.case, stepper.clock, stepper.next_step.dt, end))
+        for task in tasks:
+            task.after_step()
         seconds = self.backend.clock() - start
         self.seconds += seconds
         return seconds

@@ -15,8 +15,8 @@ from hpcls_kernels import Backend, Vector, get_backend
 from hpcls_kernels.spaces import Array
 
 from .assembly.initial import GivenField
-from .adapt.setup import Additions
 from .case.schema import Case
+from .computation import Computation
 from .errors import InputError
 from .geometry.boundaries.side_velocities import Inflow
 from .geometry.domain import Domain
@@ -26,11 +26,12 @@ from .inputs import checks
 from .inputs.loading import Source, load_case
 from .inputs.memory import check_memory
 from .inputs.scheme_checks import scheme_advice
+from .measure.history import history_row
 from .physics.added_forces import ForceTerm
 from .physics.energies import EnergyTerm
 from .physics.model import Model
+from .problem import Additions
 from .running import loop
-from .computation import Computation
 from .running.device_check import check_device
 from .solvers.pressure import levelled
 from .stepping.stepper import Stepper
@@ -110,7 +111,7 @@ class Simulation:
     @property
     def diagnostics(self) -> dict[str, float]:
         """The current row of the history."""
-        return self._computation.row
+        return history_row(self._computation)
 
     @property
     def centers(self) -> tuple[Array, ...]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import hpcls_kernels as hk
+from hpcls_kernels.vectors import only
 
 
 def random_grid(rng, most=13):
@@ -43,6 +44,8 @@ def random_function(rng, grid):
         lambda a, b, s: hk.sqrt(1 + abs(a)) / hk.cbrt(-2 - b * b),
         lambda a, b, s: hk.select(a - 0.123, hk.log(0.5 + b * b), -b),
         lambda a, b, s: hk.seldom(a - 1.5, hk.sqrt(1 + b * b), a),
+        lambda a, b, s: hk.select(a - 0.3, 2 * only(a - 0.3, hk.log(1 + b * b)), b),
+        lambda a, b, s: hk.double(hk.single(hk.select(a, 1, 0.5)) * 0.25 + 3) * b,  # exact
         lambda a, b, s: a / (1 + hk.dot(b, b)) + hk.largest(b) * hk.ones_like(a),
     ]
     for _ in range(14):

@@ -1,1 +1,29 @@
 """Meshes that change between steps: refinement, and following a drop."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
+
+from ..case.schema import Case
+from ..geometry.domain import Domain
+from ..geometry.frame import Frame
+from ..stepping.stepper import Stepper
+
+if TYPE_CHECKING:
+    from .regridding import Levels
+
+
+class Adaptable(Protocol):
+    """What their tasks need of a computation."""
+
+    case: Case
+
+    @property
+    def domain(self) -> Domain: ...
+    @property
+    def stepper(self) -> Stepper: ...
+    @property
+    def frame(self) -> Frame: ...
+    @property
+    def levels(self) -> Levels | None: ...
+    def regridded(self, stepper: Stepper) -> None: ...

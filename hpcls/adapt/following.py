@@ -15,10 +15,10 @@ from hpcls_kernels import Block, Vector, fused, largest, ones_like
 
 from ..assembly.schedule import ForcingSchedule
 from ..case.base import AXES
-from ..geometry.domain import Domain
 from ..geometry.frame import Frame, followed_axes
 from ..physics.terms import Budget
-from ..stepping.stepper import Stepper
+from ..task import Task
+from . import Adaptable
 from .sliding import Slide, slid, slid_pressure
 
 #: The mesh changes its velocity when the centroid would stray by a cell within so many steps.
@@ -40,8 +40,15 @@ def _supplied(energy: float, volume: float) -> Budget:
     return Budget(supplied=energy, volume_in=volume)
 
 
-class Follower:
-    def __init__(self, domain: Domain, stepper: Stepper, stored: dict[str, Any] | None) -> None:
+class Follower(Task[Adaptable]):
+    name = "frame"
+
+    @classmethod
+    def wanted(cls, run: Adaptable) -> bool:
+        return bool(run.case.mesh.follow)
+
+    def __init__(self, run: Adaptable, stored: dict[str, Any] | None) -> None:
+        domain, stepper = run.domain, run.stepper
         self._domain, self._stepper, count = domain, stepper, domain.case.dimensions
         uniform = [x.uniform and domain.case.levels == 1 for x in domain.mesh.axes]
         sliding = (followed := followed_axes(domain.case)) & uniform
@@ -61,8 +68,7 @@ class Follower:
             self._home = [x / sums.volume for x in sums.moment]
         self._measure()
 
-    @property
-    def record(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
         return self.frame._asdict() | {"home": self._home, "peak": self.peak}
 
     def after_step(self) -> None:

@@ -17,7 +17,6 @@ from hpcls_kernels.spaces import Array
 
 from ..assembly.levels import least_tree, with_shapes
 from ..assembly.schedule import ForcingSchedule
-from .setup import Additions, Setup
 from ..case.schema import Case
 from ..geometry.frame import in_frame
 from ..geometry.mesh import Mesh
@@ -31,8 +30,11 @@ from ..inputs.checks import estimated_rates
 from ..inputs.memory import check_leaves
 from ..physics.model import Model
 from ..physics.terms import Budget, State
+from ..problem import Additions, Setup
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
+from ..task import Task
+from . import Adaptable
 from .criteria import Criteria
 
 
@@ -170,6 +172,23 @@ class Levels:
         state = stepper.programs.project(state).checked().state
         stepper.jump(state, memory, None, lambda energy, _: Budget(regridded=energy), (clock, sums))
         return stepper
+
+
+class Regridding(Task[Adaptable]):
+    """It remembers nothing: a checkpoint has the leaves with the fields."""
+
+    name = "regridding"
+
+    @classmethod
+    def wanted(cls, run: Adaptable) -> bool:
+        return run.case.levels > 1
+
+    def before_step(self) -> None:
+        run = self.run
+        assert run.levels
+        frame = run.frame.velocity if run.case.mesh.follow else ()
+        if stepper := run.levels.before_step(run.stepper, frame):
+            run.regridded(stepper)
 
 
 @contextlib.contextmanager

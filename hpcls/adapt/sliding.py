@@ -4,7 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcls_kernels import Band, Block, Kronecker, Space, Vector, add_parts, diagonal, fused, ones_like
+from hpcls_kernels import (
+    Band,
+    Block,
+    Kronecker,
+    Space,
+    Vector,
+    add_parts,
+    diagonal,
+    fused,
+    ones_like,
+)
 
 from ..geometry.domain import Domain
 from ..physics.terms import State

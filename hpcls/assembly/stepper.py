@@ -15,7 +15,13 @@ from ..interfaces.scheme import Solvers
 from ..open_sides.sponge import OutletSponge
 from ..physics.model import Model
 from ..physics.wetting import Hysteresis
-from ..solvers.pressure import DirectPoisson, LibraryPoisson, MultigridPoisson, PressureSolver, preconditioner
+from ..solvers.pressure import (
+    DirectPoisson,
+    LibraryPoisson,
+    MultigridPoisson,
+    PressureSolver,
+    preconditioner,
+)
 from ..solvers.viscous import ViscousSolver
 from ..stepping.programs import Programs
 from ..stepping.stepper import Schedule, Stepper

@@ -7,7 +7,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from hpcls_kernels import Backend, Grid, Sparse, Vector, differences, dot, fused, join, program, stack
+from hpcls_kernels import (
+    Backend,
+    Grid,
+    Sparse,
+    Vector,
+    differences,
+    dot,
+    fused,
+    join,
+    program,
+    stack,
+)
 from hpcls_kernels.operators import Operator
 
 from ..assembly import limits

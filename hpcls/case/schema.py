@@ -8,7 +8,20 @@ from .base import AXES, Table
 from .shapes import Shape, Stl
 from .sides import BoundaryTable, Patch, Side
 from .solids import Solid
-from .tables import Beach, Fluids, ForcingTable, Gauge, MeshTable, Output, Probe, Refine, Scheme, Solver, Time, Velocity
+from .tables import (
+    Beach,
+    Fluids,
+    ForcingTable,
+    Gauge,
+    MeshTable,
+    Output,
+    Probe,
+    Refine,
+    Scheme,
+    Solver,
+    Time,
+    Velocity,
+)
 
 #: Of each table that may be repeated, such as `[[shape]]`.
 MOST_REPEATS = 1000

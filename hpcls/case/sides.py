@@ -7,7 +7,19 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
 
-from .base import AXES, Components, NonNegative, Number, NumberOrFormula, Point, Positive, Table, Tidy, Whole, both
+from .base import (
+    AXES,
+    Components,
+    NonNegative,
+    Number,
+    NumberOrFormula,
+    Point,
+    Positive,
+    Table,
+    Tidy,
+    Whole,
+    both,
+)
 
 Angle = Annotated[Number, Field(ge=0, le=180)]
 _Kind = Annotated[Literal["periodic", "slip", "no-slip", "inflow", "open", "waves"], Tidy]

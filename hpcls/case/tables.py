@@ -6,7 +6,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
 
-from .base import AxisName, Components, Count, Name, NonNegative, Number, Point, Positive, Table, Tidy, Whole, both, tidy
+from .base import (
+    AxisName,
+    Components,
+    Count,
+    Name,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    Table,
+    Tidy,
+    Whole,
+    both,
+    tidy,
+)
 
 #: The default of `mesh.detail`.
 DETAIL = 0.005

@@ -10,13 +10,15 @@ from hpcls_kernels import Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
 from ..case.base import AXES
+from ..computation import Computation
 from ..geometry.domain import Domain
-from ..geometry.frame import Frame
-from ..geometry.mesh import Mesh
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, State
 from ..stepping.stepper import Stepper
 from ..stepping.tracking import spread
+from ..storage.series import DROPS
+from ..task import due
+from .measurement import Measurement
 
 _FLUIDS = "inside", "outside"
 _TAIL = 20  # in ε: a body owns its fluid up to this far from its surface
@@ -103,20 +105,33 @@ def _summed(
     )
 
 
-class Register:
+class Census(Measurement):
     """Gives each body the id of the earlier one that best fits its place and size.
 
     So the largest part of a body that breaks up keeps its id, and a merged body takes that of its
     largest part. Ids are never used again.
     """
 
-    def __init__(self, mesh: Mesh, stored: dict[str, Any] | None) -> None:
-        self._mesh = mesh
-        #: All that it remembers, as JSON.
+    name, table = "drops", DROPS
+
+    @classmethod
+    def wanted(cls, run: Computation) -> bool:
+        return run.case.output.drops_every is not None
+
+    def __init__(self, run: Computation, stored: dict[str, Any] | None) -> None:
+        super().__init__(run, stored)
+        self._mesh = run.domain.mesh
         self.record = stored or {"time": 0.0, "count": 0, "inside": None, "outside": None}
 
-    def rows(self, time: float, measured: list[Drops], frame: Frame) -> list[dict[str, Any]]:
-        rows = []
+    def state(self) -> dict[str, Any]:
+        return self.record
+
+    def due(self) -> bool:
+        return due(self.run.case.output.drops_every, self.run.stepper.clock)
+
+    def rows(self) -> list[dict[str, Any]]:
+        rows, time, frame = [], self.run.stepper.clock.time, self.run.frame
+        measured = measure(self.run.domain, self.run.stepper)
         offset, motion = np.array(frame)[:, : len(self._mesh.axes)]
         for fluid, seen in zip(_FLUIDS, measured, strict=True):
             bodies = seen._replace(centroid=seen.centroid + offset, velocity=seen.velocity + motion)

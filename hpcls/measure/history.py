@@ -5,14 +5,29 @@ from __future__ import annotations
 import math
 
 from ..case.base import AXES
+from ..computation import Computation
 from ..geometry.fields import Fields
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Integrals
 from ..stepping.stepper import Stepper
+from ..storage.series import HISTORY
+from .measurement import Measurement, Row
 
 
-def history_row(fields: Fields, stepper: Stepper) -> dict[str, float]:
+class History(Measurement):
+    name, table = "history", HISTORY
+
+    def rows(self) -> list[Row]:
+        return [history_row(self.run)]
+
+
+def history_row(run: Computation) -> dict[str, float]:
     """For the current state."""
+    row = _on_the_mesh(run.domain.fields, run.stepper)
+    return run.follower.in_laboratory(row) if run.follower else row
+
+
+def _on_the_mesh(fields: Fields, stepper: Stepper) -> dict[str, float]:
     clock, now = stepper.clock, stepper.diagnostics
     energies, strength = (
         now.integrals.energies._asdict(),

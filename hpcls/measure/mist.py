@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from hpcls_kernels import Vector, clip, fused, minimum, select, total
 
+from ..computation import Computation
 from ..geometry.operators.discretization import Discretization
 from ..physics.band import beside_half
-from ..computation import Computation
 from ..stepping.tracking import spread
 
 #: In ε, along the axes. An equilibrium profile has next to nothing beyond this.

@@ -14,13 +14,16 @@ from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import Array, Indices
 
 from ..case.base import AXES
+from ..computation import Computation
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.mesh import Axis
 from ..physics.model import Model
 from ..solvers.pressure import level, levelled
 from ..stepping.stepper import Stepper
+from ..storage.series import PROBES
 from .loads import loads
+from .measurement import Measurement
 
 _Line = tuple[Indices, Array]  # points along one axis, and their weights
 _PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields
@@ -44,7 +47,23 @@ def _around(axis: Axis, on_faces: bool, x: float) -> _Line:
     return (int(below) + np.arange(2)) % count, np.array([1 - share, share])
 
 
-class Probes:
+class Probes(Measurement):
+    name, table = "probes", PROBES
+
+    @classmethod
+    def wanted(cls, run: Computation) -> bool:
+        return bool(run.case.probe or run.case.gauge or any(x.name for x in run.case.solid))
+
+    def __init__(self, run: Computation, stored: None = None) -> None:
+        super().__init__(run, stored)
+        self._on_leaves = functools.lru_cache(1)(lambda _: _Instruments(run.domain, run.model))
+        self._on_leaves(run.regrids)  # its errors come before anything is written
+
+    def rows(self) -> list[dict[str, float]]:
+        return [self._on_leaves(self.run.regrids).row(self.run.stepper)]
+
+
+class _Instruments:
     def __init__(self, domain: Domain, model: Model) -> None:
         self._domain, self._model, self._backend = domain, model, domain.backend
         case, mesh = domain.case, domain.mesh

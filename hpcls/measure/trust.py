@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from hpcls_kernels import Vector, fused, ones_like
 
+from ..computation import Computation
 from ..geometry.operators.discretization import Discretization
 from ..inputs.checks import FEWEST_CELLS_ACROSS
 from ..interfaces.level_set.scheme import ATTRACTION
-from ..computation import Computation
+from .measurement import Measurement
 from .mist import measure_mist, mist_warning
 from .resolution import cell_scale_energy, film_area, pressure_energy, wall_share
 
@@ -55,31 +56,36 @@ def _energies(computation: Computation) -> _Energies:
     )
 
 
-class Trust:
+class Trust(Measurement):
     """Looks at a run from time to time, and gives each warning once, when it becomes true."""
 
-    def __init__(self, computation: Computation) -> None:
-        self._computation, self._said = computation, computation.warnings
+    name, writes = "warnings", False
+
+    def __init__(self, run: Computation, stored: dict[str, str] | None) -> None:
+        super().__init__(run, stored)
+        self._said = dict(stored or {})  # by their kind
+
+    def state(self) -> dict[str, str]:
+        return self._said
+
+    def start(self, resumed: bool) -> None:
         for line in self._said.values():
             self._warn(line)
+        self.take()
 
     @property
     def _sharp(self) -> bool:
-        return (
-            self._computation.model.two_phase and self._computation.case.scheme.interface == "vof"
-        )
+        return self.run.model.two_phase and self.run.case.scheme.interface == "vof"
 
-    def watch(self) -> None:
-        step = self._computation.stepper.clock.step
+    def take(self) -> None:
+        step = self.run.stepper.clock.step
         if not step:
             self._say(self._film_warning(self._thin_films()), "")
         elif step % max(_EVERY, 1 << max(step.bit_length() - 4, 0)) == 0:
-            time = self._computation.stepper.clock.time
-            self._say(
-                self._look(5 * time > self._computation.case.time.end)[1], f"from t = {time:.4g}, "
-            )
+            time = self.run.stepper.clock.time
+            self._say(self._look(5 * time > self.run.case.time.end)[1], f"from t = {time:.4g}, ")
 
-    def assess(self) -> dict[str, Any]:
+    def finish(self) -> dict[str, Any]:
         """The summary's figures of trust, and a line for each that is or has been large."""
         figures, lines = self._look(True)
         self._say(lines, "")
@@ -92,13 +98,13 @@ class Trust:
                 self._warn(since + line)
 
     def _warn(self, line: str) -> None:
-        if self._computation.backend.team.rank == 0:
+        if self.run.backend.team.rank == 0:
             warnings.warn(line, stacklevel=1)
 
     def _look(self, settled: bool) -> tuple[dict[str, Any], dict[str, str]]:
         """Every flow that starts at once has thin boundary layers for a while, and little energy.
         So those and the budget are judged only from a fifth of the run on."""
-        computation = self._computation
+        computation = self.run
         model, stepper, energy = computation.model, computation.stepper, _energies(computation)
         (least, most, _), budget = stepper.clock.extremes, stepper.clock.budget
         free, lines = not computation.case.velocity.prescribed, dict[str, str]()
@@ -138,7 +144,7 @@ class Trust:
     def _budget_warnings(self, imbalance: float, taken: float, slight: float) -> dict[str, str]:
         """All three are shares of the energy in play. The level set books its error in space, so
         its imbalance is that of the steps."""
-        scheme, lines = self._computation.case.scheme, {}
+        scheme, lines = self.run.case.scheme, {}
         allowed, remedy = _IMBALANCE, "Lower time.safety or time.dt"
         if self._sharp:
             allowed = _SHARP_IMBALANCE + _SHARP_SLIGHT * slight
@@ -170,7 +176,7 @@ class Trust:
             most = max(_NOISE / 2 * (energy.peak - energy.stream), _RIPPLE * energy.stream)
         if noise <= max(most, energy.slight):
             return {}
-        eddies = self._computation.case.scheme.subgrid != "smagorinsky"
+        eddies = self.run.case.scheme.subgrid != "smagorinsky"
         line = (
             f"{min(noise / reference, 1):.0%} of {what} is at the scale of a cell, so the flow is "
             "under-resolved. Refine the mesh"
@@ -178,7 +184,7 @@ class Trust:
         return {"noise": line + ', or set scheme.subgrid = "smagorinsky"' * eddies}
 
     def _thin_films(self) -> float:
-        model, stepper = self._computation.model, self._computation.stepper
+        model, stepper = self.run.model, self.run.stepper
         area = stepper.diagnostics.integrals.area
         if not area:
             return 0.0
@@ -198,14 +204,14 @@ class Trust:
 
     def _boundary_layers(self) -> float:
         """Zero where a slip length, and not the mesh, decides what a wall takes."""
-        case, model, stepper = (getattr(self._computation, x) for x in ("case", "model", "stepper"))
+        case, model, stepper = (getattr(self.run, x) for x in ("case", "model", "stepper"))
         lengths = [x.slip_length for x in case.all_conditions if x.kind == "no-slip"]
         lengths += [x.slip_length for x in case.solid if x.wall == "no-slip"]
         if not (model.viscosity and lengths) or any(lengths):
             return 0.0
         walls = stepper.schedule.walls(stepper.clock.time)
         return max(
-            wall_share(model, self._computation.domain.slipping, stepper.diagnostics.actual, walls),
+            wall_share(model, self.run.domain.slipping, stepper.diagnostics.actual, walls),
             0.0,
         )
 

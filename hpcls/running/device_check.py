@@ -9,9 +9,9 @@ from hpcls_kernels.fusion.cache import Cache, digest
 
 from .._version import __version__
 from ..case.schema import Case
+from ..computation import Additions, Computation
 from ..errors import DivergedError
 from ..inputs.loading import load_case
-from ..computation import Additions, Computation
 
 _STEPS, _TOLERANCE = 3, 1e-7
 #: Enough for launches of many blocks.

@@ -5,17 +5,19 @@ from __future__ import annotations
 import contextlib
 import math
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..cluster import slurm
-from ..errors import DivergedError, OutgrownError
-from ..measure.trust import Trust
-from . import stopping
 from ..computation import Computation
+from ..errors import DivergedError, OutgrownError
+from ..measure.history import history_row
+from ..measure.measurement import Measurement
+from . import stopping
 from .progress import progress
 from .recorder import Recorder
+from .tasks import measurements
 
 #: Seconds of a Slurm job that are kept for kernels that must yet be compiled, and to exit.
 _JOB_MARGIN = 15
@@ -45,28 +47,31 @@ def run(
         if destination:
             stack.enter_context(stopping.catching_signals())
             recorder = stack.enter_context(Recorder(computation, *destination))
-            recorder.begin()
+            tasks = recorder.begin()
+        else:
+            tasks = measurements(computation, with_folder=False, resumed=False)
+        stack.callback(computation.remember, tasks)
+        for task in tasks:
+            task.start(bool(recorder and recorder.resumed))
+        if recorder:
             recorder.summarise(computation.summary("running"))
         report = stack.enter_context(progress(computation.case.time, show_progress and leads))
 
-        trust = Trust(computation)
-
         def observe() -> None:
-            trust.watch()
             if show_progress:
-                report(computation.row)
+                report(history_row(computation))
             if callback:
                 callback()
 
         try:
-            reason = _loop(computation, end, recorder, deadline, observe)
+            reason = _loop(computation, end, tasks, recorder, deadline, observe)
             summary = computation.summary("stopped" if reason else "finished", reason)
             if recorder:
                 recorder.checkpoint()
-            if not reason:
-                summary |= trust.assess()
+            for task in () if reason else tasks:
+                summary |= task.finish()
             if recorder:
-                recorder.finish(summary)
+                recorder.summarise(summary)
         except BaseException as error:
             if recorder and isinstance(error, OutgrownError):
                 recorder.checkpoint()
@@ -82,6 +87,7 @@ def run(
 def _loop(
     computation: Computation,
     end: float,
+    tasks: Sequence[Measurement],
     recorder: Recorder | None,
     deadline: stopping.Deadline,
     observe: Callable[[], None],
@@ -94,7 +100,11 @@ def _loop(
             return f"signal {signal.Signals(int(stop)).name}"
         if stop:
             return "the wall time is nearly used up"
+        for task in tasks:
+            task.before_step()
         seconds = computation.step(end)
+        for task in tasks:
+            task.after_step()
         if recorder:
             recorder.after_step()
         observe()

@@ -8,7 +8,15 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, dot, fused, maximum, program
 from hpcls_kernels.conjugate_gradients import Report
 
-from ..physics.diagnostics import CapillaryExchange, Integrals, PeriodicCut, StabilityRates, exchange, integrals, stability_rates
+from ..physics.diagnostics import (
+    CapillaryExchange,
+    Integrals,
+    PeriodicCut,
+    StabilityRates,
+    exchange,
+    integrals,
+    stability_rates,
+)
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, Budget, Force, State
 from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction

@@ -154,7 +154,16 @@ def _verified(path: Path) -> Checkpoint:
         if zlib.crc32(text.encode()) != store.attrs["checksum"]:
             raise OSError("its record does not match its checksum")
         store.visititems(check)
-    return Checkpoint(path, json.loads(text), int(version))
+    return Checkpoint(path, _with_tasks(json.loads(text)), int(version))
+
+
+def _with_tasks(record: dict[str, Any]) -> dict[str, Any]:
+    """Up to version 6, the states of tasks lay among the other entries."""
+    if "tasks" in record:
+        return record
+    tasks = {name: record[name] for name in ("drops", "frame", "warnings") if name in record}
+    snapshots = {"count": record["snapshots"], "step": record["snapshot_step"]}
+    return record | {"tasks": tasks | {"snapshots": snapshots}}
 
 
 def newest(folder: Path) -> Checkpoint | None:

@@ -6,7 +6,7 @@ import errno
 import fcntl
 import json
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -131,11 +131,11 @@ def length_key(name: str) -> str:
 
 
 def rewind(
-    folder: Path, case: Case, to: checkpoints.Checkpoint | None, names: Iterable[str]
+    folder: Path, case: Case, to: checkpoints.Checkpoint | None, tables: Mapping[str, bool]
 ) -> dict[str, series.Series]:
     """Drop whatever was written after a checkpoint, or everything if there is none.
 
-    Returns the CSV files of these names, and any others that the checkpoint knows.
+    Returns those CSV `tables` that are wanted, or that the checkpoint knows.
     """
     with writing(folder):
         for name in ("fields", "checkpoints"):
@@ -144,6 +144,8 @@ def rewind(
                 path.unlink()
         if to is None:
             clear(folder)
+            for name in tables:
+                (folder / name).unlink(missing_ok=True)
         for path in checkpoints.listed(folder):
             if to and path > to.path:
                 path.replace(path.with_suffix(".h5.damaged"))
@@ -154,9 +156,9 @@ def rewind(
                 cad_files.relative(case), "The case of this run, with its defaults.", resolved=True
             ),
         )
-        snapshots.keep(folder, to.record["snapshots"] if to else 0)
+        snapshots.keep(folder, to.record["tasks"]["snapshots"]["count"] if to else 0)
         record = to.record if to else {}
-        wanted = {*names, *[series.DROPS] * (length_key(series.DROPS) in record)}
+        wanted = [x for x in tables if tables[x] or length_key(x) in record]
         return {x: series.Series(folder / x, record.get(length_key(x), 0)) for x in wanted}
 
 

@@ -80,7 +80,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
             else f"there is no folder {folder}"
         )
     case, clock = cad_files.within(folder, stored_case(found.record["case"])), found.record["clock"]
-    mesh, moved = Mesh(case), found.record.get("frame")
+    mesh, moved = Mesh(case), found.record["tasks"].get("frame")
     frame, axes = Frame(moved["offset"], moved["velocity"]) if moved else Frame(), mesh.axes
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]

@@ -9,7 +9,16 @@ from .energy import conservation, paper
 from .gas_and_liquid import clean_bubbles, films, sharp_interface
 from .lab import Procedure, with_sharp_interface
 from .open_flows import channels, flumes, openings, waves
-from .standard_cases import advection, capillarity, capillary_shapes, creeping, rising_bubbles, single_phase, tanks, translation
+from .standard_cases import (
+    advection,
+    capillarity,
+    capillary_shapes,
+    creeping,
+    rising_bubbles,
+    single_phase,
+    tanks,
+    translation,
+)
 from .walls_and_solids import contact_lines, obstacles, slopes, thin_walls, wetted_solids
 
 

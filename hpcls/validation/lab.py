@@ -18,6 +18,7 @@ from hpcls_kernels.spaces import Array
 
 from ..errors import DivergedError
 from ..inputs.loading import Source, load_case
+from ..measure.probes import Probes
 from ..plots import saving
 from ..plots.curves import imbalance
 from ..simulation import Simulation
@@ -120,9 +121,10 @@ class FinishedRun:
         """The two budgets of a flow that is driven, or that comes and goes.
 
         `supplied` is a net sum. Where it nearly cancels, `gross` names and gives the energy by
-        which to judge. The scheme may have `taken` a share of the energy in play.
+        which to judge. The scheme may have `taken` a share of the energy in play: but a fifth is
+        too much, and a run warns of that.
         """
-        yield self.numerical(taken, prefix)
+        yield self.numerical(taken, prefix, 0.2 * (taken > 0.2))
         kept = np.ptp(self["volume"] - self["volume_in"]) / self["volume"].max()
         yield at_most(f"{prefix}change of volume - volume_in", kept, 1e-10)
         error, net = abs(self.imbalance).max(), ("supplied", abs(self["supplied"]).max())
@@ -184,8 +186,10 @@ class Lab:
         case = load_case(case, scheme={"interface": "vof" if self.sharp else case.scheme.interface})
         simulation = Simulation(case, self._new_backend())
 
+        probes = Probes(simulation._computation)
+
         def record(simulation: Simulation) -> None:
-            probed = simulation._computation.probes.row(simulation._stepper)
+            probed = probes.rows()[0]
             for key, value in (probed | simulation.diagnostics).items():
                 columns[key].append(value)
             if watch:

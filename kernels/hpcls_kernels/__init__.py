@@ -8,7 +8,26 @@ from .functions import fused, program, repeat
 from .operators import BlockOperator, Kronecker, Matrix, diagonal, differences, join, stack
 from .spaces import Grid, Space, flat_space
 from .sparse import Sparse
-from .vectors import POINTWISE, Block, Vector, add_parts, cbrt, clip, dot, double, largest, log, maximum, minimum, ones_like, seldom, select, single, sqrt, total
+from .vectors import (
+    POINTWISE,
+    Block,
+    Vector,
+    add_parts,
+    cbrt,
+    clip,
+    dot,
+    double,
+    largest,
+    log,
+    maximum,
+    minimum,
+    ones_like,
+    seldom,
+    select,
+    single,
+    sqrt,
+    total,
+)
 
 __all__ = [
     "BACKENDS",

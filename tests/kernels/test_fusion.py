@@ -50,7 +50,7 @@ def test_logarithm(backend):
 
 def test_subnormals_are_flushed_inside_kernels_only(backend):
     x = backend.vector(hk.Grid((20000,), (False,)).space(), 1e-300)
-    backend.owned(x * 1e-10)
+    assert backend.owned(x * 1e-7).all() and not backend.owned(x * 1e-10).any()
     assert np.float64(1e-300) * 1e-10 > 0
 
 

@@ -39,9 +39,10 @@ def w(request):
 class World:
     """A random case (2D, 3D or about an axis; stretched; any walls; a solid), and random state."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, free=False, sharpening=None):
+        """In a `free` one nothing holds an interface along x."""
         self.seed, self.rng = seed, (rng := np.random.default_rng(seed))
-        dimensions, axisymmetric = [(2, False), (3, False), (2, True)][rng.integers(3)]
+        dimensions, axisymmetric = [(2, False), (3, False), (2, True)][rng.integers(3 - free)]
         cells = rng.integers(3, 8, dimensions)
         mesh = {
             "cells": cells,
@@ -58,7 +59,7 @@ class World:
             boundary[name] = [self._wall(axis, dimensions) for _ in range(2)]
             if axisymmetric and axis == 0:
                 boundary[name][0], gravity[axis] = "slip", 0
-            elif rng.random() < 0.3:
+            elif rng.random() < 0.3 or (free and axis == 0):
                 boundary[name], gravity[axis] = "periodic", 0
         fluids = {
             "density": 10 ** rng.uniform(-1, 1, 2),
@@ -66,6 +67,7 @@ class World:
             "gravity": gravity,
         }
         scheme = {"limiter": str(rng.choice(sorted(LIMITERS))), "sharpening": rng.integers(2)}
+        scheme["sharpening"] = sharpening or scheme["sharpening"]
         scheme["subgrid"] = str(rng.choice(["surface", "smagorinsky"]))
         post = {"kind": "sphere", "center": np.multiply(mesh["upper"], 0.4), "radius": 0.2}
         post |= {"wall": ["slip", "no-slip"][seed % 2], "contact_angle": 50}
@@ -75,7 +77,7 @@ class World:
             boundary=boundary,
             fluids=fluids | {"surface_tension": 0.7},
             scheme=scheme,
-            solid=[post] * (seed % 5 < 2),
+            solid=[post] * (seed % 5 < 2 and not free),
             solver={"tolerance": 1e-13},
             time={"end": 1},
         )
@@ -214,10 +216,10 @@ def test_each_potential_is_the_derivative_of_its_energy(w):
             assert (more - less) / (2 * step) == pytest.approx(expected, rel=1e-5, abs=1e-6)
 
 
-@on_random_worlds
-def test_no_interface_pushes_itself(w):
-    """But a side that it wets does pull it along. Along a radius, or against a solid, the sum is
-    no momentum."""
+@pytest.mark.parametrize("seed", range(10))
+def test_no_interface_pushes_itself(seed):
+    """But a side that it wets does pull it along."""
+    w = World(seed, free=True)
     model, domain, flow = w.model, w.domain, w.terms
     forces = [
         model.capillary[0](flow).force,
@@ -226,8 +228,7 @@ def test_no_interface_pushes_itself(w):
     if (sides := model.interface.balances[0].self_force.wetted_sides) is not None:
         wall = dataclasses.replace(flow, potential=model.interface.surface.tension * sides)
         forces.append(model.capillary[0](wall).force)
-    if domain.cut or domain.mesh.axisymmetric:
-        return
+    assert domain.mesh.axes[0].periodic
     # Along an axis with sides, they take the gradient that the balance leaves out.
     for axis, *parts in zip(
         domain.mesh.axes, *((w.ops.face_volume @ x).parts for x in forces), strict=True
@@ -237,13 +238,13 @@ def test_no_interface_pushes_itself(w):
             assert sum(map(hk.total, parts)) == exactly(0)
 
 
-@on_random_worlds
-def test_deconvolution_does_the_work_that_its_flux_releases(w):
-    assert len(w.model.interface.drifts) == 2 * w.case.scheme.sharpening
-    for term in w.model.interface.drifts[1:]:
-        flux = w.ops.open @ term.flux(w.terms, term.prepare(w.terms))
-        work = w.on_faces(w.velocity, term(w.terms).force)
-        assert work == exactly(-w.on_faces(flux, w.terms.slope))
+@pytest.mark.parametrize("seed", range(10))
+def test_deconvolution_does_the_work_that_its_flux_releases(seed):
+    w = World(seed, sharpening=1)
+    _, term = w.model.interface.drifts
+    flux = w.ops.open @ term.flux(w.terms, term.prepare(w.terms))
+    work = w.on_faces(w.velocity, term(w.terms).force)
+    assert work == exactly(-w.on_faces(flux, w.terms.slope))
 
 
 @on_random_worlds

@@ -10,12 +10,12 @@ import hpcls
 import hpcls_kernels as hk
 from helpers import channel, device, finished, history, refined
 from hpcls.adapt.regridding import Levels
-from hpcls.adapt.setup import Additions
 from hpcls.geometry.refinement.storage import Storage
 from hpcls.geometry.refinement.tree import Tree
 from hpcls.physics.momentum import momentum_flux_divergence
 from hpcls.physics.terms import State
 from hpcls.plots.curves import imbalance
+from hpcls.problem import Additions
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 KINDS = {

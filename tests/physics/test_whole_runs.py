@@ -63,8 +63,14 @@ class ThreeKernels(hk.Backend):
 
 
 @pytest.mark.filterwarnings("ignore:.*under-resolved")
-def test_three_kernels_are_enough():
-    case = small((14, 12), steps=None, output={"fields_every": 0.1, "figures": False})
+@pytest.mark.parametrize("by_label", [False, True])
+def test_three_kernels_are_enough(by_label, monkeypatch):
+    """But for the sums over each interface, which a backend need not offer: numpy then does them.
+    Midpoint curvature has none."""
+    scheme = {} if by_label else {"curvature": "midpoint"}
+    for name in () if by_label else ("tally", "lookup"):
+        monkeypatch.setattr(ThreeKernels, name, None)
+    case = small((14, 12), None, scheme=scheme, output={"fields_every": 0.1, "figures": False})
     case = hpcls.load_case(case, time={"end": 0.3}, solver={"tolerance": 1e-11})
     hpcls.Simulation(case, ThreeKernels()).run("run")
     assert_same_fields(hpcls.load("run"), finished(case, fuse=False), 1e-8)

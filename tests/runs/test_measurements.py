@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import cli, device, needs
+from helpers import assert_same_run, cli, device, needs, small
 from hpcls.cli import main
+from hpcls.measure.measurement import Measurement
+from hpcls.running import recorder, tasks
 from hpcls.validation.lab import box
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -79,3 +81,32 @@ def test_snapshots_are_a_sequence_of_all_stored_times():
 @pytest.mark.long
 def test_three_ranks_count_200_drops():
     assert "0 failed" in cli("validate", "census", ranks=3).stdout
+
+
+class Fastest(Measurement):
+    """All that a new measurement with a memory needs, besides its line in the list."""
+
+    name, table = "fastest", "fastest.csv"
+
+    def __init__(self, run, stored):
+        super().__init__(run, stored)
+        self.steps = stored or []
+
+    def state(self):
+        return self.steps
+
+    def rows(self):
+        self.steps.append(self.run.stepper.diagnostics.rates.speed)
+        return [{"count": len(self.steps), "speed": max(self.steps)}]
+
+
+def test_a_new_measurement_is_one_class_and_keeps_its_memory_across_a_resume(monkeypatch):
+    monkeypatch.setattr(tasks, "MEASUREMENTS", [*tasks.MEASUREMENTS, Fastest])
+    monkeypatch.setattr(recorder, "MEASUREMENTS", tasks.MEASUREMENTS)
+    hpcls.Simulation(small(steps=9)).run("whole")
+    hpcls.Simulation(small(steps=4)).run("parts")
+    hpcls.Simulation(small(steps=9)).run("parts", resume=True)
+    assert_same_run("parts", "whole")
+    counts, speeds = np.loadtxt("parts/fastest.csv", delimiter=",", skiprows=1).T
+    assert counts.tolist() == list(range(1, 11))
+    assert speeds[-1] == hpcls.load("parts").history["max_velocity"].max()

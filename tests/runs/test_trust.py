@@ -112,12 +112,9 @@ def test_warnings_survive_a_resume():
     hpcls.Simulation(small((16, 16), 1), fuse=False).run("run")
     (film,) = (x for x in hpcls.load("run").summary["warnings"] if "film" in x)
     resumed = hpcls.Simulation(small((16, 16), 2), fuse=False)
-    said = []
     with pytest.warns(UserWarning, match=re.escape(film)):
-        resumed.run(
-            "run", resume=True, callback=lambda x: said.append(dict(x._computation.warnings))
-        )
-    assert said[0]["films"] == film
+        resumed.run("run", resume=True)
+    assert resumed._computation.remembered["warnings"]["films"] == film
 
 
 @pytest.mark.parametrize("noise, warned", [(0.1, True), (1e-3, False)])

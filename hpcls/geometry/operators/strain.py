@@ -7,7 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from hpcls_kernels import Band, Block, BlockOperator, Kronecker, Space, Vector, diagonal, fused, minimum, sqrt, stack
+from hpcls_kernels import (
+    Band,
+    Block,
+    BlockOperator,
+    Kronecker,
+    Space,
+    Vector,
+    diagonal,
+    fused,
+    minimum,
+    sqrt,
+    stack,
+)
 from hpcls_kernels.composition import Linear, Product
 from hpcls_kernels.spaces import Array
 

@@ -12,7 +12,18 @@ from numpy.polynomial import Legendre
 from hpcls_kernels.spaces import Array
 
 from ...case.base import AXES
-from ...case.shapes import AnyShape, Box, Cylinder, Drop, Ellipse, Formula, HalfSpace, Sphere, Stl, Wave
+from ...case.shapes import (
+    AnyShape,
+    Box,
+    Cylinder,
+    Drop,
+    Ellipse,
+    Formula,
+    HalfSpace,
+    Sphere,
+    Stl,
+    Wave,
+)
 from ..mesh import Mesh
 from .cad_parts import part
 from .implicit_surfaces import formula_distance

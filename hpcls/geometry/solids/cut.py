@@ -12,7 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import Block, Space, Vector, add_parts, clip, fused, largest, maximum, minimum, select, sqrt, total
+from hpcls_kernels import (
+    Block,
+    Space,
+    Vector,
+    add_parts,
+    clip,
+    fused,
+    largest,
+    maximum,
+    minimum,
+    select,
+    sqrt,
+    total,
+)
 
 from ...case.sides import cosine
 from ...case.solids import AnySolid

@@ -12,7 +12,21 @@ import functools
 import math
 from typing import NamedTuple
 
-from hpcls_kernels import Band, Block, Kronecker, Vector, clip, diagonal, fused, join, maximum, minimum, ones_like, select, sqrt
+from hpcls_kernels import (
+    Band,
+    Block,
+    Kronecker,
+    Vector,
+    clip,
+    diagonal,
+    fused,
+    join,
+    maximum,
+    minimum,
+    ones_like,
+    select,
+    sqrt,
+)
 from hpcls_kernels.composition import Linear, Product, Sum
 from hpcls_kernels.spaces import Array
 

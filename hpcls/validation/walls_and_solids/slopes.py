@@ -88,4 +88,4 @@ def weir(lab: Lab) -> Iterator[Finding]:
     speeds, reference = run["max_velocity"], "a free fall gives 3.5"
     yield at_most("largest speed, m/s", speeds.max(), 9, reference, target=7)
     yield at_most("its mean after the first second", speeds[run["time"] > 1].mean(), 5, reference)
-    yield from run.passage()
+    yield from run.passage(taken=1.5)

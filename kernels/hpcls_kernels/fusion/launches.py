@@ -20,7 +20,16 @@ from ..spaces import Space
 from .codegen.emit_cuda import DeviceFunction
 from .codegen.statements import Symbols, arithmetic_codes
 from .layout import Layout, Reach, loop_order
-from .linking.instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
+from .linking.instructions import (
+    Arithmetic,
+    Combine,
+    Copy,
+    Exchange,
+    Hosted,
+    Instruction,
+    Repeat,
+    Run,
+)
 from .linking.program import Program
 from .linking.sparse_rows import SparseRows
 from .tracing.graph import Node

@@ -16,7 +16,16 @@ from .codegen.tables import BandTable
 from .codegen.twins import Twins
 from .interpret import Interpreted
 from .layout import Buffer, Layout
-from .linking.instructions import Arithmetic, Combine, Copy, Exchange, Hosted, Instruction, Repeat, Run
+from .linking.instructions import (
+    Arithmetic,
+    Combine,
+    Copy,
+    Exchange,
+    Hosted,
+    Instruction,
+    Repeat,
+    Run,
+)
 from .linking.program import Program
 
 

@@ -11,7 +11,18 @@ from functools import partial, reduce
 
 import numpy as np
 
-from hpcls_kernels import Band, Kronecker, Space, Vector, fused, join, maximum, minimum, select, stack
+from hpcls_kernels import (
+    Band,
+    Kronecker,
+    Space,
+    Vector,
+    fused,
+    join,
+    maximum,
+    minimum,
+    select,
+    stack,
+)
 from hpcls_kernels.composition import Linear, Product, Sum
 
 from ....geometry.mesh import Axis

@@ -5,7 +5,19 @@ from __future__ import annotations
 import itertools
 from typing import NamedTuple
 
-from hpcls_kernels import Band, Block, BlockOperator, Kronecker, Vector, add_parts, clip, diagonal, fused, ones_like, stack
+from hpcls_kernels import (
+    Band,
+    Block,
+    BlockOperator,
+    Kronecker,
+    Vector,
+    add_parts,
+    clip,
+    diagonal,
+    fused,
+    ones_like,
+    stack,
+)
 from hpcls_kernels.composition import Linear, Product
 
 from ....constants import CONSTANTS

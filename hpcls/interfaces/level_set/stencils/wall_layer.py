@@ -9,7 +9,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from hpcls_kernels import Band, Block, Kronecker, Vector, add_parts, diagonal, fused, ones_like, select, single
+from hpcls_kernels import (
+    Band,
+    Block,
+    Kronecker,
+    Vector,
+    add_parts,
+    diagonal,
+    fused,
+    ones_like,
+    select,
+    single,
+)
 from hpcls_kernels.composition import Linear
 
 from ....geometry.boundaries.sides import Plane

@@ -1,11 +1,41 @@
-"""When output is due. It depends on the time alone, so a resumed run keeps the same schedule."""
+"""What happens between the steps of a run, and when.
+
+Output is due by the time alone, so a resumed run keeps the same schedule.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import Any, ClassVar, Generic, TypeVar
 
-from ..case.schema import Case
-from .control import SAME_TIME, Clock
+from .case.schema import Case
+from .stepping.control import SAME_TIME, Clock
+
+R = TypeVar("R")
+
+
+class Task(Generic[R]):
+    """A change of the mesh, a measurement or a kind of output. Every rank runs it."""
+
+    #: A checkpoint keeps its `state` under this name.
+    name: ClassVar[str]
+
+    def __init__(self, run: R, stored: Any) -> None:
+        """`stored` is what `state` last returned, or None."""
+        self.run = run
+
+    @classmethod
+    def wanted(cls, run: R) -> bool:
+        return True
+
+    def before_step(self) -> None:
+        pass
+
+    def after_step(self) -> None:
+        pass
+
+    def state(self) -> Any:
+        """All that it remembers, in the types of JSON. None is nothing."""
 
 
 def _intervals(time: float, every: float, dt: float) -> int:

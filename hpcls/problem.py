@@ -7,22 +7,22 @@ from typing import NamedTuple
 
 from hpcls_kernels import Vector
 
-from ..case.schema import Case
-from ..geometry.boundaries.side_velocities import Inflow
-from ..geometry.domain import build_domain
-from ..geometry.fields import Fields
-from ..geometry.frame import in_frame
-from ..geometry.solids.bodies import Functions
-from ..inputs import checks
-from ..inputs.passages import check_passages
-from ..physics.added_forces import ForceTerm
-from ..physics.energies import EnergyTerm
-from ..physics.terms import State
-from ..stepping.stepper import Stepper
-from ..assembly.initial import GivenField, initial_state
-from ..assembly.model import build_model
-from ..assembly.schedule import ForcingSchedule
-from ..assembly.stepper import build_stepper
+from .assembly.initial import GivenField, initial_state
+from .assembly.model import build_model
+from .assembly.schedule import ForcingSchedule
+from .assembly.stepper import build_stepper
+from .case.schema import Case
+from .geometry.boundaries.side_velocities import Inflow
+from .geometry.domain import build_domain
+from .geometry.fields import Fields
+from .geometry.frame import in_frame
+from .geometry.solids.bodies import Functions
+from .inputs import checks
+from .inputs.passages import check_passages
+from .physics.added_forces import ForceTerm
+from .physics.energies import EnergyTerm
+from .physics.terms import State
+from .stepping.stepper import Stepper
 
 
 class Additions(NamedTuple):
