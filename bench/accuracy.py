@@ -2,8 +2,8 @@
 
     python bench/accuracy.py [wave] [drop] [bubble] [axisymmetric] [vof] [level-set]
 
-Times are those of the time loop, in yardsticks. Basilisk's come from an earlier run on another
-machine, with the yardstick of that run.
+Times are those of the time loop, in reference SpMVs. Basilisk's come from a run on another
+machine, with the reference SpMV of that run.
 """
 
 from __future__ import annotations
@@ -114,7 +114,7 @@ def _their_time(points: list[tuple[float, int]], error: float) -> float:
 
 
 def _rows(name: str, points: Iterator[Point]) -> Iterator[tuple[str, ...]]:
-    yield "cells", "result", "yardsticks", "Basilisk's time over ours"
+    yield "cells", "result", "reference SpMVs", "Basilisk's time over ours"
     theirs = _BASILISK.get(name)
     for mesh, error, time in points:
         ratio = ""

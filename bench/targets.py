@@ -62,7 +62,7 @@ def yardstick() -> float:
 
 def steps() -> Iterator[Line]:
     light, heavy = (Stepping((512, 512), ratio).seconds_per_tau for ratio in (1, 1000))
-    yield "512² ellipse, yardsticks per τ", in_turns(light, yardstick), "at most 6; aim 3"
+    yield "512² ellipse, reference SpMVs per τ", in_turns(light, yardstick), "at most 6; aim 3"
     yield "the same at 1000:1", in_turns(heavy, yardstick), "at most 15; aim 8"
     plain = Stepping((512, 512), 1, fuse=False).seconds_per_tau
     yield "512² plain over fused", in_turns(plain, light, 3), "at least 5"
@@ -80,7 +80,11 @@ def steps() -> Iterator[Line]:
 
 def sharp() -> Iterator[Line]:
     vof = Stepping(scheme={"interface": "vof"}).seconds_per_tau
-    yield "512² at 1000:1 with vof, yardsticks per τ", in_turns(vof, yardstick), "at most 10; aim 6"
+    yield (
+        "512² at 1000:1 with vof, reference SpMVs per τ",
+        in_turns(vof, yardstick),
+        "at most 10; aim 6",
+    )
     yield "the level set's time over that", in_turns(Stepping().seconds_per_tau, vof), ""
 
 
@@ -97,7 +101,7 @@ def bubble() -> Iterator[Line]:
         seconds = backend.clock() - start
         rounds.append([seconds / yardstick(), 1 - sum(backend.native_seconds().values()) / seconds])
     yardsticks, python = np.median(rounds, axis=0)
-    yield "bubble 1, yardsticks for the time loop", yardsticks, "at most 800; aim 300"
+    yield "bubble 1, reference SpMVs for the time loop", yardsticks, "at most 800; aim 300"
     yield "Python's share of that", python, "at most 0.1; aim 0.03"
 
 

@@ -58,7 +58,7 @@ class Constants:
     relaxation_slope: float = 0.1
     #: The largest share of a face's momentum that a friction at contact lines may take in a step.
     contact_friction: float = 0.8
-    #: Below this θ (1 - θ) the drift does not fade there, or a trace would creep along the wall.
+    #: Below this θ (1 - θ) the flux J does not fade there, or a trace would creep along the wall.
     contact_tail: float = 1e-3
     #: In ε: how far a contact line with hysteresis gives, before it slides. Less is stiffer.
     hysteresis_play: float = 0.5

@@ -1,7 +1,7 @@
 """Levels that follow the interface and the flow's own detail.
 
 Between two steps the leaves change. The fields are carried over and projected, and the change of
-their energy is booked as `regridded`.
+their energy is recorded as `regridded`.
 """
 
 from __future__ import annotations

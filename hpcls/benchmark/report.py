@@ -40,7 +40,7 @@ def _workers(record: Record) -> int:
 
 
 def table(records: Sequence[Record], yardstick: float) -> Iterator[Row]:
-    """Yardsticks are per cell: the cost of a cell over that of a row in the yardstick's product."""
+    """The last figure is the cost of a cell, over that of a row in the reference SpMV."""
     yield (
         "kind",
         "cells",
@@ -48,7 +48,7 @@ def table(records: Sequence[Record], yardstick: float) -> Iterator[Row]:
         "ms",
         "ns/cell",
         "ms/τ",
-        "yardsticks",
+        "reference SpMVs",
         "GB/s",
         "of stream",
         "bytes/cell",

@@ -164,4 +164,4 @@ def bench(options: shared.Options) -> None:
             options.out,
         )
     )
-    print(f"The yardstick took {1e3 * yardstick:.3g} ms. The JSON and plots are in {options.out}")
+    print(f"The reference SpMV took {1e3 * yardstick:.3g} ms. The results are in {options.out}")

@@ -32,7 +32,7 @@ def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     crossed = any(side.crossed for side in case.all_conditions)
     direct = direct and not (crossed or case.solid)
     fields = 7 * dimensions + 9 if direct else 6 * dimensions + 23
-    fields += (5 * dimensions + 1) * case.two_phase  # the drift, and the terms of its sums
+    fields += (5 * dimensions + 1) * case.two_phase  # the flux J, and the terms of its sums
     if any(case.fluids.viscosity):
         fields += 7 * dimensions  # in case friction is implicit
     fields += 4 * dimensions * crossed + (40 * dimensions + 8) * bool(case.solid)

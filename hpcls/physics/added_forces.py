@@ -22,7 +22,7 @@ class FlowFields(NamedTuple):
 
 
 class ForceTerm(Protocol):
-    """A force, written in the three kernels. Its work is booked."""
+    """A force, written in the three kernels. Its work is recorded."""
 
     def force(self, ops: Discretization, flow: FlowFields) -> Vector:
         """Per unit volume, on the faces."""

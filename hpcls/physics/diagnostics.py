@@ -47,7 +47,7 @@ class StabilityRates(NamedTuple):
 class CapillaryExchange(NamedTuple):
     """The two sides of the capillary exchange, as powers. They should cancel.
 
-    The surface's includes the height that the drift gains, and the kinetic one the heat of it.
+    The surface's includes the height that the flux J gains, and the kinetic one the heat of it.
     """
 
     kinetic_rate: float = 0.0

@@ -1,4 +1,4 @@
-"""Longer runs on the stand-in, against scipy. Then NVRTC compiles their CUDA text, and that of
+"""Longer runs on the emulator, against scipy. Then NVRTC compiles their CUDA text, and that of
 random expressions: for sm_70 with CUDA 12, sm_80 and sm_90.
 
 python tests/gpu/compile_cuda.py
@@ -13,7 +13,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
 
-from cuda_standin import Cupy
+from cuda_emulator import Cupy
 from nvrtc import COMPILERS, compiled
 
 from helpers import SHARP, assert_same_fields, busy, device, finished, small

@@ -2,7 +2,7 @@
 
 python tests/gpu/count_registers.py
 
-The step is taken on the stand-in, on a small mesh whose launches are made to be those of a large
+The step is taken on the emulator, on a small mesh whose launches are made to be those of a large
 one.
 """
 
@@ -13,7 +13,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from cuda_standin import Cupy
+from cuda_emulator import Cupy
 from nvrtc import compiled
 
 from hpcls.benchmark import workloads

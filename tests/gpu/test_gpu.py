@@ -1,4 +1,4 @@
-"""The GPU backends: on a device if there is one, and always on the stand-in."""
+"""The GPU backends: on a device if there is one, and always on the emulator."""
 
 import sys
 from pathlib import Path
@@ -55,19 +55,19 @@ def built(tmp_path_factory):
 
 
 @pytest.fixture
-def standin(monkeypatch, built):
+def emulator(monkeypatch, built):
     """Makes one. Small meshes are made to take launches of both kinds."""
-    from cuda_standin import Cupy
+    from cuda_emulator import Cupy
 
     monkeypatch.setattr("hpcls_kernels.fusion.launches.FEW_POINTS", 60)
     monkeypatch.setattr("hpcls.running.device_check._CELLS", (20, 18))
     return lambda **options: Cupy(built, **options).install(monkeypatch.setattr)
 
 
-@pytest.fixture(params=["stand-in", *["device"] * has_device()])
+@pytest.fixture(params=["emulator", *["device"] * has_device()])
 def gpu(request):
-    if request.param == "stand-in":
-        request.getfixturevalue("standin")()
+    if request.param == "emulator":
+        request.getfixturevalue("emulator")()
 
 
 @pytest.mark.parametrize("fuse", [False, True])
@@ -102,15 +102,15 @@ def test_whole_runs_match_scipy(gpu, fuse, case):
 @needs("petsc")
 @pytest.mark.long
 def test_two_gpus_match_one_cpu(built):
-    script = Path(__file__).with_name("ranks_on_stand_ins.py")
+    script = Path(__file__).with_name("ranks_on_emulators.py")
     command = [*mpirun(2), sys.executable, "-m", "mpi4py", script, built]
     execute(command, env={"PYTHONPATH": str(ROOT / "tests")})
 
 
-def test_the_benchmark_proves_a_device_and_times_it(standin, capsys):
+def test_the_benchmark_proves_a_device_and_times_it(emulator, capsys):
     from hpcls.cli import main
 
-    standin()
+    emulator()
     assert main(["bench", "--backend=gpu", "--no-fuse", "--only=axpy", "--sizes=16"]) == 0
     said = capsys.readouterr().out
     assert "of the CPU's" in said and "axpy" in said
@@ -152,18 +152,18 @@ def test_a_graph_gives_the_same_whatever_it_expects_of_the_loops(gpu):
     assert backend.counts["captures"] > 1
 
 
-def test_if_capture_is_refused_it_says_so_once_and_launches_one_by_one(standin, monkeypatch):
+def test_if_capture_is_refused_it_says_so_once_and_launches_one_by_one(emulator, monkeypatch):
     def refuse(stream):
         raise RuntimeError("operation not supported")
 
-    monkeypatch.setattr(standin().cuda.Stream, "begin_capture", refuse)
+    monkeypatch.setattr(emulator().cuda.Stream, "begin_capture", refuse)
     with pytest.warns(UserWarning, match="not supported.*one by one") as said:
         check_loops_of_changing_length(trusted())
     assert len(said) == 1
 
 
-def test_a_usual_step_is_one_graph_and_one_wait(standin):
-    counts, steps = standin().counts, []
+def test_a_usual_step_is_one_graph_and_one_wait(emulator):
+    counts, steps = emulator().counts, []
     simulation = hpcls.Simulation(small((20, 18), solver=TIGHT), trusted())
     for _ in range(9):
         counts.clear()
@@ -182,10 +182,10 @@ def test_a_plain_step_waits_once_per_iteration_three_times_per_stage_and_twice_m
     assert 0 < waits <= simulation.diagnostics["pressure_iterations"] + 3 * 3 + 2
 
 
-def test_the_stand_in_refuses_what_a_device_would(standin):
-    from cuda_standin import CaptureError
+def test_the_emulator_refuses_what_a_device_would(emulator):
+    from cuda_emulator import CaptureError
 
-    cupy = standin()
+    cupy = emulator()
     x = cupy.zeros(4, float)
     for mistake in (lambda: x + 1, lambda: cupy.asnumpy(x), cupy.cuda.Device(0).synchronize):
         with cupy.cuda.Stream(non_blocking=True) as stream:
@@ -211,9 +211,9 @@ def test_the_stand_in_refuses_what_a_device_would(standin):
 
 
 @pytest.mark.long
-def test_a_device_is_checked_on_first_use_and_a_wrong_one_refused(standin, monkeypatch):
+def test_a_device_is_checked_on_first_use_and_a_wrong_one_refused(emulator, monkeypatch):
     monkeypatch.setenv("HPCLS_CACHE", "cache")
-    counts = standin().counts
+    counts = emulator().counts
     with monkeypatch.context() as faulty:
         faulty.setattr(
             "hpcls_kernels.backends.gpu.plain.cupy.sqrt", lambda x: x * 1.01, raising=False
@@ -228,22 +228,22 @@ def test_a_device_is_checked_on_first_use_and_a_wrong_one_refused(standin, monke
     assert kernels[0] > 1000 > kernels[1]
 
 
-def test_a_device_that_nvrtc_has_dropped_is_refused_with_the_remedy(standin):
-    standin(architecture="70")
+def test_a_device_that_nvrtc_has_dropped_is_refused_with_the_remedy(emulator):
+    emulator(architecture="70")
     with pytest.raises(hpcls.BackendError, match=r"sm_70, and CUDA 13 .*gpu-cuda12"):
         hk.get_backend("gpu")
 
 
-def test_the_hosts_memory_is_checked_too(standin, monkeypatch):
-    standin()
+def test_the_hosts_memory_is_checked_too(emulator, monkeypatch):
+    emulator()
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "100")
     with pytest.raises(hpcls.InputError, match="this Slurm job was given"):
         hpcls.Simulation(small((2000, 2000)), "gpu")
 
 
 @pytest.mark.parametrize("devices, local_rank, expected", [(4, "2", 2), (1, "3", 0)])
-def test_a_rank_picks_its_gpu_under_slurm(monkeypatch, standin, devices, local_rank, expected):
-    used = standin(devices=devices).used
+def test_a_rank_picks_its_gpu_under_slurm(monkeypatch, emulator, devices, local_rank, expected):
+    used = emulator(devices=devices).used
     monkeypatch.setenv("SLURM_LOCALID", local_rank)
     hk.get_backend("gpu", fuse=False)
     assert used == [expected]

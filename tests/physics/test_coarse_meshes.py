@@ -62,7 +62,7 @@ def test_sharpening_is_the_same_in_a_moving_frame():
             velocity=(lambda x, y, stream=stream: stream + np.sin(2 * np.pi * y), 0),
         )
         model, stepper = simulation._model, simulation._stepper
-        rates = model.interface.drifts[0].prepare(
+        rates = model.interface.regularisers[0].prepare(
             model.flow(stepper.state, stepper.diagnostics.fields)
         )
         found.append([simulation.backend.owned(x) for x in rates])

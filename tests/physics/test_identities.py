@@ -95,7 +95,7 @@ class World:
         labels = self.backend.vector(domain.mesh.cells, rng.integers(1, 4, domain.mesh.cells.shape))
         tracker = Tracker(domain, model, [])
         self.interfaces = tracker.interfaces(labels, [np.eye(dimensions)] * 3)
-        # Such a rough marker has a debt that only a short step can pay.
+        # So rough a marker has an energy error that only a short step can take out.
         self.fields = model.interface.auxiliary(model, self.state, self.interfaces, 1e-4)
         self.terms = model.flow(self.state, self.fields, self.forcing)
 
@@ -241,7 +241,7 @@ def test_no_interface_pushes_itself(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_deconvolution_does_the_work_that_its_flux_releases(seed):
     w = World(seed, sharpening=1)
-    _, term = w.model.interface.drifts
+    _, term = w.model.interface.regularisers
     flux = w.ops.open @ term.flux(w.terms, term.prepare(w.terms))
     work = w.on_faces(w.velocity, term(w.terms).force)
     assert work == exactly(-w.on_faces(flux, w.terms.slope))

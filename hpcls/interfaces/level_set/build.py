@@ -66,28 +66,30 @@ def terms(domain: Domain, given: Given) -> Terms:
         _surface_terms(domain, profile, surface, contacts),
         (MixingEntropy(buoyancy, profile.epsilon),) if buoyancy else (),
     )
-    drifts = _drifts(domain, energy, contacts) if given.two_phase else ()
+    regularisers = _regularisers(domain, energy, contacts) if given.two_phase else ()
     capillary: tuple[Force, ...] = ()
     balances: tuple[InterfaceBalance, ...] = ()
     if energy.intrinsic or given.added_energy:
         midpoint = case.scheme.curvature == "midpoint"
         capillary = (midpoint_capillarity if midpoint else capillarity,)
-        capillary += tuple(x for x in drifts if isinstance(x, Deconvolution))
+        capillary += tuple(x for x in regularisers if isinstance(x, Deconvolution))
         if given.two_phase and not (midpoint or case.velocity.prescribed):
             cut = contacts.near_cut
             flush = contacts.wetted if cut is None else contacts.sides
             own = SelfForce(tension, flush, energy.gravitational, cut is not None)
-            books = case.scheme.integrator != "rk3-exact"
-            balances = (InterfaceBalance(own, given.force_scale, cut, contacts.near_any, books),)
+            records = case.scheme.integrator != "rk3-exact"
+            balances = (InterfaceBalance(own, given.force_scale, cut, contacts.near_any, records),)
     further: tuple[Force, ...] = ()
     if case.scheme.subgrid == "surface" and energy.intrinsic and not density.uniform:
         further = (partial(surface_eddies, domain.slipping, tension, buoyancy),)
     light, heavy = sorted((density.inside, density.outside))
-    if tension and drifts and heavy < _LIKE * light:
+    if tension and regularisers and heavy < _LIKE * light:
         further += (partial(sheet_convection, domain.slipping, light),)
     advection = _advection(domain, given.force_scale) if given.two_phase else None
     return Terms(
-        LevelSet(profile, surface, energy, advection, drifts, balances, from_nodes(domain.mesh)),
+        LevelSet(
+            profile, surface, energy, advection, regularisers, balances, from_nodes(domain.mesh)
+        ),
         (convection,),
         capillary,
         further,
@@ -172,7 +174,9 @@ def _advection(domain: Domain, force_scale: float) -> Advection:
     return partial(limited_face_value, LIMITERS[domain.case.scheme.limiter], force_scale)
 
 
-def _drifts(domain: Domain, energy: FreeEnergy, contacts: Contacts) -> tuple[RegularisingFlux, ...]:
+def _regularisers(
+    domain: Domain, energy: FreeEnergy, contacts: Contacts
+) -> tuple[RegularisingFlux, ...]:
     if not (scheme := domain.case.scheme).sharpening:
         return ()
     gradient, zone = VelocityGradient(domain.mesh, domain.ops, domain.uncut), contacts.near_any

@@ -21,7 +21,7 @@ class DiffuseFields(NamedTuple):
     #: These three are restricted to the band: the free energy's `derivative`, Ψθ and J.
     potential: Potential | tuple[()] = ()
     face_value: Vector | None = None
-    drift: Vector | None = None
+    regularising: Vector | None = None
     dilatation: tuple[float, float] = (0.0, 0.0)
     corrections: tuple[Correction, ...] = ()
 
@@ -31,7 +31,7 @@ class DiffuseFlow(Flow):
     auxiliary: DiffuseFields
     profile: Profile
     slope: Vector  # on mixed faces: the energy that a unit flux of marker adds, height's too
-    drift: Vector | None = None  # J: the marker's flux besides u Ψθ
+    regularising: Vector | None = None  # J: the marker's flux besides u Ψθ
 
     @property
     def normal(self) -> Vector:
@@ -39,7 +39,7 @@ class DiffuseFlow(Flow):
 
     @property
     def flux(self) -> Vector:
-        return super().flux if self.drift is None else super().flux + self.drift
+        return super().flux if self.regularising is None else super().flux + self.regularising
 
     @property
     def expansion(self) -> float:

@@ -33,7 +33,7 @@ class LevelSet:
     surface: Surface  # measures the area, with or without tension
     free_energy: FreeEnergy
     advection: Advection | None  # None for one fluid
-    drifts: tuple[RegularisingFlux, ...]
+    regularisers: tuple[RegularisingFlux, ...]
     balances: tuple[InterfaceBalance, ...]
     from_nodes: Linear  # shares out amounts among the cells
 
@@ -53,15 +53,15 @@ class LevelSet:
     def auxiliary(
         self, model: Model, state: State, where: Interfaces | None, max_dt: float
     ) -> DiffuseFields:
-        """The potential φ = M_C⁻¹ ∂E/∂θ, the face value Ψθ and the drift J, and then the
-        corrections that keep each interface's momentum and energy."""
+        """The potential φ = M_C⁻¹ ∂E/∂θ, the face value Ψθ and the regularising flux J, and
+        then the corrections that keep each interface's momentum and energy."""
         if not model.two_phase:
             return DiffuseFields()
         band, given = model.band(state.marker, where.labels if where else 1), (self, model, state)
         fields = DiffuseFields(band, max_dt, transport.potential(self, model, band, state, max_dt))
         face_value, dilatation, prepared = transport.face_values(*given, fields)
         fields = fields._replace(face_value=face_value, dilatation=dilatation)
-        fields = fields._replace(drift=transport.drift_flux(*given, fields, prepared))
+        fields = fields._replace(regularising=transport.regularising_flux(*given, fields, prepared))
         if not where:
             return fields
         return fields._replace(corrections=transport.corrections(*given, fields, prepared, where))
@@ -83,21 +83,21 @@ class LevelSet:
         pure = select(ops.above @ marker - 0.5, 1, 0)
         face_value = model.face_value(state, flow.on_mixed_faces(fields.face_value, pure))
         flow = replace(flow, potential=phi, face_value=face_value, slope=slope)
-        if fields.drift is None:
+        if fields.regularising is None:
             return flow
-        drift = sum((correction.flux(flow) for correction in fields.corrections), fields.drift)
-        return replace(flow, drift=flow.on_mixed_faces(drift))
+        flux = sum((x.flux(flow) for x in fields.corrections), fields.regularising)
+        return replace(flow, regularising=flow.on_mixed_faces(flux))
 
     def marker_rate(self, model: Model, flow: DiffuseFlow) -> Vector:
         return transport.marker_rate(model, flow)
 
     def release(self, model: Model, flow: DiffuseFlow) -> Vector:
-        """With the height that the drift gains."""
+        """With the height that J gains."""
         ops = model.ops
         rate = ops.volume @ (flow.potential * self.marker_rate(model, flow))
-        if (drift := flow.drift) is None:
+        if (flux := flow.regularising) is None:
             return rate
-        lifting = (ops.face_volume @ (drift * gravity.slope(flow)) for gravity in model.gravity)
+        lifting = (ops.face_volume @ (flux * gravity.slope(flow)) for gravity in model.gravity)
         return sum((add_parts(ops.low_face @ x) for x in lifting), rate)
 
     def measures(self, ops: Discretization, marker: Vector, fields: object) -> Measures:
@@ -114,7 +114,7 @@ class LevelSet:
         The depth has a ridge between two such. Its slope changes there by 1 for each of them.
         A rippled profile has ridges too, but its valleys cancel them.
         """
-        if not (self.drifts and self.free_energy.intrinsic):
+        if not (self.regularisers and self.free_energy.intrinsic):
             return 0.0
         cell, depth = self.profile.cell_size, self.profile.depth(marker)
         bend = select(depth, -1, 1) * add_parts(ops.across @ (ops.open @ (ops.slope @ depth)))

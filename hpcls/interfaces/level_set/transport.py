@@ -35,15 +35,15 @@ def potential(own: LevelSet, model: Model, band: NarrowBand, state: State, max_d
 def face_values(
     own: LevelSet, model: Model, state: State, fields: DiffuseFields
 ) -> tuple[Vector, tuple[float, float], tuple[Any, ...]]:
-    """Ψθ, the `dilatation`, and what each drift prepares."""
+    """Ψθ, the `dilatation`, and what each part of J prepares."""
     assert own.advection
     flow = own.flow(model, state, fields, _UNFORCED)
-    expansion, prepared = dilatation(model, flow), tuple(x.prepare(flow) for x in own.drifts)
+    expansion, prepared = dilatation(model, flow), tuple(x.prepare(flow) for x in own.regularisers)
     return flow.band.faces.restrict(own.advection(flow)), expansion, prepared
 
 
 @fused
-def drift_flux(
+def regularising_flux(
     own: LevelSet, model: Model, state: State, fields: DiffuseFields, prepared: tuple[Any, ...]
 ) -> Vector:
     """J, within the marker's bounds."""
@@ -52,10 +52,10 @@ def drift_flux(
         own.flow(model, state, fields, _UNFORCED),
         without_traces(state.marker),
     )
-    fluxes = [drift.flux(flow, x) for drift, x in zip(own.drifts, prepared, strict=True)]
+    fluxes = [part.flux(flow, x) for part, x in zip(own.regularisers, prepared, strict=True)]
     upwind = model.face_value(state, select(state.velocity, ops.below @ marker, ops.above @ marker))
-    drift = add_parts(Block(fluxes or [0 * state.velocity]))
-    return flow.band.faces.restrict(bounded(flow, upwind, drift))
+    wanted = add_parts(Block(fluxes or [0 * state.velocity]))
+    return flow.band.faces.restrict(bounded(flow, upwind, wanted))
 
 
 @fused
@@ -67,13 +67,13 @@ def corrections(
     prepared: tuple[Any, ...],
     where: Interfaces,
 ) -> tuple[Any, ...]:
-    """What cancels each interface's net force, and the work of the drift that no force repays."""
+    """What cancels each interface's net force, and the work of J that no force repays."""
     flow = own.flow(model, state, fields, _UNFORCED)
-    assert flow.drift is not None
+    assert flow.regularising is not None
     repaid = (
-        x.flux(flow, ready) for x, ready in zip(own.drifts, prepared, strict=True) if x.repaid
+        x.flux(flow, ready) for x, ready in zip(own.regularisers, prepared, strict=True) if x.repaid
     )
-    unpaid = sum((-flux for flux in repaid), flow.drift)
+    unpaid = sum((-flux for flux in repaid), flow.regularising)
     phi = fields.potential.value if fields.potential else 0 * state.marker
     return tuple(balance.solve(flow, phi, unpaid, where.free) for balance in own.balances)
 

@@ -1,9 +1,9 @@
 """No interface may push itself, nor gain or lose energy by being sharpened.
 
-On a mesh, an interface's own forces leave a small net force, and its drift does some work. Both
+On a mesh, an interface's own forces leave a small net force, and its flux J does some work. Both
 are summed over each connected interface, and cancelled by an acceleration a - r u of its fluid.
 Energy and momentum are then both exact, and the surface stays free to slide: paid for face by
-face, the drift would act as a friction along it.
+face, J would act as a friction along it.
 """
 
 from __future__ import annotations
@@ -38,8 +38,8 @@ class InterfaceBalance:
     #: 1 on the faces near cells that a solid splits; and on those near wetted walls too.
     near_cut: Vector | None
     contact_zone: Vector | None
-    #: Whether what it takes or gives is booked. If not, the time scheme makes up for it.
-    books: bool
+    #: Whether what it takes or gives is recorded. If not, the time scheme makes up for it.
+    records: bool
 
     def downhill(self, flow: DiffuseFlow) -> Vector:
         """The largest flux by which the profile relaxes."""
@@ -49,7 +49,7 @@ class InterfaceBalance:
     def solve(
         self, flow: DiffuseFlow, phi: Vector, unpaid: Vector, free: tuple[Vector, ...]
     ) -> Balance:
-        """`phi` is that of the intrinsic energies, and `unpaid` the drift that no force repays."""
+        """`phi` is that of the intrinsic energies, and `unpaid` the part of J that no force repays."""
         summed, velocity = InterfaceSums(flow, free), flow.velocity
         power, friction = unpaid * flow.slope, None
         if self.contact_zone is not None:
@@ -65,15 +65,15 @@ class InterfaceBalance:
             push = -net / (inertia + CONSTANTS.balance_at_solids * summed.per_axis(near * mass))
             beside = CONSTANTS.balance_at_solids * push
             work = add_parts(beside * summed.per_axis(near * mass * velocity))
-        debt = summed(power) + add_parts(push * momentum) + work
-        by_solids = maximum(minimum(debt, work), 0)
-        debt, fastest = debt - by_solids, CONSTANTS.balance_damping / flow.max_dt
+        excess = summed(power) + add_parts(push * momentum) + work
+        by_solids = maximum(minimum(excess, work), 0)
+        excess, fastest = excess - by_solids, CONSTANTS.balance_damping / flow.max_dt
         # Energy is returned no faster than the interface stirs, or round-off would grow from rest.
         stirring = sqrt(motion / add_parts(inertia)) / flow.ops.finest
-        paid = clip(debt, -minimum(stirring, fastest) * motion, fastest * motion)
+        paid = clip(excess, -minimum(stirring, fastest) * motion, fastest * motion)
         most = maximum(-summed(self.downhill(flow) * flow.slope), 1e-300)
-        damping, relaxation = paid / motion, clip(debt - paid, 0, most) / most
-        taken = paid + clip(debt - paid, 0, most) - debt - by_solids
+        damping, relaxation = paid / motion, clip(excess - paid, 0, most) / most
+        taken = paid + clip(excess - paid, 0, most) - excess - by_solids
         return Balance(self, damping * mean + push, push, damping, relaxation, taken, friction)
 
 
@@ -81,14 +81,14 @@ class Balance(NamedTuple):
     """Tables with an entry for each interface.
 
     An interface near rest has too little motion to pay with, or to take up what it is owed. Its
-    profile then relaxes by the debt, as far as it can, and a surplus is lost. One that slides over
+    profile then relaxes by the excess, as far as it can, and a surplus is lost. One that slides over
     cut cells loses energy to their bumps: what keeps it going is given to it.
     """
 
     of: InterfaceBalance
     acceleration: Vector  # a, per axis
     push: Vector  # its part that cancels the net force
-    damping: Vector  # r, which is negative where the drift releases energy
+    damping: Vector  # r, which is negative where J releases energy
     relaxation: Vector  # from 0 to 1
     numerical: Vector  # the power that is lost, less that which is given
     friction: Vector | None  # no table, but the force of the contact zone, in the band
@@ -105,7 +105,7 @@ class Balance(NamedTuple):
         if self.friction is not None:
             force = force + self.friction
         ranks = total(ones_like(self.numerical)) / self.numerical.space.size  # see `labels`
-        taken = total(self.numerical) / ranks if self.of.books else 0.0
+        taken = total(self.numerical) / ranks if self.of.records else 0.0
         return Action(flow.on_mixed_faces(force), Budget(dissipated=taken, numerical=taken))
 
 

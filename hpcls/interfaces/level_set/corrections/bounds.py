@@ -9,8 +9,8 @@ from ....physics.fluids import without_traces
 from ..flow import DiffuseFlow
 
 
-def bounded(flow: DiffuseFlow, upwind: Vector, drift: Vector) -> Vector:
-    """The drift that is nearest to the given one, and safe for Euler steps up to `max_dt`.
+def bounded(flow: DiffuseFlow, upwind: Vector, wanted: Vector) -> Vector:
+    """The flux J that is nearest to the given one, and safe for Euler steps up to `max_dt`.
 
     The flux of the `upwind` face value is safe. Each face gets as much of the rest as its two cells
     can afford.
@@ -20,7 +20,7 @@ def bounded(flow: DiffuseFlow, upwind: Vector, drift: Vector) -> Vector:
     rate = without_traces(marker) * (ops.div @ velocity) - ops.div @ (velocity * upwind)
     safe = marker + dt * rate
     centring = velocity * (flow.face_value - upwind)
-    rest = flow.on_mixed_faces(centring + drift)
+    rest = flow.on_mixed_faces(centring + wanted)
     gross, net = dt * (ops.courant @ abs(rest)), dt / 2 * (ops.div @ rest)
     give = _affordable(safe - kept * marker, gross + net)
     take = _affordable(1 - safe - kept * (1 - marker), gross - net)

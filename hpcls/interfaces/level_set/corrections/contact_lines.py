@@ -1,6 +1,6 @@
-"""Near wetted walls and the cells that a solid cuts, the drift is paid for on the spot.
+"""Near wetted walls and the cells that a solid cuts, the work of J is taken out on the spot.
 
-The least area is far from an equilibrium profile there. So the drift would drive a jet at the
+The least area is far from an equilibrium profile there. So J would drive a jet at the
 contact line for ever, at the whole interface's expense.
 """
 

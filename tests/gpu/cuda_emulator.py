@@ -189,7 +189,7 @@ def _set_for_good(target, value):
 class Cupy:
     """Stands in for the modules `cupy` and `cupyx`. `sources` collects the CUDA text."""
 
-    __version__ = "stand-in"
+    __version__ = "emulator"
 
     def __init__(self, folder, devices=1, architecture="80"):
         self._folder, self._architecture = folder, architecture

@@ -1,4 +1,4 @@
-"""Run under mpirun by test_gpu.py: a stand-in GPU for each rank, against the CPU."""
+"""Run under mpirun by test_gpu.py: an emulated GPU for each rank, against the CPU."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 import pytest
-from cuda_standin import Cupy
+from cuda_emulator import Cupy
 
 import hpcls
 import hpcls_kernels as hk
@@ -18,7 +18,7 @@ from hpcls_kernels.fusion import launches
 warnings.filterwarnings("ignore", ".*under-resolved")
 Distributed.redundant_cells = 60  # so that these small meshes have split coarse grids
 launches.FEW_POINTS = 60  # and launches of both kinds
-standin = Cupy(Path(sys.argv[1]), devices=4).install()
+emulator = Cupy(Path(sys.argv[1]), devices=4).install()
 TIGHT = {"pressure": "multigrid", "tolerance": 1e-11}
 CASES = [(device(2, 2, solver=TIGHT), "0"), (busy(2, 2, solver=TIGHT), "1")]
 if "--long" in sys.argv:
@@ -31,7 +31,7 @@ for case, gpu_aware in CASES:
     check_products(backend, 0)
     check_solve(backend, 0)
     hpcls.Simulation(case, backend).run("run", overwrite=True)
-    assert standin.used[-1] == backend.team.rank and backend.gpu_aware == int(gpu_aware)
+    assert emulator.used[-1] == backend.team.rank and backend.gpu_aware == int(gpu_aware)
     assert backend.counts["messages"] and backend.counts["captures"]
     assert_same_fields(hpcls.load("run"), finished(case, "cpu", fuse=False), 1e-9)
     backend.team.everyone(None)  # before the next run replaces the folder
