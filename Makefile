@@ -24,7 +24,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-cuda: test-tools $(VENV)/.has-test  ## long runs on the GPU's stand-in, and NVRTC on their kernels
+cuda: test-tools $(VENV)/.has-test  ## long runs on the GPU emulator, and NVRTC on their kernels
 	$(BIN)/python tests/gpu/compile_cuda.py
 	$(BIN)/python tests/gpu/count_registers.py
 
@@ -42,7 +42,7 @@ validate: install  ## the quick comparisons with theory, the paper's cases, and 
 	$(BIN)/hpcls validate paper refined-ellipse
 
 site: $(VENV)/.has-docs  ## the manual as web pages, in site/
-	$(BIN)/mkdocs build --strict --config-file docs/mkdocs.yml
+	$(BIN)/mkdocs build --strict
 
 install: $(VENV)/.installed
 

@@ -5,6 +5,8 @@ import re
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import hpcls
@@ -51,6 +53,19 @@ def test_examples_run(steps):
         )
 
 
+def test_the_notebook_runs_and_draws(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(ROOT / "docs/oscillating-drop.ipynb", as_version=4)
+    nbclient.execute(notebook, timeout=300)
+    outputs = [x for cell in notebook.cells for x in cell.get("outputs", [])]
+    assert any("image/png" in x.get("data", {}) for x in outputs)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {hpcls.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
 def mentions(*pages):
     text = "".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text))))
@@ -68,7 +83,7 @@ def test_the_reference_has_every_key():
 
 def test_every_public_name_and_validation_is_described():
     public = {*hpcls.__all__, *hpcls_kernels.__all__} - {"__version__"}
-    assert public <= mentions("python", "extending")
+    assert public <= mentions("python", "extending", "kernels")
     assert {name.removesuffix("-vof") for name in VALIDATIONS} <= mentions("validation")
     assert set(builtin_texts()) <= mentions("gallery")
 
