@@ -23,5 +23,5 @@ nav:
   - index.md
   - Using it: [tutorial.md, gallery.md, interfaces.md, cases.md, output.md, backends.md]
   - Programming: [python.md, extending.md, kernels.md, reference.md]
-  - How it works: [method.md, vof.md, levels.md, architecture.md]
+  - How it works: [method.md, level-set.md, vof.md, levels.md, architecture.md]
   - Evidence: [validation.md, performance.md]

@@ -49,7 +49,7 @@ class InterfaceBalance:
     def solve(
         self, flow: DiffuseFlow, phi: Vector, unpaid: Vector, free: tuple[Vector, ...]
     ) -> Balance:
-        """`phi` is that of the intrinsic energies, and `unpaid` the part of J that no force repays."""
+        """`phi` is the intrinsic energies', and `unpaid` the part of J that no force repays."""
         summed, velocity = InterfaceSums(flow, free), flow.velocity
         power, friction = unpaid * flow.slope, None
         if self.contact_zone is not None:
@@ -81,8 +81,8 @@ class Balance(NamedTuple):
     """Tables with an entry for each interface.
 
     An interface near rest has too little motion to pay with, or to take up what it is owed. Its
-    profile then relaxes by the excess, as far as it can, and a surplus is lost. One that slides over
-    cut cells loses energy to their bumps: what keeps it going is given to it.
+    profile then relaxes by the excess, as far as it can, and a surplus is lost. One that slides
+    over cut cells loses energy to their bumps: what keeps it going is given to it.
     """
 
     of: InterfaceBalance
