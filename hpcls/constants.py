@@ -1,6 +1,6 @@
 """The empirical constants that change an answer. A run's summary stores them.
 
-docs/method.md says which validation holds each, and `bench/constants.py` halves and doubles them.
+bench/README.md says which validation holds each, and `bench/constants.py` halves and doubles them.
 Those that only set the step, a tolerance or the speed stand beside the code that they serve.
 """
 
