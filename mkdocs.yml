@@ -14,6 +14,7 @@ plugins:
           options:
             heading_level: 3
             merge_init_into_class: true
+            preload_modules: [hpcls_kernels]
             show_bases: false
             show_if_no_docstring: true
             show_root_full_path: false

@@ -76,7 +76,7 @@ def test_the_reference_has_every_key():
         m
         for module in (tables, shapes, sides, solids)
         for m in vars(module).values()
-        if isinstance(m, type) and issubclass(m, tables.BandTable)
+        if isinstance(m, type) and issubclass(m, tables.Table)
     ]
     assert {key for model in models for key in model.model_fields} <= mentions("cases")
 

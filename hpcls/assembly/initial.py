@@ -65,6 +65,24 @@ def _between_cells(
     return lambda *_: map_coordinates(values, np.broadcast_arrays(*places), mode="nearest")
 
 
+def _continued(
+    sample: Callable[[Sequence[Array]], Array], mesh: Mesh, points: Sequence[Array]
+) -> Array:
+    """A script's function is asked only within the box. Beyond that it goes on as a parabola."""
+
+    def within(points: Iterable[Array]) -> list[Array]:
+        return [x.clip(*axis.nodes[[0, -1]]) for x, axis in zip(points, mesh.axes, strict=True)]
+
+    edge = within(points)
+    beyond = [x - near for x, near in zip(points, edge, strict=True)]
+    if max(abs(x).max() for x in beyond) < 1e-6 * mesh.finest:
+        return sample(edge)
+    first, second, third = (
+        sample(within(x - n * gap for x, gap in zip(edge, beyond, strict=True))) for n in range(3)
+    )
+    return 3 * (first - second) + third
+
+
 def marker_of(
     case: Case,
     mesh: Mesh,
@@ -79,8 +97,8 @@ def marker_of(
             found = combined(shapes, mesh, points, reach, shown)
         if distance is not None:
             own = _between_cells(distance, mesh, region, points)
-            within = [x.clip(*a.nodes[[0, -1]]) for x, a in zip(points, mesh.axes, strict=True)]
-            found = np.minimum(found, _sample("distance", own, mesh.cells, region, within))
+            sample = partial(_sample, "distance", own, mesh.cells, region)
+            found = np.minimum(found, _continued(sample, mesh, points))
         return found
 
     return scheme_of(case, True).marker(case, mesh, bodies, signed)

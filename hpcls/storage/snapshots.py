@@ -34,7 +34,7 @@ _HEADER = (
 <FieldData>
 <DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{time!r}</DataArray>
 </FieldData>
-<FilePiece Extent="{extent}">
+<Piece Extent="{extent}">
 <CellData Scalars="marker" Vectors="velocity">
 {marker}
 {pressure}
@@ -45,7 +45,7 @@ _HEADER = (
 {y}
 {z}
 </Coordinates>
-</FilePiece>
+</Piece>
 </RectilinearGrid>
 <AppendedData>
 _"""

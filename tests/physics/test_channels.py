@@ -123,9 +123,9 @@ def test_a_steady_wave_meets_the_conditions_at_its_surface(keys):
 @pytest.mark.parametrize("seed", range(4))
 def test_irregular_waves_have_their_height_and_peak(seed):
     wave = waves(height=0.05, period=1.5, spectrum="jonswap", seed=seed)
-    record = np.array([wave.elevation(0, t) for t in 3 + 0.1 * np.arange(960)])
+    record = np.array([wave.elevation(0, t) for t in 3 + 0.1 * np.arange(3840)])
     assert 4 * record.std() == pytest.approx(0.05, rel=0.03)
-    assert 96 / abs(np.fft.rfft(record)).argmax() == pytest.approx(1.5, rel=0.04)
+    assert 384 / abs(np.fft.rfft(record)).argmax() == pytest.approx(1.5, rel=0.04)
 
 
 @pytest.mark.parametrize(

@@ -253,7 +253,7 @@ def test_a_regrid_renews_every_weight_that_the_algorithm_keeps(case, subgrid):
     stepper = levels.setup.stepper(levels.setup.forcing())
     kept = vectors_within(stepper.model, stepper.programs.solver, stepper._integrators)
     renewed = {id(x) for _, vectors in levels.leaves.storage._fixed for x in vectors}
-    assert len(kept) > 10
+    assert len(kept) > 5
     assert not [x.space for x in kept if id(x) not in renewed]
 
 

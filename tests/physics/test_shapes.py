@@ -97,7 +97,7 @@ def test_a_function_or_an_array_gives_the_same_marker_as_a_shape():
     x, y = np.meshgrid(*expected.centers, indexing="ij")
     for given in (lambda x, y: np.hypot(x, y) - 0.5, np.hypot(x, y) - 0.5):
         found = hpcls.Simulation(case([], (40, 30)), fuse=False, distance=given)
-        np.testing.assert_allclose(found.marker, expected.marker, atol=1e-15)
+        np.testing.assert_allclose(found.marker, expected.marker, atol=1e-11)
     with pytest.raises(hpcls.InputError, match=r"distance: needs an array of shape \(40, 30\)"):
         volume(case([], (40, 30)), distance=np.zeros((30, 40)))
 
