@@ -95,9 +95,10 @@ def test_volumes_in_3d(shape, expected):
 def test_a_function_or_an_array_gives_the_same_marker_as_a_shape():
     expected = hpcls.Simulation(case([BALL], (40, 30)), fuse=False)
     x, y = np.meshgrid(*expected.centers, indexing="ij")
-    for given in (lambda x, y: np.hypot(x, y) - 0.5, np.hypot(x, y) - 0.5):
+    # An array tells less of the curvature in the cells at the walls, where the marker is 1e-8.
+    for given, error in ((lambda x, y: np.hypot(x, y) - 0.5, 1e-11), (np.hypot(x, y) - 0.5, 1e-9)):
         found = hpcls.Simulation(case([], (40, 30)), fuse=False, distance=given)
-        np.testing.assert_allclose(found.marker, expected.marker, atol=1e-11)
+        np.testing.assert_allclose(found.marker, expected.marker, atol=error)
     with pytest.raises(hpcls.InputError, match=r"distance: needs an array of shape \(40, 30\)"):
         volume(case([], (40, 30)), distance=np.zeros((30, 40)))
 
