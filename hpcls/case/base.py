@@ -5,9 +5,17 @@ from __future__ import annotations
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+)
 
-from .formulas import parse
+from .formulas import constant, parse, with_values
 
 AXES = "xyz"
 
@@ -21,9 +29,10 @@ def tidy(value: Any) -> Any:
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
-def _number(value: Any) -> Any:
+def number(value: Any, info: ValidationInfo) -> Any:
+    """Text is a formula of the parameters, which are the validation's context."""
     if isinstance(value, str):
-        raise ValueError(f"must be a number with a decimal point and no quotes, not {value!r}")
+        value = constant(value, info.context or {})
     if isinstance(value, bool | np.bool_) or not isinstance(
         value, int | float | np.integer | np.floating
     ):
@@ -32,6 +41,16 @@ def _number(value: Any) -> Any:
     if 1e100 < abs(value) < np.inf:
         raise ValueError("is too large: the limit is 1e100")
     return value
+
+
+def _whole(value: Any, info: ValidationInfo) -> Any:
+    """A formula may miss a whole number by round-off."""
+    found = number(value, info)
+    if isinstance(value, str) and abs(found - round(found)) > 1e-9 * abs(found):
+        raise ValueError(
+            f"must be whole, but the formula {value[:60]!r} gives {found:g}: use floor or ceil"
+        )
+    return round(found) if isinstance(value, str) else found
 
 
 def both(value: Any) -> Any:
@@ -49,25 +68,25 @@ def _name(name: str) -> str:
     return name
 
 
-def _formula(text: str) -> str:
-    parse(text)
+def _formula(text: str, info: ValidationInfo) -> str:
+    parse(text := with_values(text, info.context or {}))
     return text
 
 
-def _number_or_formula(value: Any, _: Any) -> Any:
-    if isinstance(value, str):
-        return _formula(value)
-    if not np.isfinite(number := float(_number(value))):
+def _number_or_formula(value: Any, _: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str) and (parse(text := _formula(value, info)).variables or text == value):
+        return text
+    if not np.isfinite(found := float(number(value, info))):
         raise ValueError(f"must be a finite number, not {value!r}")
-    return number
+    return found
 
 
 Tidy = BeforeValidator(tidy)
-Number = Annotated[float, BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_number)]
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=1, le=1 << 20), BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Count = Annotated[int, Field(ge=1, le=1 << 20), BeforeValidator(_whole)]
 Point = tuple[Number, ...]
 FormulaText = Annotated[str, AfterValidator(_formula)]
 NumberOrFormula = Annotated[float | str, WrapValidator(_number_or_formula)]

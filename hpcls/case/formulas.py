@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import functools
 import re
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -18,6 +18,7 @@ from .operations import ARGUMENTS, COMPARISONS, ON_ARRAYS, Operations
 MOST_CHARACTERS, MOST_DEPTH = 1000, 32
 VARIABLES = "x", "y", "z", "t"
 _CONSTANTS = {"pi": np.pi, "e": np.e}
+RESERVED = frozenset((*VARIABLES, *_CONSTANTS, *ARGUMENTS))
 _START = Interval(np.float64(0), np.float64(0))
 _SUMS, _PRODUCTS = ("+", "-"), ("*", "/", "%")
 _TOKEN = re.compile(
@@ -48,11 +49,20 @@ class ParsedFormula(NamedTuple):
         return Interval(*(np.broadcast_to(end, shape) for end in found))
 
 
+class Vocabulary(NamedTuple):
+    """The names that a formula may use."""
+
+    variables: Collection[str] = VARIABLES
+    parameters: Mapping[str, float] = {}
+    #: The least and the most arguments of each.
+    functions: Mapping[str, tuple[int, int]] = ARGUMENTS
+
+
 class _Parser:
     """By recursive descent, with Python's precedence."""
 
-    def __init__(self, text: str) -> None:
-        self._text, self._depth, self.variables = text, 0, set[str]()
+    def __init__(self, text: str, known: Vocabulary) -> None:
+        self._text, self._known, self._depth, self.variables = text, known, 0, set[str]()
         found = [
             (x[x.lastindex or 0], x.start(x.lastindex or 0), x.lastindex)
             for x in _TOKEN.finditer(text)
@@ -150,9 +160,12 @@ class _Parser:
             term = self._comparison()
             self._expect(")")
             return term
-        if token in VARIABLES:
+        if token in self._known.variables:
             self.variables.add(token)
             return lambda values, _: values[token]
+        if token in self._known.parameters:
+            value = self._known.parameters[token]
+            return lambda _, do: do["number"](value)
         if kind == 1 or token in _CONSTANTS:
             if not np.isfinite(number := np.float64(_CONSTANTS.get(token, token))):
                 self._fail("this number is too large", place)
@@ -160,17 +173,20 @@ class _Parser:
         return self._function(token, place)
 
     def _function(self, name: str, place: int) -> Term:
-        if name not in ARGUMENTS:
-            known = [*VARIABLES, *_CONSTANTS, *ARGUMENTS]
+        variables, parameters, functions = self._known
+        if name in VARIABLES:
+            self._fail(f"this value cannot depend on {name}", place)
+        if name not in functions:
+            known = {x.lower(): x for x in (*variables, *parameters, *_CONSTANTS, *functions)}
             nearest = difflib.get_close_matches(name.lower(), known, 1)
-            advice = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+            advice = f" (did you mean {known[nearest[0]]!r}?)" if nearest else ""
             self._fail(f"{name[:30]!a} is unknown{advice}", place)
         if self._next != "(":
             self._fail(f"{name} needs its arguments in brackets")
         self._tokens.pop()
         first, rest = self._chain((",",), self._comparison)
         self._expect(")")
-        least, most = ARGUMENTS[name]
+        least, most = functions[name]
         if not least <= 1 + len(rest) <= most:
             wanted = least if least == most else f"{least} to {most}"
             self._fail(f"{name} takes {wanted} argument(s), not {1 + len(rest)}", place)
@@ -181,13 +197,38 @@ def _call(name: str, *arguments: Term) -> Term:
     return lambda values, do: do[name](*(term(values, do) for term in arguments))
 
 
-@functools.lru_cache(256)
-def parse(text: str) -> ParsedFormula:
+def parse_with(text: str, known: Vocabulary) -> ParsedFormula:
     """Raises a ValueError that points at the fault."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"the formula has {len(text)} characters: the limit is {MOST_CHARACTERS}")
-    parser = _Parser(text)
+    parser = _Parser(text, known)
     return ParsedFormula(parser.whole(), frozenset(parser.variables))
+
+
+@functools.lru_cache(256)
+def parse(text: str) -> ParsedFormula:
+    """A formula of place and time."""
+    return parse_with(text, Vocabulary())
+
+
+def names_in(text: str) -> list[str]:
+    return [x[2] for x in _TOKEN.finditer(text) if x[2]]
+
+
+def constant(text: str, parameters: Mapping[str, float]) -> float:
+    """The value of a formula of the parameters alone."""
+    if not np.isfinite(value := float(parse_with(text, Vocabulary((), parameters))(()))):
+        raise ValueError(f"the formula {text[:60]!r} gives {value}")
+    return value
+
+
+def with_values(text: str, parameters: Mapping[str, float]) -> str:
+    """A formula of place and time, with its parameters written out."""
+    parse_with(text, Vocabulary(VARIABLES, parameters))
+    return _TOKEN.sub(
+        lambda x: x[0].replace(x[2], f"({parameters[x[2]]!r})") if x[2] in parameters else x[0],
+        text,
+    )
 
 
 def evaluate(value: float | str, points: Sequence[ArrayLike], time: ArrayLike = 0.0) -> Any:

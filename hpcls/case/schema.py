@@ -15,6 +15,7 @@ from .tables import (
     Gauge,
     MeshTable,
     Output,
+    Parameters,
     Probe,
     Refine,
     Scheme,
@@ -31,6 +32,7 @@ class Case(Table):
     """A checked, immutable case. Its attributes are the tables and keys of a case file."""
 
     version: Literal[1] = 1
+    parameters: Parameters = Parameters()
     mesh: MeshTable
     refine: tuple[Refine, ...] = ()
     boundary: BoundaryTable = BoundaryTable()
@@ -47,6 +49,8 @@ class Case(Table):
     output: Output = Output()
     probe: tuple[Probe, ...] = ()
     gauge: tuple[Gauge, ...] = ()
+    #: With parameters: the tables with their formulas, and as those came out.
+    _written: tuple[dict[str, Any], dict[str, Any]] | None = None
 
     @property
     def dimensions(self) -> int:
@@ -101,3 +105,12 @@ class Case(Table):
     def tables(self) -> dict[str, Any]:
         """The case as nested dictionaries and lists, with its defaults filled in."""
         return self.model_dump(mode="json", exclude_none=True)
+
+    def as_written(self) -> dict[str, Any]:
+        """Only the keys that were given, and with their formulas."""
+        given = self.model_dump(mode="json", exclude_unset=True)
+        return self._written[0] if self._written and self._written[1] == given else given
+
+    def keep_formulas(self, tables: dict[str, Any]) -> None:
+        """So that it can be loaded again with other parameters."""
+        self._written = tables, self.as_written()

@@ -16,6 +16,9 @@ class _Shape(Table):
     velocity: Components | None = Field(
         default=None, description="the initial velocity of its fluid"
     )
+    fillet: Positive | None = Field(
+        default=None, description="join it to those before it with a neck of this radius"
+    )
 
 
 class Ellipse(_Shape):
@@ -77,6 +80,16 @@ class Wave(_Shape):
     phase: Number = 0.0
 
 
+class Polygon(_Shape):
+    """The points of a `file` are read with the case, and take its place."""
+
+    kind: Literal["polygon"]
+    points: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=3, max_length=10_000)]
+    file: None = None
+    scale: Positive = Field(default=1.0, description="multiplies the points")
+    offset: Point | None = Field(default=None, description="and then moves them")
+
+
 class Formula(_Shape):
     kind: Literal["formula"]
     distance: FormulaText = Field(description="negative within; it need not be a true distance")
@@ -115,5 +128,5 @@ def tidy_kind(table: Any) -> Any:
     return table
 
 
-AnyShape = Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave | Formula | Stl
+AnyShape = Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave | Polygon | Formula | Stl
 Shape = Annotated[AnyShape, Field(discriminator="kind"), BeforeValidator(tidy_kind)]

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from . import shapes
-from .base import Name, NonNegative, Table, Tidy
+from .base import Name, NonNegative, Positive, Table, Tidy
 from .sides import ContactAngle
 
 
@@ -37,6 +37,7 @@ class Function(Wall):
     kind: Literal["function"]
     name: Name
     subtract: bool = False
+    fillet: Positive | None = None
 
 
 class Ellipse(Wall, shapes.Ellipse):
@@ -67,5 +68,11 @@ class Wave(Wall, shapes.Wave):
     pass
 
 
-AnySolid = Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave | Formula | Stl | Function
+class Polygon(Wall, shapes.Polygon):
+    pass
+
+
+AnySolid = (
+    Ellipse | Sphere | Drop | Box | HalfSpace | Cylinder | Wave | Polygon | Formula | Stl | Function
+)
 Solid = Annotated[AnySolid, Field(discriminator="kind"), BeforeValidator(shapes.tidy_kind)]

@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
 from .base import (
     AxisName,
@@ -19,12 +28,19 @@ from .base import (
     Tidy,
     Whole,
     both,
+    number,
     tidy,
 )
 
 #: The default of `mesh.detail`.
 DETAIL = 0.005
 Level = Annotated[Count, Field(le=12)]
+
+
+class Parameters(Table):
+    """Their values, by name."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 class Spacing(Table):
@@ -187,10 +203,11 @@ class Scheme(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _thicker_without_sharpening(cls, table: Any) -> Any:
+    def _thicker_without_sharpening(cls, table: Any, info: ValidationInfo) -> Any:
         """Only sharpening can keep a thin profile smooth."""
-        if isinstance(table, dict) and table.get("sharpening") == 0:
-            return {"thickness": 1.0} | table
+        with contextlib.suppress(KeyError, TypeError, ValueError):  # the key's own check says why
+            if number(table["sharpening"], info) == 0:
+                return {"thickness": 1.0} | table
         return table
 
 

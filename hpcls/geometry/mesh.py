@@ -134,7 +134,7 @@ class Mesh:
         self.finest = min(float(axis.widths.min()) for axis in self.resolved)
         self.widest = max(float(axis.widths.max()) for axis in self.resolved)
         self.length = max(axis.length for axis in self.resolved)
-        #: The surface files and the outlines of formulas that have been placed on it.
+        #: The surface files, outlines and fillets that have been placed on it.
         self.parts: dict[Any, Any] = {}
         self.least_volume = float(math.prod(axis.volumes.min() for axis in self.axes))
 

@@ -13,13 +13,14 @@ from ..case.base import AXES
 from ..case.formulas import parse, variables
 from ..case.intervals import Interval
 from ..case.schema import Case
-from ..case.shapes import AnyShape, Box, Drop, Formula, HalfSpace, Stl, Wave
+from ..case.shapes import AnyShape, Box, Drop, Formula, HalfSpace, Polygon, Stl, Wave
 from ..case.sides import Patch
 from ..case.tables import Gauge
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..geometry.shapes.distances import bounds, cells_across, distance
 from ..geometry.shapes.outlines import defined_values
+from ..geometry.shapes.plane_curves import fault
 from ..physics.diagnostics import StabilityRates
 from ..stepping.limits import Limits
 from .channel_checks import level_problems, wave_cautions
@@ -86,6 +87,10 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
             keys = (f"{table}[{n}].{key}" for key in (*_POINT_KEYS, "axis", "distance"))
             if isinstance(shape, AnyShape) and not isinstance(shape, Stl) and sound(*keys):
                 found += itertools.islice(_shape(case, mesh, shape, f"{table}[{n}]"), 1)
+        given = [(n, x) for n, x in enumerate(getattr(case, table)) if x]
+        for n, first in sorted(given, key=lambda item: item[1].subtract)[:1]:
+            if first.fillet and len(given) == len(getattr(case, table)):
+                found.append(Problem(f"{table}[{n}].fillet", "there is nothing before it to join"))
     found += _solids(case)
     if case.shape and all(shape and shape.subtract for shape in case.shape):
         found.append(Problem("shape[0].subtract", "there is no other shape to subtract it from"))
@@ -302,6 +307,13 @@ def _velocity(case: Case) -> Problems:
 def _shape(case: Case, mesh: Mesh, shape: AnyShape, key: str) -> Problems:
     if isinstance(shape, Box) and any(np.greater_equal(shape.lower, shape.upper)):
         yield Problem(f"{key}.upper", "must be above lower along every axis")
+    if isinstance(shape, Polygon):
+        if case.dimensions == 3:
+            yield Problem(f"{key}.kind", "a polygon lies in a plane or about an axis, not in 3D")
+        if shape.offset and len(shape.offset) != 2:
+            yield Problem(f"{key}.offset", "needs 2 entries")
+        if reason := fault(shape):
+            yield Problem(f"{key}.points", reason)
     if isinstance(shape, HalfSpace) and not any(shape.normal):
         yield Problem(f"{key}.normal", "must not be zero")
     if isinstance(shape, Drop) and mesh.axisymmetric and shape.axis == "x":

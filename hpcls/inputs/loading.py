@@ -12,8 +12,11 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from ..case.schema import Case
+from ..case.tables import Parameters
 from ..errors import InputError
 from . import checks, text
+from .parameters import Values
+from .point_files import read_polygons
 from .problems import REPEATED, Problem, suggest, validate
 
 Source = Case | Mapping[str, Any] | str | os.PathLike[str]
@@ -48,14 +51,23 @@ def load_with_settings(
     tables, lines = _plain(base or {}), text.key_lines(content)
     home = Path(origin).parent if os.path.exists(origin) else BUILTIN
     _anchor(tables, home if content else Path())
+    changed = []  # parameters
     for name, change in _plain(changes).items():
         mergeable = isinstance(change, dict) and isinstance(tables.get(name), dict)
+        if name == "parameters" and mergeable and tables[name]:
+            changed += [x for x in change if change[x] != tables[name].get(x)]
         tables[name] = tables[name] | change if mergeable else change
         lines = {key: line for key, line in lines.items() if not key.startswith(name)}
     for setting in settings:
-        lines[_apply(tables, setting)] = 0, setting
+        lines[key := _apply(tables, setting)] = 0, setting
+        changed += re.findall(r"^parameters\.(.*)", key)
     _anchor(tables, Path())
-    sound, problems = validate(_without_none(tables))
+    tables = _without_none(tables)
+    parameters = Values(tables.get("parameters", {}))
+    refuse([*parameters.problems, *read_polygons(tables)], origin, lines)
+    sound, problems = validate(tables, parameters)
+    problems = problems or list(parameters.without_effect(changed))
+    sound["parameters"] = Parameters(**parameters)
     for name, field in Case.model_fields.items():
         if sound.get(name) is None and not field.is_required():
             sound[name] = field.default
@@ -63,6 +75,8 @@ def load_with_settings(
     case = Case.model_construct(**sound)
     problems += checks.problems(case, {problem.key for problem in problems})
     refuse(problems, origin, lines)
+    if parameters:
+        case.keep_formulas(tables)
     return case
 
 
@@ -114,6 +128,8 @@ def _text_of(name: str) -> str:
 
 def _plain(value: Any) -> Any:
     """A copy made of dictionaries and lists. A case keeps only the keys that were given."""
+    if isinstance(value, Case):
+        return _plain(value.as_written())
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", exclude_unset=True)
     if isinstance(value, Mapping):
@@ -140,7 +156,7 @@ def _value(key: str, written: str, name: str) -> Any:
         if re.fullmatch(r"[+-]?(\d+\.|\.\d+)([eE][+-]?\d+)?", written):
             return float(written)
         component = name.isdigit() and re.search(r"(velocity|value)\W\d+\W?$", key)
-        if component or re.fullmatch(r"[A-Za-z][\w-]*", written):
+        if component or re.fullmatch(r"[A-Za-z][\w-]*|[^\[{]*[*/^(+].*", written):
             return written
         raise
 

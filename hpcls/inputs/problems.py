@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -50,7 +50,7 @@ _INNER: dict[str, type[BaseModel]] = {
 _TABLES: dict[str, type[BaseModel]] = {
     name: field.annotation
     for name, field in Case.model_fields.items()
-    if isinstance(field.annotation, type) and name not in ("version", *REPEATED)
+    if isinstance(field.annotation, type) and name not in ("version", "parameters", *REPEATED)
 }
 _WORDING = (
     ("Value error, ", ""),
@@ -65,8 +65,9 @@ _WORDING = (
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    nearest = difflib.get_close_matches(word.lower(), list(choices), 1, 0.5)
-    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+    known = {x.lower(): x for x in choices}
+    nearest = difflib.get_close_matches(word.lower(), known, 1, 0.5)
+    return f"; did you mean {known[nearest[0]]!r}?" if nearest else ""
 
 
 def _unknown(key: str, known: Iterable[str]) -> str:
@@ -102,11 +103,13 @@ def _explain(name: str, error: Any) -> Problem:
     return Problem(key, message)
 
 
-def _salvage(name: str, schema: Any, table: Any, problems: list[Problem]) -> Any:
+def _salvage(
+    name: str, schema: Any, table: Any, parameters: Mapping[str, float], problems: list[Problem]
+) -> Any:
     """The table, less its bad keys, or None if it cannot do without them."""
     adapter = TypeAdapter(schema)
     try:
-        return adapter.validate_python(table)
+        return adapter.validate_python(table, context=parameters)
     except ValidationError as failure:
         errors = failure.errors()
     found = [_explain(name, error) for error in errors]
@@ -114,7 +117,9 @@ def _salvage(name: str, schema: Any, table: Any, problems: list[Problem]) -> Any
     bad = {re.split(r"[.\[]", problem.key.removeprefix(f"{name}."))[0] for problem in found}
     try:
         kept = {key: value for key, value in dict(table).items() if key not in bad}
-        return adapter.validate_python(({"end": 1.0} if name == "time" else {}) | kept)
+        return adapter.validate_python(
+            ({"end": 1.0} if name == "time" else {}) | kept, context=parameters
+        )
     except (TypeError, ValueError):
         return None
 
@@ -129,7 +134,9 @@ def _distinct(problems: list[Problem]) -> Iterator[Problem]:
             yield Problem(bare, message)
 
 
-def validate(tables: dict[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
+def validate(
+    tables: dict[str, Any], parameters: Mapping[str, float]
+) -> tuple[dict[str, Any], list[Problem]]:
     """What is sound of each table, and the problems. A table or shape beyond repair is None."""
     problems = [
         Problem(str(key), _unknown(str(key), Case.model_fields))
@@ -141,7 +148,7 @@ def validate(tables: dict[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
             Problem("version", "this hpcls reads case files of version 1 only; upgrade it")
         )
     sound = {
-        name: _salvage(name, model, tables.get(name, {}), problems)
+        name: _salvage(name, model, tables.get(name, {}), parameters, problems)
         for name, model in _TABLES.items()
     }
     for name, schema in REPEATED.items():
@@ -151,7 +158,8 @@ def validate(tables: dict[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
             problems.append(Problem(name, f"there are {len(items)}; the limit is {MOST_REPEATS}"))
             items = []
         sound[name] = tuple(
-            _salvage(f"{name}[{n}]", schema, item, problems) for n, item in enumerate(items)
+            _salvage(f"{name}[{n}]", schema, item, parameters, problems)
+            for n, item in enumerate(items)
         )
     return sound, problems
 

@@ -40,7 +40,7 @@ _HINTS = (
     (r"=\s*[A-Za-z][\w-]*\s*$", 'put words in quotes, as in "slip"'),
     (
         r"\d\s*[*/]\s*\w|\bpi\b",
-        "write the number itself. Only a velocity or a distance may be a formula, in quotes",
+        'put a formula in quotes, as in "2 * pi"',
     ),
 )
 

@@ -35,8 +35,8 @@ _CONTENTS = (
     "checkpoints/step-*.h5*",
 )
 _FIGURES = ("energy.png", "fields.png", "surface.png", "animation.gif", "probes.png", "drops.png")
-#: The tables that a resumed run may change.
-_ADJUSTABLE = ("time", "output", "solver")
+#: The tables that a resumed run may change. What depends on a parameter is judged by its value.
+_ADJUSTABLE = ("time", "output", "solver", "parameters")
 #: The keys that it takes from the stored run, unless it states them.
 _INHERITED = {"scheme": tuple(Scheme.model_fields), "solver": ("tolerance",)}
 

@@ -195,8 +195,9 @@ import pytest, hpcls_kernels as hk, hpcls_kernels.backends.petsc.matrices as mod
 module._MOST = 2**31 - 1  # as it is with 32-bit indices
 grid = hk.Grid((1400,) * 3, (False,) * 3)
 assert sorted(module.decompose(grid).boxes) == [1, 1, 2]
+matrices = module.PetscMatrices(hk.get_backend("petsc", False), module.decompose)
 with pytest.raises(hk.BackendError, match="64-bit-indices"):
-    module.PetscMatrices(hk.get_backend("petsc", False), module.decompose).mat(hk.differences(grid.space())[0])
+    matrices.mat(hk.differences(grid.space())[0])
 """
     execute([*mpirun(2), sys.executable, "-c", script])
 

@@ -20,13 +20,16 @@ from ...case.shapes import (
     Ellipse,
     Formula,
     HalfSpace,
+    Polygon,
     Sphere,
     Stl,
     Wave,
 )
 from ..mesh import Mesh
 from .cad_parts import part
+from .fillets import Body, fillet
 from .implicit_surfaces import formula_distance
+from .plane_curves import corners, polygon_distance
 
 Coordinates = Sequence[Array]
 Curve = Callable[[Array], tuple[Array, Array]]
@@ -148,6 +151,8 @@ def _single(
     assert not isinstance(shape, Formula)
     if isinstance(shape, Stl):
         return part(shape, mesh).distance([x.ravel() for x in points], reach)
+    if isinstance(shape, Polygon):
+        return polygon_distance(shape, mesh, [x.ravel() for x in points], reach)
     if isinstance(shape, Wave):
         return _wave(shape, points, reach)
     if isinstance(shape, HalfSpace):
@@ -181,6 +186,8 @@ def bounds(shape: AnyShape, dimensions: int) -> tuple[Array, Array]:
     half = np.full(dimensions, np.inf)
     if isinstance(shape, Box):
         return np.array(shape.lower), np.array(shape.upper)
+    if isinstance(shape, Polygon):
+        return corners(shape).min(0), corners(shape).max(0)
     if isinstance(shape, Wave | HalfSpace | Formula | Stl):
         return -half, half
     if isinstance(shape, Ellipse):
@@ -266,9 +273,28 @@ def combined(
 
         return shown.curved(lambda x: -own(x), points) if shape.subtract else own(points)
 
-    added = (signed(shape) for shape in shapes if not shape.subtract)
-    removed = (signed(shape) for shape in shapes if shape.subtract)
-    return functools.reduce(np.maximum, removed, functools.reduce(np.minimum, added))
+    shapes = sorted(shapes, key=lambda shape: shape.subtract)
+    found = signed(shapes[0])
+    for n, shape in enumerate(shapes[1:], 1):
+        merge, sign = (np.maximum, -1) if shape.subtract else (np.minimum, 1)
+        found = merge(found, signed(shape))
+        if shape.fillet:
+            neck = _neck(tuple(shapes[: n + 1]), shape.fillet, mesh)
+            found = merge(found, sign * neck([x.ravel() for x in points], reach))
+    return found
+
+
+def _neck(shapes: tuple[AnyShape, ...], radius: float, mesh: Mesh) -> Body:
+    """Between the last shape and the others; or if it is subtracted, the space around them."""
+    *others, last = shapes
+    sign = -1 if last.subtract else 1
+    return fillet(
+        shapes,
+        lambda lines, reach: sign * combined(others, mesh, np.ix_(*lines), reach),
+        lambda lines, reach: distance(last, mesh, np.ix_(*lines), reach),
+        radius,
+        mesh,
+    )
 
 
 def cells_across(shape: AnyShape, mesh: Mesh) -> float | None:
