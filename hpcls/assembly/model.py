@@ -10,6 +10,7 @@ from ..geometry.boundaries.beaches import damping_rate
 from ..geometry.domain import Domain
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Given, Terms
+from ..interfaces.walls import all_walls
 from ..open_sides.build import with_open_sides
 from ..open_sides.waves import waves_of
 from ..physics.added_forces import AddedForce, ForceTerm, WellBalancedForce
@@ -63,6 +64,7 @@ def build_model(
         gravity=gravity,
         subgrid=subgrid,
         contact_lines=(*holding, *friction),
+        walls=domain.fields.fixed(all_walls, domain) if two_phase else None,
     )
     crossed = any(x.crossed for x in case.all_conditions)
     return with_open_sides(model, domain, not own.carries_momentum) if crossed else model

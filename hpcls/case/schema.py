@@ -78,6 +78,12 @@ class Case(Table):
         return [condition for place in places for condition in self.conditions(*place)]
 
     @property
+    def named_sides(self) -> list[str]:
+        """The names of sides and patches. Several may share one."""
+        parts: list[Side | Patch] = [*(side for pair in self.sides for side in pair), *self.patch]
+        return list(dict.fromkeys(x.name for x in parts if x and x.name))
+
+    @property
     def two_phase(self) -> bool:
         """Whether there is inside fluid, or some can come in."""
         return bool(self.shape) or any(

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
 from .base import (
     AXES,
     Components,
+    Name,
     NonNegative,
     Number,
     NumberOrFormula,
@@ -88,6 +89,7 @@ class SideKeys(Table):
 
 class Side(SideKeys):
     kind: _Kind
+    name: Name | None = None
 
     @property
     def periodic(self) -> bool:
@@ -137,6 +139,7 @@ class Patch(SideKeys):
     lower: Point | None = None
     upper: Point | None = None
     kind: _Kind | None = None
+    name: Name | None = None
 
     @property
     def place(self) -> tuple[int, int]:

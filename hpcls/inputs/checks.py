@@ -252,7 +252,7 @@ def _forcing(case: Case) -> Problems:
 
 def _instruments(case: Case) -> Problems:
     """Names head the columns of one file."""
-    names: dict[str, str] = {}
+    names = dict.fromkeys(case.named_sides, "a side or patch")
     for table in ("solid", "probe", "gauge"):
         for n, item in enumerate(getattr(case, table)):
             if not (item and item.name):

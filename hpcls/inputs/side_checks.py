@@ -42,6 +42,8 @@ def _condition(key: str, side: Side, axis: int) -> Problems:
         if getattr(side, name) is not None and name not in KEYS[side.kind]:
             kinds = " and ".join(kind for kind, keys in KEYS.items() if name in keys)
             yield Problem(f"{key}.{name}", f"is for {kinds} sides, and this one is {side.kind}")
+    if side.periodic and side.name:
+        yield Problem(f"{key}.name", "a periodic side has no force to measure")
     if side.kind == "inflow" and side.velocity is None and side.flow_rate is None:
         yield Problem(
             f"{key}.velocity", "is missing: an inflow needs its mean velocity, or a flow_rate"

@@ -45,3 +45,11 @@ def wall_density(domain: Domain, value: Property) -> Vector | None:
     if not cut or (sides is None and not any(map(value, cut.solids))):
         return sides
     return _with_solids(sides, cut.of_solids(value), cut.weights.seen_wall, cut.weights.volume)
+
+
+def all_walls(domain: Domain) -> Vector | None:
+    """In each cell, their true area over its volume of fluid."""
+    sides, cut = side_density(domain, lambda side: not side.crossed), domain.cut
+    if not cut:
+        return sides
+    return _with_solids(sides, cut.of_solids(lambda _: 1), cut.weights.wall, cut.weights.volume)

@@ -12,6 +12,7 @@ from hpcls_kernels.spaces import Array
 from ..case.base import AXES
 from ..computation import Computation
 from ..geometry.domain import Domain
+from ..physics.extent import FAR, reaches
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, State
 from ..stepping.stepper import Stepper
@@ -21,6 +22,8 @@ from ..task import due
 from .measurement import Measurement
 
 _FLUIDS = "inside", "outside"
+_VECTORS = "centroid", "velocity", "min", "max"  # the headings of their columns
+_REMEMBERED = "volume", "area", "centroid", "velocity"
 _TAIL = 20  # in ε: a body owns its fluid up to this far from its surface
 _CANDIDATES = 8
 
@@ -32,6 +35,16 @@ class Drops(NamedTuple):
     area: Array
     centroid: Array
     velocity: Array
+    lowest: Array
+    highest: Array
+
+
+@fused
+def _reaches(model: Model, marker: Vector) -> tuple[tuple[Vector, Vector], ...]:
+    """Of the inside fluid and of the outside one."""
+    band, places = model.band(marker), model.ops.positions @ ones_like(marker)
+    outside = model.ops.fractions.in_fluid @ (1 - marker)
+    return reaches(band, marker, places), reaches(band, outside, places)
 
 
 @fused
@@ -48,12 +61,13 @@ def measure(domain: Domain, stepper: Stepper) -> list[Drops]:
     volumes, areas, velocity = _in_cells(stepper.model, state, stepper.diagnostics.fields)
     marker, volume = backend.owned(state.marker), backend.owned(volumes)
     found = []
-    for share, core in ((marker, marker > 0.5), (1 - marker, marker <= 0.5)):
+    fluids = (marker, marker > 0.5), (1 - marker, marker <= 0.5)
+    for (share, core), ends in zip(fluids, _reaches(stepper.model, state.marker), strict=True):
         labels, count = _owners(domain, core & (volume > 0))
         if not count:
-            found.append(Drops(*np.zeros((2, 0)), *np.zeros((2, 0, marker.ndim))))
+            found.append(Drops(*np.zeros((2, 0)), *np.zeros((4, 0, marker.ndim))))
             continue
-        found.append(_summed(domain, labels, count, share * volume, areas, velocity))
+        found.append(_summed(domain, labels, count, share * volume, areas, velocity, ends))
     return found
 
 
@@ -78,16 +92,22 @@ def _summed(
     amounts: Array,
     areas: Vector,
     velocity: Vector,
+    ends: tuple[Vector, Vector],
 ) -> Drops:
     backend = domain.backend
 
     def summed(values: Array) -> Array:
         return backend.team.sum(np.bincount(labels.ravel(), values.ravel(), count).astype(float))
 
-    mesh, volume, centroid = domain.mesh, summed(amounts), []
-    points = domain.fields.coordinates()
-    for axis, x in zip(mesh.axes, points, strict=True):
-        low, length = axis.nodes[0], axis.length
+    def greatest(values: Array) -> Array:
+        found = np.full(count, -FAR)
+        np.maximum.at(found, labels.ravel(), values.ravel())
+        return np.max(backend.team.everyone(found), axis=0)
+
+    volume, places = summed(amounts), []
+    lines = domain.mesh.axes, domain.fields.coordinates(), *(x.parts for x in ends)
+    for axis, x, down, up in zip(*lines, strict=True):
+        low, length, moved = axis.nodes[0], axis.length, 0.0
         if axis.periodic:  # each body is cut open opposite its middle; one all round, at the side
             turn = 2 * np.pi * (x - low) / length
             sine, cosine = summed(amounts * np.sin(turn)), summed(amounts * np.cos(turn))
@@ -96,13 +116,15 @@ def _summed(
                 low
                 + length * np.where(np.hypot(sine, cosine) > 0.1 * volume, middle - 0.5, 0)[labels]
             )
-            x = cut + (x - cut) % length
-        mean = summed(amounts * x) / volume
-        centroid.append(low + (mean - low) % length if axis.periodic else mean)
+            moved = -length * ((x - cut) // length)
+        mean = summed(amounts * (x + moved)) / volume
+        extent = -greatest(backend.owned(down) - moved), greatest(backend.owned(up) + moved)
+        back = length * ((mean - low) // length) * axis.periodic
+        places.append(np.array([mean, *np.where(np.abs(extent) < FAR, extent, mean)]) - back)
     flux = [summed(amounts * backend.owned(part)) for part in velocity.parts]
-    return Drops(
-        volume, summed(backend.owned(areas)), np.transpose(centroid), np.transpose(flux / volume)
-    )
+    centroid, lowest, highest = np.transpose(places, (1, 2, 0))
+    area = summed(backend.owned(areas))
+    return Drops(volume, area, centroid, np.transpose(flux / volume), lowest, highest)
 
 
 class Census(Measurement):
@@ -134,19 +156,23 @@ class Census(Measurement):
         measured = measure(self.run.domain, self.run.stepper)
         offset, motion = np.array(frame)[:, : len(self._mesh.axes)]
         for fluid, seen in zip(_FLUIDS, measured, strict=True):
-            bodies = seen._replace(centroid=seen.centroid + offset, velocity=seen.velocity + motion)
+            centroid, lowest, highest = np.add([seen.centroid, seen.lowest, seen.highest], offset)
+            bodies = Drops(*seen[:2], centroid, seen.velocity + motion, lowest, highest)
             ids = np.zeros(len(bodies.volume), int)
             if len(ids) and (before := self.record[fluid]) and before[0]:
-                earlier = Drops(*map(np.array, before[1:]))
+                earlier = bodies._replace(
+                    **dict(zip(_REMEMBERED, map(np.array, before[1:]), strict=True))
+                )
                 for new, old in self._matches(bodies, earlier, time - self.record["time"]):
                     ids[new] = before[0][old]
             fresh = np.flatnonzero(ids == 0)
             ids[fresh] = self.record["count"] + 1 + np.arange(len(fresh))
             self.record["count"] += len(fresh)
-            self.record[fluid] = columns = [x.tolist() for x in (ids, *bodies)]
-            for number, volume, area, centroid, velocity in sorted(zip(*columns, strict=True)):
+            columns = [x.tolist() for x in (ids, *bodies)]
+            self.record[fluid] = columns[: 1 + len(_REMEMBERED)]
+            for number, volume, area, *vectors in sorted(zip(*columns, strict=True)):
                 row = {"time": time, "id": number, "fluid": fluid, "volume": volume, "area": area}
-                for name, vector in (("centroid", centroid), ("velocity", velocity)):
+                for name, vector in zip(_VECTORS, vectors, strict=True):
                     row |= {f"{name}_{axis}": x for axis, x in zip(AXES, vector, strict=False)}
                 rows.append(row)
         self.record["time"] = time

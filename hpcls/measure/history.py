@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from ..case.base import AXES
 from ..computation import Computation
 from ..geometry.fields import Fields
 from ..geometry.mesh import Mesh
 from ..physics.diagnostics import Integrals
+from ..physics.extent import FAR
 from ..stepping.stepper import Stepper
 from ..storage.series import HISTORY
 from .measurement import Measurement, Row
@@ -23,11 +25,11 @@ class History(Measurement):
 
 def history_row(run: Computation) -> dict[str, float]:
     """For the current state."""
-    row = _on_the_mesh(run.domain.fields, run.stepper)
+    row = _on_the_mesh(run.domain.fields, run.stepper, run.frame.offset)
     return run.follower.in_laboratory(row) if run.follower else row
 
 
-def _on_the_mesh(fields: Fields, stepper: Stepper) -> dict[str, float]:
+def _on_the_mesh(fields: Fields, stepper: Stepper, offset: Sequence[float]) -> dict[str, float]:
     clock, now = stepper.clock, stepper.diagnostics
     energies, strength = (
         now.integrals.energies._asdict(),
@@ -53,7 +55,22 @@ def _on_the_mesh(fields: Fields, stepper: Stepper) -> dict[str, float]:
         "cells": fields.cell_count,
         "regridded": clock.budget.regridded,
         "numerical": clock.budget.numerical,
+        **_extent(fields.mesh, now.integrals, offset),
+        "wetted_area": now.integrals.wetted_area,
     }
+
+
+def _extent(mesh: Mesh, sums: Integrals, offset: Sequence[float]) -> dict[str, float]:
+    """It crosses a periodic side as the centroid does, and is zero if no cell is mostly inside."""
+    row = {}
+    for a, (name, axis) in enumerate(zip(AXES, mesh.axes, strict=False)):
+        low = high = 0.0
+        if sums.highest and sums.highest[a] > -FAR:
+            beyond = axis.periodic and sums.moment[a] >= axis.nodes[-1] * sums.volume
+            shift = offset[a] - (axis.length if beyond else 0.0)
+            low, high = sums.lowest[a] + shift, sums.highest[a] + shift
+        row[f"min_{name}"], row[f"max_{name}"] = low, high
+    return row
 
 
 def _inside_fluid(mesh: Mesh, sums: Integrals) -> dict[str, float]:

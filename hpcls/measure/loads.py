@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hpcls_kernels import Block, Space, Vector, add_parts, fused, ones_like, sqrt
+from hpcls_kernels.vectors import Operand
 
 from ..geometry.domain import Domain
 from ..geometry.operators.strain import Strain
@@ -38,9 +39,8 @@ def loads(
         force = force + _contact_line(model, domain.cut, state.marker)
     force = Block(uncut.volume @ part for part in force.parts)
     marker, velocity = state
-    for term in model.contact_lines:
-        resisting = term(model.flow(state, fields, forcing)).force
-        force = force - ops.to_cells @ (ops.face_volume @ resisting)
+    for resisting in resistance(model, state, fields, forcing):
+        force = force - resisting
     for viscous in model.viscosity:
         layers = viscous.layers(model.band(marker), marker)
         stress = viscous.stress(layers, viscous.strain.rate(velocity, forcing.walls))
@@ -52,12 +52,23 @@ def loads(
 
 
 def _contact_line(model: Model, cut: Cut, marker: Vector) -> Vector:
-    """Surface tension pulls along the interface, which leaves the wall at the contact angle."""
+    return line_pull(model, marker, cut.weights.normal, cut.cosine) * cut.weights.wall
+
+
+def line_pull(model: Model, marker: Vector, normal: Operand, cosine: Operand) -> Vector:
+    """Per area of wall. Surface tension pulls along the interface, which leaves the wall at the
+    contact angle. The `normal` points into the fluid."""
     gradient, ones = model.ops.cell_grad @ marker, ones_like(marker)
-    normal, cosine = ones * cut.weights.normal, ones * cut.cosine
+    normal, cosine = ones * normal, ones * cosine
     along = gradient - add_parts(gradient * normal) * normal
     pull = cosine * along + sqrt((1 - cosine * cosine) * add_parts(along * along)) * normal
-    return model.fluids.tension * pull * cut.weights.wall
+    return model.fluids.tension * pull
+
+
+def resistance(model: Model, state: State, fields: Auxiliary, forcing: Forcing) -> list[Vector]:
+    """In each cell, the force with which hysteresis and line friction hold the fluid back."""
+    forces = (term(model.flow(state, fields, forcing)).force for term in model.contact_lines)
+    return [model.ops.to_cells @ (model.ops.face_volume @ force) for force in forces]
 
 
 def _wall_stress(strain: Strain, stress: Vector, velocity: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""Probes and gauges, which each rank sums from a few of its own values, and the solids' loads."""
+"""Probes and gauges, which each rank sums from a few of its own values, and the named loads."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from ..stepping.stepper import Stepper
 from ..storage.series import PROBES
 from .loads import loads
 from .measurement import Measurement
+from .side_loads import named_parts, side_loads
 
 _Line = tuple[Indices, Array]  # points along one axis, and their weights
 _PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields
@@ -52,7 +53,8 @@ class Probes(Measurement):
 
     @classmethod
     def wanted(cls, run: Computation) -> bool:
-        return bool(run.case.probe or run.case.gauge or any(x.name for x in run.case.solid))
+        case = run.case
+        return bool(case.probe or case.gauge or case.named_sides or any(x.name for x in case.solid))
 
     def __init__(self, run: Computation, stored: None = None) -> None:
         super().__init__(run, stored)
@@ -85,7 +87,10 @@ class _Instruments:
             space = [mesh.cells, mesh.cells, *mesh.faces][field]
             self._terms[field] = columns, weights, domain.fields.reader(space, list(points))
         self._solids = [solid.name for solid in case.solid if solid.name]
-        self.names += [f"{x}_force_{a}" for x in self._solids for a in AXES[: case.dimensions]]
+        self._parts, self._loaded = (
+            list(named_parts(domain, model)),
+            self._solids + case.named_sides,
+        )
         if domain.cut and self._solids:
             numbers = {name: float(n) for n, name in enumerate([None, *self._solids])}
             self._labels = domain.cut.of_solids(lambda solid: numbers[solid.name])
@@ -122,20 +127,30 @@ class _Instruments:
         sums = backend.team.sum(sums)
         if len(self._pressures):
             sums[self._pressures] += level(self._model, pressure)
-        if self._solids:
-            time, now = stepper.clock.time, stepper.diagnostics
-            forcing = stepper.schedule.at(time, now)
-            forces = loads(
-                self._domain,
-                self._model,
-                state,
-                levelled(self._model, pressure),
-                now.fields,
-                forcing._replace(walls=stepper.schedule.walls(time), anchor=stepper.memory.anchor),
-                self._labels,
-                self._table,
-            )
-            table = np.array([backend.owned(x)[1 : 1 + len(self._solids)] for x in forces.parts])
-            table[0] *= not self._domain.mesh.axisymmetric  # all round, the radial one cancels
-            sums[-table.size :] = table.T.ravel()
-        return {"time": stepper.clock.time, **dict(zip(self.names, sums.tolist(), strict=True))}
+        row = {"time": stepper.clock.time, **dict(zip(self.names, sums.tolist(), strict=True))}
+        return row | self._forces(stepper) if self._loaded else row
+
+    def _forces(self, stepper: Stepper) -> dict[str, float]:
+        domain, model, time, now = (
+            self._domain,
+            self._model,
+            stepper.clock.time,
+            stepper.diagnostics,
+        )
+        forcing = stepper.schedule.at(time, now)._replace(
+            walls=stepper.schedule.walls(time), anchor=stepper.memory.anchor
+        )
+        given = model, now.actual, levelled(model, stepper.memory.pressure), now.fields, forcing
+        table = np.zeros((len(self._loaded), domain.case.dimensions))
+        if count := len(self._solids):
+            forces = loads(domain, *given, self._labels, self._table)
+            table[:count].T[:] = [self._backend.owned(x)[1 : 1 + count] for x in forces.parts]
+        if self._parts:
+            names, parts = zip(*self._parts, strict=True)
+            np.add.at(table, list(map(self._loaded.index, names)), side_loads(*given, parts))
+        table[:, 0] *= not domain.mesh.axisymmetric  # all round, the radial one cancels
+        return {
+            f"{name}_force_{axis}": value
+            for name, force in zip(self._loaded, table.tolist(), strict=True)
+            for axis, value in zip(AXES, force, strict=False)
+        }

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from hpcls_kernels import Vector, dot, fused, largest, ones_like, select, total
+from hpcls_kernels import Block, Vector, dot, fused, largest, ones_like, select, total
 
+from .extent import reaches, wet_share
 from .model import Model
 from .terms import Auxiliary, State
 
@@ -32,6 +33,9 @@ class Integrals(NamedTuple):
     momentum: tuple[float, ...]
     marker_min: float
     marker_max: float
+    lowest: tuple[float, ...]
+    highest: tuple[float, ...]
+    wetted_area: float
 
 
 class StabilityRates(NamedTuple):
@@ -64,27 +68,29 @@ def energies(model: Model, state: State, fields: Auxiliary | None = None) -> Ene
     return Energies(kinetic, surface, height, custom)
 
 
-def _moment(model: Model, marker: Vector, seams: tuple[PeriodicCut, ...]) -> tuple[float, ...]:
-    ops = model.ops
-    positions = zip((ops.positions @ ones_like(marker)).parts, seams, strict=True)
-    unwrapped = (x + select(seam[0] - x, seam[1], 0) if seam else x for x, seam in positions)
-    return tuple(dot(x, ops.volume @ marker) for x in unwrapped)
+def _places(model: Model, marker: Vector, seams: tuple[PeriodicCut, ...]) -> Vector:
+    positions = zip((model.ops.positions @ ones_like(marker)).parts, seams, strict=True)
+    return Block(x + select(seam[0] - x, seam[1], 0) if seam else x for x, seam in positions)
 
 
 def integrals(
     model: Model, state: State, fields: Auxiliary, seams: tuple[PeriodicCut, ...]
 ) -> Integrals:
     ops, (marker, velocity) = model.ops, state
-    flow = ops.face_volume @ velocity
+    flow, places = ops.face_volume @ velocity, _places(model, marker, seams)
+    down, up = reaches(fields.band, marker, places) if fields.band else (Block(()),) * 2
     return Integrals(
         energies(model, state, fields),
         total(ops.volume @ marker),
         model.interface.measures(ops, marker, fields).area,
-        _moment(model, marker, seams),
+        tuple(dot(x, ops.volume @ marker) for x in places.parts),
         tuple(map(total, (flow * (ops.volume_mean @ marker)).parts)),
         tuple(map(total, (flow * model.face_density(marker)).parts)),
         -largest(-marker),
         largest(marker),
+        tuple(-largest(x) for x in down.parts),
+        tuple(map(largest, up.parts)),
+        0.0 if model.walls is None else dot(model.walls, ops.volume @ wet_share(marker)),
     )
 
 

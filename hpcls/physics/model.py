@@ -39,6 +39,7 @@ class Model:
     gravity: tuple[Gravity, ...]
     subgrid: tuple[Smagorinsky, ...]
     contact_lines: tuple[Force, ...]
+    walls: Vector | None  # with two fluids: their area in each cell, over its volume of fluid
     sponge: Sponge | None = None
     #: What to add to the solver's pressure. With None its mean is zero.
     pressure_datum: float | None = None

@@ -26,7 +26,7 @@ def probe_figure(folders: Sequence[Path]) -> Figure:
     curves: defaultdict[str, list[tuple[Array, Array, str]]] = defaultdict(list)
     for folder, label in zip(folders, labels(folders), strict=True):
         if not (columns := series.read(folder / series.PROBES, _MOST_POINTS)):
-            raise InputError(f"{folder} has no probe, gauge or named solid to draw")
+            raise InputError(f"{folder} has no probe, gauge, or named solid or side to draw")
         for column, values in columns.items():
             if found := _QUANTITY.fullmatch(column):
                 name = literal(found[1]) + f", {label}" * (len(folders) > 1)

@@ -81,6 +81,7 @@ def discretize(mesh: Mesh) -> Discretization:
         across=diagonal(to_cells(mesh, lambda x: stencils.difference(x).scaled(1 / x.widths))),
         slope=grad,
         positions=in_cells(mesh, lambda x: Band.diagonal(x.centres)),
+        widths=in_cells(mesh, lambda x: Band.diagonal(x.widths)),
         face_area=diagonal(
             scaling(faces, [x.areas if b == a else x.volumes for b, x in axes])
             for a, faces in enumerate(mesh.faces)

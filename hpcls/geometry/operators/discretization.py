@@ -37,8 +37,9 @@ class Stencils:
     #: Per axis, the difference over the distance: across a cell, and across a face.
     across: BlockOperator
     slope: Linear
-    #: These multiply by each coordinate of the cells, and by a face's area.
+    #: These multiply by each coordinate of a cell, by each of its widths, and by a face's area.
     positions: Linear
+    widths: Linear
     face_area: Linear
     per_length: Linear  # multiplies by a face's area over its volume
     #: Per axis: what G finds beyond the true slope of that coordinate, at the corners of levels.

@@ -52,6 +52,10 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
     def centres(seam: Seam) -> Array:
         return seam.numbering.position(seam.axis, False, seam.numbering.cells)
 
+    def widths(seam: Seam) -> Array:
+        halvings = seam.numbering.tree.top - seam.numbering.cells.level
+        return axes[seam.axis].widths[0] * 2.0**halvings
+
     grad = stack(to_faces(lambda x: x.gradient(axes[x.axis].open)))
     pressure_grad = stack(to_faces(lambda x: x.gradient(axes[x.axis].free)))
     return replace(
@@ -59,6 +63,7 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
         to_cells=diagonal(to_cells(lambda x: x.centre)),
         to_faces=diagonal(to_faces(lambda x: x.adjoint(x.centre, x.cell_volume))),
         positions=stack(each(storage.scale, centres, cells)),
+        widths=stack(each(storage.scale, widths, cells)),
         per_length=on_faces(lambda x: x.area / x.volume),
         corners=tuple(_corners(storage, b) for b in range(len(axes))),
         volume=storage.scale(cells, lambda now: now.seams[0].cell_volume),
