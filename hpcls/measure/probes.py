@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcls_kernels import Space
-from hpcls_kernels.labels import table_space
 from hpcls_kernels.spaces import Array, Indices
 
 from ..case.base import AXES
@@ -19,12 +18,11 @@ from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.mesh import Axis
 from ..physics.model import Model
-from ..solvers.pressure import level, levelled
+from ..solvers.pressure import level
 from ..stepping.stepper import Stepper
 from ..storage.series import PROBES
-from .loads import loads
+from .loads import Loads
 from .measurement import Measurement
-from .side_loads import named_parts, side_loads
 
 _Line = tuple[Indices, Array]  # points along one axis, and their weights
 _PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields
@@ -86,15 +84,7 @@ class _Instruments:
             )
             space = [mesh.cells, mesh.cells, *mesh.faces][field]
             self._terms[field] = columns, weights, domain.fields.reader(space, list(points))
-        self._solids = [solid.name for solid in case.solid if solid.name]
-        self._parts, self._loaded = (
-            list(named_parts(domain, model)),
-            self._solids + case.named_sides,
-        )
-        if domain.cut and self._solids:
-            numbers = {name: float(n) for n, name in enumerate([None, *self._solids])}
-            self._labels = domain.cut.of_solids(lambda solid: numbers[solid.name])
-            self._table = table_space(len(numbers))
+        self._loads = Loads(domain, model)
 
     def _add(
         self, name: str, field: int, space: Space, at: Sequence[float], along: int | None = None
@@ -128,29 +118,4 @@ class _Instruments:
         if len(self._pressures):
             sums[self._pressures] += level(self._model, pressure)
         row = {"time": stepper.clock.time, **dict(zip(self.names, sums.tolist(), strict=True))}
-        return row | self._forces(stepper) if self._loaded else row
-
-    def _forces(self, stepper: Stepper) -> dict[str, float]:
-        domain, model, time, now = (
-            self._domain,
-            self._model,
-            stepper.clock.time,
-            stepper.diagnostics,
-        )
-        forcing = stepper.schedule.at(time, now)._replace(
-            walls=stepper.schedule.walls(time), anchor=stepper.memory.anchor
-        )
-        given = model, now.actual, levelled(model, stepper.memory.pressure), now.fields, forcing
-        table = np.zeros((len(self._loaded), domain.case.dimensions))
-        if count := len(self._solids):
-            forces = loads(domain, *given, self._labels, self._table)
-            table[:count].T[:] = [self._backend.owned(x)[1 : 1 + count] for x in forces.parts]
-        if self._parts:
-            names, parts = zip(*self._parts, strict=True)
-            np.add.at(table, list(map(self._loaded.index, names)), side_loads(*given, parts))
-        table[:, 0] *= not domain.mesh.axisymmetric  # all round, the radial one cancels
-        return {
-            f"{name}_force_{axis}": value
-            for name, force in zip(self._loaded, table.tolist(), strict=True)
-            for axis, value in zip(AXES, force, strict=False)
-        }
+        return row | self._loads.row(stepper) if self._loads.names else row

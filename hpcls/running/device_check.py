@@ -29,7 +29,7 @@ def _fields(case: Case, backend: Backend) -> list[Vector]:
 def _difference(case: Case, backend: Backend) -> float:
     try:
         found = _fields(case, backend)
-    except DivergedError:
+    except (DivergedError, ArithmeticError):
         return np.inf
     errors, cpu = [], get_backend("cpu", fuse=False)
     for ours, truth in zip(found, map(cpu.owned, _fields(case, cpu)), strict=True):

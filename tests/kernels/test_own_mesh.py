@@ -24,7 +24,7 @@ def mode_left(*command, backend=()):
     Path("emulated.py").write_text(EMULATED)
     env = {"PYTHONPATH": str(ROOT / "tests/gpu")} if backend else {}
     printed = execute([*command, "diffusion.py", *backend], env=env).stdout
-    return set(re.findall(r"(\w+): ([\d.]+) of the mode", printed))
+    return set(re.findall(r"(cpu|gpu|petsc): ([\d.]+) of the mode", printed))
 
 
 @pytest.mark.long
