@@ -42,6 +42,10 @@ class Computation:
         self.case, added = case, self._added
         #: The states of tasks, by their names: from a checkpoint, or from their last lives.
         self.remembered: dict[str, Any] = {}
+        if origin := added.origin:
+            self.remembered["origin"] = {"folder": origin.name, "time": origin.time}
+            if case.mesh.follow:
+                self.remembered[Follower.name] = {"offset": origin.offset.tolist()}
         #: Counts the changes of the leaves.
         self.regrids = 0
         if case.mesh.follow and (added.energies or added.forces or added.inflow):
@@ -81,7 +85,7 @@ class Computation:
             self._setup.stepper(forcing),
             None if case.velocity.prescribed else case.time.end,
         )
-        stepper.start(*self._setup.initial_state(forcing), longest)
+        stepper.start(*self._setup.initial_state(forcing), longest, self._added.start_time)
         refuse(
             list(checks.step_problems(case, stepper.controller.limits, stepper.diagnostics.rates))
         )
@@ -140,6 +144,7 @@ class Computation:
             "reason": reason,
             "steps": clock.step,
             "time": clock.time,
+            "started_from": self.remembered.get("origin"),
             "backend": backend.name,
             "fused": backend.fused,
             "ranks": backend.team.size,

@@ -7,16 +7,18 @@ from typing import NamedTuple
 
 from hpcls_kernels import Vector
 
-from .assembly.initial import GivenField, initial_state
+from .assembly.continuation import Origin
+from .assembly.initial import GivenField, initial_state, marker_of
 from .assembly.model import build_model
 from .assembly.schedule import ForcingSchedule
 from .assembly.stepper import build_stepper
 from .case.schema import Case
 from .geometry.boundaries.side_velocities import Inflow
 from .geometry.domain import build_domain
-from .geometry.fields import Fields
+from .geometry.fields import Fields, Sampler
 from .geometry.frame import in_frame
-from .geometry.solids.bodies import Functions
+from .geometry.mesh import Mesh
+from .geometry.solids.bodies import Bodies, Functions
 from .inputs import checks
 from .inputs.passages import check_passages
 from .physics.added_forces import ForceTerm
@@ -34,6 +36,18 @@ class Additions(NamedTuple):
     inflow: Inflow | None = None
     solids: Functions | None = None
     forces: Sequence[ForceTerm] = ()
+    origin: Origin | None = None
+
+    @property
+    def start_time(self) -> float:
+        return self.origin.time if self.origin else 0.0
+
+    def marker(self, case: Case, mesh: Mesh, bodies: Bodies | None) -> Sampler | None:
+        """At the start, if it has any inside fluid."""
+        if self.origin:
+            return self.origin.marker(case, mesh, bodies)
+        shaped = case.shape or self.distance is not None
+        return marker_of(case, mesh, bodies, case.shape, self.distance) if shaped else None
 
 
 class Setup:
@@ -60,8 +74,12 @@ class Setup:
 
     def initial_state(self, forcing: ForcingSchedule) -> tuple[State, bool]:
         """With the inflow; and whether it is at rest."""
-        state = self.given_state()
-        if forcing.sides and (inflow := forcing.sides.initial(state.marker)) is not None:
+        origin, time = self._added.origin, self._added.start_time
+        state = origin.state(self.domain) if origin else self.given_state()
+        if origin and self._case.velocity.prescribed:
+            state = state._replace(velocity=self.given_state().velocity)
+        if forcing.sides and (inflow := forcing.sides.initial(state.marker, time)) is not None:
             check_passages(self.domain, inflow)
             return self.with_inflow(state, inflow), False
-        return state, self._added.velocity is None and not checks.starts_moving(self._case)
+        moving = origin or self._added.velocity is not None or checks.starts_moving(self._case)
+        return state, not moving

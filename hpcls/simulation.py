@@ -14,6 +14,7 @@ from typing import Any
 from hpcls_kernels import Backend, Vector, get_backend
 from hpcls_kernels.spaces import Array
 
+from .assembly.continuation import Origin
 from .assembly.initial import GivenField
 from .case.schema import Case
 from .computation import Computation
@@ -21,6 +22,7 @@ from .errors import InputError
 from .geometry.boundaries.side_velocities import Inflow
 from .geometry.domain import Domain
 from .geometry.mesh import Mesh
+from .geometry.shapes.contours import Interface, contour
 from .geometry.solids.bodies import Functions
 from .inputs import checks
 from .inputs.loading import Source, load_case
@@ -35,6 +37,7 @@ from .running import loop
 from .running.device_check import check_device
 from .solvers.pressure import levelled
 from .stepping.stepper import Stepper
+from .storage.results import load
 
 Callback = Callable[["Simulation"], object]
 
@@ -48,6 +51,7 @@ class Simulation:
     `energies` are further terms whose derivatives drive the flow, and `forces` further forces.
     `inflow` is a function of the coordinates and the time, which gives the velocity of inflows.
     `solids` are further signed distances, by name, each a function of the coordinates.
+    `start_from` is a run folder, whose last checkpoint takes the place of the initial state.
 
     Under MPI every rank makes the same calls and reads the same attributes.
     """
@@ -65,6 +69,7 @@ class Simulation:
         inflow: Inflow | None = None,
         solids: Functions | None = None,
         forces: Sequence[ForceTerm] = (),
+        start_from: str | os.PathLike[str] | None = None,
     ) -> None:
         case = load_case(case)
         named = {solid.name for solid in case.solid if solid.kind == "function"}
@@ -75,7 +80,14 @@ class Simulation:
         )
         check_memory(case, self.backend)
         check_device(self.backend)
-        added = Additions(distance, velocity, energies, inflow, solids, forces)
+        self._start_from, origin = start_from, None
+        if start_from is not None:
+            if distance is not None or velocity is not None:
+                raise InputError(
+                    "start_from gives the initial state: leave out distance and velocity"
+                )
+            origin = Origin(load(start_from), os.fspath(start_from), case)
+        added = Additions(distance, velocity, energies, inflow, solids, forces, origin)
         self._computation = Computation(case, self.backend, added)
         two_phase, leads = case.two_phase or distance is not None, self.backend.team.rank == 0
         for caution in checks.cautions(case, Mesh(case), two_phase) if leads else ():
@@ -133,6 +145,12 @@ class Simulation:
         parts = self._stepper.diagnostics.actual.velocity.parts
         return self._computation.frame.velocities(map(self._whole, parts))
 
+    def interface(self) -> Interface:
+        """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
+        nodes = self._computation.frame.positions(axis.nodes for axis in self._domain.mesh.axes)
+        solid = 1 - self._whole(cut.weights.volume) if (cut := self._domain.cut) else None
+        return contour(self.marker, nodes, solid)
+
     def _whole(self, field: Vector) -> Array:
         return self._domain.fields.whole(field)
 
@@ -163,6 +181,8 @@ class Simulation:
         end = self.case.time.end if until is None else float(until)
         if resume and out is None:
             raise InputError("resume needs the folder to resume from, as `out`")
+        if out and self._start_from and Path(out).resolve() == Path(self._start_from).resolve():
+            raise InputError(f"{out} is the run that this one starts from: choose another --out")
         if self._advice:
             print(f"hpcls: advice: {self._advice}", file=sys.stderr)
             self._advice = None

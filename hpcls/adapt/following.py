@@ -58,9 +58,10 @@ class Follower(Task[Adaptable]):
             for a in np.flatnonzero(sliding).tolist()
             for sign in (-1, 1)
         }
-        self.frame, self.peak = Frame((0.0,) * count, (0.0,) * count), 0.0
-        if stored:
-            self.frame = Frame(tuple(stored["offset"]), tuple(stored["velocity"]))
+        stored, rest = stored or {}, (0.0,) * count
+        self.frame = Frame(*(tuple(stored.get(name, rest)) for name in Frame._fields))
+        self.peak = 0.0
+        if "home" in stored:
             self._home, self.peak = stored["home"], stored["peak"]
             stepper.schedule = ForcingSchedule(domain, stepper.model, None, self.frame.velocity)
         else:

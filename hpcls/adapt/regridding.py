@@ -15,7 +15,7 @@ from typing import NamedTuple
 from hpcls_kernels import Backend, Block, Vector, fused, ones_like
 from hpcls_kernels.spaces import Array
 
-from ..assembly.levels import least_tree, with_shapes
+from ..assembly.levels import least_tree, with_interface
 from ..assembly.schedule import ForcingSchedule
 from ..case.schema import Case
 from ..geometry.frame import in_frame
@@ -102,8 +102,9 @@ class Levels:
 
     def start(self) -> None:
         """Each look at the initial state may find detail on one more level."""
-        case = self._case
-        tree = with_shapes(self._least, case, self.mesh, self._bodies, self._added.distance)
+        case, tree = self._case, self._least
+        if marker := self._added.marker(case, self.mesh, self._bodies):
+            tree = with_interface(tree, case, self.mesh, marker)
         self.build(tree.nested())
         for n in range(case.levels):  # the first tree is rough, and may break a symmetry
             if (finer := self._first_look(urgent=not n)) is None:
@@ -121,7 +122,8 @@ class Levels:
         marker, velocity = state if at_rest else stepper.programs.project(state).state
         dt = stepper.controller.limits.max_dt(estimated_rates(self._case, self.mesh))
         band = model.band(marker) if model.two_phase else None
-        return self._criteria.look(band, velocity, forcing.given.at(0.0), dt, urgent)
+        sides = forcing.given.at(self._added.start_time)
+        return self._criteria.look(band, velocity, sides, dt, urgent)
 
     def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
         self._check_memory(tree)

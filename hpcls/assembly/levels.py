@@ -8,12 +8,12 @@ from hpcls_kernels.spaces import Region
 
 from ..case.schema import Case
 from ..geometry.boundaries.sides import planes
+from ..geometry.fields import Sampler
 from ..geometry.mesh import Mesh
 from ..geometry.refinement import criteria
 from ..geometry.refinement.tree import Tree
 from ..geometry.solids.bodies import Bodies
 from ..physics.fluids import PURE
-from .initial import GivenField, marker_of
 
 #: In finest cells. The widest stencil that must be exact reaches so far beyond the band...
 GUARD = 2
@@ -37,16 +37,9 @@ def least_tree(case: Case, mesh: Mesh, bodies: Bodies | None) -> Tree:
     return criteria.where(tree, near_surface, 2, GUARD) if bodies else tree
 
 
-def with_shapes(
-    tree: Tree, case: Case, mesh: Mesh, bodies: Bodies | None, distance: GivenField | None
-) -> Tree:
-    """An interface's band is far thicker than the step at which it is sought."""
-    if not case.shape and distance is None:
-        return tree
-    marker, step = (
-        marker_of(case, mesh, bodies, case.shape, distance),
-        2 + 2 * (case.scheme.thickness > 0.3),
-    )
+def with_interface(tree: Tree, case: Case, mesh: Mesh, marker: Sampler) -> Tree:
+    """Its band is far thicker than the step at which it is sought."""
+    step = 2 + 2 * (case.scheme.thickness > 0.3)
 
     def mixed(region: Region) -> np.ndarray:
         values = np.asarray(marker(region, mesh.coordinates(mesh.cells, region)))

@@ -70,6 +70,13 @@ def add_folder(parser: Parser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the run folder; runs/CASE by default"
     )
+    parser.add_argument(
+        "--from",
+        dest="origin",
+        type=Path,
+        metavar="DIR",
+        help="go on from this run's last checkpoint, which may have another mesh or scheme",
+    )
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument(
         "--resume", action="store_true", help="continue from the newest checkpoint, if any"

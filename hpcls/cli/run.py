@@ -12,6 +12,7 @@ from hpcls_kernels.cores import seats
 from ..cluster import slurm
 from ..running.stopping import catching_signals
 from ..simulation import Simulation
+from ..storage import checkpoints
 from . import options as shared
 
 STOPPED = 75
@@ -37,7 +38,9 @@ def run(options: shared.Options) -> int:
     """run a case and write its folder"""
     with catching_signals(pass_on=False):
         case, folder = shared.case_of(options), shared.folder_of(options)
-        simulation = Simulation(case, backend := shared.backend_of(options))
+        begun = options.resume and checkpoints.listed(folder)
+        backend = shared.backend_of(options)
+        simulation = Simulation(case, backend, start_from=None if begun else options.origin)
         cells = " x ".join(map(str, case.mesh.cells))
         levels = f" and {case.levels} levels" * (case.levels > 1)
         print(

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..case.formulas import RESERVED, constant, names_in
+from ..case.schema import Case
+from ..errors import InputError
 from .problems import Problem, suggest
 
 
@@ -87,3 +89,11 @@ def _value(name: str, given: Any, others: Mapping[str, float]) -> float:
     if type(given) not in (int, float) or not (abs(given) <= 1e100 and math.isfinite(given)):
         raise ValueError(f"must be a finite number, or a formula in quotes: not {given!r:.60}")
     return given
+
+
+def value_of(option: str, text: str, case: Case) -> float:
+    """That of an option of a command, which may be a formula of a case's parameters."""
+    try:
+        return constant(text, dict(case.parameters))
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None

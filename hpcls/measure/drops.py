@@ -101,7 +101,7 @@ def _summed(
 
     def greatest(values: Array) -> Array:
         found = np.full(count, -FAR)
-        np.maximum.at(found, labels.ravel(), values.ravel())
+        np.maximum.at(found, labels[amounts > 0], values[amounts > 0])
         return np.max(backend.team.everyone(found), axis=0)
 
     volume, places = summed(amounts), []

@@ -37,11 +37,11 @@ class SideConditions:
     def _beside(self, marker: Vector) -> list[Array]:
         return [self._domain.fields.beside(x.plane, marker) for x in self._levels]
 
-    def initial(self, marker: Vector) -> Vector | None:
+    def initial(self, marker: Vector, time: float) -> Vector | None:
         """The velocity on the faces of inflows, and zero on the others."""
         for level, values in zip(self._levels, self._beside(marker), strict=True):
             level.check(values)
-        return self.inflow(marker, 0.0)
+        return self.inflow(marker, time)
 
     def inflow(self, marker: Vector, time: float) -> Vector | None:
         velocities = self._velocities(self._beside(marker), time, time)

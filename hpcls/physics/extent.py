@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
-
 from hpcls_kernels import Vector, clip, maximum, ones_like, select
-from hpcls_kernels.spaces import Array
 
+from ..geometry.shapes.contours import depth
 from .band import NarrowBand
 
-_Values = TypeVar("_Values", Vector, Array)
 #: Beyond any place. It is the reach of a cell that is mostly of the other fluid.
 FAR = 1e200
 #: A cell with less of the inside fluid leaves its wall dry, so a drop that has left wets none.
 _DRY = 0.1
-
-
-def depth(marker: _Values) -> _Values:
-    """From -1 to 1, and near θ = ½ linear in the distance from the interface. Between two cells its
-    zero is exact for a sharp interface along the mesh, and within 0.02 cells for a diffuse one."""
-    return (marker - 0.5) / (1 - abs(marker - 0.5))
 
 
 def reaches(band: NarrowBand, marker: Vector, places: Vector) -> tuple[Vector, Vector]:

@@ -21,7 +21,7 @@ from ..storage import results, snapshots
 from ..storage.files import replacing
 from ..storage.folder import case_in
 from ..storage.leaf_snapshots import Refined
-from ..storage.vtk import Snapshot, header_of
+from ..storage.vtk import Snapshot
 from .saving import grid, labels
 
 #: The colour map of each field, and the colour of the interface on it.
@@ -50,21 +50,8 @@ def _read(path: Path) -> Snapshot:
     return snapshots.read(path, _MOST_CELLS)
 
 
-def stored(folder: Path) -> list[Path]:
-    if not (paths := snapshots.listed(folder)):
-        raise InputError(f"{folder} has no field snapshots")
-    return paths
-
-
 def nearest(folder: Path, time: float | None) -> Snapshot:
-    """The stored state that is nearest to a time, or the last one. That of a run which has stopped,
-    died or is still going may be in a checkpoint."""
-    paths, wanted = stored(folder), np.inf if time is None else time
-    path = paths[-1] if time is None else min(paths, key=lambda x: abs(header_of(x)[1] - wanted))
-    states = [_read(path)]
-    if path == paths[-1] and wanted > states[0].time:
-        states += results.later_than(folder, states[0])
-    return states[-1] if time is None else min(states, key=lambda state: abs(state.time - wanted))
+    return results.nearest(folder, time, _MOST_CELLS)
 
 
 def _plane(snapshot: Snapshot, normal: int | None, mirrored: bool) -> _Plane:
@@ -226,7 +213,7 @@ def animate(folder: Path, names: Sequence[str], path: Path) -> None:
     """A GIF of the snapshots, with one colour scale throughout."""
     if path.suffix.lower() != ".gif":
         raise InputError(f"an animation is saved as .gif, not as {path.name!r}")
-    paths, names = stored(folder), names or ("speed",)
+    paths, names = results.stored_snapshots(folder), names or ("speed",)
     paths = paths[:: 1 + (len(paths) - 1) // _MOST_FRAMES]
     ranges: Ranges = {}
     for snapshot in map(_read, paths):

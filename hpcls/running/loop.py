@@ -53,6 +53,8 @@ def run(
         stack.callback(computation.remember, tasks)
         for task in tasks:
             task.start(bool(recorder and recorder.resumed))
+        if recorder and "origin" in computation.remembered:
+            recorder.checkpoint()  # or a resume would begin at time zero
         if recorder:
             recorder.summarise(computation.summary("running"))
         report = stack.enter_context(progress(computation.case.time, show_progress and leads))

@@ -61,16 +61,16 @@ class Stepper:
         self._integrators, self._pressures, self._alternates = integrators, pressures, alternates
         self.controller, self.schedule, self.tracker = controller, schedule, tracker
 
-    def start(self, state: State, at_rest: bool, longest: float | None) -> None:
+    def start(self, state: State, at_rest: bool, longest: float | None, time: float = 0.0) -> None:
         """Remove the divergence of an initial state, and find its pressure for a step of at most
         `longest`. With None it has none."""
         try:
             state = state if at_rest else self.programs.project(state).checked().state
-            self.restore(state, Memory(0 * state.marker), None, Clock())
+            self.restore(state, Memory(0 * state.marker), None, Clock(time=time))
             if longest is not None:
                 dt, now = min(self.next_step.dt, longest), self.diagnostics
                 forces = self.model.forces + self.model.viscosity * (not self.next_step.implicit)
-                step = Substep(state, self.schedule.over(state, now, 0.0, dt)[0], dt)
+                step = Substep(state, self.schedule.over(state, now, time, dt)[0], dt)
                 first = self.programs.first_pressure(forces, now.fields, step)
                 self.memory = first.checked().memory
         except ConvergenceError as error:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import json
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -22,10 +23,11 @@ from ..geometry.frame import Frame
 from ..geometry.mesh import Mesh
 from ..geometry.refinement.expansion import expanded
 from ..geometry.refinement.numbering import Numbering
+from ..geometry.shapes.contours import Interface, contour
 from ..inputs.loading import stored_case
 from . import cad_files, checkpoints, series, snapshots
 from .folder import SUMMARY
-from .vtk import Snapshot
+from .vtk import Snapshot, header_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,12 @@ class Result:
     #: Per axis, the positions of the cell centres and of the faces around them.
     centers: tuple[Array, ...] = field(repr=False)
     nodes: tuple[Array, ...] = field(repr=False)
+    #: The solids' share of each cell, if there are any.
+    solid: Array | None = field(default=None, repr=False)
+
+    def interface(self) -> Interface:
+        """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
+        return contour(self.marker, self.nodes, self.solid)
 
     @functools.cached_property
     def history(self) -> dict[str, Array]:
@@ -84,14 +92,17 @@ def load(folder: str | os.PathLike[str]) -> Result:
     frame, axes = Frame(moved["offset"], moved["velocity"]) if moved else Frame(), mesh.axes
     with h5py.File(found.path, "r", locking=False) as store:
         marker, pressure = store["marker"][...], store["pressure"][...]
-        fluid = store["fluid"][...] > 0 if "fluid" in store else True
+        fluid = store["fluid"][...] if "fluid" in store else None
         velocity = frame.velocities(store[f"velocity_{name}"][...] for name in AXES[: len(axes)])
     if (level := found.record.get("pressure_level")) is None:  # before version 3
         volumes = functools.reduce(np.multiply.outer, [a.volumes for a in axes])
         level = -np.average(pressure, weights=volumes)
     head = folder, clock["time"], clock["step"], case
     places = frame.positions(a.centres for a in axes), frame.positions(a.nodes for a in axes)
-    result = Result(*head, marker, (pressure + level) * fluid, velocity, *places)
+    pressure, solid = pressure + level, None
+    if fluid is not None:
+        pressure, solid = pressure * (fluid > 0), 1 - fluid
+    result = Result(*head, marker, pressure, velocity, *places, solid)
     if case.levels == 1:
         return result
     return _Refined(result, Numbering(mesh, checkpoints.tree_in(found, mesh, case.levels)))
@@ -121,11 +132,32 @@ class _Refined(Result):
         return self._whole(self._of_leaves.pressure)
 
     @functools.cached_property
+    def solid(self) -> Array | None:
+        return None if self._of_leaves.solid is None else self._whole(self._of_leaves.solid)
+
+    @functools.cached_property
     def velocity(self) -> tuple[Array, ...]:
         return tuple(self._whole(x, a) for a, x in enumerate(self._of_leaves.velocity))
 
 
-def later_than(folder: Path, last: Snapshot) -> list[Snapshot]:
+def stored_snapshots(folder: Path) -> list[Path]:
+    if not (paths := snapshots.listed(folder)):
+        raise InputError(f"{folder} has no field snapshots")
+    return paths
+
+
+def nearest(folder: Path, time: float | None, most_cells: float = math.inf) -> Snapshot:
+    """The stored state that is nearest to a time, or the last one. That of a run which has stopped,
+    died or is still going may be in a checkpoint."""
+    paths, wanted = stored_snapshots(folder), np.inf if time is None else time
+    path = paths[-1] if time is None else min(paths, key=lambda x: abs(header_of(x)[1] - wanted))
+    states = [snapshots.read(path, most_cells)]
+    if path == paths[-1] and wanted > states[0].time:
+        states += _later_than(folder, states[0])
+    return states[-1] if time is None else min(states, key=lambda state: abs(state.time - wanted))
+
+
+def _later_than(folder: Path, last: Snapshot) -> list[Snapshot]:
     """The newest checkpoint in the form of a snapshot, if it is later than the `last` of those."""
     if (time := checkpoints.newest_time(folder)) is None or time <= last.time:
         return []

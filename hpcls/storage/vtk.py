@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from hpcls_kernels.spaces import Array
 
+from ..geometry.shapes.contours import Interface, contour
+
 #: The encoding is declared as a default, to keep the last tag short. The reader of ParaView 5.11
 #: feeds that tag to expat in pieces, and expat 2.6 puts off parsing a long one (VTK's issue 19258).
 PROLOGUE = """<?xml version="1.0"?>
@@ -26,6 +28,10 @@ class Snapshot(NamedTuple):
     pressure: Array
     velocity: Array
     solid: Array | None = None  # the share of each cell, if there are solids
+
+    def interface(self) -> Interface:
+        """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
+        return contour(self.marker, self.nodes, self.solid)
 
 
 def header_of(path: Path) -> tuple[str, float]:

@@ -33,7 +33,9 @@ GresTypes=gpu
 NodeName=$host NodeAddr=127.0.0.1 CPUs=2 Gres=gpu:2
 PartitionName=debug Nodes=ALL Default=YES State=UP
 END
-touch "$dir/gpu0" "$dir/gpu1"
+# Slurm wants devices. These are copies of /dev/null and /dev/zero.
+mknod "$dir/gpu0" c 1 3
+mknod "$dir/gpu1" c 1 5
 echo "Name=gpu File=$dir/gpu[0-1]" > "$dir/gres.conf"
 export SLURM_CONF=$dir/slurm.conf
 munged -F -f --key-file="$dir/munge.key" --socket="$dir/munge.sock" --pid-file="$dir/munge.pid" \

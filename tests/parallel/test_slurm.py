@@ -113,7 +113,7 @@ def test_the_example_scripts_run(slurm):
     "options, seen", [([], ["0 0", "1 1"]), (["--nodes=1"], ["0 0,1", "1 0,1"])]
 )
 def test_a_job_on_gpus_sees_its_own(slurm, options, seen):
-    """The node's GPUs are empty files, so the job runs nothing on them."""
+    """The node's GPUs are mock devices, so the job runs nothing on them."""
     given = "--out=.", "--backend=gpu", "--ranks=2", "--dry-run", *options
     directives = cli("submit", "ellipse", *given).stdout.partition("\n\n")[0]
     Path("job").write_text(f"{directives}\nsrun sh -c 'echo $SLURM_LOCALID $CUDA_VISIBLE_DEVICES'")

@@ -14,6 +14,13 @@ from ..mesh import Mesh
 _CANDIDATES, _MOST_PIECES = 6, 100_000
 
 
+def feet_on_segments(ends: Array, points: Array) -> Array:
+    """The nearest point of each. `ends` is indexed last by the end and the axis."""
+    start, span = ends[..., 0, :], ends[..., 1, :] - ends[..., 0, :]
+    along = ((points - start) * span).sum(-1) / (span * span).sum(-1)
+    return start + along.clip(0, 1)[..., None] * span
+
+
 class Segments:
     """A tree of short pieces of them finds those that are worth testing."""
 
@@ -21,13 +28,13 @@ class Segments:
         """`ends` is indexed by segment, end and axis."""
         from scipy.spatial import KDTree
 
-        self._starts, self._spans = ends[:, 0], ends[:, 1] - ends[:, 0]
-        lengths = np.linalg.norm(self._spans, axis=1)
+        self._ends, spans = ends, ends[:, 1] - ends[:, 0]
+        lengths = np.linalg.norm(spans, axis=1)
         self._spacing = max(spacing, lengths.sum() / _MOST_PIECES)
         counts = np.ceil(lengths / self._spacing).astype(int)
         self._owners = own = np.repeat(np.arange(len(ends)), counts)
         share = (np.arange(len(own)) - (np.cumsum(counts) - counts)[own] + 0.5) / counts[own]
-        self._tree = KDTree(self._starts[own] + share[:, None] * self._spans[own])
+        self._tree = KDTree(ends[own, 0] + share[:, None] * spans[own])
 
     def distance(self, lines: Sequence[Array], reach: float) -> Array:
         """From the points of a lattice, up to `reach`."""
@@ -37,9 +44,8 @@ class Segments:
         )
         found, near = np.full(gaps.shape[:-1], reach), np.isfinite(gaps[..., 0])
         tried = self._owners[np.where(np.isfinite(gaps), pieces, pieces[..., :1])[near]]
-        offsets, spans = points[near][:, None] - self._starts[tried], self._spans[tried]
-        along = ((offsets * spans).sum(-1) / (spans * spans).sum(-1)).clip(0, 1)
-        found[near] = np.linalg.norm(offsets - along[..., None] * spans, axis=-1).min(-1)
+        offsets = points[near][:, None] - feet_on_segments(self._ends[tried], points[near][:, None])
+        found[near] = np.linalg.norm(offsets, axis=-1).min(-1)
         return found.clip(None, reach)
 
 
