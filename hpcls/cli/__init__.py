@@ -18,7 +18,7 @@ from hpcls_kernels.team import Team, launched
 
 from .._version import __version__
 from ..errors import DivergedError, InputError, StorageError
-from . import bench, cases, check, export, info, plot, run, submit, validate
+from . import bench, cases, check, export, info, plot, run, submit, sweep, validate
 
 #: How long a rank that failed waits for the others, before it speaks for itself and ends them.
 _PATIENCE = 2.0
@@ -33,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="hpcls", description="Energy-preserving incompressible two-phase flow.")
     parser.add_argument("--version", action="version", version=f"hpcls {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for module in (run, cases, check, plot, export, validate, bench, submit, info):
+    for module in (run, sweep, cases, check, plot, export, validate, bench, submit, info):
         module.register(commands)
     return parser
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -82,6 +83,37 @@ def add_folder(parser: Parser) -> None:
         "--resume", action="store_true", help="continue from the newest checkpoint, if any"
     )
     choice.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
+
+
+def add_measures(parser: Parser) -> None:
+    parser.add_argument(
+        "--measure",
+        action="append",
+        default=[],
+        metavar="NAME=FORMULA",
+        help="a further column of a sweep's table, as in 'peak=greatest(kinetic)'",
+    )
+
+
+def add_sweep(parser: Parser, required: bool) -> None:
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        required=required,
+        metavar="KEY=A,B",
+        help="a key and its values; every combination is run",
+    )
+    add_measures(parser)
+    parser.add_argument("--jobs", type=count, metavar="N", help="the most runs at once")
+
+
+def run_command(options: Options, *source: str) -> list[str]:
+    """That of a process which does a run as these options ask, or what is left of it."""
+    command = [sys.executable, "-m", "hpcls", "run", *source, "--resume"]
+    command += ["--no-fuse"] * options.no_fuse
+    command += ["--backend", options.backend] if options.backend else []
+    return command + (["--from", str(options.origin.absolute())] if options.origin else [])
 
 
 def case_of(options: Options) -> Case:

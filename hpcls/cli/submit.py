@@ -11,19 +11,26 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from ..assembly.continuation import Origin
 from ..case.schema import Case
-from ..cluster.batch import LAUNCHERS, script
+from ..cluster.batch import LAUNCHERS, Array, script
+from ..cluster.resources import asks_for_gpus, gpus_for, least_number, ranks_of
 from ..errors import InputError
-from ..inputs.template import case_text
-from ..storage import cad_files
 from ..storage import folder as run_folder
+from ..storage import results, sweeps
 from ..storage.files import write_text
+from ..study import plan
+from ..study.gathering import gather
 from . import options as shared
+from .sweep import runs_of
+
+_LOG = "slurm-%j.out"
 
 
 def register(commands: Any) -> None:
     parser = shared.command(commands, "submit", submit)
     shared.add_case(parser)
+    shared.add_sweep(parser, required=False)
     shared.add_folder(parser)
     shared.add_backend(parser)
     add = parser.add_argument
@@ -62,7 +69,7 @@ def _settings(options: shared.Options, folder: Path) -> dict[str, object]:
     settings: dict[str, object] = {
         "job-name": options.name or folder.name,
         "chdir": folder,
-        "output": "slurm-%j.out",
+        "output": _LOG,
         "open-mode": "append",
         "time": f"{hours}:{seconds // 60:02}:{seconds % 60:02}",
         "nodes": options.nodes,
@@ -81,87 +88,120 @@ def _settings(options: shared.Options, folder: Path) -> dict[str, object]:
             )
         settings[name] = value if equals else True
     if settings["ntasks"] is None and not any(x.startswith("ntasks-per-") for x in settings):
-        settings["ntasks"] = _number(settings, "nodes")
-    if settings["ntasks"] and (nodes := _number(settings, "nodes")) > _number(settings, "ntasks"):
+        settings["ntasks"] = least_number(settings, "nodes")
+    if settings["ntasks"] and (nodes := least_number(settings, "nodes")) > least_number(
+        settings, "ntasks"
+    ):
         raise InputError(f"--nodes {nodes} needs at least as many ranks, not {settings['ntasks']}")
-    shared.require_parallel(options.backend, ranks := _ranks(settings))
-    if options.backend == "gpu" and not _asks_for_gpus(settings):
-        settings |= _gpus(settings, ranks)
+    shared.require_parallel(options.backend, ranks := ranks_of(settings))
+    if options.backend == "gpu" and not asks_for_gpus(settings):
+        settings |= gpus_for(settings, ranks)
     return settings
 
 
-def _asks_for_gpus(settings: dict[str, object]) -> bool:
-    resources = f"{settings.get('gres')} {settings.get('tres-per-task')}"
-    return "gpu" in resources or any(x == "gpus" or x.startswith("gpus-per-") for x in settings)
-
-
-def _gpus(settings: dict[str, object], ranks: int) -> dict[str, object]:
-    """One for each rank. Asked for by the node, its ranks see each other's, which direct messages
-    need. --gpu-bind=none would do that too, but before Slurm 23.11 it shows other jobs' as well."""
-    if ranks == 1 and "gres" not in settings:
-        return {"gres": "gpu:1"}
-    if "ntasks-per-node" in settings:
-        return {"gpus-per-node": _number(settings, "ntasks-per-node")}
-    if str(settings["nodes"]).isdigit() and not ranks % (nodes := _number(settings, "nodes")):
-        return {"ntasks-per-node": ranks // nodes, "gpus-per-node": ranks // nodes}
-    return {"gpus-per-task": 1}
-
-
-def _ranks(settings: dict[str, object]) -> int:
-    spread = _number(settings, "nodes") * _number(settings, "ntasks-per-node")
-    return _number(settings, "ntasks") if settings["ntasks"] else spread
-
-
-def _number(settings: dict[str, object], name: str) -> int:
-    """The least of a range such as 2-4, and 1 if it is not set."""
-    digits = re.match(r"\d+", str(settings.get(name)))
-    return int(digits[0]) if digits else 1
-
-
 def submit(options: shared.Options) -> None:
-    """write a Slurm script for a case, and submit it"""
-    case, folder = shared.case_of(options), shared.folder_of(options).absolute()
+    """write a Slurm script for a case, or a job array for a sweep, and submit it"""
+    folder = shared.folder_of(options).absolute()
     settings = _settings(options, folder)
-    if options.backend == "gpu" and options.no_fuse and _ranks(settings) > 1:
+    if options.backend == "gpu" and options.no_fuse and ranks_of(settings) > 1:
         raise InputError("--no-fuse runs on one GPU: leave it out to use several")
-    # A job reads its own copy of the case, so that later edits cannot reach a requeued job.
-    frozen = folder / "submitted.toml"
-    source = [os.path.abspath(options.case) if os.path.isfile(options.case) else options.case]
-    source += [word for setting in options.set for word in ("--set", setting)]
-    command = [
-        sys.executable,
-        "-m",
-        "hpcls",
-        "run",
-        *(source if options.dry_run else [str(frozen)]),
-    ]
-    command += ["--out", str(folder), "--resume", "--requeue"] + ["--no-fuse"] * options.no_fuse
-    command += ["--backend", options.backend] if options.backend else []
-    text = script(settings, options.launcher, command)
+    if options.vary:
+        _submit_array(options, folder, settings)
+        return
+    if options.measure or options.jobs:
+        raise InputError("--measure and --jobs are for a sweep: give --vary too")
+    if "array" in settings:
+        warnings.warn(
+            "every task of the array has the same case and folder: use --vary", stacklevel=1
+        )
+    _submit_run(options, folder, settings)
+
+
+def _submit_run(options: shared.Options, folder: Path, settings: dict[str, object]) -> None:
+    case, source = shared.case_of(options), [str(folder / run_folder.SUBMITTED)]
+    if options.origin:
+        Origin(results.load(options.origin), str(options.origin), case)
+        if options.origin.resolve() == folder.resolve():
+            raise InputError(f"{folder} is the run that this one starts from: choose another --out")
+    if options.dry_run:
+        source = [os.path.abspath(options.case) if os.path.isfile(options.case) else options.case]
+        source += [word for setting in options.set for word in ("--set", setting)]
+    command = shared.run_command(options, *source, "--out", str(folder))
+    text = script(settings, options.launcher, [*command, "--requeue"])
     if options.dry_run:
         _warn_of_stored_run(folder, case)
         print(text, end="")
         return
-    if not shutil.which("sbatch"):
-        raise InputError(
-            "there is no sbatch here: submit on a cluster, or print the script with --dry-run"
-        )
+    _require_slurm()
     with run_folder.lock(folder):
         if options.resume:
             run_folder.resume_point(folder, case)
             _warn_of_stored_run(folder, case, only_finished=True)
         elif not options.overwrite:
             run_folder.refuse_if_used(folder)
-        # Held, so that a refused job costs nothing, and an accepted one finds its folder ready.
-        job = _slurm(["sbatch", "--parsable", "--hold"], text).split(";")[0]
-        cad_files.store(folder, case, "submitted")
-        case = cad_files.relative(case, "submitted")
-        write_text(frozen, case_text(case, f"The case of Slurm job {job}.", resolved=True))
+        job = _held(text)
+        run_folder.freeze(folder, case, f"The case of Slurm job {job}.")
         write_text(folder / "job.sbatch", text)
         if options.overwrite:
             run_folder.clear(folder)
     _slurm(["scontrol", "release", job], "")
     print(f"Submitted batch job {job}. Its script, log and results go to {folder}")
+
+
+def _submit_array(options: shared.Options, out: Path, settings: dict[str, object]) -> None:
+    """Of the runs that are neither finished nor in the queue."""
+    if "array" in settings:
+        raise InputError("--vary sets the array: leave out --sbatch array, and see --jobs")
+    whole, left = runs_of(options, out)
+    if not options.dry_run:
+        _require_slurm()
+        asking = ["squeue", "--noheader", "--array", f"--user={os.getuid()}", "--format=%i"]
+        live = _slurm(asking, "").split() if whole.tasks else []
+        queued = [x for x in left if whole.tasks.get(x.folder.name) in live]
+        if queued and options.overwrite:
+            raise InputError(f"{queued[0].folder} is still in Slurm's queue: cancel it first")
+        left = [x for x in left if x not in queued]
+    if not left:
+        print(f"All {len(whole.runs)} runs are finished or in the queue. See {out / sweeps.TABLE}")
+        if not options.dry_run:
+            with sweeps.editing(out):
+                sweeps.write(out, whole)
+            gather(out)
+        return
+    tasks = f"0-{len(left) - 1}" + f"%{options.jobs}" * bool(options.jobs)
+    settings["array"] = tasks
+    if settings["output"] == _LOG:
+        settings["output"] = "slurm-%A_%a.out"
+    command = [*shared.run_command(options), "--requeue"]
+    closing = [sys.executable, "-m", "hpcls", "gather", str(out)]
+    array = Array([str(x.folder) for x in left], run_folder.SUBMITTED, closing)
+    text = script(settings, options.launcher, command, array)
+    if options.dry_run:
+        print(text, end="")
+        return
+    with sweeps.editing(out):
+        job = _held(text)
+        plan.prepare(left, options.overwrite)
+        whole.tasks.update({x.folder.name: f"{job}_{n}" for n, x in enumerate(left)})
+        sweeps.write(out, whole)
+        write_text(out / "job.sbatch", text)
+    _slurm(["scontrol", "release", job], "")
+    print(
+        f"Submitted batch job {job}, with {len(left)} of {len(whole.runs)} runs. They go to {out}"
+    )
+
+
+def _require_slurm() -> None:
+    if not shutil.which("sbatch"):
+        raise InputError(
+            "there is no sbatch here: submit on a cluster, or print the script with --dry-run"
+        )
+
+
+def _held(text: str) -> str:
+    """Submit a job that waits, so that a refused one costs nothing, and an accepted one finds its
+    folder ready."""
+    return _slurm(["sbatch", "--parsable", "--hold"], text).split(";")[0]
 
 
 def _warn_of_stored_run(folder: Path, case: Case, only_finished: bool = False) -> None:
@@ -173,9 +213,7 @@ def _warn_of_stored_run(folder: Path, case: Case, only_finished: bool = False) -
     except InputError as error:
         warnings.warn(f"the job would fail: {error}\nChoose another --out", stacklevel=1)
         return
-    clock = found.record["clock"] if found else {"time": 0.0, "step": 0}
-    finished = clock["time"] >= case.time.end or clock["step"] == case.time.max_steps
-    if finished or not only_finished:
+    if (finished := run_folder.at_end(case, found)) or not only_finished:
         fate = "which is finished: it would do nothing" if finished else "and not start anew"
         warnings.warn(f"the job would resume the run in {folder}, {fate}", stacklevel=1)
 

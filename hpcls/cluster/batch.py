@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from ..errors import InputError
 
@@ -25,9 +26,9 @@ done
 
 # Above 128, the signal came before hpcls could catch it, and nothing is lost.
 if [ -n "$warned" ] && (( status > 128 )); then
-    exec scontrol requeue "$SLURM_JOB_ID"
+    exec scontrol requeue "{job}"
 fi
-exit "$status"
+{closing}exit "$status"
 """
 _FOR_MPIRUN = """
 # mpirun would bind a rank, with all its threads, to one core. For Open MPI 4 and 5, and Intel MPI:
@@ -62,12 +63,34 @@ def _directive(name: str, value: object) -> str:
     return f"#SBATCH --{name}" + (f"={text}" if value is not True else "")
 
 
-def script(settings: Mapping[str, object], launcher: str, command: Sequence[str]) -> str:
+class Array(NamedTuple):
+    """Each task runs the case file in one of the folders, and then the closing command."""
+
+    folders: Sequence[str]
+    case: str
+    closing: Sequence[str]
+
+
+def script(
+    settings: Mapping[str, object],
+    launcher: str,
+    command: Sequence[str],
+    array: Array | None = None,
+) -> str:
     """`settings` are sbatch's long options. True is a flag, and None is left out."""
     directives = [_directive(name, value) for name, value in settings.items() if value is not None]
-    return _SCRIPT.format(
-        directives="\n".join(directives),
-        placement=_FOR_MPIRUN * (launcher == "mpirun"),
-        launcher=LAUNCHERS[launcher],
-        command=shlex.join(command),
-    )
+    parts = {
+        "placement": _FOR_MPIRUN * (launcher == "mpirun"),
+        "command": shlex.join(command),
+        "job": "$SLURM_JOB_ID",
+        "closing": "",
+    }
+    if array:
+        folders = "".join(f"    {shlex.quote(x)}\n" for x in array.folders)
+        parts["placement"] += f"folders=(\n{folders})\nfolder=${{folders[SLURM_ARRAY_TASK_ID]}}\n"
+        parts["command"] += f' "$folder/{array.case}" --out "$folder"'
+        parts["job"] = (
+            "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"  # the last has the array's own id
+        )
+        parts["closing"] = f"{shlex.join(array.closing)}\n"
+    return _SCRIPT.format(directives="\n".join(directives), launcher=LAUNCHERS[launcher], **parts)

@@ -145,8 +145,9 @@ def _without_none(value: Any) -> Any:
     return [_without_none(item) for item in value] if isinstance(value, list) else value
 
 
-def _value(key: str, written: str, name: str) -> Any:
+def setting_value(key: str, written: str) -> Any:
     """Text needs no quotes, as shells remove them."""
+    name = re.split(r"[^\w-]", key.rstrip("]"))[-1]
     quoted = written[:1] in "\"'" and written[:1] == written[-1:]
     if name in _TEXTS and not quoted:
         return written
@@ -167,7 +168,7 @@ def _apply(tables: dict[str, Any], setting: str) -> str:
     if not (equals and re.fullmatch(r"[\w-]+(\.[\w-]+|\[\d+\])*", key)):
         raise InputError(f"--set {setting!r}: write it as section.key=value, like time.end=1.5")
     *path, last = re.findall(r"[\w-]+", key)
-    value = _value(key, written, last)
+    value = setting_value(key, written)
     try:
         place: Any = tables
         for part, following in zip(path, [*path, last][1:], strict=True):

@@ -15,15 +15,16 @@ Report = Callable[[dict[str, float]], None]
 _LOG_SECONDS = 10.0
 
 
+def share_done(span: Time, row: dict[str, float]) -> float:
+    return max(row["time"] / span.end, row["step"] / span.max_steps if span.max_steps else 0)
+
+
 @contextlib.contextmanager
 def progress(span: Time, shown: bool) -> Iterator[Report]:
     """Gives a function to call with each row of the history."""
     if not shown:
         yield lambda row: None
         return
-
-    def share(row: dict[str, float]) -> float:
-        return max(row["time"] / span.end, row["step"] / span.max_steps if span.max_steps else 0)
 
     def status(row: dict[str, float]) -> str:
         return (
@@ -43,15 +44,20 @@ def progress(span: Time, shown: bool) -> Iterator[Report]:
             refresh_per_second=4,
         ) as bar:
             task = bar.add_task("compiling", total=1)
-            yield lambda row: bar.update(task, completed=share(row), description=status(row))
+            yield lambda row: bar.update(
+                task, completed=share_done(span, row), description=status(row)
+            )
         return
 
     last_time, last_tenth = time.monotonic(), -1
 
     def log(row: dict[str, float]) -> None:
         nonlocal last_time, last_tenth
-        if int(10 * share(row)) > last_tenth or time.monotonic() > last_time + _LOG_SECONDS:
-            last_time, last_tenth = time.monotonic(), int(10 * share(row))
-            print(f"{share(row):4.0%}  {status(row)}", flush=True)
+        if (
+            int(10 * share_done(span, row)) > last_tenth
+            or time.monotonic() > last_time + _LOG_SECONDS
+        ):
+            last_time, last_tenth = time.monotonic(), int(10 * share_done(span, row))
+            print(f"{share_done(span, row):4.0%}  {status(row)}", flush=True)
 
     yield log

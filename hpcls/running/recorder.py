@@ -93,7 +93,9 @@ class Recorder:
 
         self._team.lead(prepare)
         if resumed:
-            self.seconds = self._team.lead(lambda: folder.writing_seconds(self.path))
+            self.seconds = self._team.lead(lambda: folder.summary_in(self.path)).get(
+                "writing_seconds", {}
+            )
             self._checkpoint_step = stepper.clock.step
         for measurement in self._measurements:
             measurement.folder = self

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import fcntl
 import json
+import time
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -22,7 +23,7 @@ from . import cad_files, checkpoints, series, snapshots
 from .files import PARTIAL, write_text, writing
 
 VERSION = 5
-CASE, SUMMARY = "resolved.toml", "summary.json"
+CASE, SUBMITTED, SUMMARY = "resolved.toml", "submitted.toml", "summary.json"
 #: All that a run writes. Nothing else in its folder is ever touched.
 _CONTENTS = (
     CASE,
@@ -57,6 +58,22 @@ def refuse_if_used(folder: Path) -> None:
         )
 
 
+def freeze(folder: Path, case: Case, title: str) -> None:
+    """A copy of the case for a process that starts later, which no edit of the original reaches."""
+    cad_files.store(folder, case, "submitted")
+    write_text(folder / SUBMITTED, case_text(cad_files.relative(case, "submitted"), title, True))
+
+
+def in_use(folder: Path) -> bool:
+    """Whether some process has the `lock`."""
+    try:
+        with (folder / ".lock").open() as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def lock(folder: Path) -> IO[str]:
     """Make the folder and become its one writer, until the result is closed or the process ends."""
     try:
@@ -65,7 +82,11 @@ def lock(folder: Path) -> IO[str]:
     except OSError as error:
         raise InputError(f"cannot use {folder} as the run folder: {error.strerror}") from None
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(0.2)  # the other may only be asking whether it is `in_use`
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             file.close()
@@ -120,9 +141,15 @@ def resume_point(folder: Path, case: Case) -> tuple[Case, checkpoints.Checkpoint
             raise InputError(
                 "\n".join([f"cannot resume {folder}, as the case has changed:", *changes])
             )
-    if found and (time := found.record["clock"]["time"]) > case.time.end:
-        raise InputError(f"time.end: {folder} is already at t = {time:g}, past {case.time.end:g}")
+    if found and (now := found.record["clock"]["time"]) > case.time.end:
+        raise InputError(f"time.end: {folder} is already at t = {now:g}, past {case.time.end:g}")
     return case, found
+
+
+def at_end(case: Case, found: checkpoints.Checkpoint | None) -> bool:
+    """Whether a run that resumes from there would take no step."""
+    clock = found.record["clock"] if found else {"time": 0.0, "step": 0}
+    return clock["time"] >= case.time.end or clock["step"] == case.time.max_steps
 
 
 def length_key(name: str) -> str:
@@ -167,8 +194,9 @@ def write_summary(folder: Path, summary: dict[str, Any], seconds: dict[str, floa
     write_text(folder / SUMMARY, json.dumps(record, indent=2) + "\n")
 
 
-def writing_seconds(folder: Path) -> dict[str, float]:
+def summary_in(folder: Path) -> dict[str, Any]:
+    """It is empty if there is none."""
     try:
-        return dict(json.loads((folder / SUMMARY).read_bytes())["writing_seconds"])
-    except (OSError, ValueError, KeyError, TypeError):
+        return dict(json.loads((folder / SUMMARY).read_bytes()))
+    except (OSError, ValueError, TypeError):
         return {}

@@ -78,6 +78,17 @@ class Series:
         return self._length
 
 
+def last_row(path: Path) -> dict[str, str]:
+    """The last whole one, as it is written, without reading the others."""
+    if not path.exists():
+        return {}
+    with path.open("rb") as file:
+        heading = file.readline()
+        file.seek(max(path.stat().st_size - 64 * len(heading), file.tell()))
+        rows = file.read().decode(errors="replace").split("\n")[:-1]
+    return dict(zip(_names(heading.decode()), rows[-1].split(","), strict=False)) if rows else {}
+
+
 def read(path: Path, most: int | None = None) -> dict[str, Array]:
     """The columns. With `most`, only about that many evenly spaced rows and the last one."""
     if not path.exists():

@@ -1,0 +1,1 @@
+"""Sweeps: the runs of a study, their table, and what it says of convergence."""
