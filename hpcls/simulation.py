@@ -149,7 +149,7 @@ class Simulation:
         """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
         nodes = self._computation.frame.positions(axis.nodes for axis in self._domain.mesh.axes)
         solid = 1 - self._whole(cut.weights.volume) if (cut := self._domain.cut) else None
-        return contour(self.marker, nodes, solid)
+        return contour(self.marker, nodes, solid, self.case.scheme.sharp)
 
     def _whole(self, field: Vector) -> Array:
         return self._domain.fields.whole(field)

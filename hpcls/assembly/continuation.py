@@ -97,7 +97,8 @@ class Origin:
     @cached_property
     def _facets(self) -> Facets:
         mesh, marker = self._mesh, self._earlier.marker
-        if not len((facets := Facets(marker, self._earlier.solid, mesh)).areas):
+        facets = Facets(marker, self._earlier.solid, mesh, self._earlier.case.scheme.sharp)
+        if not len(facets.areas):
             return facets
         plain = get_backend("cpu", fuse=False)
         shares = vof.marker(self._earlier.case, mesh, None, _on_lattice(facets, 0 * self._shift))

@@ -197,9 +197,13 @@ class Scheme(Table):
     )
 
     @property
+    def sharp(self) -> bool:
+        return self.interface == "vof"
+
+    @property
     def profile_thickness(self) -> float:
         """ε over the cell size. A sharp interface has none."""
-        return self.thickness * (self.interface == "level-set")
+        return self.thickness * (not self.sharp)
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -10,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcls_kernels import Backend
+from hpcls_kernels.cgroups import within_quota
+from hpcls_kernels.cores import own_cores
 
 from ..errors import DivergedError, InputError
 from ..inputs.memory import available, needed
@@ -83,7 +84,7 @@ def _sharing(
     runs: Sequence[plan.Run], options: shared.Options, backend: Backend
 ) -> tuple[int, int]:
     """How many run at once, and on how many threads each. One GPU takes one run."""
-    cores = len(os.sched_getaffinity(0)) if options.threads else backend.threads
+    cores = within_quota(len(own_cores())) if options.threads else backend.threads
     need = max(needed(x.case, backend.name, backend.fused) for x in runs)
     fitting = (
         1 if backend.name == "gpu" else min(cores // (options.threads or 1), available()[0] // need)

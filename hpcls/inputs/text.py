@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 import re
 import sys
 from pathlib import Path
@@ -81,6 +82,15 @@ def parse(text: str, origin: str) -> dict[str, Any]:
         number = int(found[1]) if found else len(text.rstrip().split("\n"))
         line, problem = lines[number - 1].strip()[:200], re.sub(r" \(at .*", "", str(error))
         raise InputError(f"{origin}, line {number}: {problem}{hint(line)}\n    {line}") from None
+
+
+def entries(text: str) -> list[str]:
+    """Of a list on the command line: between the commas that no brackets or quotes enclose."""
+    depth, ends = 0, [-1]
+    for mark in re.finditer(r"\"[^\"]*\"|'[^']*'|[][(){},]", text):
+        depth += (mark[0] in "[({") - (mark[0] in "])}")
+        ends += [mark.start()] * (mark[0] == "," and not depth)
+    return [text[start + 1 : end].strip() for start, end in itertools.pairwise([*ends, len(text)])]
 
 
 def key_lines(text: str) -> dict[str, tuple[int, str]]:

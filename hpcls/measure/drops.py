@@ -44,7 +44,7 @@ def _reaches(model: Model, marker: Vector) -> tuple[tuple[Vector, Vector], ...]:
     """Of the inside fluid and of the outside one."""
     band, places = model.band(marker), model.ops.positions @ ones_like(marker)
     outside = model.ops.fractions.in_fluid @ (1 - marker)
-    return reaches(band, marker, places), reaches(band, outside, places)
+    return tuple(reaches(band, x, places, model.interface.sharp) for x in (marker, outside))
 
 
 @fused

@@ -78,7 +78,8 @@ def integrals(
 ) -> Integrals:
     ops, (marker, velocity) = model.ops, state
     flow, places = ops.face_volume @ velocity, _places(model, marker, seams)
-    down, up = reaches(fields.band, marker, places) if fields.band else (Block(()),) * 2
+    band, sharp = fields.band, model.interface.sharp
+    down, up = reaches(band, marker, places, sharp) if band else (Block(()),) * 2
     return Integrals(
         energies(model, state, fields),
         total(ops.volume @ marker),

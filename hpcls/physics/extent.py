@@ -13,20 +13,20 @@ FAR = 1e200
 _DRY = 0.1
 
 
-def reaches(band: NarrowBand, marker: Vector, places: Vector) -> tuple[Vector, Vector]:
+def reaches(band: NarrowBand, marker: Vector, places: Vector, sharp: bool) -> tuple[Vector, Vector]:
     """For each cell and axis, where the fluid ends below and above it: at θ = ½, at a wall, or
     further on. The first is negated, so the largest of each is the fluid's extent."""
-    ops, own = band.ops, depth(marker)
-    widths = ops.widths @ ones_like(marker)
+    ops, own = band.ops, depth(marker, sharp)
+    widths, raised = ops.widths @ ones_like(marker), ops.fractions.in_fluid @ (marker + 1)
 
-    def reach(sign: int, neighbours: Vector) -> Vector:
-        share = own / maximum(own - depth(neighbours), abs(own) + 1e-30)
-        return select(marker - 0.5, sign * places + widths * band.cells.fill(share, 0.5), -FAR)
+    def reach(sign: int, beside: Vector) -> Vector:
+        """`beside` is the next cell's θ + 1, or 0 beyond a wall."""
+        share = own / maximum(own - depth(abs(beside - 1), sharp), abs(own) + 1e-30)
+        share = band.cells.fill(select(beside - 0.5, share, 0.5), 0.5)
+        return select(marker - 0.5, sign * places + widths * share, -FAR)
 
-    return (
-        reach(-1, ops.low_face @ (ops.below @ marker)),
-        reach(1, ops.high_face @ (ops.above @ marker)),
-    )
+    below, above = ops.low_face @ (ops.below @ raised), ops.high_face @ (ops.above @ raised)
+    return reach(-1, below), reach(1, above)
 
 
 def wet_share(marker: Vector) -> Vector:

@@ -35,6 +35,10 @@ class InterfaceScheme(Protocol):
         """Whether it cancels each interface's net force, and so must be told the `Interfaces`."""
 
     @property
+    def sharp(self) -> bool:
+        """Whether θ is a cell's share of fluid, and not the value of a profile."""
+
+    @property
     def reach(self) -> int:
         """In cells: how far beyond its `core` an interface's fluid is told from another's."""
 

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..inputs.problems import suggest
 from ..storage import series
 from .saving import grid, labels, literal
+from .views import PLAIN, View
 
 _MOST_POINTS = 5000
 _TERMS = (
@@ -27,10 +28,19 @@ _TERMS = (
 )
 
 
-def _read(folder: Path) -> dict[str, Array]:
+def over_time(path: Path, view: View) -> dict[str, Array]:
+    """The columns of a run's table, with its times and lengths in the figure's units."""
+    columns, units = series.read(path, _MOST_POINTS), view.units(path.parent)
+    return {
+        name: x / (units.time if name == "time" else units.of_column(name)).size
+        for name, x in columns.items()
+    }
+
+
+def _read(folder: Path, view: View) -> dict[str, Array]:
     if not (folder / series.HISTORY).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {series.HISTORY}")
-    if not (columns := series.read(folder / series.HISTORY, _MOST_POINTS)):
+    if not (columns := over_time(folder / series.HISTORY, view)):
         raise InputError(f"{folder} has no history yet")
     return columns
 
@@ -42,12 +52,12 @@ def imbalance(columns: dict[str, Array]) -> Array:
     return total - total[0]
 
 
-def energy_figure(folders: Sequence[Path]) -> Figure:
+def energy_figure(folders: Sequence[Path], view: View = PLAIN) -> Figure:
     """Each term's change since the start, and below it their sum. Runs differ by line style."""
     figure, panels = grid(2, 1, 7.5, 2.8)
     budget, error = panels[:, 0]
     for number, (folder, label) in enumerate(zip(folders, labels(folders), strict=True)):
-        columns, style = _read(folder), ("-", "--", ":", "-.")[number % 4]
+        columns, style = _read(folder, view), ("-", "--", ":", "-.")[number % 4]
         for colour, term in enumerate(_TERMS):
             if term in columns and (change := columns[term] - columns[term][0]).any():
                 name = term.replace("_", " ") if number == 0 else None
@@ -61,7 +71,7 @@ def energy_figure(folders: Sequence[Path]) -> Figure:
             label=label,
         )
     budget.set(ylabel="change of energy", title=", ".join(labels(folders)))
-    error.set(xlabel="time", ylabel="energy unaccounted for")
+    error.set(xlabel=view.units(folders[0]).time.label("time"), ylabel="energy unaccounted for")
     for panel in (budget, error):
         panel.grid(alpha=0.3)
         if panel.get_legend_handles_labels()[0]:
@@ -69,17 +79,19 @@ def energy_figure(folders: Sequence[Path]) -> Figure:
     return figure
 
 
-def column_figure(folders: Sequence[Path], names: Sequence[str]) -> Figure:
+def column_figure(folders: Sequence[Path], names: Sequence[str], view: View = PLAIN) -> Figure:
     """Some columns of the history or the probes, with the runs overlaid."""
     figure, panels = grid(len(names), 1, 7, 3)
     for folder, label in zip(folders, labels(folders), strict=True):
-        history, probes = _read(folder), series.read(folder / series.PROBES, _MOST_POINTS)
+        history, probes = _read(folder, view), over_time(folder / series.PROBES, view)
         for panel, name in zip(panels[:, 0], names, strict=True):
             if name not in (columns := history if name in history else probes):
                 raise InputError(
                     f"{folder} has no column {name!r}{suggest(name, history | probes)}"
                 )
             panel.plot(columns["time"], columns[name], label=label)
-            panel.set(xlabel="time", ylabel=literal(name.replace("_", " ")))
+            units = view.units(folder)
+            quantity = units.of_column(name).label(literal(name.replace("_", " ")))
+            panel.set(xlabel=units.time.label("time"), ylabel=quantity)
     panels[0, 0].legend()
     return figure

@@ -15,17 +15,19 @@ from hpcls_kernels.spaces import Array
 from ..errors import InputError
 from ..storage import series
 from ..storage.folder import case_in
+from .curves import over_time
 from .saving import grid, labels, literal
+from .views import PLAIN, View
 
-_MOST_POINTS, _MOST_NAMED = 5000, 12
+_MOST_NAMED = 12
 _QUANTITY = re.compile(r"(.*)_(pressure|marker|height|velocity_.|force_.)", re.DOTALL)
 
 
-def probe_figure(folders: Sequence[Path]) -> Figure:
+def probe_figure(folders: Sequence[Path], view: View = PLAIN) -> Figure:
     """A panel for each quantity, with a curve for each name."""
     curves: defaultdict[str, list[tuple[Array, Array, str]]] = defaultdict(list)
     for folder, label in zip(folders, labels(folders), strict=True):
-        if not (columns := series.read(folder / series.PROBES, _MOST_POINTS)):
+        if not (columns := over_time(folder / series.PROBES, view)):
             raise InputError(f"{folder} has no probe, gauge, or named solid or side to draw")
         for column, values in columns.items():
             if found := _QUANTITY.fullmatch(column):
@@ -35,13 +37,15 @@ def probe_figure(folders: Sequence[Path]) -> Figure:
     for panel, (quantity, lines) in zip(panels[:, 0], curves.items(), strict=True):
         for times, values, name in lines:
             panel.plot(times, values, label=name)
-        panel.set(xlabel="time", ylabel=quantity.replace("_", " "))
+        units = view.units(folders[0])
+        name = units.of_column(f"_{quantity}").label(quantity.replace("_", " "))
+        panel.set(xlabel=units.time.label("time"), ylabel=name)
         if len(lines) <= _MOST_NAMED:
             panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
 
 
-def drop_figure(folders: Sequence[Path], time: float | None) -> Figure:
+def drop_figure(folders: Sequence[Path], time: float | None, view: View = PLAIN) -> Figure:
     """The number of bodies over time, and their sizes at the last time or nearest to one.
 
     The fluid that is one body throughout, and the larger, is the surroundings and is left out.
@@ -54,15 +58,14 @@ def drop_figure(folders: Sequence[Path], time: float | None) -> Figure:
         mesh, times = case_in(folder).mesh, np.unique(drops["time"])
         shown = times[-1 if time is None else abs(times - time).argmin()]
         planar = len(mesh.cells) == 2 and not mesh.axisymmetric
-        diameters = (
-            np.sqrt(4 * drops["volume"] / np.pi) if planar else np.cbrt(6 * drops["volume"] / np.pi)
-        )
+        volumes, (length, duration) = drops["volume"] / np.pi, view.units(folder)
+        diameters = (np.sqrt(4 * volumes) if planar else np.cbrt(6 * volumes)) / length.size
         for fluid in ("inside", "outside"):
             own = drops["fluid"] == fluid
             numbers = np.bincount(times.searchsorted(drops["time"][own]), minlength=len(times))
             if numbers.max() > 1 or drops["volume"][own].sum() < drops["volume"].sum() / 2:
                 name = fluid + f", {label}" * (len(folders) > 1)
-                counts.step(times, numbers, where="post", label=name)
+                counts.step(times / duration.size, numbers, where="post", label=name)
                 sizes.hist(
                     diameters[own & (drops["time"] == shown)],
                     24,
@@ -70,8 +73,12 @@ def drop_figure(folders: Sequence[Path], time: float | None) -> Figure:
                     alpha=0.6,
                     label=name,
                 )
-        sizes.set(xlabel="equivalent diameter", ylabel="number", title=f"t = {shown:.4g}")
-    counts.set(xlabel="time", ylabel="number of bodies", ylim=(0, None))
+        sizes.set(
+            xlabel=length.label("equivalent diameter"),
+            ylabel="number",
+            title=duration.reading("t", shown),
+        )
+    counts.set(xlabel=duration.label("time"), ylabel="number of bodies", ylim=(0, None))
     if counts.lines:
         counts.legend()
     return figure

@@ -16,7 +16,7 @@ from ..case.schema import Case
 from ..geometry.mesh import Mesh
 from ..geometry.shapes.distances import combined
 from ..geometry.solids.bodies import Bodies
-from .fields import SOLID, panel_size, spaced_ticks
+from .outlines import SOLID, panel_size, spaced_ticks
 from .saving import grid
 
 _FLUID, _BEACH = "#7db8e8", "#c9a227"

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from ..storage.files import replacing
 
-DPI = 130
+#: For a screen; and for the coloured fields within a drawing that is to be printed.
+_DPI, _PRINTED_DPI = 130, 300
 
 
 def grid(rows: int, columns: int, width: float = 4.6, height: float = 3.3) -> tuple[Figure, Any]:
@@ -32,9 +33,14 @@ def literal(text: str) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, dpi: int | None = None) -> None:
     kind = path.suffix.removeprefix(".").lower()
     if kind not in figure.canvas.get_supported_filetypes():
         raise InputError(f"cannot save a figure as {path.name!r}: use .png, .pdf or .svg")
     with replacing(path) as file:
-        figure.savefig(file, format=kind, dpi=DPI)
+        figure.savefig(
+            file,
+            format=kind,
+            dpi=dpi or (_DPI if kind == "png" else _PRINTED_DPI),
+            bbox_inches="tight",
+        )

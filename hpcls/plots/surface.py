@@ -7,42 +7,41 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-from skimage.measure import marching_cubes
 
 from ..errors import InputError
-from .fields import SOLID, nearest
+from ..geometry.shapes.contours import contour
+from .outlines import SOLID
+from .planes import cells_between, nearest, window_of
+from .views import PLAIN, View
 
 _MOST_POINTS = 160  # per axis: a larger mesh is sampled
 
 
-def surface_figure(folder: Path, time: float | None = None) -> Figure:
-    snapshot = nearest(folder, time)
+def surface_figure(folder: Path, time: float | None = None, view: View = PLAIN) -> Figure:
+    snapshot, units = nearest(folder, time), view.units(folder)
     if snapshot.marker.ndim != 3:
         raise InputError(f"{folder} is a 2D run, which has no surface to draw")
-    sample = tuple(slice(None, None, 1 + (n - 1) // _MOST_POINTS) for n in snapshot.marker.shape)
-    marker = np.array(snapshot.marker[sample])
+    limits = window_of(folder, snapshot, view, False)
+    pairs = zip(snapshot.nodes, limits, strict=True)
+    index, nodes = zip(
+        *(cells_between(x, low, high, _MOST_POINTS) for x, (low, high) in pairs), strict=True
+    )
+    solid = None if snapshot.solid is None else np.array(snapshot.solid[index])
+    surfaces = {"#5aa9e6": contour(snapshot.marker[index], nodes, solid, snapshot.sharp)}
+    if solid is not None:
+        surfaces[SOLID] = contour(solid, nodes, None, True)
     figure = Figure((6, 6), layout="constrained")
     panel = figure.add_subplot(projection="3d")
-    solid = np.zeros(marker.shape) if snapshot.solid is None else np.array(snapshot.solid[sample])
-    corners, colours = [], []
-    for field, colour in ((marker, "#5aa9e6"), (solid, SOLID)):
-        if min(field.shape) > 1 and field.min() < 0.5 < field.max():
-            points, triangles, *_ = marching_cubes(field, 0.5)
-            for axis, (nodes, part) in enumerate(zip(snapshot.nodes, sample, strict=True)):
-                centres = ((nodes[1:] + nodes[:-1]) / 2)[part]
-                points[:, axis] = np.interp(points[:, axis], np.arange(len(centres)), centres)
-            corners.append(points[triangles])
-            colours += [colour] * len(triangles)
-    if corners:  # as one collection, so that each hides the other
-        panel.add_collection3d(
-            Poly3DCollection(
-                np.concatenate(corners), facecolors=colours, shade=True, antialiased=False
-            )
+    if colours := [colour for colour, x in surfaces.items() for _ in x.cells]:
+        # As one collection, so that each hides the other.
+        corners = np.concatenate([x.points[x.cells] for x in surfaces.values()]) / units.length.size
+        shaded = Poly3DCollection(corners, facecolors=colours, shade=True, antialiased=False)
+        panel.add_collection3d(shaded)
+    for name, ends in zip("xyz", limits, strict=True):
+        panel.set(
+            **{f"{name}lim": ends / units.length.size, f"{name}label": units.length.label(name)}
         )
-    x, y, z = (nodes[[0, -1]] for nodes in snapshot.nodes)
-    panel.set(
-        xlim=x, ylim=y, zlim=z, xlabel="x", ylabel="y", zlabel="z", title=f"t = {snapshot.time:.4g}"
-    )
-    panel.set_box_aspect([np.ptp(ends) for ends in (x, y, z)], zoom=0.9)
+    panel.set_title(units.time.reading("t", snapshot.time))
+    panel.set_box_aspect(np.ptp(limits, axis=1), zoom=0.9)
     panel.locator_params(nbins=4)
     return figure

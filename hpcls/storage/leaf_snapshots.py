@@ -121,7 +121,7 @@ def _arrays(path: Path, header: str) -> Mapping[str, np.ndarray]:
     return found
 
 
-def read(path: Path, most: float = math.inf) -> Refined:
+def read(path: Path, sharp: bool, most: float = math.inf) -> Refined:
     """On the finest level that has at `most` so many cells. Finer leaves are then sampled."""
     header, time = header_of(path)
     mesh, data = json.loads(re.findall("<!-- (.*?) -->", header)[0]), _arrays(path, header)
@@ -139,6 +139,6 @@ def read(path: Path, most: float = math.inf) -> Refined:
     marker, pressure, levels = (np.asarray(data[x])[owner] for x in ("marker", "pressure", "level"))
     solid = np.asarray(data["solid"])[owner] if "solid" in data else None
     velocity = np.array(data["velocity"].T[:count])[:, owner]
-    snapshot = Refined(time, nodes, marker, pressure, velocity, solid)
+    snapshot = Refined(time, nodes, marker, pressure, velocity, solid, sharp)
     snapshot.level = levels
     return snapshot

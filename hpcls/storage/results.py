@@ -26,7 +26,7 @@ from ..geometry.refinement.numbering import Numbering
 from ..geometry.shapes.contours import Interface, contour
 from ..inputs.loading import stored_case
 from . import cad_files, checkpoints, series, snapshots
-from .folder import SUMMARY
+from .folder import SUMMARY, case_in
 from .vtk import Snapshot, header_of
 
 
@@ -51,7 +51,7 @@ class Result:
 
     def interface(self) -> Interface:
         """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
-        return contour(self.marker, self.nodes, self.solid)
+        return contour(self.marker, self.nodes, self.solid, self.case.scheme.sharp)
 
     @functools.cached_property
     def history(self) -> dict[str, Array]:
@@ -71,7 +71,7 @@ class Result:
     @functools.cached_property
     def snapshots(self) -> Sequence[Snapshot]:
         """Each is read when it is asked for."""
-        return snapshots.Stored(snapshots.listed(self.folder))
+        return snapshots.Stored(snapshots.listed(self.folder), self.case.scheme.sharp)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -151,7 +151,7 @@ def nearest(folder: Path, time: float | None, most_cells: float = math.inf) -> S
     died or is still going may be in a checkpoint."""
     paths, wanted = stored_snapshots(folder), np.inf if time is None else time
     path = paths[-1] if time is None else min(paths, key=lambda x: abs(header_of(x)[1] - wanted))
-    states = [snapshots.read(path, most_cells)]
+    states = [snapshots.read(path, case_in(folder).scheme.sharp, most_cells)]
     if path == paths[-1] and wanted > states[0].time:
         states += _later_than(folder, states[0])
     return states[-1] if time is None else min(states, key=lambda state: abs(state.time - wanted))
@@ -167,5 +167,9 @@ def _later_than(folder: Path, last: Snapshot) -> list[Snapshot]:
     for axis, faces in enumerate(run.velocity):
         cells = np.arange(run.marker.shape[axis])
         centred.append((faces.take(cells, axis) + faces.take(cells + 1, axis, mode="wrap")) / 2)
-    fields = {"marker": run.marker, "pressure": run.pressure, "velocity": np.array(centred)}
+    fields: dict[str, Any] = {
+        "marker": run.marker,
+        "pressure": run.pressure,
+        "velocity": np.array(centred),
+    }
     return [last._replace(time=run.time, nodes=list(run.nodes), **fields)]

@@ -55,12 +55,14 @@ _"""
 @dataclass(frozen=True)
 class Stored(Sequence[Snapshot]):
     paths: list[Path]
+    sharp: bool
 
     def __len__(self) -> int:
         return len(self.paths)
 
     def __getitem__(self, index: Any) -> Any:
-        return Stored(self.paths[index]) if isinstance(index, slice) else read(self.paths[index])
+        chosen = self.paths[index]
+        return Stored(chosen, self.sharp) if isinstance(index, slice) else read(chosen, self.sharp)
 
 
 def listed(folder: Path) -> list[Path]:
@@ -181,12 +183,12 @@ def keep(folder: Path, count: int) -> None:
         path.unlink()
 
 
-def read(path: Path, most: float = math.inf) -> Snapshot:
+def read(path: Path, sharp: bool, most: float = math.inf) -> Snapshot:
     """The arrays are mapped from the file, so slicing a large one reads only the slice. Those of a
     mesh with levels are not, so they may be limited to a coarser level of at `most` so many cells.
     """
     if path.suffix == ".vtu":
-        return leaf_snapshots.read(path, most)
+        return leaf_snapshots.read(path, sharp, most)
     header, time = header_of(path)
     extent = re.findall(r'WholeExtent="(.*?)"', header)[0].split()
     cells = tuple(int(count) for count in extent[1::2] if int(count))
@@ -200,4 +202,4 @@ def read(path: Path, most: float = math.inf) -> Snapshot:
     velocity = data["velocity"].reshape((3, *cells), order="F")[: len(cells)]
     solid = data["solid"].reshape(cells, order="F") if "solid" in data else None
     nodes = [np.array(data[name]) for name in AXES[: len(cells)]]
-    return Snapshot(time, nodes, marker, pressure, velocity, solid)
+    return Snapshot(time, nodes, marker, pressure, velocity, solid, sharp)

@@ -28,10 +28,11 @@ class Snapshot(NamedTuple):
     pressure: Array
     velocity: Array
     solid: Array | None = None  # the share of each cell, if there are solids
+    sharp: bool = False  # whether the marker is a volume of fluid
 
     def interface(self) -> Interface:
         """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
-        return contour(self.marker, self.nodes, self.solid)
+        return contour(self.marker, self.nodes, self.solid, self.sharp)
 
 
 def header_of(path: Path) -> tuple[str, float]:

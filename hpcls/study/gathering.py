@@ -74,7 +74,9 @@ def _row(folder: Path, sweep: sweeps.Sweep, faults: list[InputError]) -> Row:
                 row[name] = measured(name, text, columns, parameters)
             except InputError as error:
                 faults.append(error)
-    return row | series.last_row(folder / series.HISTORY)
+    return row | {
+        x: last for x, last in series.last_row(folder / series.HISTORY).items() if x not in row
+    }
 
 
 Done = Sequence[tuple[Row, Case]]

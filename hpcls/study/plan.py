@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..geometry.shapes.cad_parts import part
 from ..inputs.loading import load_with_settings, setting_value
+from ..inputs.text import entries
 from ..storage import folder as run_folder
 from ..storage import results, sweeps
 
@@ -26,17 +27,6 @@ class Run(NamedTuple):
     folder: Path
     values: list[str]  # of the varied keys
     case: Case
-
-
-def _split(text: str) -> Iterator[str]:
-    """At the commas that are not within brackets or quotes."""
-    depth, start = 0, 0
-    for mark in re.finditer(r"\"[^\"]*\"|'[^']*'|[][(){},]", text):
-        depth += (mark[0] in "[({") - (mark[0] in "])}")
-        if mark[0] == "," and not depth:
-            yield text[start : mark.start()].strip()
-            start = mark.end()
-    yield text[start:].strip()
 
 
 def _spelt(key: str, written: str) -> str:
@@ -52,7 +42,7 @@ def varied(options: Sequence[str], settings: Sequence[str]) -> dict[str, list[st
     found: dict[str, list[str]] = {}
     for option in options:
         key, _, text = (x.strip() for x in option.partition("="))
-        if not (key and all(written := list(_split(text)))):
+        if not (key and all(written := entries(text))):
             raise InputError(f"--vary {option!r}: write a key and its values, like time.end=1,2.5")
         if key in found or key in (x.partition("=")[0].strip() for x in settings):
             raise InputError(f"--vary {key}: the key is given twice")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from . import refinement
+from . import refinement, studies
 from .energy import conservation, paper
 from .gas_and_liquid import clean_bubbles, films, sharp_interface
 from .lab import Procedure, with_sharp_interface
@@ -74,6 +74,8 @@ _QUICK = (
     slopes.pool_against_solid,
     thin_walls.open_duct,
     waves.wave_absorption,
+    studies.bouncing_drop,
+    studies.error_bars,
 )
 _LONG = (
     paper.paper,
@@ -128,13 +130,14 @@ _LONG = (
     refinement.refined_vortex,
     refinement.refined_ellipse,
     refinement.refined_bubbles,
+    studies.going_on,
 )
 VALIDATIONS = {
     f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG + _SHARP
 }
 
 
-#: Those of one fluid, of the level set's own options, or of the sharp interface already.
+#: Those of one fluid, of the level set's own options, or that run the sharp interface already.
 _ONE_SCHEME = {
     single_phase.taylor_green,
     single_phase.cavity,
@@ -148,6 +151,8 @@ _ONE_SCHEME = {
     paper.paper,
     conservation.ellipse_fine,
     conservation.exact,
+    studies.bouncing_drop,
+    studies.going_on,
     *_SHARP,
 }
 #: Each new model costs its compilation, so few of them are quick with both schemes.
@@ -156,6 +161,7 @@ _QUICK_SHARP = (
     capillarity.capillary_wave,
     conservation.moving_drop,
     tanks.sloshing,
+    studies.error_bars,
 )
 VALIDATIONS |= {
     f"{name}-vof": Validation(with_sharp_interface(x.function), x.function in _QUICK_SHARP)

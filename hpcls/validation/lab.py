@@ -178,13 +178,19 @@ class Lab:
         self.sharp = False
 
     def run(
-        self, base: Source, watch: Callable[[Simulation], Any] | None = None, **tables: Any
+        self,
+        base: Source,
+        watch: Callable[[Simulation], Any] | None = None,
+        keep: str | None = None,
+        start_from: str | None = None,
+        **tables: Any,
     ) -> FinishedRun:
-        """Run a case, with changes to its tables."""
+        """Run a case, with changes to its tables. It may `keep` a folder for another's start."""
+        out, origin = (self._folder / x if x else None for x in (keep, start_from))
         columns = defaultdict(list)
         case = load_case(base, output={"fields_every": None, "drops_every": None}, **tables)
         case = load_case(case, scheme={"interface": "vof" if self.sharp else case.scheme.interface})
-        simulation = Simulation(case, self._new_backend())
+        simulation = Simulation(case, self._new_backend(), start_from=origin)
 
         probes = Probes(simulation._computation)
 
@@ -197,7 +203,7 @@ class Lab:
 
         with warnings.catch_warnings():  # a validation states its own findings
             warnings.filterwarnings("ignore", "the energy budget is off|.*under-resolved")
-            simulation.run(callback=record)
+            simulation.run(out, callback=record, overwrite=True)
         return FinishedRun(simulation, {key: np.array(values) for key, values in columns.items()})
 
     def panels(self, rows: int, columns: int, suffix: str = "") -> Any:

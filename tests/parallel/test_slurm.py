@@ -1,5 +1,6 @@
 """Batch scripts, on a real one-node Slurm that listens on a private loopback."""
 
+import contextlib
 import os
 import re
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 
 import hpcls
@@ -74,6 +76,27 @@ def test_a_signalled_job_requeues_and_finishes_like_an_unbroken_run(slurm, unbro
     assert "Restarts=1" in record and f"JobName={AWKWARD}\n" in record
     assert_same_run(folder, unbroken)
     assert not list(Path().rglob("ran"))
+
+
+@needs("slurm")
+def test_a_job_array_with_a_killed_task_gives_the_table_of_a_sweep(slurm):
+    study = ["bouncing-drop", "--vary=parameters.We=1,2,4,8", "--set=output.figures=false"]
+    study += ["--set=output.checkpoint_every=tau", "--measure=contact=duration(wetted_area>0)"]
+    cli("sweep", *study, "--out=local")
+    out = Path(AWKWARD)
+    assert "4 of 4" in slurm(*HPCLS, "submit", *study, "--out", out)
+    assert "finished or in the queue" in slurm(*HPCLS, "submit", *study, "--out", out)
+    wait_for(lambda: list((out / "We=4").glob("checkpoints/*.h5")))
+    for process in psutil.Process().children(recursive=True):  # the cluster's are among them
+        with contextlib.suppress(psutil.Error):
+            if (words := process.cmdline())[:1] == [sys.executable] and words[-1].endswith("We=4"):
+                process.kill()
+    wait_for(lambda: not slurm("squeue", "-h"))
+    assert "killed" in cli("gather", out).stdout
+    said = slurm(*HPCLS, "submit", *study, "--out", out)
+    assert "1 of 4" in said
+    until_done(slurm, re.search(r"job (\d+)", said)[1])
+    assert (out / "sweep.csv").read_text() == Path("local/sweep.csv").read_text()
 
 
 @needs("slurm", "petsc")

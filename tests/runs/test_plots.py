@@ -15,8 +15,11 @@ import hpcls
 from helpers import HPCLS, SMALL, busy, cli, small
 from hpcls.cli import main
 from hpcls.plots import curves, fields
+from hpcls.plots.planes import Slice, slices
+from hpcls.plots.views import View
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
+ZONE = {"lower": [0, 0], "upper": [0.2, 0.2], "level": 2}
 
 
 def assert_drawn(*paths):
@@ -78,6 +81,10 @@ def test_slices_and_the_surface_of_a_run_in_progress():
         (["run", "--column", "kinetc"], "did you mean 'kinetic'"),
         (["run", "--out", "figure.doc"], "use .png, .pdf or .svg"),
         (["run", "--kind", "surface"], "is a 2D run"),
+        (["run", "--window", "-1,1,0"], "write XMIN,XMAX,YMIN,YMAX"),
+        (["run", "--window", "5,6,0,1"], "misses the box"),
+        (["run", "--length-unit", "R"], "'R' is unknown"),
+        (["run", "--against", "R"], "give one sweep"),
     ],
 )
 def test_what_cannot_be_drawn_is_explained(arguments, expected, capsys):
@@ -99,8 +106,9 @@ def test_no_tick_labels_overlap_and_no_spike_takes_the_colour_scale(upper):
     pressure = np.random.default_rng(0).random((40, 40))
     pressure[7, 9] = 1e4
     nodes = [np.linspace(-x, x, 41) for x in upper]
-    plane = fields._Plane(("x", "y"), nodes, {"pressure": pressure, "marker": 0 * pressure}, "")
-    figure = fields._draw([plane], ["pressure"], 0.0, {})
+    shown = {"pressure": pressure, "marker": 0 * pressure}
+    plane = Slice(("x", "y"), nodes, shown, [x[[0, -1]] for x in nodes])
+    figure = fields._draw([("pressure", [plane])], View(), {})
     figure.draw_without_rendering()
     panel = figure.axes[0]
     assert panel.collections[0].get_clim()[1] < 2
@@ -126,3 +134,29 @@ def test_a_warning_comes_when_it_becomes_true():
         warnings.simplefilter("always")
         hpcls.Simulation(case, fuse=False).run(callback=lambda _: steps.append(len(said)))
     assert steps[1] < steps[-2] == len(said) and "from t = " in str(said[-1].message)
+
+
+def test_a_row_of_times_is_zoomed_and_in_the_units_of_parameters():
+    tables = {"parameters": {"n": 6}, "time": {"end": "0.2 * tau"}, "output": {"figures": False}}
+    hpcls.Simulation(hpcls.load_case("bouncing-drop", **tables), fuse=False).run("run")
+    view = View("R", "tau", ["-1.5", "1.5 * R", "0", "3"], streamlines=True)
+    *panels, scale = fields.field_figure([Path("run")], ["speed"], ["0", "0.1", "9"], view).axes
+    assert [x.get_title() for x in panels] == [f"t = {t} tau" for t in (0, 0.1, 0.2)]
+    assert [*panels[0].get_xlim(), *panels[0].get_ylim()] == pytest.approx([-1.5, 1.5, 0, 3])
+    assert (panels[0].get_xlabel(), scale.get_ylabel()) == ("x / R", "speed / (R / tau)")
+    x, y = panels[0].lines[-1].get_data()
+    assert np.nanmax(abs(np.hypot(x, y - 1.25) - 1)) < 0.02
+    assert panels[0].collections[0].get_array()[8, 11] == pytest.approx(2, rel=0.01)  # sqrt(We)
+    options = ["--kind=interfaces", "--time=0,tau", "--window", "-2,2,0,3", "--length-unit=mm"]
+    assert main(["plot", "run", *options, "--out=overlaid.svg"]) == 0
+
+
+@pytest.mark.parametrize("levels", [{}, {"mesh": {"levels": 2}, "refine": [ZONE]}])
+def test_the_vorticity_of_a_rotation_is_twice_its_rate(levels):
+    turning = {"kind": "rotation", "amplitude": 1.5, "prescribed": True}
+    case = hpcls.load_case(
+        small((32, 32), 0), shape=None, velocity={"value": None} | turning, **levels
+    )
+    hpcls.Simulation(case, fuse=False).run("run")
+    (plane,) = slices(Path("run"), fields.nearest(Path("run"), None), View())
+    assert np.quantile(plane.fields["vorticity"], [0.3, 0.7]) == pytest.approx(3, rel=0.02)

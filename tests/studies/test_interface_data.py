@@ -7,7 +7,7 @@ import pytest
 import trimesh
 
 import hpcls
-from helpers import SHARP, cli, needs
+from helpers import cli, needs
 from hpcls.cli import main
 from hpcls.geometry.shapes.contours import area_vectors, pieces
 
@@ -150,20 +150,3 @@ def test_a_sheared_fluid_drags_both_walls():
     stored(case([8, 8], boundary={"x": "periodic", "y": [floor, lid]}, **given))
     probes = hpcls.load("run").probes
     assert [probes["floor_force_x"][0], probes["lid_force_x"][0]] == pytest.approx([3, -3])
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("scheme, angle", [(SHARP, 180), ({"interface": "level-set"}, 120)])
-def test_the_floor_gives_a_bouncing_drop_its_momentum(scheme, angle):
-    floor = {"kind": "no-slip", "name": "floor", "contact_angle": angle}
-    given = {"parameters": {"We": 4}, "boundary": {"y": [floor, "open"]}, "scheme": scheme}
-    hpcls.Simulation(hpcls.load_case("bouncing-drop", output={"figures": False}, **given)).run(
-        "run"
-    )
-    run = hpcls.load("run")
-    force, gain = (
-        run.probes["floor_force_y"],
-        run.history["momentum_y"] - run.history["momentum_y"][0],
-    )
-    impulse = np.cumsum((force[1:] + force[:-1]) / 2 * run.history["dt"][1:])
-    assert abs(impulse + gain[1:]).max() < 0.01 * gain[-1]

@@ -7,16 +7,20 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from hpcls_kernels import Vector
+from hpcls_kernels import Vector, log
 from hpcls_kernels.spaces import Array, Indices
 
 _Values = TypeVar("_Values", Vector, Array)
+_FAINT = 1e-8
 
 
-def depth(marker: _Values) -> _Values:
-    """From -1 to 1, and near θ = ½ linear in the distance from the interface. Between two cells its
-    zero is exact for a sharp interface along the mesh, and within 0.02 cells for a diffuse one."""
-    return (marker - 0.5) / (1 - abs(marker - 0.5))
+def depth(marker: _Values, sharp: bool) -> _Values:
+    """A function of θ that is linear in the distance from the interface: exactly so in a diffuse
+    profile, and between the two cells beside a sharp interface that lies along the mesh."""
+    if sharp:
+        return (marker - 0.5) / (1 - abs(marker - 0.5))
+    odds = (abs(marker) + _FAINT) / (abs(1 - marker) + _FAINT)
+    return log(odds) if isinstance(odds, Vector) else np.log(odds)
 
 
 class Interface(NamedTuple):
@@ -56,12 +60,12 @@ def into_solids(marker: Array, solid: Array | None) -> Array:
     ]
 
 
-def contour(marker: Array, nodes: Sequence[Array], solid: Array | None = None) -> Interface:
+def contour(marker: Array, nodes: Sequence[Array], solid: Array | None, sharp: bool) -> Interface:
     """Where θ = ½, up to the sides and the solids. `solid` is their share of each cell."""
     from scipy.ndimage import map_coordinates
 
     count = marker.ndim
-    values = np.pad(depth(into_solids(np.asarray(marker), solid).clip(0, 1)), 1, "edge")
+    values = np.pad(depth(into_solids(np.asarray(marker), solid).clip(0, 1), sharp), 1, "edge")
     if not values.min() < 0 < values.max():
         return Interface(np.zeros((0, count)), np.zeros((0, count), int))
     values[abs(values) < 1e-4] = -1e-4  # so no two points coincide

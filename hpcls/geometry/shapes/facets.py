@@ -10,7 +10,7 @@ import numpy as np
 from hpcls_kernels.spaces import Array, Indices
 
 from ..mesh import Axis, Mesh
-from .contours import Interface, area_vectors, contour, depth, into_solids, pieces
+from .contours import area_vectors, contour, depth, into_solids, pieces
 from .plane_curves import feet_on_segments
 
 #: Cells that are repeated beyond a periodic side: more than the tail of any usual profile.
@@ -43,14 +43,14 @@ def middles(nodes: Array) -> Array:
 
 
 class Facets:
-    def __init__(self, marker: Array, solid: Array | None, mesh: Mesh) -> None:
+    def __init__(self, marker: Array, solid: Array | None, mesh: Mesh, sharp: bool) -> None:
         from scipy.spatial import KDTree
 
         self._mesh = mesh
         marker, self._nodes = wrapped(marker, mesh)
         solid = None if solid is None else wrapped(solid, mesh)[0]
-        self._depth = depth(into_solids(marker, solid).clip(0, 1))
-        found: Interface = contour(marker, self._nodes, solid)
+        self._depth = depth(into_solids(marker, solid).clip(0, 1), sharp)
+        found = contour(marker, self._nodes, solid, sharp)
         self._corners, self._normals = found.points[found.cells], area_vectors(found)
         self._tree, self._pieces = KDTree(centres := self._corners.mean(1)), pieces(found)
         lower, upper = np.transpose([axis.nodes[[0, -1]] for axis in mesh.axes])

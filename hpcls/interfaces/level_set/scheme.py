@@ -37,6 +37,8 @@ class LevelSet:
     balances: tuple[InterfaceBalance, ...]
     from_nodes: Linear  # shares out amounts among the cells
 
+    sharp = False
+
     @property
     def balanced(self) -> bool:
         return bool(self.balances)

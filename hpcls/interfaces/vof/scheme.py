@@ -58,6 +58,8 @@ class VolumeOfFluid:
     #: An interface moves by a cell between two searches, and the band is another cell wide.
     reach = 3
 
+    sharp = True
+
     @property
     def balanced(self) -> bool:
         return self.self_force is not None
