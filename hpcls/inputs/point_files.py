@@ -15,6 +15,8 @@ from .problems import Problem
 
 #: The headings of the two columns, where a file has more.
 _HEADINGS = ("x", "y"), ("r", "z"), ("r", "y")
+#: But a spreadsheet's error, such as #DIV/0!, is a value.
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")
 
 Rows = dict[int, list[str]]  # by the number of their line
 
@@ -60,7 +62,7 @@ def read_points(path: Path) -> list[list[float]]:
 def _rows(content: str) -> Rows:
     """At the first separator that a line of data has. So a comma may be a decimal one."""
     lines = {n: x.strip(" ") for n, x in enumerate(content.split("\n"), 1)}
-    lines = {n: x for n, x in lines.items() if x.strip(",;\t") and not x.startswith(("#", "%"))}
+    lines = {n: x for n, x in lines.items() if x.strip(",;\t") and not _COMMENT.match(x)}
     sample = "".join(list(lines.values())[-2:-1])  # the last may have been cut short
     separator = next((x for x in ";\t|" if x in sample), " ")
     if separator == " " and "," in sample and not re.search(r"\d +[-+]?\d", sample):

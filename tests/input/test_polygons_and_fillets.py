@@ -88,6 +88,7 @@ def test_a_csv_file_reads_the_same_however_it_was_saved(heading, line, encoding)
         ("0,O\n0.5,0.5\n0.5,0\n0.2,-1\n", "line 1: 'O' is not a number"),
         ("0,0\n0.5,nan\n0.5,0\n", "line 2: 'nan' is not a number"),
         ("0,1,0,2\n0,5,0,5\n0,5,0,1\n", "has 4 columns"),
+        ("#DIV/0!,0\n0,0\n0.5,0.5\n0.5,0\n", "line 1: '#DIV/0!' is not a number"),
         ("x,y\n", "no line of numbers"),
         ("x,y,piece\n0,0,1\n1,0,1\n1,1,2\n", "several pieces"),
     ],
