@@ -37,7 +37,7 @@ def scenarios():
             marks = [needs(note.removeprefix("needs: "))] if note else []
             if steps not in seen:
                 seen.append(steps)
-                marks += [pytest.mark.long] * bool(release)
+                marks += [pytest.mark.long] * bool(release or page.stem == "study")
                 yield pytest.param(steps, marks=marks, id=f"{release} {page.stem} {note}".strip())
 
 

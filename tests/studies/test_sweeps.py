@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import pty
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import HPCLS, SMALL, assert_same_run, cli, needs, wait_for
+from helpers import HPCLS, ROOT, SMALL, assert_same_run, cli, needs, wait_for
 from hpcls.cli import main
 from hpcls.plots.sweeps import sweep_figure
 from hpcls.study import measures, plan
@@ -174,6 +175,15 @@ def test_meshes_and_schemes_are_compared_on_a_vortex_with_an_exact_answer():
 def test_under_mpirun_each_run_has_all_the_ranks():
     cli("sweep", *SHORT, "--vary=fluids.density=1,2", ranks=2)
     assert [hpcls.load(f"study/{x['folder']}").summary["ranks"] for x in table()] == [2, 2]
+
+
+def test_a_stored_sweep_is_gathered_as_it_was():
+    shutil.copytree(ROOT / "tests/stored/sweep-1", "study")
+    stored = table()
+    assert main(["gather", "study"]) == 0
+    assert table() == stored and len(stored) == 2
+    run = hpcls.load("study/R=0.4")
+    assert run.case.shape[0].points[2] == (0.5, 0.8) and "floor_force_y" in run.probes
 
 
 def test_a_newer_sweep_is_refused(capsys):
