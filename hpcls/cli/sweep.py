@@ -22,6 +22,8 @@ from ..study import gathering, launching, measures, plan
 from . import options as shared
 from .run import STOPPED
 
+_FAILED = 3
+
 
 def register(commands: Any) -> None:
     parser = shared.command(commands, "sweep", sweep)
@@ -64,20 +66,16 @@ def sweep(options: shared.Options) -> int:
         at_once, threads = _sharing(left, options, backend)
 
         def command(folder: Path) -> list[str]:
-            source = (
-                str(folder / run_folder.SUBMITTED),
-                "--out",
-                str(folder),
-                "--threads",
-                str(threads),
+            source = folder / run_folder.SUBMITTED
+            return shared.run_command(
+                options, str(source), f"--out={folder}", f"--threads={threads}"
             )
-            return shared.run_command(options, *source)
 
         launching.run_all(left, command, at_once)
     states = backend.team.lead(lambda: _report(out, {}))
-    return (
-        0 if states == {"finished"} else 3 if states & {"diverged", "failed", "killed"} else STOPPED
-    )
+    if states & {"diverged", "failed", "killed"}:
+        return _FAILED
+    return 0 if states == {"finished"} else STOPPED
 
 
 def _sharing(
@@ -86,10 +84,8 @@ def _sharing(
     """How many run at once, and on how many threads each. One GPU takes one run."""
     cores = within_quota(len(own_cores())) if options.threads else backend.threads
     need = max(needed(x.case, backend.name, backend.fused) for x in runs)
-    fitting = (
-        1 if backend.name == "gpu" else min(cores // (options.threads or 1), available()[0] // need)
-    )
-    at_once = min(options.jobs or max(int(fitting), 1), len(runs))
+    fitting = int(min(cores // (options.threads or 1), available()[0] // need))
+    at_once = min(options.jobs or (1 if backend.name == "gpu" else max(fitting, 1)), len(runs))
     return at_once, options.threads or max(cores // at_once, 1)
 
 
@@ -99,9 +95,8 @@ def _one_by_one(runs: Sequence[plan.Run], options: shared.Options, backend: Back
         for n, (folder, _, case) in enumerate(runs, 1):
             origin = None if checkpoints.listed(folder) else options.origin
             try:
-                status = Simulation(case, backend, start_from=origin).run(folder, resume=True)[
-                    "status"
-                ]
+                simulation = Simulation(case, backend, start_from=origin)
+                status = simulation.run(folder, resume=True)["status"]
             except (DivergedError, InputError) as error:
                 backend.team.lead(partial(launching.note_failure, folder, str(error)))
                 status = "failed"

@@ -127,7 +127,7 @@ def test_with_every_checkpoint_damaged_nothing_is_replaced():
 
 
 @pytest.mark.filterwarnings("ignore:the scheme has been corrected")
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
+@pytest.mark.parametrize("stored", sorted(ROOT.glob("tests/stored/format-*")), ids=lambda p: p.name)
 def test_a_released_format_opens_and_resumes(stored):
     shutil.copytree(stored, "run")
     run = hpcls.load("run")
