@@ -1,4 +1,4 @@
-"""What open sides, probes and solids cost, for targets.py. The base is the ellipse at 1000:1."""
+"""What open sides, measurements and solids cost, for targets.py, on the ellipse at 1000:1."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import itertools
 import tempfile
 import time
 from collections.abc import Iterator
+from unittest import mock
 
 import trimesh
 from stepping import Stepping
@@ -13,6 +14,7 @@ from turns import Line, in_turns
 
 import hpcls
 from hpcls.benchmark import workloads
+from hpcls_kernels import Block
 
 
 def sides() -> Iterator[Line]:
@@ -23,6 +25,22 @@ def sides() -> Iterator[Line]:
         "at most 1.2",
     )
     yield "with ten probes", in_turns(Stepping(probe=probes), Stepping()), "at most 1.05"
+
+
+def columns() -> Iterator[Line]:
+    """The history's extents and wetted area. A step is traced once, so it stays without them."""
+    for interface in ("level-set", "vof"):
+        scheme = {"interface": interface}
+        with (
+            mock.patch("hpcls.physics.diagnostics.reaches", return_value=(Block(()),) * 2),
+            mock.patch("hpcls.assembly.model.all_walls", lambda _: None),
+        ):
+            without = Stepping(scheme=scheme)
+        share = in_turns(Stepping(scheme=scheme), without, 61)
+        assert without.simulation.diagnostics["max_x"] == 0
+        yield f"a {interface} step with extents, over one without", share, "at most 1.02"
+    floor = {"y": [{"kind": "slip", "name": "floor"}, "slip"]}
+    yield "with a named side", in_turns(Stepping(boundary=floor), Stepping()), ""
 
 
 def solids() -> Iterator[Line]:

@@ -1,7 +1,7 @@
 """The project's speed and memory targets, each as a ratio within this one run.
 
     python bench/targets.py [steps] [sharp] [bubble] [creeping] [threads] [ranks] [kernels] [memory]
-                            [start] [clang] [output] [sides] [solids] [traffic]
+                            [start] [clang] [output] [sides] [columns] [solids] [traffic]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
 of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ranks.
@@ -24,7 +24,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from devices import sides, solids
+from devices import columns, sides, solids
 from stepping import Stepping
 from traffic import traffic
 from turns import Line, in_turns
@@ -290,7 +290,7 @@ def output() -> Iterator[Line]:
 
 if __name__ == "__main__":
     every = steps, sharp, bubble, creeping, threads, ranks, kernels, memory, start, clang, output
-    groups = {group.__name__: group for group in (*every, sides, solids, traffic)}
+    groups = {group.__name__: group for group in (*every, sides, columns, solids, traffic)}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group_name in sys.argv[1:] or groups:
