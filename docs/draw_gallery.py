@@ -20,11 +20,11 @@ DOCS = Path(__file__).parent
 
 def draw(name: str, run: str, plot: str) -> None:
     picture = DOCS / "gallery" / f"{name}.png"
-    quiet, small = ["--resume", "--set=output.figures=false"], ["--dpi=60", f"--out={picture}"]
+    quiet, small = ["--resume", "--set=output.figures=false"], ["--dpi=66", f"--out={picture}"]
     for command in (shlex.split(run) + quiet, shlex.split(plot) + small):
         subprocess.run([sys.executable, "-m", *command], check=True, stdout=subprocess.DEVNULL)
     with Image.open(picture) as drawn:
-        drawn.convert("RGB").quantize(96).save(picture, optimize=True)
+        drawn.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(picture, optimize=True)
 
 
 if __name__ == "__main__":

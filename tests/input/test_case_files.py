@@ -92,7 +92,7 @@ def test_variants_give_the_clean_case(content):
             "end = \"__import__('os').mkdir('ran')\"",
             "time.end.*__import__. is unknown",
         ),
-        ("end = 2.0", "end = true", "time.end.*__import__. is unknown"),
+        ("end = 2.0", "end = true", "time.end.*must be a number"),
         ("surface_tension", "surface_tensoin", "line 12.*did you mean 'surface_tension'"),
         ("[fluids]", "[fluid]", "did you mean 'fluids'"),
         ("semi_axes", "semiaxes", "did you mean 'semi_axes'"),
