@@ -81,7 +81,7 @@ def interface_figure(folders: Sequence[Path], times: Sequence[str], view: View) 
     for n, (folder, label) in enumerate(zip(folders, labels(folders), strict=True)):
         for k, time in enumerate(view.moments(folder, times)):
             planes = slices(folder, nearest(folder, time), view)
-            name = f"{label}, " * (len(folders) > 1) + planes[0].title
+            name = f"{label}, " * (len(folders) > 1) + planes[0].title.partition(", ")[0]
             style: dict[str, Any] = {"color": f"C{n}", "label": name}
             if len(times) > 1:
                 colour = colormaps["viridis"](0.9 * k / (len(times) - 1))
@@ -97,5 +97,6 @@ def interface_figure(folders: Sequence[Path], times: Sequence[str], view: View) 
         ends = np.array([planes[n].limits for planes, _ in drawn])
         limits = np.column_stack([ends[..., 0].min(0), ends[..., 1].max(0)])
         frame(panel, drawn[0][0][n]._replace(limits=list(limits)))
+        panel.set_title(drawn[0][0][n].title.partition(", ")[2], fontsize="medium")
     panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return figure

@@ -69,14 +69,17 @@ def cells_between(nodes: Array, low: float, high: float, most: int) -> tuple[sli
 
 
 def _fullest(snapshot: Snapshot, normal: int, index: Sequence[slice]) -> int:
-    """The layer with the most solid, or else inside fluid."""
-    field = (snapshot.marker if snapshot.solid is None else snapshot.solid)[
-        tuple(
-            slice(x.start, x.stop, 1 if a == normal else 1 + (x.stop - x.start) // 32)
-            for a, x in enumerate(index)
-        )
-    ]
-    amounts = field.sum(tuple(a for a in range(3) if a != normal))
+    """Of the layers with inside fluid, that with the most solid; or else with the most of that."""
+    sample = tuple(
+        slice(x.start, x.stop, 1 if a == normal else 1 + (x.stop - x.start) // 32)
+        for a, x in enumerate(index)
+    )
+    others = tuple(a for a in range(3) if a != normal)
+    amounts = snapshot.marker[sample].sum(others)
+    if snapshot.solid is not None:
+        solid, wet = snapshot.solid[sample].sum(others), amounts >= 0.3 * amounts.max()
+        if np.ptp(solid[wet]) > 0.01 * solid.max():
+            amounts = solid * wet
     fullest = np.flatnonzero(amounts >= 0.99 * amounts.max())
     return index[normal].start + (fullest[len(fullest) // 2] if len(fullest) else 0)
 
