@@ -123,11 +123,12 @@ def field_figure(
     times: Sequence[str] = (),
     view: View = PLAIN,
 ) -> Figure:
-    """One state; or a row of times for each field and run, in 3D with one slice of each."""
+    """One state; or a row of times for each field and run, in 3D of the slice with most fluid."""
     runs = [[slices(x, nearest(x, t), view) for t in view.moments(x, times)] for x in folders]
     if len(runs) == len(runs[0]) == 1:
         return _draw([(x, runs[0][0]) for x in names or ("speed", "pressure")], view, {})
-    rows = [[planes[0] for planes in run] for run in runs]
+    shown = np.argmax([x.fields["marker"].sum() for x in runs[0][-1]])
+    rows = [[planes[min(shown, len(planes) - 1)] for planes in run] for run in runs]
     for row, label in zip(rows, labels(folders), strict=True) if len(rows) > 1 else ():
         row[:] = [x._replace(title=f"{label}\n{x.title}") for x in row]
     rows = rows if len(rows[0]) > 1 else [[row[0] for row in rows]]
