@@ -127,7 +127,7 @@ def field_figure(
     runs = [[slices(x, nearest(x, t), view) for t in view.moments(x, times)] for x in folders]
     if len(runs) == len(runs[0]) == 1:
         return _draw([(x, runs[0][0]) for x in names or ("speed", "pressure")], view, {})
-    shown = np.argmax([x.fields["marker"].sum() for x in runs[0][-1]])
+    shown = int(np.argmax([x.fields["marker"].sum() for x in runs[0][-1]]))
     rows = [[planes[min(shown, len(planes) - 1)] for planes in run] for run in runs]
     for row, label in zip(rows, labels(folders), strict=True) if len(rows) > 1 else ():
         row[:] = [x._replace(title=f"{label}\n{x.title}") for x in row]
