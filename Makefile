@@ -55,6 +55,7 @@ $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV) || \
 		{ echo "Python cannot make environments here. On Debian or Ubuntu: apt install python3-venv"; exit 1; }
 	$(PIP) --editable .
+	$(BIN)/python -m compileall -q hpcls kernels
 	touch $@
 
 $(VENV)/.has-%: $(VENV)/.installed
