@@ -105,20 +105,28 @@ T = TypeVar("T", Vector, float)
 
 def pointwise(name: str, *operands: Operand) -> Any:
     """AXPY: apply one of `POINTWISE` to vectors of one space and to numbers."""
-    counts = {len(x.parts) for x in operands if isinstance(x, Block)}
-    if len(counts) > 1:
-        raise ValueError(f"cannot {name} blocks of {sorted(counts)} parts")
-    if counts:
-        return Block(
-            pointwise(name, *(x.parts[i] if isinstance(x, Block) else x for x in operands))
-            for i in range(counts.pop())
-        )
-    vectors = [x for x in operands if isinstance(x, Vector)]
+    vectors: list[Vector] = []
+    values: list[Any] = list(operands)
+    for place, x in enumerate(operands):
+        if isinstance(x, Vector):
+            if isinstance(x, Block):
+                return _part_by_part(name, operands)
+            vectors.append(x)
+            values[place] = x.data
     if not vectors:
         return float(POINTWISE[name](np, *operands))
     backend, space = common(name, vectors)
-    values = [x.data if isinstance(x, Vector) else x for x in operands]
     return Vector(backend, space, backend.axpy(name, *values))
+
+
+def _part_by_part(name: str, operands: tuple[Operand, ...]) -> Block:
+    counts = {len(x.parts) for x in operands if isinstance(x, Block)}
+    if len(counts) > 1:
+        raise ValueError(f"cannot {name} blocks of {sorted(counts)} parts")
+    return Block(
+        pointwise(name, *(x.parts[i] if isinstance(x, Block) else x for x in operands))
+        for i in range(counts.pop())
+    )
 
 
 def common(action: str, vectors: Iterable[Vector]) -> tuple[Owner, Space]:
