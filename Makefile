@@ -13,7 +13,7 @@ demo: install  ## run the oscillating ellipse
 	$(BIN)/hpcls run ellipse --out runs/demo --overwrite
 
 test: $(VENV)/.has-test  ## run the tests that this machine allows, and name the rest
-	CC="$${CC:-cc} -O1" $(BIN)/python -m pytest --numprocesses 2 -m 'not long'
+	$(BIN)/python -m pytest --numprocesses 2 -m 'not long'
 
 long: $(VENV)/.has-test  ## the tests that take minutes
 	$(BIN)/python -m pytest --numprocesses 2 -m long

@@ -17,6 +17,7 @@ from hpcls.inputs.loading import builtin_texts
 from hpcls.validation import VALIDATIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = {"extending", "study", "tutorial"}
 
 
 def blocks(page):
@@ -37,7 +38,7 @@ def scenarios():
             marks = [needs(note.removeprefix("needs: "))] if note else []
             if steps not in seen:
                 seen.append(steps)
-                marks += [pytest.mark.long] * bool(release or page.stem == "study")
+                marks += [pytest.mark.long] * bool(release or page.stem in LONG)
                 yield pytest.param(steps, marks=marks, id=f"{release} {page.stem} {note}".strip())
 
 
@@ -53,6 +54,7 @@ def test_examples_run(steps):
         )
 
 
+@pytest.mark.long
 def test_the_notebook_runs_and_draws(monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -122,6 +122,7 @@ def test_the_initial_flow():
     np.testing.assert_allclose(simulation.velocity[0][3], np.cos(2 * simulation.centers[1]))
 
 
+@pytest.mark.long
 def test_a_wall_that_starts_from_rest_drives_stokes_layer():
     wall = {"kind": "no-slip", "velocity": ["sin(20 * t)", 0]}
     case = hpcls.load_case(

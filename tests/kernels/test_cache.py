@@ -72,6 +72,7 @@ def test_an_unwritable_home_still_fuses():
 
 
 @needs("clang")
+@pytest.mark.long
 def test_clang_compiles_a_whole_step(monkeypatch):
     monkeypatch.setenv("CC", "clang")
     found = finished(small(steps=5))

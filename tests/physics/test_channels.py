@@ -41,6 +41,7 @@ def test_a_flow_rate_comes_in_at_any_level(level):
     "rate, volume",
     [(-0.05, -0.015), ("0.5 * min(t, 0.2)", 0.02), ("-0.1 * (0.1 < t < 0.101)", -1e-4)],
 )
+@pytest.mark.long
 def test_a_flow_rate_may_change_or_draw_water_out(rate, volume, interface):
     case = flume(inflow(rate), "slip", end=0.3, interface=interface)
     assert finished(case, fuse=False).diagnostics["volume_in"] == pytest.approx(volume, rel=0.03)

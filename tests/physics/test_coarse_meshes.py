@@ -80,6 +80,7 @@ def test_sharpening_is_the_same_in_a_moving_frame():
     ],
     ids=["uniform", "stretched", "no-slip"],
 )
+@pytest.mark.long
 def test_a_wave_of_32_cells_runs_at_its_true_speed(tables):
     wave, rows = hpcls.Simulation(hpcls.load_case("capillary-wave", **tables)), []
     widths = wave._domain.mesh.axes[1].widths

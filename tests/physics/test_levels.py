@@ -265,6 +265,7 @@ def test_a_symmetric_case_has_symmetric_levels():
 
 
 @pytest.mark.parametrize("case", [device, channel])
+@pytest.mark.long
 def test_sides_and_solids_do_the_same_with_levels(case):
     tables = case(steps=3).tables()
     box = {"lower": [0, 0], "upper": [3, 2] if case is device else [1.2, 3]}

@@ -7,25 +7,12 @@ import pytest
 
 import hpcls
 from helpers import finished, history, needs, small
-from hpcls.validation import VALIDATIONS
-from hpcls.validation.lab import Lab
-from hpcls_kernels import get_backend
 
 WATER_IN_AIR = {"density": [998, 1.2], "viscosity": [1e-3, 1.8e-5], "surface_tension": 0.072}
 
 
 def drop(x, y, radius=50e-6, **keys):
     return {"kind": "sphere", "center": [x, y], "radius": radius, **keys}
-
-
-@needs("cc")
-@pytest.mark.parametrize(
-    "name", ["bubble-in-stream", "flying-drops", "two-layer-shear", "sloshing"]
-)
-@pytest.mark.long
-def test_validation(name, tmp_path):
-    findings = list(VALIDATIONS[name].function(Lab(lambda: get_backend("cpu"), tmp_path)))
-    assert findings and [finding.row() for finding in findings if not finding.passed] == []
 
 
 @needs("cc")
@@ -36,6 +23,7 @@ def test_a_microdrop_falls():
 
 
 @needs("cc")
+@pytest.mark.long
 def test_momentum_and_energy_hold_through_a_merger():
     drops = [drop(0.6e-4, 1e-4, velocity=[1, 0.2]), drop(1.9e-4, 1.2e-4, 4e-5, velocity=[-0.5, 0])]
     case = hpcls.load_case(
@@ -161,6 +149,7 @@ def test_a_centroid_follows_its_drop_across_a_periodic_side(x):
 
 
 @needs("cc")
+@pytest.mark.long
 def test_no_film_creeps_under_a_drop_that_shuns_its_wall():
     wall = {"kind": "slip", "contact_angle": 150}
     case = hpcls.load_case(

@@ -27,6 +27,7 @@ def iterations(cells, upper=(1, 1), **mesh):
     return solve.iterations
 
 
+@pytest.mark.long
 def test_iterations_do_not_grow_with_the_mesh():
     coarse = iterations((64, 64))
     assert coarse <= 17
@@ -73,6 +74,7 @@ def test_implicit_viscosity_is_second_order_in_time():
     assert errors[0] > 3.5 * errors[1] > 3.5**2 * errors[2]
 
 
+@pytest.mark.long
 def test_couette_flow_of_two_layers_has_one_stress_throughout():
     case = hpcls.load_case(
         mesh={"cells": [2, 32], "lower": [0, 0], "upper": [1 / 16, 1]},

@@ -54,7 +54,7 @@ def placed(seed, interface, order=None, signs=1, shift=0.0):
 
 
 @pytest.mark.parametrize("interface", ["level-set", "vof"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.long), 1, 2, 3])
 def test_axes_may_be_swapped_mirrored_and_shifted(seed, interface):
     """The volume of fluid sweeps along the axes backwards in odd steps, which makes up for a swap
     in 2D."""

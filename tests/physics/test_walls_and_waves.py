@@ -36,6 +36,7 @@ def test_hysteresis_holds_a_plug_up_to_its_limit():
     assert slug(1.1 * limit, 12, contact_angle=[70, 110]) > 0.02
 
 
+@pytest.mark.long
 def test_line_friction_sets_a_plugs_speed():
     assert slug(0.2, 6, line_friction=1) == pytest.approx(0.2, rel=0.03)
 
@@ -134,6 +135,7 @@ def test_a_step_that_defeats_the_pressure_solver_is_taken_again():
 
 
 @pytest.mark.parametrize("interface", ["level-set", "vof"])
+@pytest.mark.long
 def test_a_wall_may_be_wetted_wholly_or_not_at_all(interface):
     def rise(angle):
         wall = {"kind": "slip", "contact_angle": angle}

@@ -24,7 +24,8 @@ def imbalance(columns):
             hpcls.load_case("ellipsoid", mesh={"cells": [24, 25, 26]}, time={"max_steps": 50}),
             marks=pytest.mark.long,
         ),
-        busy(solver={"tolerance": 1e-7}),  # only the fused preconditioner has single precision
+        # Only the fused preconditioner has single precision.
+        pytest.param(busy(solver={"tolerance": 1e-7}), marks=pytest.mark.long),
     ],
     ids=["default", "paper", "3d", "busy"],
 )

@@ -59,6 +59,7 @@ def test_all_output_is_in_the_laboratory(dimensions):
 
 
 @pytest.mark.parametrize("heading", [1, -1])
+@pytest.mark.long
 def test_along_uniform_axes_it_slides_by_whole_cells(heading):
     """Away from the open side or towards it, and past a held one."""
     drop = {"kind": "sphere", "center": [0, 0], "radius": 0.3, "velocity": [2, 3 * heading]}
@@ -83,6 +84,7 @@ def test_it_resumes_bit_for_bit():
     assert_same_run("parts", "whole")
 
 
+@pytest.mark.long
 def test_it_goes_with_levels():
     meshes = {"cells": [20, 20], "levels": 3, "detail": 0.05}, {"cells": [80, 80]}
     box = {"y": None, "lower": [-2, -2], "upper": [2, 2]}

@@ -64,6 +64,7 @@ def test_a_run_opens_without_the_limiter_that_made_it():
         hpcls.load_case("run/resolved.toml")
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_steps(monkeypatch):
     monkeypatch.setattr("hpcls.storage.series._FLUSH_SECONDS", 0)
     used = []

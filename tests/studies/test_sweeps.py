@@ -59,6 +59,7 @@ def test_a_failed_run_stops_no_other():
     assert "max_iterations=1: " in said.stderr and "did not converge" in said.stderr
 
 
+@pytest.mark.long
 def test_a_sweep_stops_on_a_signal_and_goes_on_with_one_bar():
     command = [
         *HPCLS,
