@@ -7,7 +7,7 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any, cast
 
-from hpcls_kernels import Backend
+from hpcls_kernels import Backend, Vector
 
 from ._version import __version__
 from .adapt.following import Follower
@@ -23,6 +23,8 @@ from .inputs import checks
 from .inputs.loading import refuse
 from .physics.model import Model
 from .problem import Additions, Setup
+from .scalars.scalar import Scalar, cell_mean
+from .stepping.medium import ScalarField
 from .stepping.stepper import Stepper
 from .storage import checkpoints
 from .task import Task, target
@@ -77,6 +79,17 @@ class Computation:
     def model(self) -> Model:
         return self._setup.model
 
+    @property
+    def scalars(self) -> list[tuple[Scalar, ScalarField]]:
+        """Each as it is now."""
+        medium = self.stepper.memory.medium
+        return list(zip(self._setup.scalars, medium.scalars if medium else (), strict=True))
+
+    def scalar_values(self) -> dict[str, Vector]:
+        """By name, the one value that each cell shows."""
+        marker = self.stepper.state.marker
+        return {x.name: cell_mean(x, marker, field.values) for x, field in self.scalars}
+
     @cached_property
     def stepper(self) -> Stepper:
         """The initial state is built on first use, as a resumed run does not need it."""
@@ -85,7 +98,8 @@ class Computation:
             self._setup.stepper(forcing),
             None if case.velocity.prescribed else case.time.end,
         )
-        stepper.start(*self._setup.initial_state(forcing), longest, self._added.start_time)
+        state, at_rest = self._setup.initial_state(forcing)
+        stepper.start(state, at_rest, longest, self._added.start_time, self._setup.given_scalars())
         refuse(
             list(checks.step_problems(case, stepper.controller.limits, stepper.diagnostics.rates))
         )

@@ -74,6 +74,10 @@ class Constants:
     #: Lilly's value, from Kolmogorov's spectrum.
     smagorinsky: float = 0.17
 
+    #: In conduction, the least share of the way between two centres that either fluid has. A centre
+    #: any nearer to the interface would need ever shorter explicit steps.
+    least_gap: float = 0.1
+
     #: Surface tension acts on no shape within so many cells of an open side, and in full from twice
     #: as many.
     sponge_cells: float = 3.0

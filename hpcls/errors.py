@@ -5,8 +5,16 @@ class InputError(ValueError):
     """A case, an option or a folder cannot be used as given. Nothing has been changed."""
 
 
-class OutgrownError(InputError):
-    """A mesh with levels needs more memory than there is. The run's state is sound."""
+class DeadEndError(InputError):
+    """A run cannot go on with its case. Its state is sound, and worth a checkpoint."""
+
+
+class OutgrownError(DeadEndError):
+    """A mesh with levels needs more memory than there is."""
+
+
+class FormulaError(DeadEndError):
+    """A formula has turned undefined, or that of a property negative."""
 
 
 class DivergedError(ArithmeticError):

@@ -21,9 +21,13 @@ from .geometry.mesh import Mesh
 from .geometry.solids.bodies import Bodies, Functions
 from .inputs import checks
 from .inputs.passages import check_passages
+from .interfaces import scheme_of
 from .physics.added_forces import ForceTerm
 from .physics.energies import EnergyTerm
 from .physics.terms import State
+from .properties.build import build_materials
+from .scalars.scalar import Scalar
+from .stepping.medium import PerFluid
 from .stepping.stepper import Stepper
 
 
@@ -56,13 +60,30 @@ class Setup:
         self.domain = build_domain(in_frame(case), fields, added.solids)
         two_phase = case.two_phase or added.distance is not None
         self.model = build_model(self.domain, two_phase, added.energies, added.forces)
+        self.materials = build_materials(self.domain, self.model, scheme_of(case, two_phase).LEAD)
+
+    @property
+    def scalars(self) -> tuple[Scalar, ...]:
+        return self.materials.laws.scalars if self.materials else ()
+
+    def given_scalars(self) -> list[PerFluid | None]:
+        """Those that an earlier run has left."""
+        origin, two_phase = self._added.origin, self.model.two_phase
+        return [
+            origin.scalar(self.domain, x.name, two_phase) if origin else None for x in self.scalars
+        ]
 
     def forcing(self, frame: tuple[float, ...] = ()) -> ForcingSchedule:
-        return ForcingSchedule(self.domain, self.model, self._added.inflow, frame)
+        schedule = ForcingSchedule(self.domain, self.model, self._added.inflow, frame)
+        if self._case.mesh.follow:
+            origin = self._added.origin
+            offset = origin.offset.tolist() if origin else [0.0] * self._case.dimensions
+            schedule.moved(offset, self._added.start_time)
+        return schedule
 
     def stepper(self, forcing: ForcingSchedule) -> Stepper:
         """With no state yet."""
-        return build_stepper(self.domain, self.model, forcing)
+        return build_stepper(self.domain, self.model, self.materials, forcing)
 
     def given_state(self) -> State:
         return initial_state(self.domain, self.model, self._added.distance, self._added.velocity)

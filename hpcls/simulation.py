@@ -132,7 +132,7 @@ class Simulation:
 
     @property
     def marker(self) -> Array:
-        """A copy, indexed [x, y, z]. Under MPI this and the next two gather the whole field."""
+        """A copy, indexed [x, y, z]. Under MPI this and the next three gather the whole field."""
         return self._whole(self._stepper.state.marker)
 
     @property
@@ -144,6 +144,11 @@ class Simulation:
         """Each component on its own faces."""
         parts = self._stepper.diagnostics.actual.velocity.parts
         return self._computation.frame.velocities(map(self._whole, parts))
+
+    @property
+    def scalars(self) -> dict[str, Array]:
+        """By name. A cell with both fluids has their mean, weighted by their capacities."""
+        return {name: self._whole(x) for name, x in self._computation.scalar_values().items()}
 
     def interface(self) -> Interface:
         """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""

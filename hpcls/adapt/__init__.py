@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 from ..case.schema import Case
 from ..geometry.domain import Domain
 from ..geometry.frame import Frame
+from ..scalars.scalar import Scalar
+from ..stepping.medium import ScalarField
 from ..stepping.stepper import Stepper
 
 if TYPE_CHECKING:
@@ -26,4 +28,6 @@ class Adaptable(Protocol):
     def frame(self) -> Frame: ...
     @property
     def levels(self) -> Levels | None: ...
+    @property
+    def scalars(self) -> list[tuple[Scalar, ScalarField]]: ...
     def regridded(self, stepper: Stepper) -> None: ...

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from hpcls_kernels import Vector, fused, largest, select
@@ -16,6 +19,8 @@ from ..geometry.refinement import criteria
 from ..geometry.refinement.leaves import Leaves
 from ..geometry.refinement.tree import Tree
 from ..physics.band import NarrowBand
+from ..physics.terms import State
+from ..stepping.medium import PerFluid
 from ..stepping.stepper import Stepper
 
 #: Steps between two looks at the flow's detail. The band is watched at every step.
@@ -24,6 +29,8 @@ _EVERY = 8
 _WORTH = 0.8
 #: A flow is too slow for its detail to matter below this many finest cells in the longest step.
 _STILL = 0.01
+#: And a scalar too even, below this share of its size.
+_FLAT = 1e-6
 
 
 @fused
@@ -64,10 +71,18 @@ class Criteria:
         if stepper.clock.step % _EVERY and not urgent:
             return None
         dt = stepper.controller.limits.max_dt(stepper.diagnostics.rates)
-        return self.look(band, stepper.diagnostics.actual.velocity, sides.at(time), dt, urgent)
+        medium = stepper.memory.medium
+        scalars = [x.values for x in medium.scalars] if medium else []
+        return self.look(band, stepper.diagnostics.actual, scalars, sides.at(time), dt, urgent)
 
     def look(
-        self, band: NarrowBand | None, velocity: Vector, sides: Velocities, dt: float, urgent: bool
+        self,
+        band: NarrowBand | None,
+        state: State,
+        scalars: Sequence[PerFluid],
+        sides: Velocities,
+        dt: float,
+        urgent: bool,
     ) -> Tree | None:
         """None if the present tree will do. A new one has some to spare. `dt` is the longest
         step."""
@@ -77,14 +92,26 @@ class Criteria:
                 tree, cells.take(leaves.values(band.labels) > 0), GUARD + SLACK
             )
         if self._detail:
-            parts = list(map(leaves.values, _in_cells(self._domain.ops, velocity).parts))
-            allowed = self._scale(parts, sides, dt) * (self._domain.case.mesh.detail or DETAIL)
-            excess = self._detail(parts, sides) / allowed
+            parts = list(map(leaves.values, _in_cells(self._domain.ops, state.velocity).parts))
+            excess = self._detail(parts, sides) / self._scale(parts, sides, dt)
+            for values in scalars:
+                excess = np.maximum(excess, self._of_scalar(state.marker, values))
+            excess /= self._domain.case.mesh.detail or DETAIL
             urgent |= bool((excess[cells.level < tree.top] > 1).any())
             tree = criteria.with_detail(tree, cells, 2 * excess, 2)
         tree = tree.nested()
         changed = not np.array_equal(tree.bricks, leaves.tree.bricks)
         return tree if changed and (urgent or tree.size < _WORTH * leaves.cell_count) else None
+
+    @cached_property
+    def _unheld(self) -> criteria.Detail:
+        return criteria.Detail(self._leaves.numbering, self._domain.planes, held=False)
+
+    def _of_scalar(self, marker: Vector, each: PerFluid) -> Array:
+        """Its second difference, over its range."""
+        inside, *values = map(self._leaves.values, (marker, *each))
+        own = np.where(inside > 0.5, values[0], values[-1])
+        return self._unheld([own], {}) / (np.ptp(own) + _FLAT * abs(own).max() + 1e-300)
 
     def _scale(self, velocity: list[Array], sides: Velocities, dt: float) -> float:
         """The range of the velocity, which is the same in every frame."""

@@ -19,7 +19,7 @@ from ..geometry.frame import Frame, followed_axes
 from ..physics.terms import Budget
 from ..task import Task
 from . import Adaptable
-from .sliding import Slide, slid, slid_pressure
+from .sliding import Slide, slid, slid_pressure, slid_scalar
 
 #: The mesh changes its velocity when the centroid would stray by a cell within so many steps.
 _FORESIGHT = 50
@@ -48,6 +48,7 @@ class Follower(Task[Adaptable]):
         return bool(run.case.mesh.follow)
 
     def __init__(self, run: Adaptable, stored: dict[str, Any] | None) -> None:
+        super().__init__(run, stored)
         domain, stepper = run.domain, run.stepper
         self._domain, self._stepper, count = domain, stepper, domain.case.dimensions
         uniform = [x.uniform and domain.case.levels == 1 for x in domain.mesh.axes]
@@ -67,7 +68,13 @@ class Follower(Task[Adaptable]):
         else:
             sums = stepper.diagnostics.integrals
             self._home = [x / sums.volume for x in sums.moment]
+        self._place(self.frame)
         self._measure()
+
+    def _place(self, frame: Frame) -> None:
+        self.frame, schedule = frame, self._stepper.schedule
+        assert isinstance(schedule, ForcingSchedule)
+        schedule.moved(frame.offset, self._stepper.clock.time)
 
     def state(self) -> dict[str, Any]:
         return self.frame._asdict() | {"home": self._home, "peak": self.peak}
@@ -75,7 +82,7 @@ class Follower(Task[Adaptable]):
     def after_step(self) -> None:
         stepper, (offset, velocity) = self._stepper, map(np.array, self.frame)
         sums, offset = stepper.diagnostics.integrals, offset + stepper.clock.dt * velocity
-        self.frame = self.frame._replace(offset=tuple(offset.tolist()))
+        self._place(self.frame._replace(offset=tuple(offset.tolist())))
         if sums.volume > self._domain.ops.least_volume:
             span = _FORESIGHT * min(stepper.next_step.dt, self._domain.case.time.end)
             stray = (np.array(sums.moment) + span * np.array(sums.flux)) / sums.volume - self._home
@@ -90,6 +97,7 @@ class Follower(Task[Adaptable]):
         stepper = self._stepper
         self.frame = self.frame._replace(velocity=self.frame.velocities(change.tolist()))
         stepper.schedule = ForcingSchedule(self._domain, stepper.model, None, self.frame.velocity)
+        self._place(self.frame)
         velocity = shifted(stepper.state.velocity, tuple((-change).tolist()))
         stepper.jump(
             stepper.state._replace(velocity=velocity), stepper.memory, stepper.labelling, _supplied
@@ -98,13 +106,16 @@ class Follower(Task[Adaptable]):
     def _slide(self, axis: int, slide: Slide) -> None:
         stepper, memory, offset = self._stepper, self._stepper.memory, list(self.frame.offset)
         offset[axis] += slide.distance
-        self.frame = self.frame._replace(offset=tuple(offset))
+        self._place(self.frame._replace(offset=tuple(offset)))
         state = slid(slide, stepper.state, self.frame.velocity)
         state = state if slide.solenoidal else stepper.programs.project(state).checked().state
         last, *pressures = (slid_pressure(slide, x) for x in (memory.pressure, *memory.pressures))
-        stepper.jump(
-            state, memory._replace(pressure=last, pressures=tuple(pressures)), None, _supplied
-        )
+        memory = memory._replace(pressure=last, pressures=tuple(pressures))
+        if memory.medium:
+            now = stepper.schedule.at(stepper.clock.time)
+            scalars = tuple(slid_scalar(slide, *x, state.marker, now) for x in self.run.scalars)
+            memory = memory._replace(medium=memory.medium._replace(scalars=scalars))
+        stepper.jump(state, memory, None, _supplied)
 
     def _measure(self) -> None:
         """What the laboratory's kinetic and gravitational energies have over those on the mesh."""

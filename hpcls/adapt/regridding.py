@@ -10,6 +10,7 @@ import contextlib
 import gc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from hpcls_kernels import Backend, Block, Vector, fused, ones_like
@@ -18,7 +19,7 @@ from hpcls_kernels.spaces import Array
 from ..assembly.levels import least_tree, with_interface
 from ..assembly.schedule import ForcingSchedule
 from ..case.schema import Case
-from ..geometry.frame import in_frame
+from ..geometry.frame import Frame, in_frame
 from ..geometry.mesh import Mesh
 from ..geometry.refinement.leaves import Leaves
 from ..geometry.refinement.matrices import TreeMatrices
@@ -31,11 +32,15 @@ from ..inputs.memory import check_leaves
 from ..physics.model import Model
 from ..physics.terms import Budget, State
 from ..problem import Additions, Setup
+from ..scalars.step import started
+from ..stepping.medium import Medium, ScalarField
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
 from ..task import Task
 from . import Adaptable
 from .criteria import Criteria
+
+_FIXED = Frame((), ())
 
 
 @fused
@@ -52,6 +57,8 @@ class Carried(NamedTuple):
     density: list[Array]
     pressures: list[Array]  # the last step's first
     anchor: Array | None
+    medium: Medium | None
+    scalars: list[list[Array]]  # each fluid's values of each
 
     @classmethod
     def of(cls, leaves: Leaves, stepper: Stepper) -> Carried:
@@ -63,6 +70,8 @@ class Carried(NamedTuple):
             list(map(values, _face_density(stepper.model, state).parts)),
             list(map(values, (memory.pressure, *memory.pressures))),
             None if memory.anchor is None else values(memory.anchor),
+            memory.medium,
+            [list(map(values, x.values)) for x in (memory.medium.scalars if memory.medium else ())],
         )
 
     def onto(self, leaves: Leaves, model: Model) -> tuple[State, Memory]:
@@ -84,7 +93,19 @@ class Carried(NamedTuple):
         last, *pressures = (in_cells(transfer.pressure, x) for x in self.pressures)
         anchor = None if self.anchor is None else in_cells(transfer.marker, self.anchor)
         state = state._replace(velocity=model.ops.free @ Block(velocity))
-        return state, Memory(last, tuple(pressures), anchor=anchor)
+        medium = self.medium and self._medium(self.medium, transfer, partial(vector, mesh.cells))
+        return state, Memory(last, tuple(pressures), anchor=anchor, medium=medium)
+
+    def _medium(self, medium: Medium, transfer: Remap, vector: Callable[[Array], Vector]) -> Medium:
+        """Its properties are still the old leaves'."""
+        markers = self.marker, transfer.marker(self.marker)
+        shares = markers, [1 - x for x in markers]
+
+        def carried(field: ScalarField, values: list[Array]) -> ScalarField:
+            each = zip(values, shares[-len(values) :], strict=True)
+            return field._replace(values=tuple(vector(transfer.scalar(x, *own)) for x, own in each))
+
+        return medium._replace(scalars=tuple(map(carried, medium.scalars, self.scalars)))
 
 
 class Levels:
@@ -123,7 +144,10 @@ class Levels:
         dt = stepper.controller.limits.max_dt(estimated_rates(self._case, self.mesh))
         band = model.band(marker) if model.two_phase else None
         sides = forcing.given.at(self._added.start_time)
-        return self._criteria.look(band, velocity, sides, dt, urgent)
+        given = zip(self.setup.scalars, self.setup.given_scalars(), strict=True)
+        now = forcing.at(self._added.start_time)
+        scalars = [started(x, marker, own, now) for x, own in given]
+        return self._criteria.look(band, State(marker, velocity), scalars, sides, dt, urgent)
 
     def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
         self._check_memory(tree)
@@ -143,7 +167,7 @@ class Levels:
         gc.collect()  # the last one's vectors are in cycles
         self._criteria = Criteria(self.setup.domain, self._least)
 
-    def before_step(self, stepper: Stepper, frame: tuple[float, ...]) -> Stepper | None:
+    def before_step(self, stepper: Stepper, frame: Frame) -> Stepper | None:
         """After a regrid, the stepper to go on with. It may be the same one."""
         assert isinstance(stepper.schedule, ForcingSchedule)
         tree = self._criteria.before_step(stepper, stepper.schedule.given)
@@ -151,7 +175,7 @@ class Levels:
         self.leaves.storage.tidy()
         return found
 
-    def regrid(self, stepper: Stepper, tree: Tree, frame: tuple[float, ...] = ()) -> Stepper:
+    def regrid(self, stepper: Stepper, tree: Tree, frame: Frame = _FIXED) -> Stepper:
         self._check_memory(tree)
         self.leaves.storage.tidy()
         carried = Carried.of(self.leaves, stepper)
@@ -159,12 +183,12 @@ class Levels:
         if self.leaves.storage.holds(matrices := TreeMatrices(self.mesh, tree)):
             self.leaves.storage.adopt(matrices)
             self._criteria = Criteria(self.setup.domain, self._least)
-            stepper.schedule = forcing = self.setup.forcing(frame)
+            stepper.schedule = forcing = self.setup.forcing(frame.velocity)
             stepper.tracker.regridded()
         else:
             with _quietly():
                 self._build(matrices)
-            stepper = self.setup.stepper(forcing := self.setup.forcing(frame))
+            stepper = self.setup.stepper(forcing := self.setup.forcing(frame.velocity))
         state, memory = carried.onto(self.leaves, self.setup.model)
         carried.matrices.forget()
         if self._case.velocity.prescribed:
@@ -172,6 +196,7 @@ class Levels:
         if forcing.sides:
             state = self.setup.with_inflow(state, forcing.sides.inflow(state.marker, clock.time))
         state = stepper.programs.project(state).checked().state
+        forcing.moved(frame.offset, clock.time)
         stepper.jump(state, memory, None, lambda energy, _: Budget(regridded=energy), (clock, sums))
         return stepper
 
@@ -188,7 +213,7 @@ class Regridding(Task[Adaptable]):
     def before_step(self) -> None:
         run = self.run
         assert run.levels
-        frame = run.frame.velocity if run.case.mesh.follow else ()
+        frame = run.frame if run.case.mesh.follow else _FIXED
         if stepper := run.levels.before_step(run.stepper, frame):
             run.regridded(stepper)
 

@@ -14,10 +14,14 @@ from hpcls_kernels import (
     diagonal,
     fused,
     ones_like,
+    select,
 )
 
 from ..geometry.domain import Domain
-from ..physics.terms import State
+from ..physics.terms import Forcing, State
+from ..scalars.scalar import Scalar
+from ..scalars.step import initial_values, measured
+from ..stepping.medium import ScalarField
 
 #: Cells at a time.
 STRIDE = 2
@@ -61,3 +65,15 @@ def slid_pressure(slide: Slide, pressure: Vector) -> Vector:
     gravity = Block(g * (not wraps) for g, wraps in zip(case.gravity, ops.periodic, strict=True))
     weight = case.fluids.density[1] * add_parts((ops.positions @ ones_like(pressure)) * gravity)
     return weight + slide.of_pressure @ (pressure - weight)
+
+
+@fused
+def slid_scalar(
+    slide: Slide, scalar: Scalar, field: ScalarField, marker: Vector, now: Forcing
+) -> ScalarField:
+    """The fluid that it gains has its initial value. The `marker` has slid already."""
+    kept, fresh = slide.of_marker @ ones_like(marker), initial_values(scalar, marker, now)[-1]
+    *inside, outside = (slide.of_pressure @ x for x in field.values)
+    values = *inside, select(kept, outside, fresh.value(outside))
+    slid = measured(scalar, marker, field._replace(values=values))
+    return slid._replace(entered=field.entered + (slid.total - field.total))

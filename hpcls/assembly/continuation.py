@@ -7,7 +7,7 @@ until it holds the same.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Protocol
 
@@ -50,6 +50,8 @@ class Earlier(Protocol):
     def velocity(self) -> tuple[Array, ...]: ...
     @property
     def solid(self) -> Array | None: ...
+    @property
+    def _own_values(self) -> Mapping[str, Sequence[Array]]: ...
 
 
 class Origin:
@@ -131,6 +133,31 @@ class Origin:
         marker = build(mesh.cells, self.marker(domain.case, mesh, domain.bodies))
         velocity = Block(build(faces, self._velocity(a)) for a, faces in enumerate(mesh.faces))
         return State(self._filled(domain, ops.fractions.in_fluid @ marker), ops.free @ velocity)
+
+    def scalar(self, domain: Domain, name: str, two_phase: bool) -> tuple[Vector, ...] | None:
+        """Each fluid's values are interpolated among those that it had. None if it had none."""
+        if not (values := self._earlier._own_values.get(name)):
+            return None
+        marker, solid = self._earlier.marker.clip(0, 1), self._earlier.solid
+        shares = (marker, 1 - marker) if len(values) > 1 else (1 + 0 * marker,) * 2
+
+        def field(share: Array, value: Array) -> Vector:
+            weight = share * (1 if solid is None else 1 - solid) + 1e-30
+            low, high = value.min(), value.max()
+            (weights, nodes), (amounts, _) = (
+                wrapped(x, self._mesh) for x in (weight, weight * (value - low))
+            )
+            given = list(map(middles, nodes))
+
+            def sample(_: Region, points: Sequence[Array]) -> Array:
+                amount, share = (
+                    resampled(x, given, _moved(points, self._shift)) for x in (amounts, weights)
+                )
+                return (low + amount / share.clip(1e-30)).clip(low, high)
+
+            return domain.fields.sample(domain.mesh.cells, sample)
+
+        return tuple(map(field, shares, (values[0], values[-1])))[not two_phase :]
 
     def _velocity(self, axis: int) -> Sampler:
         values, nodes = wrapped(self._earlier.velocity[axis], self._mesh)

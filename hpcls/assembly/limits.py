@@ -9,27 +9,29 @@ import numpy as np
 
 from ..case.formulas import evaluate
 from ..case.schema import Case
+from ..case.typical import diffusion_time, lattice, typical
 from ..geometry.boundaries.beaches import largest_rate
 from ..geometry.boundaries.signals import Signal
 from ..geometry.mesh import Mesh
 from ..interfaces import scheme_of
-from ..stepping.limits import Limits
+from ..stepping.limits import FromRest, Limits
 
 _STEPS_PER_PERIOD = 24
+#: Beyond about this Courant number, the limiter would take a scalar's second order.
+_CARRIED = 0.6
 
 
 def capillary_time(case: Case, mesh: Mesh) -> float:
     """τ = sqrt(mean ρ h³ / (π σ))."""
     mass = sum(case.fluids.density) / 2 * mesh.finest**3
-    return math.sqrt(mass / (math.pi * case.fluids.surface_tension))
+    return math.sqrt(mass / (math.pi * typical(case).tension))
 
 
 def largest_speed(case: Case, velocity: Sequence[float | str] | None, ever: bool = False) -> float:
     """For formulas, about the largest in the box: at the start, or `ever` in the run."""
     if not any(isinstance(x, str) for x in velocity or ()):
         return math.hypot(*velocity or ())  # type: ignore[arg-type]
-    lines = np.linspace(case.mesh.lower, case.mesh.upper, 13).T
-    points, times = [x.ravel() for x in np.meshgrid(*lines)], [np.zeros(1)]
+    points, times = lattice(case), [np.zeros(1)]
     for text in (x for x in velocity or () if ever and isinstance(x, str)):
         times.append(Signal.of(text, points).sampled(0.0, case.time.end)[0])
     moments = np.concatenate(times)[:, None]
@@ -59,29 +61,30 @@ def _damped(inviscid: float, creeping: float) -> float:
 
 def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
     margins = (scheme := scheme_of(case, two_phase)).margins(case)
+    if case.scalar:
+        margins = margins._replace(courant_single_phase=min(margins.courant_single_phase, _CARRIED))
     courant = margins.courant if two_phase else margins.courant_single_phase
     cell, shake, free = mesh.finest, case.forcing.shake, not case.velocity.prescribed
-    (inside, outside), tension = case.fluids.density, case.fluids.surface_tension
+    (inside, outside), (viscosity, tension) = case.fluids.density, typical(case)
     gravity = math.hypot(*case.gravity) + (math.hypot(*shake.acceleration) if shake else 0)
     constant, damped = {}, {}
     if free and two_phase and tension:
         constant["capillary"] = inviscid = margins.capillary * capillary_time(case, mesh)
-        damped["capillary"] = _damped(inviscid, sum(case.fluids.viscosity) / 2 * cell / tension)
+        damped["capillary"] = _damped(inviscid, sum(viscosity) / 2 * cell / tension)
     if free and two_phase and (buoyancy := gravity * abs(inside - outside) / (inside + outside)):
         constant["gravity"] = inviscid = math.sqrt(courant * cell / (2 * buoyancy))
         # Viscosity holds a long gravity wave back the least, but its inertia is the greatest.
-        creeping = math.pi * sum(case.fluids.viscosity) / (gravity * abs(inside - outside))
+        creeping = math.pi * sum(viscosity) / (gravity * abs(inside - outside))
         damped["gravity"] = min(
             _damped(inviscid * math.sqrt(length / cell), creeping / length)
             for length in np.geomspace(cell, mesh.length, 16).tolist()
         )
     if free and shake:
         constant["shaking"] = 1 / (_STEPS_PER_PERIOD * shake.frequency)
+    pairs = list(zip(viscosity, case.fluids.density, strict=True))[not two_phase :]
+    from_rest = FromRest(courant * cell, 8 * min(mu / rho for mu, rho in pairs) / mesh.length**2)
     if free and (push := _push(case, mesh, two_phase)):
-        # From rest the flow may gain a step's worth of speed, unless viscosity holds it back.
-        pairs = list(zip(case.fluids.viscosity, case.fluids.density, strict=True))
-        drag, reach = min(mu / rho for mu, rho in pairs[not two_phase :]), courant * cell / push
-        constant["forcing"] = max(math.sqrt(reach), 8 * drag * reach / mesh.length**2)
+        constant["forcing"] = from_rest.step(push)
     for side in case.all_conditions:
         if free and side.period:
             constant["waves"] = min(
@@ -91,4 +94,5 @@ def limits_of(case: Case, mesh: Mesh, two_phase: bool) -> Limits:
         constant["beach"] = margins.viscous / 2 / max(largest_rate(case, x) for x in case.beach)
     walls = (largest_speed(case, x.velocity) for x in case.all_conditions if not x.crossed)
     rate, time = max(walls, default=0) / cell, case.time
-    return scheme.limits(margins, constant, damped, rate, two_phase, free, time.dt, time.safety)
+    given = margins, constant, damped, rate, two_phase, free, time.dt, time.safety
+    return scheme.limits(*given, from_rest, diffusion_time(case, cell, two_phase))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+from ..case.typical import typical
 from ..geometry.boundaries.beaches import damping_rate
 from ..geometry.domain import Domain
 from ..interfaces import scheme_of
@@ -13,9 +14,11 @@ from ..interfaces.scheme import Given, Terms
 from ..interfaces.walls import all_walls
 from ..open_sides.build import with_open_sides
 from ..open_sides.waves import waves_of
-from ..physics.added_forces import AddedForce, ForceTerm, WellBalancedForce
+from ..physics.added_forces import AddedForce, AlongPaths, ForceTerm, WellBalancedForce
+from ..physics.buoyancy import Buoyancy
 from ..physics.energies import EnergyTerm
 from ..physics.fluids import Blend, FluidPair
+from ..physics.marangoni import marangoni
 from ..physics.model import Model
 from ..physics.momentum import Gravity, beach, body_force
 from ..physics.subgrid import Smagorinsky
@@ -31,20 +34,27 @@ def build_model(
     energies: Sequence[EnergyTerm] = (),
     forces: Sequence[ForceTerm] = (),
 ) -> Model:
-    case, pairs = domain.case, (domain.case.fluids.density, domain.case.fluids.viscosity)
+    case, usual = domain.case, typical(domain.case)
+    pairs = case.fluids.density, usual.viscosity
     density, viscosity = (Blend(inside if two_phase else outer, outer) for inside, outer in pairs)
-    fluids = FluidPair(density, viscosity, tension := case.fluids.surface_tension * two_phase)
+    fluids = FluidPair(density, viscosity, tension := usual.tension * two_phase)
     buoyancy = abs(density.inside - density.outside) * math.hypot(*case.gravity)
     force_scale = tension / domain.mesh.widest**2 + buoyancy
     given = Given(fluids, two_phase, buoyancy, force_scale, bool(energies))
     own = scheme_of(case, two_phase).terms(domain, given)
+    if two_phase and isinstance(case.fluids.surface_tension, str):
+        own = own._replace(capillary=(*own.capillary, marangoni))
 
     gravity, body = _body_forces(domain, density)
     subgrid = _smagorinsky(domain, density)
     holding, friction = pinning(domain, tension, own), line_friction(domain) if two_phase else ()
     terms: list[Force] = [*own.convection, *own.capillary, *gravity, *body, *subgrid, *own.further]
-    added = WellBalancedForce if domain.fields.refined or domain.cut else AddedForce
-    terms += [*holding, *map(added, forces)]
+    weighted = domain.fields.refined or domain.cut
+    terms += [*holding, *map(WellBalancedForce if weighted else AddedForce, forces)]
+    if case.buoyant:
+        terms.append(
+            Buoyancy(case.gravity, AlongPaths(domain.ops) if weighted else domain.ops.to_faces)
+        )
     if case.beach:
         rate = domain.fields.fixed(damping_rate, case, domain.fields)
         terms.append(partial(beach, rate, _current(domain)))

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator, Sequence
 
 from hpcls_kernels import Vector
 
+from ..case.formulas import variables
+from ..case.schema import Case
+from ..case.typical import lattice, wall_conditions
 from ..geometry.boundaries.side_velocities import Inflow, SideVelocities
+from ..geometry.boundaries.signals import ScalarSignal, Signal
 from ..geometry.domain import Domain
 from ..open_sides.conditions import SideConditions
 from ..physics.added_forces import AddedForce
@@ -19,6 +24,14 @@ from ..stepping.programs import Diagnostics
 _MOST_HALVINGS = 60
 
 
+def _scalar_signals(case: Case) -> Iterator[ScalarSignal]:
+    given = (
+        x for scalar in case.scalar for wall in wall_conditions(case, scalar) for x in wall.given
+    )
+    for text in dict.fromkeys(x for x in given if isinstance(x, str) and "t" in variables([x])):
+        yield ScalarSignal.of(text, lattice(case), case.time.end)
+
+
 class ForcingSchedule:
     def __init__(
         self, domain: Domain, model: Model, inflow: Inflow | None, frame: tuple[float, ...] = ()
@@ -27,10 +40,17 @@ class ForcingSchedule:
         self._case, self._model = domain.case, model
         self.given = SideVelocities(domain.planes, inflow, frame)
         self.sides = SideConditions(domain, model, self.given) if model.boundaries else None
+        self._scalar_signals = list(_scalar_signals(domain.case))
+        self._frame, self._origin, self._since = frame, tuple[float, ...](), 0.0
         self._walls = self._moving_walls(0.0)
         self._warned = domain.backend.team.rank > 0
         added = any(isinstance(force, AddedForce) for force in model.forces)
         self._steady = not (added or self._case.forcing.shake or self._case.velocity.reversal)
+
+    def moved(self, offset: Sequence[float], time: float) -> None:
+        """Tell it where the mesh is, for the formulas that are in the laboratory's coordinates."""
+        if self._case.scalar or self._case.fluids.formulas:
+            self._origin, self._since = tuple(map(float, offset)), time
 
     def _moving_walls(self, time: float) -> Vector | None:
         given = self.given.at(time)
@@ -42,7 +62,8 @@ class ForcingSchedule:
         return self._moving_walls(time) if self.given.signals else self._walls
 
     def resolved(self, time: float, dt: float, remaining: float) -> float:
-        signals, cell = self.given.signals, self._model.ops.finest
+        signals: list[Signal | ScalarSignal] = [*self.given.signals, *self._scalar_signals]
+        cell = self._model.ops.finest
         if self._case.time.dt is not None:
             if not self._warned and any(x.skipped(time, dt, cell) for x in signals):
                 self._warned = True
@@ -68,7 +89,11 @@ class ForcingSchedule:
             acceleration = tuple(wave * part for part in shake.acceleration)
         strength = math.cos(math.pi * time / reversal) if reversal else 1.0
         gradient = self._gradient(diagnostics) if diagnostics else ()
-        return Forcing(time, acceleration, gradient, None, strength)
+        speeds = self._frame or (0.0,) * len(self._origin)
+        origin = tuple(
+            x + u * (time - self._since) for x, u in zip(self._origin, speeds, strict=False)
+        )
+        return Forcing(time, acceleration, gradient, None, strength, origin=origin)
 
     def _gradient(self, now: Diagnostics) -> tuple[float, ...]:
         """A balanced one bears the weight of the mixture."""

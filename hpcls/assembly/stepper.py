@@ -23,6 +23,7 @@ from ..solvers.pressure import (
     preconditioner,
 )
 from ..solvers.viscous import ViscousSolver
+from ..stepping.medium import Materials
 from ..stepping.programs import Programs
 from ..stepping.stepper import Schedule, Stepper
 from ..stepping.tracking import Tracker
@@ -40,11 +41,13 @@ _NEEDS = {
 }
 
 
-def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
+def build_stepper(
+    domain: Domain, model: Model, materials: Materials | None, schedule: Schedule
+) -> Stepper:
     case, solvers, sponge = domain.case, _solvers(domain, model), model.sponge
     limits, scheme = limits_of(case, domain.mesh, model.two_phase), scheme_of(case, model.two_phase)
     integrators, pressures, controller, stepper, alternates = scheme.time_scheme(
-        case, model, solvers, limits
+        case, model, solvers._replace(materials=materials), limits
     )
     for holding in (x for x in model.contact_lines if isinstance(x, Hysteresis)):
         integrators = {key: partial(anchored, holding, x) for key, x in integrators.items()}
@@ -57,6 +60,7 @@ def build_stepper(domain: Domain, model: Model, schedule: Schedule) -> Stepper:
         schedule,
         Tracker(domain, model, pushes),
         alternates,
+        materials,
     )
 
 
@@ -90,7 +94,7 @@ def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
     if simple and backend.name not in _BUILT_IN:
         tolerance = min(tolerance, _AS_DIRECT)
     limits = tolerance, settings.max_iterations
-    solver = MultigridPoisson(model, *limits, fields.multigrid(), max(largest) or 1.0)
+    solver = MultigridPoisson(model, *limits, domain.multigrid, max(largest) or 1.0)
     if not density.uniform:
         return solver
     stages = fields.fixed(preconditioner, solver, fields.constant(mesh.cells, 0))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import (
@@ -11,11 +11,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationInfo,
     WrapValidator,
 )
 
-from .formulas import constant, parse, with_values
+from .formulas import VARIABLES, constant, free_names, parse, parse_law, with_values
 
 AXES = "xyz"
 
@@ -81,6 +82,16 @@ def _number_or_formula(value: Any, _: Any, info: ValidationInfo) -> Any:
     return found
 
 
+def _number_or_law(value: Any, as_number: Any, info: ValidationInfo) -> Any:
+    """Whether its names are those of scalars is checked with the whole case."""
+    if isinstance(value, str):
+        parameters = info.context or {}
+        text = with_values(value, parameters, {*VARIABLES, *free_names(value) - set(parameters)})
+        if parse_law(text).variables:
+            return text
+    return as_number(value)
+
+
 Tidy = BeforeValidator(tidy)
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
@@ -90,6 +101,13 @@ Count = Annotated[int, Field(ge=1, le=1 << 20), BeforeValidator(_whole)]
 Point = tuple[Number, ...]
 FormulaText = Annotated[str, AfterValidator(_formula)]
 NumberOrFormula = Annotated[float | str, WrapValidator(_number_or_formula)]
+if TYPE_CHECKING:
+    NumberOrLaw = float | str
+else:
+    #: A property that may vary with the place, the time, the scalars and the shear rate.
+    NumberOrLaw = Annotated[
+        NonNegative, WrapValidator(_number_or_law), PlainSerializer(lambda value: value)
+    ]
 #: A vector, each of whose components may be a formula.
 Components = tuple[NumberOrFormula, ...]
 Name = Annotated[str, AfterValidator(_name)]

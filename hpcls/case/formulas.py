@@ -17,6 +17,7 @@ from .operations import ARGUMENTS, COMPARISONS, ON_ARRAYS, Operations
 
 MOST_CHARACTERS, MOST_DEPTH = 1000, 32
 VARIABLES = "x", "y", "z", "t"
+SHEAR_RATE = "shear_rate"
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 RESERVED = frozenset((*VARIABLES, *_CONSTANTS, *ARGUMENTS))
 _START = Interval(np.float64(0), np.float64(0))
@@ -211,6 +212,16 @@ def parse(text: str) -> ParsedFormula:
     return parse_with(text, Vocabulary())
 
 
+@functools.lru_cache(256)
+def parse_law(text: str) -> ParsedFormula:
+    """A formula of a fluid's state. Any name that is not reserved may be a scalar's."""
+    return parse_with(text, Vocabulary({*VARIABLES, *free_names(text)}))
+
+
+def free_names(text: str) -> set[str]:
+    return set(names_in(text)) - RESERVED
+
+
 def names_in(text: str) -> list[str]:
     return [x[2] for x in _TOKEN.finditer(text) if x[2]]
 
@@ -222,9 +233,11 @@ def constant(text: str, parameters: Mapping[str, float]) -> float:
     return value
 
 
-def with_values(text: str, parameters: Mapping[str, float]) -> str:
-    """A formula of place and time, with its parameters written out."""
-    parse_with(text, Vocabulary(VARIABLES, parameters))
+def with_values(
+    text: str, parameters: Mapping[str, float], variables: Collection[str] = VARIABLES
+) -> str:
+    """A formula with its parameters written out."""
+    parse_with(text, Vocabulary(variables, parameters))
     return _TOKEN.sub(
         lambda x: x[0].replace(x[2], f"({parameters[x[2]]!r})") if x[2] in parameters else x[0],
         text,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from .base import AXES, Table
+from .scalars import Scalar
 from .shapes import Shape, Stl
 from .sides import BoundaryTable, Patch, Side
 from .solids import Solid
@@ -38,6 +39,7 @@ class Case(Table):
     boundary: BoundaryTable = BoundaryTable()
     patch: tuple[Patch, ...] = ()
     fluids: Fluids = Fluids()
+    scalar: tuple[Scalar, ...] = ()
     forcing: ForcingTable = ForcingTable()
     shape: tuple[Shape, ...] = ()
     solid: tuple[Solid, ...] = ()
@@ -93,6 +95,12 @@ class Case(Table):
     @property
     def gravity(self) -> tuple[float, ...]:
         return self.fluids.gravity or (0.0,) * self.dimensions
+
+    @property
+    def buoyant(self) -> bool:
+        """Whether a scalar changes the fluid's weight."""
+        weighs = any(self.gravity) or bool(self.forcing.shake)
+        return weighs and any(any(x.expansion) for x in self.scalar)
 
     @property
     def upward(self) -> tuple[int, int]:

@@ -21,6 +21,7 @@ from .base import (
     Whole,
     both,
 )
+from .scalars import ScalarConditions
 
 Angle = Annotated[Number, Field(ge=0, le=180)]
 _Kind = Annotated[Literal["periodic", "slip", "no-slip", "inflow", "open", "waves"], Tidy]
@@ -28,11 +29,11 @@ _Theory = Annotated[Literal["auto", "stokes", "stream-function", "solitary"], Ti
 #: The keys that suit each kind.
 KEYS = {
     "periodic": (),
-    "slip": ("contact_angle", "line_friction"),
-    "no-slip": ("contact_angle", "line_friction", "velocity", "slip_length"),
-    "inflow": ("velocity", "profile", "fluid", "flow_rate"),
-    "open": ("pressure", "fluid", "level"),
-    "waves": ("height", "period", "depth", "flow_rate", "theory", "spectrum", "seed"),
+    "slip": ("contact_angle", "line_friction", "scalars"),
+    "no-slip": ("contact_angle", "line_friction", "velocity", "slip_length", "scalars"),
+    "inflow": ("velocity", "profile", "fluid", "flow_rate", "scalars"),
+    "open": ("pressure", "fluid", "level", "scalars"),
+    "waves": ("height", "period", "depth", "flow_rate", "theory", "spectrum", "seed", "scalars"),
 }
 
 
@@ -85,6 +86,7 @@ class SideKeys(Table):
     theory: _Theory | None = None
     spectrum: Annotated[Literal["jonswap"], Tidy] | None = None
     seed: Whole | None = None
+    scalars: ScalarConditions | None = None
 
 
 class Side(SideKeys):
@@ -150,6 +152,8 @@ class Patch(SideKeys):
         """Its condition. Unless it is of another kind, it only changes the keys that it states."""
         kept = side if self.kind in (None, side.kind) else Side(kind=self.kind)
         stated = {key: getattr(self, key) for key in SideKeys.model_fields}
+        if kept.scalars and self.scalars:
+            stated["scalars"] = type(self.scalars)(kept.scalars | self.scalars)
         return kept.model_copy(update={k: v for k, v in stated.items() if v is not None})
 
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from . import shapes
 from .base import Name, NonNegative, Positive, Table, Tidy
+from .scalars import ScalarConditions
 from .sides import ContactAngle
 
 
@@ -17,6 +18,7 @@ class Wall(Table):
     contact_angle: ContactAngle | None = None
     line_friction: NonNegative | None = None
     slip_length: NonNegative | None = None
+    scalars: ScalarConditions | None = None
 
     @property
     def stated(self) -> bool:

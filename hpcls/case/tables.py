@@ -22,6 +22,7 @@ from .base import (
     Name,
     NonNegative,
     Number,
+    NumberOrLaw,
     Point,
     Positive,
     Table,
@@ -88,11 +89,20 @@ class Fluids(Table):
     density: Annotated[tuple[Positive, Positive], BeforeValidator(both)] = Field(
         default=(1.0, 1.0), description="[inside, outside]; inside is within the shapes"
     )
-    viscosity: Annotated[tuple[NonNegative, NonNegative], BeforeValidator(both)] = Field(
-        default=(0.0, 0.0), description="dynamic"
+    viscosity: Annotated[tuple[NumberOrLaw, NumberOrLaw], BeforeValidator(both)] = Field(
+        default=(0.0, 0.0), description="dynamic; or formulas of the scalars and shear_rate"
     )
-    surface_tension: NonNegative = Field(default=0.0, description="energy per area")
+    surface_tension: NumberOrLaw = Field(
+        default=0.0, description="energy per area; or a formula of the scalars"
+    )
     gravity: Point | None = Field(default=None, description="acceleration", examples=[[0.0, -9.81]])
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Those of the properties that vary, by their keys."""
+        given = {f"fluids.viscosity[{n}]": x for n, x in enumerate(self.viscosity)}
+        given["fluids.surface_tension"] = self.surface_tension
+        return {key: x for key, x in given.items() if isinstance(x, str)}
 
 
 class Shake(Table):

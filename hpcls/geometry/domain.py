@@ -13,6 +13,7 @@ from .boundaries.sides import Plane, planes
 from .fields import Fields
 from .mesh import Mesh
 from .operators.cartesian import smooth_across
+from .operators.coarsening import Level
 from .operators.discretization import Discretization
 from .operators.strain import Strain, slip_factor
 from .shapes.cad_parts import part
@@ -53,6 +54,10 @@ class Domain:
     @cached_property
     def smooth(self) -> Linear:
         return smooth_across(self.mesh)
+
+    @cached_property
+    def multigrid(self) -> list[Level]:
+        return self.fields.multigrid()
 
     @cached_property
     def slipping(self) -> Strain:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,10 +20,11 @@ from hpcls_kernels.spaces import Array, Indices, Region, region_shape, within
 
 from .boundaries.sides import Plane
 from .mesh import Mesh
-from .operators.cartesian import discretize
+from .operators import stencils
+from .operators.cartesian import discretize, to_faces
 from .operators.coarsening import Level, hierarchy
 from .operators.discretization import Discretization
-from .operators.links import Links, cartesian_links
+from .operators.links import CellLinks, Links, cartesian_links
 from .operators.measures import scaling
 from .operators.strain_operators import Component, StrainOperators, kronecker_strain
 
@@ -52,6 +54,10 @@ class Fields:
 
     def links(self, component: int, axis: int) -> tuple[Links, ...]:
         return (cartesian_links(self.mesh, component, axis),)
+
+    def cell_links(self, uncut: Discretization) -> CellLinks:
+        ends = (partial(stencils.to_faces, weights={offset: 1}) for offset in (-1, 0))
+        return CellLinks.of(uncut.face_area, *(diagonal(to_faces(self.mesh, x)) for x in ends))
 
     def per_face_volume(self) -> Linear:
         return diagonal(

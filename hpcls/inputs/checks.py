@@ -16,6 +16,7 @@ from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, Drop, Formula, HalfSpace, Polygon, Stl, Wave
 from ..case.sides import Patch
 from ..case.tables import Gauge
+from ..case.typical import typical
 from ..errors import InputError
 from ..geometry.mesh import Mesh
 from ..geometry.shapes.distances import bounds, cells_across, distance
@@ -27,6 +28,7 @@ from .channel_checks import level_problems, wave_cautions
 from .frame_checks import follow_problems
 from .level_checks import refinement_problems, size_problems
 from .problems import REPEATED, Problem
+from .scalar_checks import scalar_cautions, scalar_problems
 from .scheme_checks import scheme_cautions, scheme_problems
 from .side_checks import passage_problems, patch_problems, side_problems
 
@@ -69,6 +71,7 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
     found += (unreadable := list(_formulas(case, known)))
     broken |= {problem.key for problem in found}
     found += _instruments(case)
+    found += (of_scalars := list(scalar_problems(case)))
     found += refinement_problems(case) if sound("refine") else ()
     found += _beaches(case) if sound("beach", "fluids.gravity") else ()
     found += _forcing(case) if sound("fluids.gravity", "forcing", "boundary") else ()
@@ -95,9 +98,8 @@ def _in_the_box(case: Case, broken: set[str]) -> list[Problem]:
     if case.shape and all(shape and shape.subtract for shape in case.shape):
         found.append(Problem("shape[0].subtract", "there is no other shape to subtract it from"))
     broken |= {problem.key for problem in found if problem.key.startswith("beach")}
-    if (
-        sound("fluids.density", "fluids.gravity", "forcing", "scheme.integrator", "beach")
-        and not unreadable
+    if sound("fluids.density", "fluids.gravity", "forcing", "scheme.integrator", "beach") and not (
+        unreadable or of_scalars or any(x.startswith("scalar") for x in broken)
     ):
         found += step_problems(
             case, limits_of(case, mesh, case.two_phase), estimated_rates(case, mesh)
@@ -149,7 +151,7 @@ def _beaches(case: Case) -> Problems:
 def estimated_rates(case: Case, mesh: Mesh) -> StabilityRates:
     """What the first measurement of the fields will roughly find."""
     speed, fluids = initial_speed(case), slice(0 if case.two_phase else 1, 2)
-    diffusivity = np.divide(case.fluids.viscosity, case.fluids.density)[fluids].max()
+    diffusivity = np.divide(typical(case).viscosity, case.fluids.density)[fluids].max()
     friction = (2 * case.dimensions + 2) * float(diffusivity) / mesh.finest**2
     return StabilityRates(speed, speed / mesh.finest, friction, 0.0)
 
@@ -359,12 +361,13 @@ def cautions(case: Case, mesh: Mesh, two_phase: bool) -> Iterator[str]:
                 f"{FEWEST_CELLS_ACROSS} is the least and 25 is good. Refine the mesh"
             )
     stable = limits_of(case, mesh, two_phase).stable(estimated_rates(case, mesh))
-    if case.time.dt and case.time.dt > stable.dt and stable.limit != "viscous":
+    if case.time.dt and case.time.dt > stable.dt and stable.limit not in ("viscous", "conduction"):
         yield (
             f"time.dt = {case.time.dt:g} is above the {stable.limit} limit of {stable.dt:.3g}: "
             "the run may diverge"
         )
     yield from wave_cautions(case, mesh)
+    yield from scalar_cautions(case, two_phase)
     axes = zip(AXES, case.sides, case.gravity, strict=False)
     falling = [name for name, (side, _), pull in axes if pull and side.periodic]
     held = any(side.sticks for side in case.all_conditions) or case.forcing.pressure_gradient

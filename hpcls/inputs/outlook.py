@@ -10,6 +10,7 @@ import numpy as np
 
 from ..assembly.limits import largest_speed, limits_of
 from ..case.schema import Case
+from ..case.typical import typical
 from ..geometry.mesh import Mesh
 from ..geometry.shapes.distances import cells_across
 from ..stepping.control import GROWTH
@@ -28,14 +29,14 @@ _SETTLING = 150
 def _fastest(case: Case, mesh: Mesh) -> tuple[float, str]:
     """The largest speed to expect, and its cause."""
     sides, gravity = case.all_conditions, np.abs(case.gravity)
-    (heavy, light), tension = sorted(case.fluids.density)[::-1], case.fluids.surface_tension
+    (heavy, light), (viscosity, tension) = sorted(case.fluids.density)[::-1], typical(case)
     given = max(initial_speed(case), *(largest_speed(case, x.velocity, True) for x in sides))
     speeds = {"the fastest given flow": given}
     if case.two_phase and not case.velocity.prescribed:
         height = gravity @ [axis.length for axis in mesh.axes]
         speeds["a free fall through the box"] = math.sqrt(2 * height * (heavy - light) / heavy)
         ripple = 0.9 * math.sqrt(tension / (heavy * mesh.finest))
-        if friction := sum(case.fluids.viscosity):
+        if friction := sum(viscosity):
             ripple = min(ripple, tension / (2 * friction))
         speeds["a capillary wave eight cells long"] = ripple
     cause = max(speeds, key=speeds.__getitem__)

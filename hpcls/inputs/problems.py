@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from ..case.base import AXES
+from ..case.scalars import Scalar, ScalarCondition
 from ..case.schema import MOST_REPEATS, Case
 from ..case.shapes import AnyShape, Rotation, Shape
 from ..case.sides import Patch, Side
@@ -33,6 +34,7 @@ def _by_kind(union: Any) -> dict[str, type[BaseModel]]:
 REPEATED: dict[str, Any] = {
     "refine": Refine,
     "patch": Patch,
+    "scalar": Scalar,
     "shape": Shape,
     "solid": Solid,
     "beach": Beach,
@@ -84,7 +86,7 @@ def _explain(name: str, error: Any) -> Problem:
     if kinds:
         model = kinds.get(path.pop(0)) if path else None
     if len(path) > 1:
-        model = _INNER.get(table, model)
+        model = ScalarCondition if "scalars" in path[:-1] else _INNER.get(table, model)
     key = name + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
     if kind == "extra_forbidden" and model:
         return Problem(key, _unknown(str(path[-1]), model.model_fields))
@@ -129,6 +131,8 @@ def _distinct(problems: list[Problem]) -> Iterator[Problem]:
     seen = set()
     for key, message in problems:
         bare = re.sub(r"^(boundary\.\w|fluids\.\w+)\[\d\]", r"\1", key)
+        bare = re.sub(r"(scalars\.\w+)\.value|(^scalar\[\d+\]\.\w+)\[\d\]", r"\1\2", bare)
+        bare = re.sub(r"(scalars\.[\w.]+)\[\d\]$", r"\1", bare)
         if (bare, message) not in seen:
             seen.add((bare, message))
             yield Problem(bare, message)

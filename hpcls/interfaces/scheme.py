@@ -24,6 +24,7 @@ from ..solvers.pressure import PressureSolver
 from ..solvers.viscous import ViscousSolver
 from ..stepping.control import Controller
 from ..stepping.limits import Limits, Margins, Treatment
+from ..stepping.medium import Materials
 from ..stepping.records import Integrator
 from ..stepping.stepper import Stepper
 
@@ -55,6 +56,7 @@ class Solvers(NamedTuple):
     pressure: PressureSolver
     viscous: ViscousSolver | None
     links: VelocityLinks | None  # for viscosity's multigrid
+    materials: Materials | None = None
 
 
 class TimeScheme(NamedTuple):
@@ -73,6 +75,10 @@ class Distance(Protocol):
 
 class SchemePackage(Protocol):
     """A package of `interfaces`."""
+
+    @property
+    def LEAD(self) -> float:
+        """The share of a step by which the `Properties` must be ahead of the marker."""
 
     @property
     def limits(self) -> type[Limits]: ...

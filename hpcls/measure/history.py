@@ -26,6 +26,8 @@ class History(Measurement):
 def history_row(run: Computation) -> dict[str, float]:
     """For the current state."""
     row = _on_the_mesh(run.domain.fields, run.stepper, run.frame.offset)
+    for scalar, field in run.scalars:
+        row |= {f"{scalar.name}_total": field.total, f"{scalar.name}_in": field.entered}
     return run.follower.in_laboratory(row) if run.follower else row
 
 

@@ -33,7 +33,8 @@ def line_loads(model: Model, flow: Flow, contacts: Sequence[Contact], table: Spa
     def in_cells(force: Vector) -> Vector:
         return ops.to_cells @ (ops.face_volume @ force)
 
-    pulls = [model.fluids.tension * x.area * _direction(gradient, x) for x in contacts]
+    local = flow.auxiliary.properties.by_tension
+    pulls = [local(model.fluids.tension * x.area) * _direction(gradient, x) for x in contacts]
     lengths = [x.area * sqrt(add_parts(gradient * gradient)) for x in contacts]
     net = cells.totals(sum(pulls, in_cells(_beyond_weight(model, flow))), table)
     net = net / (cells.totals(sum(lengths[1:], lengths[0]), table) + 1e-200)

@@ -78,7 +78,7 @@ def _loads(
     """For each named part of a side its force; and for each axis a table of the solids'."""
     (marker, velocity), ones, stresses = state, ones_like(pressure), []
     for viscous in model.viscosity:
-        layers = viscous.layers(model.band(marker), marker)
+        layers = viscous.layers(model.band(marker), marker, fields.properties)
         rate = viscous.strain.rate(velocity, forcing.walls)
         stresses.append((viscous.strain, viscous.stress(layers, rate)))
     for eddies in model.subgrid:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcls_kernels import Space
+from hpcls_kernels import Space, Vector
 from hpcls_kernels.spaces import Array, Indices
 
 from ..case.base import AXES
@@ -23,9 +24,10 @@ from ..stepping.stepper import Stepper
 from ..storage.series import PROBES
 from .loads import Loads
 from .measurement import Measurement
+from .scalar_loads import scalar_loads
 
 _Line = tuple[Indices, Array]  # points along one axis, and their weights
-_PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields
+_PRESSURE, _MARKER, _VELOCITY = range(3)  # the places of the fields. The scalars follow
 
 
 class _Terms(NamedTuple):
@@ -60,7 +62,9 @@ class Probes(Measurement):
         self._on_leaves(run.regrids)  # its errors come before anything is written
 
     def rows(self) -> list[dict[str, float]]:
-        return [self._on_leaves(self.run.regrids).row(self.run.stepper)]
+        run = self.run
+        values = list(run.scalar_values().values()) if run.case.probe else []
+        return [self._on_leaves(run.regrids).row(run.stepper, values) | scalar_loads(run)]
 
 
 class _Instruments:
@@ -77,12 +81,16 @@ class _Instruments:
         self._pressures = np.arange(len(case.probe)) * (2 + case.dimensions)
         for gauge in case.gauge:
             self._add(f"{gauge.name}_height", _MARKER, mesh.cells, gauge.at, AXES.index(gauge.axis))
+        for probe, (n, scalar) in itertools.product(case.probe, enumerate(case.scalar)):
+            self._add(
+                f"{probe.name}_{scalar.name}", _VELOCITY + case.dimensions + n, mesh.cells, probe.at
+            )
         self._terms = {}
         for field, terms in self._found.items():
             columns, weights, points = (
                 np.concatenate(x, axis=-1) for x in zip(*terms, strict=True)
             )
-            space = [mesh.cells, mesh.cells, *mesh.faces][field]
+            space = [mesh.cells, mesh.cells, *mesh.faces, *[mesh.cells] * len(case.scalar)][field]
             self._terms[field] = columns, weights, domain.fields.reader(space, list(points))
         self._loads = Loads(domain, model)
 
@@ -95,7 +103,7 @@ class _Instruments:
             lines[along] = np.arange(len(axes[along].widths)), axes[along].widths
         weights = functools.reduce(np.multiply.outer, (line[1] for line in lines)).ravel()
         points = [x.ravel() for x in np.meshgrid(*(x for x, _ in lines), indexing="ij")]
-        if self._domain.cut and field < _VELOCITY:  # only the fluid has values
+        if self._domain.cut and space is self._domain.mesh.cells:  # only the fluid has values
             read = self._domain.fields.reader(space, points)
             shares = self._backend.team.sum(read(self._domain.cut.weights.volume))
             if along is None and not (weights * shares).any():
@@ -105,13 +113,16 @@ class _Instruments:
         self._found[field].append(_Terms(columns, weights, np.array(points)))
         self.names.append(name)
 
-    def row(self, stepper: Stepper) -> dict[str, float]:
+    def row(self, stepper: Stepper, scalars: Sequence[Vector]) -> dict[str, float]:
         state, pressure, backend = (
             stepper.diagnostics.actual,
             stepper.memory.pressure,
             self._backend,
         )
-        fields, sums = (pressure, state.marker, *state.velocity.parts), np.zeros(len(self.names))
+        fields, sums = (
+            (pressure, state.marker, *state.velocity.parts, *scalars),
+            np.zeros(len(self.names)),
+        )
         for field, (columns, weights, read) in self._terms.items():
             sums += np.bincount(columns, weights * read(fields[field]), len(sums))
         sums = backend.team.sum(sums)

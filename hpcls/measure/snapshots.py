@@ -49,6 +49,7 @@ class Snapshots(Measurement):
             fields["velocity"] = shifted(fields["velocity"], frame.velocity)
         if domain.cut:
             fields["solid"] = 1 - domain.cut.share
+        fields |= self.run.scalar_values()
         start = time.monotonic()
         nodes = frame.positions(axis.nodes for axis in domain.mesh.axes)
         snapshot = self.folder.path, self._count, stepper.clock.time, nodes, fields

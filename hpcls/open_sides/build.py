@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry.domain import Domain
 from ..physics.model import Model
 from .boundary import OpenBoundary
-from .faces import BoundaryFaces, passed
+from .faces import BoundaryFaces, faces_of, passed
 from .force import BoundaryForce, Outlet
 from .free_level import free_levels
 from .sponge import OutletSponge
@@ -31,7 +31,7 @@ def with_open_sides(model: Model, domain: Domain, convects: bool) -> Model:
             fields.on_faces, faces.planes, lambda x: x.mean(lambda side: side.free_level) > 0
         )
     outlets = tuple(
-        Outlet(faces.of(x), float(x.incoming(thickness)[x.open].mean().round()))
+        Outlet(faces_of(x), float(x.incoming(thickness)[x.open].mean().round()))
         for x in domain.outlets
     )
     if model.fluids.tension and any(passed(case, x) for x in domain.outlets):

@@ -84,11 +84,6 @@ class BoundaryFaces:
     def cell_integral(self, value: Vector) -> float:
         return self.cells.total(self.ops.volume @ value)
 
-    def of(self, plane: Plane) -> Linear:
-        """Keeps the faces of one side alone."""
-        own = plane.mesh.axes[plane.axis]
-        return on_faces(plane.mesh, lambda x: x.at_ends(1 - plane.end, plane.end) * (x is own))
-
     def depth(self, plane: Plane) -> Vector:
         """In cells, how many lie between each and a side's open faces. It is huge if none do.
 
@@ -105,6 +100,12 @@ class BoundaryFaces:
             )
 
         return self._fields.sample(plane.mesh.cells, values)
+
+
+def faces_of(plane: Plane) -> Linear:
+    """Keeps the faces of one side alone."""
+    own = plane.mesh.axes[plane.axis]
+    return on_faces(plane.mesh, lambda x: x.at_ends(1 - plane.end, plane.end) * (x is own))
 
 
 def upright(case: Case, plane: Plane) -> list[int]:

@@ -55,7 +55,7 @@ class WellBalancedForce(AddedForce):
     a force there only if that has the same weights."""
 
     def _force(self, ops: Discretization, fields: FlowFields) -> Vector:
-        force = self._given(replace(ops, to_faces=_AlongPaths(ops)), fields)
+        force = self._given(replace(ops, to_faces=AlongPaths(ops)), fields)
         # What is left at rest without these two is written straight on the faces, as gravity is.
         none = {x: Product(Scale(0.0), getattr(ops, x)) for x in ("grad", "to_faces")}
         still = fields._replace(velocity=0 * fields.velocity)
@@ -67,7 +67,7 @@ class WellBalancedForce(AddedForce):
 
 
 @dataclass(frozen=True, eq=False)
-class _AlongPaths:
+class AlongPaths:
     """From a vector F in cells to the faces: G p, if F is the gradient of a quadratic p.
 
     By the trapezoidal rule from a point on each face, that is ½ G ((x - Πx) · (F + ΠF)). On a

@@ -8,6 +8,7 @@ from hpcls_kernels import Block, Vector, dot, fused, largest, ones_like, select,
 
 from .extent import reaches, wet_share
 from .model import Model
+from .properties import CONSTANT, Properties
 from .terms import Auxiliary, State
 
 #: For a periodic axis a place and the period: what lies below the place counts as being one period
@@ -46,6 +47,11 @@ class StabilityRates(NamedTuple):
     viscous: float  # the rate at which viscosity alone would stop one face
     divergence: float
     subgrid: float = 0.0  # as `viscous`
+    #: The greatest tension and the least viscosity, over their typical values.
+    tension: float = 1.0
+    viscosity: float = 1.0
+    buoyancy: float = 0.0  # the range of the acceleration that the scalars cause
+    conduction: float = 0.0  # no rate, but the step that follows the scalars
 
 
 class CapillaryExchange(NamedTuple):
@@ -96,14 +102,16 @@ def integrals(
 
 
 @fused
-def stability_rates(model: Model, state: State, carrier: Vector | None = None) -> StabilityRates:
+def stability_rates(
+    model: Model, state: State, carrier: Vector | None = None, properties: Properties = CONSTANT
+) -> StabilityRates:
     """The `carrier` is the velocity that will move the fluid, if that is not the state's own."""
     ops, (marker, velocity) = model.ops, state
 
     def rate(stiffness: Vector) -> float:
         return largest(ops.free @ stiffness / model.face_density(marker))
 
-    viscous = sum((rate(x.stiffness(marker)) for x in model.viscosity), 0.0)
+    viscous = sum((rate(x.stiffness(marker, properties)) for x in model.viscosity), 0.0)
     subgrid = sum((rate(x.stiffness(*state)) for x in model.subgrid), 0.0)
     carrier = velocity if carrier is None else carrier
     courant, divergence = largest(ops.courant @ abs(carrier)), largest(abs(ops.div @ carrier))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcls_kernels import Vector, select
+from hpcls_kernels import Vector, ones_like, select
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators.discretization import Discretization
@@ -15,7 +15,7 @@ PURE = 1e-8
 
 @dataclass(frozen=True)
 class Blend:
-    """A material property, linear in the marker."""
+    """A material property, linear in the marker. Within a step its two values may be fields."""
 
     inside: float
     outside: float
@@ -29,13 +29,15 @@ class Blend:
         return (self.inside + self.outside) / 2
 
     def __call__(self, marker: Vector) -> Operand:
-        excess = self.inside - self.outside
-        return self.outside + excess * marker if excess else self.outside
+        return (
+            self.outside if self.uniform else self.outside + (self.inside - self.outside) * marker
+        )
 
 
 @dataclass(frozen=True)
 class FluidPair:
     density: Blend
+    #: These two are typical values, if the `Properties` vary.
     viscosity: Blend
     tension: float  # σ
 
@@ -47,6 +49,11 @@ class FluidPair:
 def mixed(marker: Vector) -> Vector:
     """Positive where the fluid is not pure."""
     return (0.5 - PURE) - abs(marker - 0.5)
+
+
+def shares(marker: Vector, two_phase: bool) -> tuple[Vector, ...]:
+    """Of each fluid that there is, the outside one last."""
+    return (marker, 1 - marker) if two_phase else (ones_like(marker),)
 
 
 def without_traces(marker: Vector) -> Vector:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from hpcls_kernels import Vector
 
 from ..geometry.operators.discretization import Discretization
+from .properties import CONSTANT, Properties
 from .terms import Auxiliary, Flow, Forcing, State
 
 if TYPE_CHECKING:
@@ -46,7 +47,12 @@ class InterfaceScheme(Protocol):
         """Positive in the cells whose connected parts are the interfaces."""
 
     def auxiliary(
-        self, model: Model, state: State, where: Interfaces | None, max_dt: float
+        self,
+        model: Model,
+        state: State,
+        where: Interfaces | None,
+        max_dt: float,
+        properties: Properties = CONSTANT,
     ) -> Auxiliary:
         """The band, the potential φ and the face value Ψθ."""
 
@@ -59,6 +65,15 @@ class InterfaceScheme(Protocol):
         """In the cells of the band: the rate at which transport changes the marker's energies."""
 
     def measures(self, ops: Discretization, marker: Vector, fields: Any) -> Measures: ...
+
+    def surface_energy(
+        self, ops: Discretization, marker: Vector, fields: Any, tension: Vector
+    ) -> float:
+        """Its part that is in proportion to the `Properties.tension`, at this one."""
+
+    def crossing(self, inner: Vector, outer: Vector) -> Vector:
+        """The inside fluid's share of the way between the centres of two cells: from the markers of
+        the one that is mostly inside, and of the other."""
 
     def areas(self, ops: Discretization, marker: Vector, fields: Any) -> Vector:
         """Of the interface in each cell."""

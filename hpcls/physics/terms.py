@@ -13,11 +13,19 @@ from hpcls_kernels.vectors import Operand
 from ..geometry.operators.discretization import Discretization
 from .band import NarrowBand
 from .fluids import FluidPair
+from .properties import Properties
 
 
 class State(NamedTuple):
     marker: Vector  # θ, in cells: 1 inside and 0 outside
     velocity: Vector  # u, on faces
+
+
+class Passage(NamedTuple):
+    """The volume that has passed each face in a step, per open area."""
+
+    whole: Vector
+    inside: Vector | None  # None for one fluid
 
 
 class Forcing(NamedTuple):
@@ -30,6 +38,7 @@ class Forcing(NamedTuple):
     strength: float = 1.0  # of a prescribed velocity
     anchor: Vector | None = None  # of contact lines with hysteresis
     boundary: Any = ()  # for a `Boundary` to read
+    origin: tuple[float, ...] = ()  # where a mesh that moves has got to
 
 
 class Potential(NamedTuple):
@@ -57,6 +66,14 @@ class Auxiliary(Protocol):
     @property
     def potential(self) -> Potential | tuple[()]:
         """Of tension and buoyancy. It is empty if there is neither."""
+
+    @property
+    def properties(self) -> Properties:
+        """Those that the fields were made with."""
+
+    @property
+    def marangoni(self) -> Vector | None:
+        """In the cells of the band: the force of a tension that varies, beyond that of φ."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from ..geometry.operators.discretization import Discretization
 from .band import NarrowBand
 from .fluids import without_traces
 from .momentum import capillary_force
+from .properties import CONSTANT, Properties
 from .terms import Action, Budget, Flow
 from .viscosity import Layers, ViscousStress
 
@@ -35,7 +36,7 @@ class Hysteresis:
         if (anchor := flow.forcing.anchor) is None:
             return Action(0 * flow.velocity)
         stretch = clip((self.advance(flow.marker) - anchor) / self.play, -1, 1)
-        force = capillary_force(flow, stretch * self.strength)
+        force = capillary_force(flow, flow.auxiliary.properties.by_tension(stretch * self.strength))
         return _dissipating(flow.band, force, flow.velocity)
 
 
@@ -90,14 +91,14 @@ class WithLineFriction(ViscousStress):
     def largest(self) -> float:
         return max(super().largest, self.friction.largest)
 
-    def layers(self, band: NarrowBand, marker: Vector) -> Layers:
+    def layers(self, band: NarrowBand, marker: Vector, properties: Properties = CONSTANT) -> Layers:
         line = band.cells.restrict(self.friction.root(marker))
-        return super().layers(band, marker)._replace(line=line)
+        return super().layers(band, marker, properties)._replace(line=line)
 
     def resist(self, layers: Layers, velocity: Vector, walls: Vector | None = None) -> Action:
         assert layers.line is not None
         rubbing = self.friction.resist(layers.band, layers.line, velocity)
         return super().resist(layers, velocity, walls).plus(rubbing)
 
-    def stiffness(self, marker: Vector) -> Vector:
-        return super().stiffness(marker) + self.friction.stiffness(marker)
+    def stiffness(self, marker: Vector, properties: Properties = CONSTANT) -> Vector:
+        return super().stiffness(marker, properties) + self.friction.stiffness(marker)

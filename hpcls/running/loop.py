@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from ..cluster import slurm
 from ..computation import Computation
-from ..errors import DivergedError, OutgrownError
+from ..errors import DeadEndError, DivergedError
 from ..measure.history import history_row
 from ..measure.measurement import Measurement
 from . import stopping
@@ -75,7 +75,7 @@ def run(
             if recorder:
                 recorder.summarise(summary)
         except BaseException as error:
-            if recorder and isinstance(error, OutgrownError):
+            if recorder and isinstance(error, DeadEndError):
                 recorder.checkpoint()
             if recorder:
                 status = "diverged" if isinstance(error, DivergedError) else "failed"

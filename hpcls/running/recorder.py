@@ -124,7 +124,9 @@ class Recorder:
             "pressure_level": level(computation.model, stepper.memory.pressure),
             "seconds": computation.seconds,
         }
-        checkpoints.save(self.path, self._computation.domain, stepper, record)
+        checkpoints.save(
+            self.path, computation.domain, stepper, computation.scalar_values(), record
+        )
         self._checkpoint_step = stepper.clock.step
         self.seconds["checkpoint"] = time.monotonic() - start
 

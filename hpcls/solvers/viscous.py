@@ -13,6 +13,7 @@ from ..geometry.operators.velocity_links import VelocityLinks
 from ..geometry.operators.weighted import IDENTITY
 from ..physics.band import NarrowBand
 from ..physics.model import Model
+from ..physics.properties import Properties
 from ..physics.terms import Forcing
 from ..physics.viscosity import Layers, ViscousStress
 from . import multigrid
@@ -56,6 +57,7 @@ def viscous_system(
     solver: ViscousSolver,
     band: NarrowBand,
     marker: Vector,
+    properties: Properties,
     momentum: Vector,
     guess: Vector,
     walls: Vector | None,
@@ -63,8 +65,8 @@ def viscous_system(
 ) -> tuple[_Viscous, cg.Search, float, float]:
     """The system, its start, the scale of the velocity that will come out, and the stiffness."""
     model, stress = solver.model, solver.stress
-    volume, layers = model.ops.face_volume, stress.layers(band, marker)
-    own = model.face_density(marker) + duration * stress.stiffness(marker)
+    volume, layers = model.ops.face_volume, stress.layers(band, marker, properties)
+    own = model.face_density(marker) + duration * stress.stiffness(marker, properties)
     inverse = 1 / maximum(volume @ own, 1e-200)  # a solid's faces have no volume
     given = momentum / model.face_density(marker)
     guess = model.impose(guess, given, Forcing(), 0)
@@ -77,10 +79,12 @@ def viscous_system(
 
 
 @fused
-def viscous_stages(system: _Viscous, links: VelocityLinks) -> tuple[multigrid.Stages, ...]:
+def viscous_stages(
+    system: _Viscous, links: VelocityLinks, properties: Properties
+) -> tuple[multigrid.Stages, ...]:
     """Each component on its own is a diffusion problem, which multigrid can solve."""
     solver, scale = system.solver, system.solver.typical_force(system.duration)
-    viscosity = solver.stress.mixture.largest(system.marker) * (system.duration / scale)
+    viscosity = solver.stress.most(system.marker, properties) * (system.duration / scale)
     viscosity = solver.stress.strain.linked @ viscosity
     diagonal = (solver.model.ops.low_face @ (1 / (system.inverse_diagonal * scale))).parts
     return tuple(
@@ -119,6 +123,7 @@ class ViscousSolver:
     def solve(
         self,
         marker: Vector,
+        properties: Properties,
         momentum: Vector,
         guess: Vector,
         walls: Vector | None,
@@ -132,10 +137,10 @@ class ViscousSolver:
         """
         band = self.model.band(marker)
         system, search, scale, stiffness = viscous_system(
-            self, band, marker, momentum, guess, walls, duration
+            self, band, marker, properties, momentum, guess, walls, duration
         )
         if links:
-            system = system._replace(links=links, stages=viscous_stages(system, links))
+            system = system._replace(links=links, stages=viscous_stages(system, links, properties))
         # The residual, over the diagonal, understates a smooth error by as much as the stiffness.
         share = maximum(self.tolerance / clip(stiffness, 1, _MOST_STIFFNESS), _LEAST_TOLERANCE)
         tolerance = share * maximum(scale, speed)

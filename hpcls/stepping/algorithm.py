@@ -12,7 +12,7 @@ from hpcls_kernels import Vector, fused
 from ..physics.model import Model
 from ..physics.terms import Auxiliary, Budget, Force, Forcing, State
 from ..solvers.pressure import Prediction, prediction
-from .records import Projection, Start, Substep, Tableau, Tendencies
+from .records import Moved, Projection, Start, Substep, Tableau, Tendencies
 
 
 @fused
@@ -54,15 +54,18 @@ def corrected(model: Model, state: State, pressure: Vector, dt: float) -> State:
 
 def runge_kutta(
     model: Model, forces: Sequence[Force], tableau: Tableau, projection: Projection, start: Start
-) -> tuple[State, Budget]:
-    """The state after the step, and what that adds to the budget."""
-    state, fields, budget = start.state, start.fields, Budget()
+) -> tuple[State, Budget, tuple[Moved, ...]]:
+    """The state after the step, what that adds to the budget, and its stages."""
+    state, fields, budget, stages = start.state, start.fields, Budget(), list[Moved]()
     for n, stage in enumerate(tableau):
         if n:
-            fields = model.interface.auxiliary(model, state, start.interfaces, fields.max_dt)
+            fields = model.interface.auxiliary(
+                model, state, start.interfaces, fields.max_dt, fields.properties
+            )
+        stages.append(Moved(state, fields, stage.share * start.dt))
         step = start.substep(stage)
         predicted, powers = predict(model, forces, state, fields, step)
         unprojected, pressure, work = projection.solve(n, state, predicted, step)
         state = corrected(model, unprojected, pressure, step.duration)
-        budget = budget.plus(powers, stage.share * start.dt).plus(work)
-    return state, budget
+        budget = budget.plus(powers, stages[-1].duration).plus(work)
+    return state, budget, tuple(stages)

@@ -19,6 +19,8 @@ _WORTH_IMPLICIT = 5.0
 _ALWAYS_IMPLICIT = 30.0
 #: From this many times as long, its solve needs multigrid.
 STIFF = 60.0
+#: A step may always be this many times the explicit limit of conduction, which has its own steps.
+_ALWAYS_CONDUCTED = 10.0
 
 #: A step is taken again if by its end this share of a cell's volume leaves in one stage.
 OUTRUN = 1 / 3
@@ -58,6 +60,17 @@ class Treatment(enum.Enum):
         return 0.5 if self is Treatment.FOUR_STAGES else 1.0
 
 
+class FromRest(NamedTuple):
+    """A flow from rest may gain a step's worth of speed, unless viscosity holds it back."""
+
+    way: float  # that it may go in a step
+    damping: float  # the least rate at which viscosity slows it
+
+    def step(self, acceleration: float, thinning: float = 1.0) -> float:
+        reach = self.way / acceleration
+        return max(math.sqrt(reach), thinning * self.damping * reach)
+
+
 class Step(NamedTuple):
     dt: float
     limit: str  # what sets it
@@ -78,6 +91,8 @@ class Limits:
     forces: bool  # whether any act
     fixed: float | None  # the case's own step
     safety: float
+    from_rest: FromRest
+    diffusion: float  # the time in which the quickest scalar evens out across a cell
     #: Whether the energy budget may shorten the steps.
     steered: ClassVar[bool] = True
 
@@ -94,6 +109,12 @@ class Limits:
     def all(self, rates: StabilityRates) -> dict[str, float]:
         """Every limit that applies, with viscosity taken as explicit."""
         limits, margins = dict(self.constant), self.margins
+        if "capillary" in limits and rates.tension > 1:
+            limits["capillary"] /= math.sqrt(rates.tension)
+        if rates.buoyancy and self.forces:
+            limits["buoyancy"] = self.from_rest.step(2 * rates.buoyancy, min(rates.viscosity, 1))
+        if self.diffusion < math.inf:
+            limits["conduction"] = max(_ALWAYS_CONDUCTED * self.diffusion, rates.conduction)
         if rate := max(rates.courant, self.wall_rate):
             share = margins.courant if self.bounded else margins.courant_single_phase
             limits["convective"] = share / rate
@@ -103,12 +124,19 @@ class Limits:
             limits["viscous"] = margins.viscous / (rates.viscous + 2 * rates.subgrid)
         return limits
 
+    def with_damping(self, rates: StabilityRates) -> dict[str, float]:
+        """The `damped` limits, as far as a viscosity and a tension that vary leave them."""
+        limits, share = self.all(rates), min(rates.viscosity, 1) / max(rates.tension, 1)
+        if share == 1:
+            return self.damped
+        return {name: max(limits[name], share * dt) for name, dt in self.damped.items()}
+
     def stable(self, rates: StabilityRates, follows: float = 0.0, capillary: float = 1.0) -> Step:
         """The longest step that is safe, with a share of the `capillary` limit. An implicit step
         may be as long as one that `follows` the flow."""
         limits = {"end": math.inf} | self.all(rates)
         explicit = limits.pop("viscous", math.inf)
-        implicit = limits | self.damped
+        implicit = limits | self.with_damping(rates)
         if "capillary" in limits and self.margins.may_be_implicit:
             limits["capillary"] *= capillary
             implicit["capillary"] *= capillary
@@ -162,7 +190,8 @@ class Limits:
     def unstable(self, dt: float, rates: StabilityRates) -> tuple[str, float] | None:
         """The tightest limit that a step of `dt` is too far beyond to run at all."""
         limits = self.all(rates)
+        limits.pop("conduction", None)  # it is for accuracy
         if self.margins.may_be_implicit and limits.pop("viscous", math.inf) < dt:
-            limits |= self.damped
+            limits |= self.with_damping(rates)
         beyond = [(name, limit) for name, limit in limits.items() if dt > _HOPELESS * limit]
         return min(beyond, key=lambda item: item[1], default=None)

@@ -18,10 +18,12 @@ from ..physics.diagnostics import (
     stability_rates,
 )
 from ..physics.model import Model
+from ..physics.properties import CONSTANT
 from ..physics.terms import Auxiliary, Budget, Force, State
 from ..solvers.pressure import Guess, Prediction, PressureSolver, prediction
 from .algorithm import corrected, predict
 from .limits import Limits
+from .medium import Medium
 from .records import Advance, Integrator, Memory, Start, Substep
 from .tracking import Labelling
 
@@ -92,15 +94,17 @@ class Programs:
         state: State,
         labelling: Labelling,
         strength: float,
+        medium: Medium | None = None,
         carrier: Vector | None = None,
         fields: Auxiliary | None = None,
     ) -> Diagnostics:
-        model = self.solver.model
-        rates = stability_rates(model, state, carrier)
+        model, properties = self.solver.model, medium.properties if medium else CONSTANT
+        rates = stability_rates(model, state, carrier, properties)
+        rates = medium.in_rates(rates) if medium else rates
         if self._reversing:
             state = State(state.marker, strength * state.velocity)
         fields = fields or model.interface.auxiliary(
-            model, state, labelling.interfaces, self._limits.max_dt(rates)
+            model, state, labelling.interfaces, self._limits.max_dt(rates), properties
         )
         return Diagnostics(state, rates, fields, *measure(model, state, fields, labelling.seams))
 
@@ -114,7 +118,8 @@ class Programs:
         model, advance = self.solver.model, integrator(start)
         change = squared_change(model, start.state, advance.state) if with_change else 0.0
         labelling, strength = Labelling(start.interfaces, seams), start.forcings[-1].strength
+        state, memory = advance[:2]
         diagnostics = self._diagnose(
-            advance.state, labelling, strength, advance.memory.carrier, advance.fields
+            state, labelling, strength, memory.medium, memory.carrier, advance.fields
         )
-        return Attempt(advance._replace(fields=None), diagnostics, change, start.dt)
+        return Attempt(advance._replace(fields=None, stages=()), diagnostics, change, start.dt)

@@ -6,6 +6,7 @@ from hpcls_kernels import Vector, clip, fused
 
 from ..physics.band import NarrowBand
 from ..physics.model import Model
+from ..physics.properties import Properties
 from ..physics.terms import Budget, State
 from ..solvers.pressure import PressureSolver
 
@@ -28,7 +29,10 @@ def pressure_scale(solver: PressureSolver, speed: float, predicted: float) -> fl
 
 
 @fused
-def viscous_powers(model: Model, state: State, band: NarrowBand, walls: Vector | None) -> Budget:
+def viscous_powers(
+    model: Model, state: State, band: NarrowBand, properties: Properties, walls: Vector | None
+) -> Budget:
     (viscous,) = model.viscosity
-    force, budget = viscous.resist(viscous.layers(band, state.marker), state.velocity, walls)
+    layers = viscous.layers(band, state.marker, properties)
+    force, budget = viscous.resist(layers, state.velocity, walls)
     return budget.plus(Budget.total(x.reaction(state.velocity, force) for x in model.boundaries))

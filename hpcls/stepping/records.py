@@ -11,6 +11,7 @@ from hpcls_kernels.conjugate_gradients import Report
 from ..physics.interface import Interfaces
 from ..physics.terms import Auxiliary, Budget, Forcing, State
 from ..solvers.pressure import Prediction
+from .medium import Medium, Span
 
 
 class Tendencies(NamedTuple):
@@ -40,6 +41,7 @@ class Memory(NamedTuple):
     dt: float = 0.0
     anchor: Vector | None = None  # of contact lines with hysteresis
     lead: Lead | None = None
+    medium: Medium | None = None
 
     def for_step(self, dt: float) -> Memory:
         fits = self.lead is None or 1 / _LEAD_RANGE < dt / self.dt < _LEAD_RANGE
@@ -68,10 +70,28 @@ class Start(NamedTuple):
     forcings: Sequence[Forcing]  # half a step apart, unless one serves throughout
     dt: float
     odd: bool = False  # every other step, for a scheme that alternates
+    stiff: tuple[bool, ...] = ()  # see `Span`
+
+    @property
+    def middle(self) -> Forcing:
+        return self.forcings[len(self.forcings) // 2]
+
+    @property
+    def span(self) -> Span:
+        assert self.memory.medium
+        return Span(self.state.marker, self.memory.medium, self.middle, self.dt, self.stiff)
 
     def substep(self, stage: Stage) -> Substep:
         forcing = self.forcings[stage.time % len(self.forcings)]
         return Substep(self.state, forcing, stage.length * self.dt, stage.weight)
+
+
+class Moved(NamedTuple):
+    """A stage, and how long its rates count for in the whole step."""
+
+    state: State
+    fields: Auxiliary
+    duration: float
 
 
 class Advance(NamedTuple):
@@ -82,6 +102,7 @@ class Advance(NamedTuple):
     budget: Budget = Budget()
     solves: tuple[Report, ...] = ()
     fields: Auxiliary | None = None  # of its state, if the step needed them itself
+    stages: tuple[Moved, ...] = ()  # whose fluxes have moved the marker
 
     def checked(self) -> Advance:
         for solve in self.solves:

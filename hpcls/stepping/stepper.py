@@ -14,6 +14,7 @@ from ..physics.terms import Budget, Forcing, State
 from ..solvers.pressure import levelled
 from .control import Clock, Controller, Verdict
 from .limits import Treatment
+from .medium import Materials, PerFluid
 from .programs import Attempt, Diagnostics, Programs
 from .records import Integrator, Memory, Start, Substep
 from .tracking import Labelling, Tracker
@@ -54,25 +55,40 @@ class Stepper:
         schedule: Schedule,
         tracker: Tracker,
         alternates: bool,
+        materials: Materials | None = None,
     ) -> None:
         """The integrators remember so many `pressures`, where they have a use for them. If
         it `alternates`, every other step is a program of its own."""
         self.model, self.programs = programs.solver.model, programs
         self._integrators, self._pressures, self._alternates = integrators, pressures, alternates
         self.controller, self.schedule, self.tracker = controller, schedule, tracker
+        self.materials = materials
 
-    def start(self, state: State, at_rest: bool, longest: float | None, time: float = 0.0) -> None:
+    def forcing(self, time: float) -> Forcing:
+        """With the walls' own motion."""
+        return self.schedule.at(time)._replace(walls=self.schedule.walls(time))
+
+    def start(
+        self,
+        state: State,
+        at_rest: bool,
+        longest: float | None,
+        time: float = 0.0,
+        scalars: Sequence[PerFluid | None] = (),
+    ) -> None:
         """Remove the divergence of an initial state, and find its pressure for a step of at most
-        `longest`. With None it has none."""
+        `longest`. With None it has none. `scalars` take the place of the case's initial values."""
         try:
             state = state if at_rest else self.programs.project(state).checked().state
-            self.restore(state, Memory(0 * state.marker), None, Clock(time=time))
+            materials = self.materials
+            medium = materials.initial(state, scalars, self.forcing(time)) if materials else None
+            self.restore(state, Memory(0 * state.marker, medium=medium), None, Clock(time=time))
             if longest is not None:
                 dt, now = min(self.next_step.dt, longest), self.diagnostics
                 forces = self.model.forces + self.model.viscosity * (not self.next_step.implicit)
                 step = Substep(state, self.schedule.over(state, now, time, dt)[0], dt)
                 first = self.programs.first_pressure(forces, now.fields, step)
-                self.memory = first.checked().memory
+                self.memory = first.checked().memory._replace(medium=medium)
         except ConvergenceError as error:
             raise DivergedError(f"the initial state could not be prepared: {error}") from None
 
@@ -88,10 +104,13 @@ class Stepper:
         labelling = labelling or self.tracker.find(state.marker)
         if diagnostics is None:
             strength = self.schedule.at(clock.time).strength
-            diagnostics = self.programs.diagnose(state, labelling, strength, memory.carrier)
+            diagnostics = self.programs.diagnose(
+                state, labelling, strength, memory.medium, memory.carrier
+            )
         sums = diagnostics.integrals
         balance = sum(sums.energies) + clock.budget.lost
-        if not math.isfinite(balance + sums.volume + sum(diagnostics.rates)):
+        carried = sum(x.total for x in memory.medium.scalars) if memory.medium else 0.0
+        if not math.isfinite(balance + sums.volume + sum(diagnostics.rates) + carried):
             raise self._diverged("the solution is no longer finite")
         if not -0.5 < sums.marker_min <= sums.marker_max < 1.5:
             raise self._diverged("the marker has left its bounds, on the way to non-finite values")
@@ -113,7 +132,11 @@ class Stepper:
         new stepper must be told what came `before`."""
         clock, old = before or (self.clock, self.diagnostics.integrals)
         labelling, memory = labelling or self.tracker.find(state.marker), memory._replace(lead=None)
-        now = self.programs.diagnose(state, labelling, self.schedule.at(clock.time).strength)
+        if self.materials and memory.medium:
+            medium = self.materials.settled(state, memory.medium, self.forcing(clock.time))
+            memory = memory._replace(medium=medium)
+        strength = self.schedule.at(clock.time).strength
+        now = self.programs.diagnose(state, labelling, strength, memory.medium)
         new = now.integrals
         gain = book(sum(new.energies) - sum(old.energies), new.volume - old.volume)
         self.restore(state, memory, labelling, clock._replace(budget=clock.budget.plus(gain)), now)
@@ -169,12 +192,15 @@ class Stepper:
         memory = self.memory.with_pressures(self._pressures * useful).for_step(dt)
         forcings = self.schedule.over(self.state, now, self.clock.time, dt)
         odd = self._alternates and bool(self.clock.step % 2)
+        stiff = self.materials.stiff(memory.medium, dt) if self.materials and memory.medium else ()
         start = Start(
-            self.state, now.fields, interfaces, memory, now.rates.speed, forcings, dt, odd
+            self.state, now.fields, interfaces, memory, now.rates.speed, forcings, dt, odd, stiff
         )
         integrator = self._integrators[step.treatment]
         attempt = self.programs.attempt(integrator, start, seams, step.implicit)
-        attempt.advance.checked()
+        advance = attempt.advance.checked()
+        if self.materials and advance.memory.medium:
+            self.materials.check(start.span, advance.state, advance.memory.medium)
         return attempt
 
     def _diverged(self, what: str) -> DivergedError:

@@ -32,10 +32,11 @@ from ..stepping.control import Clock, Control
 from ..stepping.records import Lead, Memory, Tendencies
 from ..stepping.stepper import Stepper
 from ..stepping.tracking import Labelling, Tracker
+from . import stored_medium
 from .files import reserve
 from .shared import FilePiece, write_shared
 
-VERSION = 7
+VERSION = 8
 _SLAB_POINTS = 1 << 18
 _CONTROL = "follows", "level", "error"  # the stored names of `Control`'s fields
 
@@ -67,8 +68,14 @@ def _components(name: str, block: Vector) -> dict[str, Vector]:
     return {f"{name}_{axis}": part for axis, part in zip(AXES, block.parts, strict=False)}
 
 
-def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any]) -> None:
-    """Write a checkpoint, and keep only the one before it."""
+def save(
+    folder: Path,
+    domain: Domain,
+    stepper: Stepper,
+    scalars: dict[str, Vector],
+    record: dict[str, Any],
+) -> None:
+    """Write a checkpoint, and keep only the one before it. `scalars` are as the cells show them."""
     state, memory, (interfaces, seams) = stepper.state, stepper.memory, stepper.labelling
     fields = {
         "marker": state.marker,
@@ -90,6 +97,10 @@ def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any])
             "memory/carrier", lead.carrier
         )
         kept["lead_powers"] = lead.powers
+    if medium := memory.medium:
+        fields |= {f"scalars/{name}/mean": x for name, x in scalars.items()}
+        fields |= stored_medium.datasets(medium, list(scalars))
+        kept["medium"] = stored_medium.record(medium, list(scalars))
     tracks: dict[str, Any] = {"cuts": [x[0] if x else 0.0 for x in seams], "free": None}
     if interfaces:
         fields["memory/labels"] = interfaces.labels
@@ -118,7 +129,7 @@ def save(folder: Path, domain: Domain, stepper: Stepper, record: dict[str, Any])
         early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         with h5py.File(file, "w", libver=("v108", "v110")) as store:
             size = sum(8 * x.space.size for x in fields.values())
-            reserve(file, size + levels.size + 2 * len(text) + (1 << 16))
+            reserve(file, size + levels.size + 2 * len(text) + (1 << 16) + 4096 * len(fields))
             store.attrs.update(format="hpcls checkpoint", version=VERSION, record=text)
             store.attrs["checksum"] = zlib.crc32(text.encode())
             for (name, field), total in zip(fields.items(), sums, strict=True):
@@ -231,6 +242,11 @@ def restore(
         if powers := kept.get("lead_powers"):
             lead = Lead(read_block("memory/lead"), read_block("memory/carrier"), Budget(*powers))
         memory, tracks = Memory(read("pressure"), pressures, rates, kept["dt"], anchor, lead), None
+        if "medium" in kept:
+            medium = stored_medium.restored(
+                kept["medium"], lambda x: read(x) if x in store else None
+            )
+            memory = memory._replace(medium=medium)
         if checkpoint.version >= 4:
             stored = checkpoint.record["tracks"]
             free = stored["free"]

@@ -22,7 +22,7 @@ from hpcls_kernels.spaces import Array
 from ..geometry.refinement.expansion import expanded
 from ..geometry.refinement.tree import Points, Tree
 from .files import replacing
-from .vtk import ARRAY, Snapshot, header_of
+from .vtk import ARRAY, Snapshot, header_of, scalar_names
 
 _TEXT = """\
 <?xml version="1.0"?>
@@ -97,7 +97,7 @@ def write(
         time=time,
         corners=len(keys),
         leaves=len(leaves.level),
-        fields="\n".join(tags[name] for name in cells),
+        fields="\n".join([tags.pop(name) for name in cells]),
         **tags,
     )
     with replacing(path) as file:
@@ -139,6 +139,7 @@ def read(path: Path, sharp: bool, most: float = math.inf) -> Refined:
     marker, pressure, levels = (np.asarray(data[x])[owner] for x in ("marker", "pressure", "level"))
     solid = np.asarray(data["solid"])[owner] if "solid" in data else None
     velocity = np.array(data["velocity"].T[:count])[:, owner]
-    snapshot = Refined(time, nodes, marker, pressure, velocity, solid, sharp)
+    scalars = {name: np.asarray(data[name])[owner] for name in scalar_names(data)}
+    snapshot = Refined(time, nodes, marker, pressure, velocity, solid, sharp, scalars)
     snapshot.level = levels
     return snapshot

@@ -27,6 +27,7 @@ from ..geometry.shapes.contours import Interface, contour
 from ..inputs.loading import stored_case
 from . import cad_files, checkpoints, series, snapshots
 from .folder import SUMMARY, case_in
+from .stored_medium import FLUIDS
 from .vtk import Snapshot, header_of
 
 
@@ -48,6 +49,10 @@ class Result:
     nodes: tuple[Array, ...] = field(repr=False)
     #: The solids' share of each cell, if there are any.
     solid: Array | None = field(default=None, repr=False)
+    #: By name. A cell with both fluids has their mean, weighted by their capacities.
+    scalars: dict[str, Array] = field(default_factory=dict, repr=False)
+    #: Each fluid's own values of those, for a run that goes on from this one.
+    _own_values: dict[str, list[Array]] = field(default_factory=dict, repr=False)
 
     def interface(self) -> Interface:
         """Its `points` and `cells`: coordinates, and the indices of each segment or triangle."""
@@ -94,6 +99,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
         marker, pressure = store["marker"][...], store["pressure"][...]
         fluid = store["fluid"][...] if "fluid" in store else None
         velocity = frame.velocities(store[f"velocity_{name}"][...] for name in AXES[: len(axes)])
+        groups = {x.name: store[f"scalars/{x.name}"] for x in case.scalar}
+        scalars = {name: group["mean"][...] for name, group in groups.items()}
+        own = {name: [x[y][...] for y in FLUIDS if y in x] for name, x in groups.items()}
     if (level := found.record.get("pressure_level")) is None:  # before version 3
         volumes = functools.reduce(np.multiply.outer, [a.volumes for a in axes])
         level = -np.average(pressure, weights=volumes)
@@ -102,7 +110,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     pressure, solid = pressure + level, None
     if fluid is not None:
         pressure, solid = pressure * (fluid > 0), 1 - fluid
-    result = Result(*head, marker, pressure, velocity, *places, solid)
+    result = Result(*head, marker, pressure, velocity, *places, solid, scalars, own)
     if case.levels == 1:
         return result
     return _Refined(result, Numbering(mesh, checkpoints.tree_in(found, mesh, case.levels)))
@@ -134,6 +142,14 @@ class _Refined(Result):
     @functools.cached_property
     def solid(self) -> Array | None:
         return None if self._of_leaves.solid is None else self._whole(self._of_leaves.solid)
+
+    @functools.cached_property
+    def scalars(self) -> dict[str, Array]:
+        return {name: self._whole(x) for name, x in self._of_leaves.scalars.items()}
+
+    @functools.cached_property
+    def _own_values(self) -> dict[str, list[Array]]:
+        return {name: list(map(self._whole, x)) for name, x in self._of_leaves._own_values.items()}
 
     @functools.cached_property
     def velocity(self) -> tuple[Array, ...]:
@@ -171,5 +187,6 @@ def _later_than(folder: Path, last: Snapshot) -> list[Snapshot]:
         "marker": run.marker,
         "pressure": run.pressure,
         "velocity": np.array(centred),
+        "scalars": run.scalars,
     }
     return [last._replace(time=run.time, nodes=list(run.nodes), **fields)]

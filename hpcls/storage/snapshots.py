@@ -20,7 +20,7 @@ from ..geometry.refinement.leaves import Leaves
 from . import leaf_snapshots
 from .files import reserve, write_text, writing
 from .shared import FilePiece, write_shared
-from .vtk import ARRAY, FOOTER, PROLOGUE, Snapshot, header_of
+from .vtk import ARRAY, FOOTER, PROLOGUE, Snapshot, header_of, scalar_names
 
 COLLECTION = "fields.pvd"
 _OPENING = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
@@ -38,7 +38,7 @@ _HEADER = (
 <CellData Scalars="marker" Vectors="velocity">
 {marker}
 {pressure}
-{velocity}{solid}
+{velocity}{further}
 </CellData>
 <Coordinates>
 {x}
@@ -69,15 +69,12 @@ def listed(folder: Path) -> list[Path]:
     return sorted((folder / "fields").glob("snapshot-*.vt[ru]"))
 
 
-def _sizes(cells: tuple[int, ...], solid: bool) -> dict[str, int]:
+def _sizes(cells: tuple[int, ...], further: Sequence[str]) -> dict[str, int]:
     """The number of values in each array, in the order of the file."""
     count, counts = int(np.prod(cells)), (*cells, 0)[:3]
     lines = {name: n + 1 for name, n in zip(AXES, counts, strict=True)}
-    return (
-        {"marker": count, "pressure": count, "velocity": 3 * count}
-        | lines
-        | ({"solid": count} if solid else {})
-    )
+    always = {"marker": count, "pressure": count, "velocity": 3 * count}
+    return always | lines | dict.fromkeys(further, count)
 
 
 def _offsets(sizes: dict[str, int]) -> dict[str, int]:
@@ -107,17 +104,18 @@ def _piece(start: int, field: Vector) -> FilePiece:
 def save(
     folder: Path, number: int, time: float, nodes: Sequence[Array], fields: dict[str, Vector]
 ) -> None:
-    """Write and list snapshot `number`. `fields` has the marker, pressure and velocity in cells."""
+    """Write and list snapshot `number`. `fields` are in cells: the marker, the pressure, the
+    velocity, and then any others."""
     cells, path = fields["marker"].space.shape, folder / "fields" / f"snapshot-{number:06d}.vtr"
-    sizes = _sizes(cells, "solid" in fields)
+    sizes = _sizes(cells, further := list(fields)[3:])
     offsets = _offsets(sizes)
     tags = {
         name: ARRAY.format("Float64", name, 3 if name == "velocity" else 1, offsets[name])
         for name in sizes
     }
-    tags["solid"] = f"\n{tags['solid']}" if "solid" in tags else ""
+    others = "".join(f"\n{tags.pop(name)}" for name in further)
     extent = " ".join(f"0 {sizes[name] - 1}" for name in AXES)
-    header = _HEADER.format(extent=extent, time=time, **tags).encode()
+    header = _HEADER.format(extent=extent, time=time, further=others, **tags).encode()
     lines = dict(zip(AXES, [*nodes, np.zeros(1)], strict=False))
 
     def frame(file: BinaryIO) -> None:
@@ -192,7 +190,8 @@ def read(path: Path, sharp: bool, most: float = math.inf) -> Snapshot:
     header, time = header_of(path)
     extent = re.findall(r'WholeExtent="(.*?)"', header)[0].split()
     cells = tuple(int(count) for count in extent[1::2] if int(count))
-    sizes = _sizes(cells, 'Name="solid"' in header)
+    names = scalar_names(re.findall(r'Name="(\w+)"', header))
+    sizes = _sizes(cells, ["solid"] * ('Name="solid"' in header) + names)
     offsets = _offsets(sizes)
     data = {
         name: np.memmap(path, "<f8", "r", len(header) + offsets[name] + 8, size)
@@ -202,4 +201,5 @@ def read(path: Path, sharp: bool, most: float = math.inf) -> Snapshot:
     velocity = data["velocity"].reshape((3, *cells), order="F")[: len(cells)]
     solid = data["solid"].reshape(cells, order="F") if "solid" in data else None
     nodes = [np.array(data[name]) for name in AXES[: len(cells)]]
-    return Snapshot(time, nodes, marker, pressure, velocity, solid, sharp)
+    scalars = {name: data[name].reshape(cells, order="F") for name in names}
+    return Snapshot(time, nodes, marker, pressure, velocity, solid, sharp, scalars)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from . import refinement, studies
 from .energy import conservation, paper
 from .gas_and_liquid import clean_bubbles, films, sharp_interface
+from .heat_and_rheology import convection, marangoni, rheology, transport
 from .lab import Procedure, with_sharp_interface
 from .open_flows import channels, flumes, openings, waves
 from .standard_cases import (
@@ -76,6 +77,10 @@ _QUICK = (
     waves.wave_absorption,
     studies.bouncing_drop,
     studies.error_bars,
+    transport.hot_drop,
+    transport.slanted_layers,
+    rheology.between_plates,
+    marangoni.young_drop,
 )
 _LONG = (
     paper.paper,
@@ -131,6 +136,12 @@ _LONG = (
     refinement.refined_ellipse,
     refinement.refined_bubbles,
     studies.going_on,
+    transport.scalar_budgets,
+    transport.heated_solids,
+    convection.heated_cavity,
+    convection.sherwood,
+    marangoni.young_bubble,
+    rheology.thinning_layer,
 )
 VALIDATIONS = {
     f.__name__.replace("_", "-"): Validation(f, f in _QUICK) for f in _QUICK + _LONG + _SHARP
@@ -153,6 +164,9 @@ _ONE_SCHEME = {
     conservation.exact,
     studies.bouncing_drop,
     studies.going_on,
+    transport.heated_solids,
+    convection.heated_cavity,
+    rheology.between_plates,
     *_SHARP,
 }
 #: Each new model costs its compilation, so few of them are quick with both schemes.

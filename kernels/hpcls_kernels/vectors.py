@@ -26,6 +26,11 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "sqrt": lambda xp, a: xp.sqrt(a),
     "cbrt": lambda xp, a: xp.cbrt(a),
     "log": lambda xp, a: xp.log(a),
+    "exp": lambda xp, a: xp.exp(a),
+    "sin": lambda xp, a: xp.sin(a),
+    "cos": lambda xp, a: xp.cos(a),
+    "arctan2": lambda xp, a, b: xp.arctan2(a, b),
+    "floor": lambda xp, a: xp.floor(a),
     "select": lambda xp, test, a, b: xp.where(test > 0, a, b),
     "seldom": lambda xp, test, a, b: xp.where(test > 0, a, b),
     "only": lambda xp, test, a: xp.where(test > 0, a, np.nan),
@@ -33,6 +38,8 @@ POINTWISE: dict[str, Callable[..., Any]] = {
     "single": lambda xp, a: a,
     "double": lambda xp, a: a,
 }
+#: Those that cost some thirty additions.
+TRANSCENDENTAL = "cbrt", "log", "exp", "sin", "cos", "arctan2"
 
 
 class Vector:
@@ -201,9 +208,13 @@ def double(x: Vector) -> Vector:
     return pointwise("double", x)
 
 
+def add_all(terms: Iterable[Vector]) -> Vector:
+    return functools.reduce(Vector.__add__, terms)
+
+
 def add_parts(x: Vector) -> Vector:
     """The pointwise sum of a block's parts, which share a space."""
-    return functools.reduce(Vector.__add__, x.parts)
+    return add_all(x.parts)
 
 
 def dot(x: Vector, y: Vector) -> float:

@@ -32,6 +32,7 @@ from hpcls_kernels.team import launched
 _PRELUDE = """
 extern "C" {
 double sqrt(double), cbrt(double), log(double), fabs(double);
+double exp(double), sin(double), cos(double), atan2(double, double), floor(double);
 float sqrtf(float), fabsf(float);
 void barrier(int);
 extern char __start_shared[], __stop_shared[];

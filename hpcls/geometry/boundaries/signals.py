@@ -102,3 +102,31 @@ class Signal(NamedTuple):
         excess = abs(values - np.median(outer))
         area = np.minimum(excess[1:], excess[:-1]) @ np.diff(times[order])
         return float(area / abs(np.diff(values)).sum())
+
+
+class ScalarSignal(NamedTuple):
+    """What a wall gives to a scalar. It moves no fluid, so its changes are judged by their size."""
+
+    change: Signal  # since the start
+    size: float  # the greatest of the run
+
+    @staticmethod
+    def of(text: str, points: Sequence[Array], end: float) -> ScalarSignal:
+        values, bounds = Signal.of(text, points)
+        first = np.nan_to_num(values(np.zeros(1)), posinf=0, neginf=0)
+        change = Signal(
+            lambda times: values(times) - first,
+            lambda times: Interval(*(x - first for x in bounds(times))),  # type: ignore[misc]
+        )
+        sampled = change.sampled(0.0, end)[1]
+        return ScalarSignal(change, float(abs(sampled[np.isfinite(sampled)]).max(initial=0)))
+
+    def _cell(self, dt: float) -> float:
+        """A cell so wide that a millionth of the size is `_NOTHING`, and no speed counts."""
+        return 1e-6 / _NOTHING * self.size * dt
+
+    def skipped(self, time: float, dt: float, cell: float) -> bool:
+        return self.change.skipped(time, dt, self._cell(dt))
+
+    def followed(self, time: float, dt: float, cell: float, courant: float) -> bool:
+        return not self.size or self.change.followed(time, dt, self._cell(dt), courant)

@@ -1,4 +1,4 @@
-"""The links between the control volumes of a velocity component, across one axis."""
+"""The links between control volumes: those of cells, and those of a velocity component."""
 
 from __future__ import annotations
 
@@ -11,8 +11,23 @@ from ..mesh import Mesh
 from . import stencils
 
 
+class CellLinks(NamedTuple):
+    """Each joins a low cell to a high one. They are the faces, but at a jump its fine halves."""
+
+    flow: Linear  # from a flux per area through the faces to all that passes each link
+    #: From fields in cells, one for each axis, to the links across that axis; and their transposes.
+    low: Linear
+    high: Linear
+    into_low: Linear
+    into_high: Linear
+
+    @classmethod
+    def of(cls, flow: Linear, low: Linear, high: Linear) -> CellLinks:
+        return cls(flow, low, high, low.T, high.T)
+
+
 class Links(NamedTuple):
-    """Each joins a low face to a high one. Beyond a side both are zero."""
+    """Across one axis, each joins a low face to a high one. Beyond a side both are zero."""
 
     flux: Linear  # from a flux per area through the cells' faces to all that passes each link
     low: Linear

@@ -80,7 +80,8 @@ class Detail:
     A side that holds the fluid has a ghost beyond it. Across any other there is no difference.
     """
 
-    def __init__(self, numbering: Numbering, planes: Sequence[Plane]) -> None:
+    def __init__(self, numbering: Numbering, planes: Sequence[Plane], held: bool = True) -> None:
+        """Unless it is `held`, it serves for any field, with no ghosts."""
         tree, cells, centred = numbering.tree, numbering.cells, numbering.staggering()
         self._matrices, self._ghosts = [], []
         for axis in numbering.axes:
@@ -90,10 +91,10 @@ class Detail:
                 level, at = cells.take(beside)
                 middle = (2 * at + 1) << (tree.top - level) >> 1
                 places = tuple(middle * (np.arange(len(at)) != axis)[:, None])
-                holds = plane.mean(lambda x: x.sticks and not x.slip_length)[places] > 0.5
+                holds = plane.mean(lambda x: held and x.sticks and not x.slip_length)[places] > 0.5
                 counted[beside] *= holds
                 own[beside] -= 2  # of which the cell itself, as its neighbour, gives one back
-                self._ghosts.append((plane, beside[holds], tuple(x[holds] for x in places)))
+                self._ghosts += [(plane, beside[holds], tuple(x[holds] for x in places))] * held
             inner = (x * tree.within(tree.moved(cells, axis, x), axis) for x in (-1, 1))
             around = sum(numbering.extension(centred, tree.moved(cells, axis, x)) for x in inner)
             self._matrices.append(

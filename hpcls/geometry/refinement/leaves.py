@@ -19,7 +19,7 @@ from ..fields import Fields, Layers, Sampler
 from ..mesh import Mesh
 from ..operators.coarsening import Level
 from ..operators.discretization import Discretization
-from ..operators.links import Links
+from ..operators.links import CellLinks, Links
 from ..operators.strain_operators import Component, StrainOperators
 from . import operators
 from .coarsening import tree_hierarchy
@@ -60,6 +60,9 @@ class Leaves(Fields):
 
     def links(self, component: int, axis: int) -> tuple[Links, ...]:
         return operators.links(self.storage, component, axis)
+
+    def cell_links(self, uncut: Discretization) -> CellLinks:
+        return operators.cell_links(self.storage)
 
     def per_face_volume(self) -> Linear:
         return operators.per_face_volume(self.storage)

@@ -15,16 +15,16 @@ from scipy.sparse import csr_array
 
 from hpcls_kernels import Block, BlockOperator, Space, Vector, diagonal, join, stack
 from hpcls_kernels.composition import Linear
-from hpcls_kernels.spaces import Array
+from hpcls_kernels.spaces import Array, Indices
 
 from ..boundaries.sides import Plane
 from ..operators.discretization import Discretization, MomentumStencils
-from ..operators.links import Links
+from ..operators.links import CellLinks, Links
 from ..operators.strain_operators import Component, SideVelocity, StrainOperators
 from ..operators.weighted import IDENTITY
 from .convection import Pairs
 from .matrices import TreeMatrices
-from .numbering import picking, scaled
+from .numbering import compact, picking, scaled
 from .seams import Seam
 from .shear import WallLinks
 from .storage import Storage
@@ -146,6 +146,36 @@ def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
         regular._replace(before=regular.low, after=regular.low.T),
         of(storage.pairs, lambda now: now.seam_pairs[a]),
     )
+
+
+def cell_links(storage: Storage) -> CellLinks:
+    """Each has the row of its finer cell, or else of its low one. So each axis has two parts: the
+    links through the cells' low faces, and through their high ones."""
+    cells, faces = storage.mesh.cells, storage.mesh.faces
+
+    def pairs(now: TreeMatrices, a: int, side: int) -> tuple[Indices, Indices]:
+        """The cells that have one, and those beyond them."""
+        near = now.neighbours[a]
+        own, beyond = [near.fine[side], near.low], [near.coarse[side], near.high]
+        return np.concatenate(own[: 1 + side]), np.concatenate(beyond[: 1 + side])
+
+    def end(a: int, side: int, which: int, now: TreeMatrices) -> csr_array:
+        own, beyond = pairs(now, a, side)
+        count = len(now.numbering.cells.level)
+        entries = np.ones(len(own)), (own, beyond if which == side else own)
+        return compact(csr_array(entries, (count, count)))
+
+    def flow(a: int, side: int, now: TreeMatrices) -> csr_array:
+        flows = now.seams[a].flows[side]
+        return scaled(np.bincount(pairs(now, a, side)[0], minlength=flows.shape[0]), flows)
+
+    parts = list(enumerate(itertools.product(range(len(faces)), (0, 1))))
+    flows = {(n, a): storage.matrix(cells, faces[a], partial(flow, a, x)) for n, (a, x) in parts}
+    low, high = (
+        {(n, a): storage.matrix(cells, cells, partial(end, a, x, which)) for n, (a, x) in parts}
+        for which in (0, 1)
+    )
+    return CellLinks.of(*map(BlockOperator, (flows, low, high)))
 
 
 def _strain_volume(component: Component, now: TreeMatrices) -> Array:

@@ -2,6 +2,6 @@
 
 from .build import terms
 from .initial import marker
-from .time_schemes.choice import limits, margins, time_scheme
+from .time_schemes.choice import LEAD, limits, margins, time_scheme
 
-__all__ = ["limits", "margins", "marker", "terms", "time_scheme"]
+__all__ = ["LEAD", "limits", "margins", "marker", "terms", "time_scheme"]

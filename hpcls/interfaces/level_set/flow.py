@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from hpcls_kernels import Vector
 
 from ...physics.band import NarrowBand
+from ...physics.properties import CONSTANT, Properties
 from ...physics.terms import Action, Flow, Force, Potential
 from .profile import Profile
 
@@ -24,6 +25,8 @@ class DiffuseFields(NamedTuple):
     regularising: Vector | None = None
     dilatation: tuple[float, float] = (0.0, 0.0)
     corrections: tuple[Correction, ...] = ()
+    properties: Properties = CONSTANT
+    marangoni: Vector | None = None
 
 
 @dataclass(frozen=True, eq=False)

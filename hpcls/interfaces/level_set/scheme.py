@@ -13,12 +13,13 @@ from ...physics.band import Mask, NarrowBand, beside_half
 from ...physics.fluids import mixed
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
-from ...physics.terms import Forcing, State
+from ...physics.properties import CONSTANT, Properties
+from ...physics.terms import Auxiliary, Forcing, State
 from . import transport
 from .corrections.balance import InterfaceBalance
 from .energies import FreeEnergy
 from .flow import Advection, DiffuseFields, DiffuseFlow, RegularisingFlux
-from .profile import Profile
+from .profile import TINY, Profile, logit
 from .surface import Surface
 
 #: In cells. Interfaces that are nearer than this attract each other.
@@ -52,15 +53,29 @@ class LevelSet:
         pay for being sharpened."""
         return beside_half(ops, marker)
 
+    def energy_at(self, properties: Properties) -> FreeEnergy:
+        """Its area has the local tension. The terms that keep the profile have the typical one."""
+        if properties.tension is None:
+            return self.free_energy
+        local = replace(self.surface, varying=properties.tension)
+        terms = (local if x is self.surface else x for x in self.free_energy.surface)
+        return replace(self.free_energy, surface=tuple(terms))
+
     def auxiliary(
-        self, model: Model, state: State, where: Interfaces | None, max_dt: float
+        self,
+        model: Model,
+        state: State,
+        where: Interfaces | None,
+        max_dt: float,
+        properties: Properties = CONSTANT,
     ) -> DiffuseFields:
         """The potential φ = M_C⁻¹ ∂E/∂θ, the face value Ψθ and the regularising flux J, and
         then the corrections that keep each interface's momentum and energy."""
         if not model.two_phase:
-            return DiffuseFields()
+            return DiffuseFields(properties=properties)
         band, given = model.band(state.marker, where.labels if where else 1), (self, model, state)
-        fields = DiffuseFields(band, max_dt, transport.potential(self, model, band, state, max_dt))
+        potential, marangoni = transport.potential(*given, band, max_dt, properties)
+        fields = DiffuseFields(band, max_dt, potential, properties=properties, marangoni=marangoni)
         face_value, dilatation, prepared = transport.face_values(*given, fields)
         fields = fields._replace(face_value=face_value, dilatation=dilatation)
         fields = fields._replace(regularising=transport.regularising_flux(*given, fields, prepared))
@@ -102,10 +117,20 @@ class LevelSet:
         lifting = (ops.face_volume @ (flux * gravity.slope(flow)) for gravity in model.gravity)
         return sum((add_parts(ops.low_face @ x) for x in lifting), rate)
 
-    def measures(self, ops: Discretization, marker: Vector, fields: object) -> Measures:
-        columns = self.free_energy.surface, self.free_energy.gravitational
+    def measures(self, ops: Discretization, marker: Vector, fields: Auxiliary | None) -> Measures:
+        energy = self.energy_at(fields.properties if fields else CONSTANT)
+        columns = energy.surface, energy.gravitational
         surface, mixing = (sum((x.energy(ops, marker) for x in xs), 0.0) for xs in columns)
         return Measures(surface, mixing, total(self.surface.areas(marker)))
+
+    def surface_energy(
+        self, ops: Discretization, marker: Vector, fields: object, tension: Vector
+    ) -> float:
+        return replace(self.surface, varying=tension).energy(ops, marker)
+
+    def crossing(self, inner: Vector, outer: Vector) -> Vector:
+        """The depth is linear across the profile."""
+        return logit(inner) / (logit(inner) - logit(outer) + TINY)
 
     def areas(self, ops: Discretization, marker: Vector, fields: object) -> Vector:
         return self.from_nodes @ self.surface.areas(marker)

@@ -42,6 +42,14 @@ class Surface:
     epsilon: Operand
     wetting: Vector | None
     layer: WallLayer | None
+    varying: Vector | None = None  # in cells: the local σ over `tension`
+
+    def _local(self, at_nodes: Vector) -> Vector:
+        return at_nodes if self.varying is None else self.spline.value(self.varying) * at_nodes
+
+    def _wetting(self) -> Vector | None:
+        same = self.varying is None or self.wetting is None
+        return self.wetting if same else self.varying * self.wetting  # type: ignore[operator]
 
     def _nodes(self, marker: Vector) -> _Nodes:
         gradient = self.spline @ marker
@@ -65,23 +73,27 @@ class Surface:
         return self._at_nodes(marker, sqrt(add_parts(gradient * gradient) + TINY))
 
     def curvature(self, marker: Vector) -> Vector:
-        """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop."""
+        """κ = M_C⁻¹ ∂A/∂θ, which is positive on a drop. Each node counts with its local σ."""
         gradient, mixing, departure, density = self._nodes(marker)
         cubic, per_density = self.penalty * departure * departure * departure, 1 / density
         along = gradient * ((1 - 4 * (1 + CONSTANTS.penalty_slack) * cubic) * per_density)
         by_mixing = mixing * (cubic * (4 - 3 * departure)) * per_density
         if self.layer:
             by_mixing = by_mixing + add_parts(along * self.layer.gradient) - self.layer.wetting
-        spread = self.spline.value_adjoint(by_mixing) * (1 - 2 * marker) / self.epsilon
-        return self.spline.adjoint(along) + spread
+        spread = self.spline.value_adjoint(self._local(by_mixing)) * (1 - 2 * marker) / self.epsilon
+        return self.spline.adjoint(self._local(along)) + spread
+
+    def density(self, marker: Vector) -> Vector:
+        """M_C⁻¹ ∂E/∂σ, but for the walls' part: in cells, the area per volume."""
+        return self.spline.value_adjoint(self._nodes(marker).density)
 
     def energy(self, ops: Discretization, marker: Vector) -> float:
-        wetted = 0 if self.wetting is None else dot(self.wetting, ops.volume @ marker)
+        wetted = 0 if (wetting := self._wetting()) is None else dot(wetting, ops.volume @ marker)
         nodes = self._nodes(marker)
         density = nodes.density - nodes.mixing * self.layer.wetting if self.layer else nodes.density
-        area = total(self._at_nodes(marker, density))
+        area = total(self._at_nodes(marker, self._local(density)))
         return self.tension * (area - wetted)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
-        curvature = self.curvature(marker)
-        return self.tension * (curvature if self.wetting is None else curvature - self.wetting)
+        curvature, wetting = self.curvature(marker), self._wetting()
+        return self.tension * (curvature if wetting is None else curvature - wetting)

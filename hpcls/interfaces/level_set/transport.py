@@ -9,7 +9,9 @@ from hpcls_kernels import Block, Vector, add_parts, fused, maximum, select
 from ...physics.band import NarrowBand
 from ...physics.fluids import PURE, mixed, without_traces
 from ...physics.interface import Interfaces
+from ...physics.marangoni import along, into_viscous_fluid
 from ...physics.model import Model
+from ...physics.properties import Properties
 from ...physics.terms import Forcing, State
 from .corrections.bounds import bounded
 from .flow import DiffuseFields, DiffuseFlow
@@ -21,14 +23,29 @@ _UNFORCED = Forcing()
 
 
 @fused
-def potential(own: LevelSet, model: Model, band: NarrowBand, state: State, max_dt: float) -> Any:
-    """The area has a kink at a pure fluid. Where a side brings in the other one, the derivative is
-    that of an instant later."""
+def potential(
+    own: LevelSet,
+    model: Model,
+    state: State,
+    band: NarrowBand,
+    max_dt: float,
+    properties: Properties,
+) -> tuple[Any, Vector | None]:
+    """φ, and the `marangoni` force. The area has a kink at a pure fluid. Where a side brings in the
+    other one, the derivative is that of an instant later."""
     marker = state.marker
     for boundary in model.boundaries:
         later = marker + PURE * max_dt * boundary.arriving(state)
         marker = band.cells.fill(select(mixed(marker), marker, later), marker)
-    return own.free_energy.derivative(band, marker, model.sponge)
+    phi = own.energy_at(properties).derivative(band, marker, model.sponge)
+    if properties.tension is None:
+        return phi, None
+    slope = own.surface.tension * (model.ops.cell_grad @ properties.tension)
+    force = band.cells.restrict(own.surface.density(marker) * slope)
+    pull = along(own.profile.normal(model.ops, marker), force)
+    return phi, band.cells.restrict(
+        force + into_viscous_fluid(model, band, marker, properties, pull)
+    )
 
 
 @fused

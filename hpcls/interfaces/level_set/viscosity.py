@@ -6,7 +6,18 @@ import math
 from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
-from hpcls_kernels import Block, Vector, add_parts, clip, minimum, ones_like, select, sqrt
+from hpcls_kernels import (
+    Block,
+    Vector,
+    add_parts,
+    clip,
+    log,
+    maximum,
+    minimum,
+    ones_like,
+    select,
+    sqrt,
+)
 from hpcls_kernels.vectors import Operand
 
 from ...constants import CONSTANTS
@@ -14,6 +25,7 @@ from ...geometry.operators.discretization import Discretization
 from ...geometry.operators.strain import Strain
 from ...physics.band import Mask, NarrowBand
 from ...physics.fluids import Blend, mixed, without_traces
+from ...physics.viscosity import at_strain
 from .profile import logit
 
 
@@ -42,38 +54,36 @@ class LayeredMixture:
     density: Blend
     epsilon: Operand
 
-    @property
-    def _shift(self) -> float:
-        """R. A heavy skin that slides like the gas would run ahead of a film, so the change of μ_h
-        is moved log R thicknesses towards a fluid that is both lighter and less viscous."""
-        (low, light), (high, heavy) = sorted(
-            zip(astuple(self.viscosity), astuple(self.density), strict=True)
+    def _harmonic(self, marker: Vector, viscosity: Blend) -> Vector:
+        """A heavy skin that slides like the gas would run ahead of a film, so the change of μ_h is
+        moved log R thicknesses towards a fluid that is both lighter and less viscous."""
+        order = 1 if self.viscosity.inside > self.viscosity.outside else -1
+        values, (heavy, light) = (
+            (viscosity.inside, viscosity.outside),
+            astuple(self.density)[::order],
         )
-        ratio = high / max(low, CONSTANTS.least_viscosity_ratio * high)
-        return max(min(ratio / CONSTANTS.skin_fluidity, heavy / light), 1.0)
-
-    def _harmonic(self, marker: Vector) -> Vector:
-        values, shift = astuple(self.viscosity), self._shift
-        least = CONSTANTS.least_viscosity_ratio * max(values)
-        thick, thin = 1 / max(values), 1 / max(min(values), least)
-        share = clip(marker if values[0] > values[1] else 1 - marker, 0, 1)
+        least = CONSTANTS.least_viscosity_ratio * maximum(*values) + 1e-200
+        high, low = (maximum(x, least) for x in values[::order])
+        shift = maximum(minimum(high / low / CONSTANTS.skin_fluidity, heavy / light), 1.0)
+        share = clip(marker if order > 0 else 1 - marker, 0, 1)
         share = shift * share / (1 + (shift - 1) * share)
         # The last term keeps the fluidity's integral, and so the stress across two layers.
-        fluidity = thick + (thin - thick) * (1 - share) * (1 + math.log(shift) * share)
-        harmonic = minimum(1 / fluidity, self.viscosity(marker))
+        fluidity = 1 / high + (1 / low - 1 / high) * (1 - share) * (1 + log(shift) * share)
+        harmonic = minimum(1 / fluidity, viscosity(marker))
         return select(mixed(marker), harmonic, select(marker - 0.5, *values))
 
-    def prepare(self, band: NarrowBand, marker: Vector) -> Stack:
-        if self.viscosity.uniform:
-            return Stack(band, self.viscosity.outside, None, None)
+    def prepare(self, band: NarrowBand, marker: Vector, viscosity: Blend) -> Stack:
+        placed = at_strain(self.strain, viscosity)
+        if viscosity.uniform:
+            return Stack(band, placed.outside, None, None)
         gradient = self.ops.cell_grad @ (self.epsilon * logit(marker))
         normal = gradient * (1 / sqrt(add_parts(gradient * gradient) + 1e-12))
-        excess = self.viscosity(without_traces(marker)) - self._harmonic(marker)
+        excess = viscosity(without_traces(marker)) - self._harmonic(marker, viscosity)
         mean = self.strain.mean @ marker
-        pure = select(mean - 0.5, self.viscosity.inside, self.viscosity.outside)
-        sliding = self._harmonic(mean)
+        pure = select(mean - 0.5, placed.inside, placed.outside)
+        sliding = self._harmonic(mean, placed)
         if (slipping := self.strain.slipping) is not None:
-            sliding = sliding + (self.viscosity(without_traces(mean)) - sliding) * slipping
+            sliding = sliding + (placed(without_traces(mean)) - sliding) * slipping
         sliding = Mask(self.strain.beside @ band.labels).fill(sliding, pure)
         return Stack(band, sliding, band.cells.restrict(excess), band.cells.restrict(normal))
 
@@ -109,6 +119,6 @@ class LayeredMixture:
         extra = strain.unslipped @ (strain.centre_adjoint @ select(labels, extra, 0))
         return layers.sliding * rate + Mask(strain.beside @ labels).fill(extra)
 
-    def largest(self, marker: Vector) -> Vector:
+    def largest(self, marker: Vector, viscosity: Blend) -> Vector:
         mean = self.strain.mean @ marker
-        return self.viscosity(mean) * ones_like(mean)
+        return at_strain(self.strain, viscosity)(mean) * ones_like(mean)

@@ -16,7 +16,7 @@ from ...physics.terms import Force
 from ..scheme import Given, Terms
 from ..walls import side_density, wall_cosine, wall_density
 from .advection.momentum import convection_estimate
-from .advection.supplies import leaving_surface, shaken_interface
+from .advection.supplies import climbing_surface, leaving_surface, shaken_interface
 from .curvature.self_force import CurvatureSelfForce
 from .geometry import build_geometry
 from .scheme import VolumeOfFluid, traction_force
@@ -43,6 +43,8 @@ def terms(domain: Domain, given: Given) -> Terms:
     further: list[Force] = [partial(traction_force, geometry)] if any(domain.ops.periodic) else []
     if fluids.tension and (outlets := [x for x in domain.outlets if passed(case, x)]):
         further.append(partial(leaving_surface, fixed(_outward, domain, outlets)))
+    if isinstance(case.fluids.surface_tension, str):
+        further.append(climbing_surface)
     if case.forcing.shake and any(excess):
         further.append(partial(shaken_interface, excess))
     return Terms(

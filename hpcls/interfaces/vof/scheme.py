@@ -15,7 +15,9 @@ from ...geometry.operators.discretization import Discretization
 from ...physics.band import NarrowBand
 from ...physics.fluids import without_traces
 from ...physics.interface import Interfaces, Measures
+from ...physics.marangoni import along, into_viscous_fluid
 from ...physics.model import Model
+from ...physics.properties import CONSTANT, Properties
 from ...physics.terms import Action, Flow, Forcing, Potential, State
 from . import reconstruction
 from .curvature.self_force import Cancelling, CurvatureSelfForce, in_cells
@@ -39,12 +41,14 @@ class SharpFields(NamedTuple):
     area: Vector
     place: Vector
     moment: Vector
-    facing: (
-        Vector | None
-    )  # with a sponge: the area per volume, times each part of the normal squared
-    traction: (
-        Vector | None
-    )  # with a periodic axis: the force that `CurvatureSelfForce` puts on each cell
+    #: With a sponge: the area per volume, times each part of the normal squared.
+    facing: Vector | None
+    #: With a periodic axis: the force that `CurvatureSelfForce` puts on each cell.
+    traction: Vector | None
+    marangoni: Vector | None
+    #: With that: the rest of A ∇σ, across the interface. It is no force, but moving that way costs.
+    uphill: Vector | None
+    properties: Properties
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +75,22 @@ class VolumeOfFluid:
         return select(marker - (1 - _SPECK), near_empty - 1e-9, marker - _SPECK)
 
     def auxiliary(
-        self, model: Model, state: State, where: Interfaces | None, max_dt: float
+        self,
+        model: Model,
+        state: State,
+        where: Interfaces | None,
+        max_dt: float,
+        properties: Properties = CONSTANT,
     ) -> SharpFields:
         marker, band = state.marker, model.band(state.marker, where.labels if where else 1)
         planes = reconstruction.planes(self.geometry, band, marker)
         shapes = reconstruction.shapes(self.geometry, marker, planes)
-        cancelling = None
+        given, cancelling = (band, marker, planes, shapes, properties), None
         if self.self_force and where:
-            cancelling = _cancelling(self, band, marker, planes, shapes, where.free)
-        tension, *rest = _in_cells(
-            self, bool(model.sponge), band, marker, planes, shapes, cancelling
-        )
+            cancelling = _cancelling(self, *given, where.free)
+        tension, *rest = _in_cells(self, model, *given, cancelling)
         potential = _potential(self, model, band, marker, tension, rest[1])
-        return SharpFields(band, max_dt, potential, planes.face_value, *rest)
+        return SharpFields(band, max_dt, potential, planes.face_value, *rest, properties)  # type: ignore[call-arg]
 
     def flow(self, model: Model, state: State, fields: SharpFields, forcing: Forcing) -> Flow:
         ops, band, marker = model.ops, fields.band, state.marker
@@ -102,15 +109,25 @@ class VolumeOfFluid:
 
     def measures(self, ops: Discretization, marker: Vector, fields: SharpFields) -> Measures:
         area, centre = fields.band.cells.total(fields.area), self.geometry.cells.centre
-        wetted = 0 if self.wetted is None else dot(self.wetted, ops.volume @ marker)
-        height = 0.0
+        surface, height = self.surface_energy(ops, marker, fields, fields.properties.tension), 0.0
         if any(self.weight):
             height = -fields.band.integral(add_parts(fields.moment * Block(self.weight)))
         if any(self.weight) and centre is not None:
             height -= dot(
                 add_parts(marker * centre * Block(self.weight)), ops.volume @ ones_like(marker)
             )
-        return Measures(self.tension * (area - wetted), height, area)
+        return Measures(surface, height, area)
+
+    def surface_energy(
+        self, ops: Discretization, marker: Vector, fields: SharpFields, tension: Vector | None
+    ) -> float:
+        local = Properties(tension=tension).by_tension
+        wetted = 0 if self.wetted is None else dot(self.wetted, ops.volume @ local(marker))
+        return self.tension * (fields.band.cells.total(local(fields.area)) - wetted)
+
+    def crossing(self, inner: Vector, outer: Vector) -> Vector:
+        """It is exact for an interface that lies across the way."""
+        return inner + outer - 0.5
 
     def areas(self, ops: Discretization, marker: Vector, fields: SharpFields) -> Vector:
         return fields.band.cells.fill(fields.area)
@@ -134,12 +151,20 @@ def _cancelling(
     marker: Vector,
     planes: Planes,
     shapes: Shapes,
+    properties: Properties,
     free: tuple[Vector, ...],
 ) -> Cancelling:
     assert own.self_force
     area = reconstruction.area_vector(own.geometry, marker, planes.face_value)
     curvature, _, normal = (select(planes.known, x, 0) for x in shapes.best)
-    return own.self_force.cancelling(band, free, curvature, area, _inward(shapes, normal, area))
+    inward, tension = _inward(shapes, normal, area), properties.tension
+    pull = None if tension is None else along(normal, _slope(own, tension, area, normal))
+    return own.self_force.cancelling(band, free, properties, curvature, area, inward, pull)
+
+
+def _slope(own: VolumeOfFluid, tension: Vector, area: Vector, normal: Vector) -> Vector:
+    """A ∇σ in each cell, over the typical σ."""
+    return abs(add_parts(area * normal)) * (own.geometry.ops.cell_grad @ tension)
 
 
 def _inward(shapes: Shapes, normal: Vector, area: Vector) -> Vector:
@@ -150,18 +175,28 @@ def _inward(shapes: Shapes, normal: Vector, area: Vector) -> Vector:
 @fused
 def _in_cells(
     own: VolumeOfFluid,
-    with_facing: bool,
+    model: Model,
     band: NarrowBand,
     marker: Vector,
     planes: Planes,
     shapes: Shapes,
+    properties: Properties,
     cancelling: Cancelling | None,
 ) -> tuple[Any, ...]:
-    """σ κ, and the last five of `SharpFields`."""
+    """σ κ, and the `SharpFields` from the area to `uphill`."""
     geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
     curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
     area = reconstruction.area_vector(geometry, marker, planes.face_value)
-    inward, traction = _inward(shapes, normal, area), None
+    inward, traction, marangoni, uphill = _inward(shapes, normal, area), None, None, None
+    curvature = properties.by_tension(curvature)
+    if properties.tension is not None:
+        slope = own.tension * _slope(own, properties.tension, area, normal)
+        pull = along(normal, slope)
+        force, uphill = (
+            restrict(Block(geometry.ops.per_volume @ x for x in pull.parts)),
+            restrict(slope - pull),
+        )
+        marangoni = restrict(force + into_viscous_fluid(model, band, marker, properties, force))
     if cancelling:
         curvature = curvature - add_parts(in_cells(band, cancelling.slope) * inward)
         if any(geometry.ops.periodic):  # between walls the momentum is not kept anyway
@@ -171,7 +206,13 @@ def _in_cells(
     moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
     facing = planes.facets.size / geometry.widest(marker) * normal * normal
     found = own.tension * curvature, abs(add_parts(area * normal)), place, moment
-    return *map(restrict, found), restrict(facing) if with_facing else None, traction
+    return (
+        *map(restrict, found),
+        restrict(facing) if model.sponge else None,
+        traction,
+        marangoni,
+        uphill,
+    )
 
 
 @fused

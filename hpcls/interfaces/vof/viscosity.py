@@ -10,6 +10,7 @@ from hpcls_kernels.vectors import Operand
 from ...geometry.operators.strain import Strain
 from ...physics.band import Mask, NarrowBand
 from ...physics.fluids import Blend, mixed, without_traces
+from ...physics.viscosity import at_strain
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,23 +21,24 @@ class SharpMixture:
     strain: Strain
     viscosity: Blend
 
-    def prepare(self, band: NarrowBand, marker: Vector) -> Operand:
-        return self.viscosity.outside if self.viscosity.uniform else self.largest(marker)
+    def prepare(self, band: NarrowBand, marker: Vector, viscosity: Blend) -> Operand:
+        return viscosity.outside if viscosity.uniform else self.largest(marker, viscosity)
 
     def stress(self, prepared: Operand, rate: Vector) -> Vector:
         return prepared * rate
 
-    def largest(self, marker: Vector) -> Vector:
+    def largest(self, marker: Vector, viscosity: Blend) -> Vector:
         strain, mean = self.strain, self.strain.mean @ marker
-        if self.viscosity.uniform:
-            return self.viscosity.outside * ones_like(mean)
-        arithmetic = maximum(ones_like(mean) * self.viscosity(mean), 0)
-        in_cells = ones_like(marker) * self.viscosity(without_traces(marker))
+        if viscosity.uniform:
+            return viscosity.outside * ones_like(mean)
+        placed = at_strain(strain, viscosity)
+        arithmetic = maximum(ones_like(mean) * placed(mean), 0)
+        in_cells = ones_like(marker) * viscosity(without_traces(marker))
         fluidity = strain.mean @ (1 / maximum(in_cells, 1e-30 * max(astuple(self.viscosity))))
         harmonic = minimum(1 / maximum(fluidity, 1e-200), arithmetic)  # a solid has none
         if strain.slipping is not None:
             harmonic = harmonic + (arithmetic - harmonic) * strain.slipping
-        pure = select(mean - 0.5, self.viscosity.inside, self.viscosity.outside)
+        pure = select(mean - 0.5, placed.inside, placed.outside)
         parts = zip(
             strain.shears, mean.parts, harmonic.parts, arithmetic.parts, pure.parts, strict=True
         )

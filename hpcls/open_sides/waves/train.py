@@ -12,6 +12,7 @@ from hpcls_kernels.spaces import Array
 
 from ...case.schema import Case
 from ...case.sides import Side
+from ...case.typical import typical
 from ...errors import InputError
 
 #: Wavenumbers times the depth, among which the dispersion relation is solved.
@@ -61,7 +62,7 @@ def water_at(case: Case, side: Side, axis: int) -> Water:
         raise InputError(f"the waves' depth does not fit in the box, which is {lengths[up]:g} high")
     section = side.depth * float(np.delete(lengths, [axis, up]).prod())
     lid = case.sides[up][case.upward[1] > 0].kind != "open"
-    fluids = *case.fluids.density, math.hypot(*case.gravity), case.fluids.surface_tension
+    fluids = *case.fluids.density, math.hypot(*case.gravity), typical(case).tension
     return Water(side.depth, (side.flow_rate or 0.0) / section, *fluids, above, lid)
 
 

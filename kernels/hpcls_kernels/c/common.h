@@ -6,6 +6,10 @@
 #define sqrtf __builtin_sqrtf
 #define fabs __builtin_fabs
 #define fabsf __builtin_fabsf
+#define sin __builtin_sin
+#define cos __builtin_cos
+#define atan2 __builtin_atan2
+#define floor __builtin_floor
 #define memcpy __builtin_memcpy
 #define memset __builtin_memset
 typedef __UINT64_TYPE__ Word;

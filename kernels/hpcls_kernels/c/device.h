@@ -22,6 +22,7 @@
 #define NUMBER(n) number##n
 #define logarithm log
 #define cube_root cbrt
+#define exponential exp
 
 /* For the numbers and arrays of a large loop. */
 __shared__ double staging[512];

@@ -50,3 +50,20 @@ INLINE double cube_root(double x) {
   NEWTON NEWTON NEWTON NEWTON
   return size < INFINITY ? x * y * y : x;
 }
+
+/* e to a power, to a few ulp, likewise. Below 1e-307 it is zero, and above 1e307 infinite. */
+INLINE double exponential(double x) {
+  const double shifted = x * 1.4426950408889634 + (0x1.8p52 + 1023), n = shifted - (0x1.8p52 + 1023);
+  const double r = x - n * 0x1.62e42fee00000p-1 - n * 0x1.a39ef35793c76p-33, z = r * r, w = z * z;
+  Word bits;
+  double power;
+  memcpy(&bits, &shifted, 8);
+  bits <<= 52; /* 2 to the n */
+  memcpy(&power, &bits, 8);
+  /* Taylor's series, for |r| < log(2) / 2 */
+  const double low = 1. / 2 + r * (1. / 6) + z * (1. / 24 + r * (1. / 120));
+  const double middle = 1. / 720 + r * (1. / 5040) + z * (1. / 40320 + r * (1. / 362880));
+  const double high = 1. / 3628800 + r * (1. / 39916800) + z * (1. / 479001600 + r * (1. / 6227020800));
+  const double result = power * (1 + (r + z * (low + w * (middle + w * high))));
+  return x < -707 ? 0 : x > 707 ? INFINITY : result;
+}

@@ -35,6 +35,7 @@ long branch_step(const Context *context, const long *b) {
 
 #define logarithm __builtin_log
 #define cube_root __builtin_cbrt
+#define exponential __builtin_exp
 static double operate(long operation, double a, double b, double c) {
   switch (operation) { ARITHMETIC_CASES }
   return NAN;

@@ -11,6 +11,7 @@ from hpcls_kernels.vectors import Operand
 from ....constants import CONSTANTS
 from ....physics.energies import EnergyTerm
 from ....physics.fluids import without_traces
+from ....physics.marangoni import marangoni_force
 from ....physics.momentum import capillary_force
 from ..flow import DiffuseFlow
 
@@ -50,7 +51,10 @@ class SelfForce:
         """Of the potential `phi`, with a further `force`, in the free directions."""
         flow, ops, marker = summed.flow, summed.flow.ops, without_traces(summed.flow.marker)
         if self.wetted_sides is not None:  # a side may well pull it along, as in a capillary tube
-            phi = phi + self.tension * ones_like(phi) * self.wetted_sides
+            pull = self.tension * ones_like(phi) * self.wetted_sides
+            phi = phi + flow.auxiliary.properties.by_tension(pull)
+        if flow.auxiliary.marangoni is not None:
+            force = force + marangoni_force(flow)
         for term in self.entropies:  # between walls, this bears part of the weight
             own = term.potential(ops, flow.marker)
             phi = phi - own

@@ -11,7 +11,7 @@ from ....physics.momentum import convection
 from ....stepping.control import Controller
 from ....stepping.limits import ADAMS_BASHFORTH, RUNGE_KUTTA, Limits, Margins, Treatment
 from ....stepping.records import Integrator
-from ....stepping.wrappers import finished
+from ....stepping.wrappers import finished, with_medium
 from ...scheme import Solvers, TimeScheme
 from ..energies import FreeEnergy
 from ..paper import recompress
@@ -23,6 +23,8 @@ from .relaxation import RelaxingStepper
 from .runge_kutta import KEPT_PRESSURES, SSPRK3, SSPRK43, explicit, prescribed
 
 limits = Limits
+#: The properties of a step are those of its middle.
+LEAD = 0.5
 
 
 def margins(case: Case) -> Margins:
@@ -34,6 +36,8 @@ def time_scheme(case: Case, model: Model, solvers: Solvers, limits: Limits) -> T
     assert isinstance(own, LevelSet)
     finish = partial(recompress, model.ops, own.profile, steps) if steps else None
     integrators, pressures = _integrators(case, model, own, solvers)
+    if materials := solvers.materials:
+        integrators = {k: partial(with_medium, model, materials, x) for k, x in integrators.items()}
     found = TimeScheme(integrators, pressures, _controller(case, model, limits))
     if case.scheme.integrator == "rk3-exact" and not case.velocity.prescribed:
         return found._replace(stepper=partial(RelaxingStepper, finish=finish))
@@ -45,7 +49,7 @@ def time_scheme(case: Case, model: Model, solvers: Solvers, limits: Limits) -> T
 def _integrators(
     case: Case, model: Model, own: LevelSet, solvers: Solvers
 ) -> tuple[dict[Treatment, Integrator], int]:
-    solver, viscous, links = solvers
+    solver, viscous, links, _ = solvers
     if case.velocity.prescribed:
         own = replace(own, free_energy=FreeEnergy())
         passive = replace(model, interface=own, energies=(), forces=(convection,), gravity=())

@@ -6,6 +6,7 @@ from hpcls_kernels import Vector, fused
 
 from ....geometry.operators.velocity_links import VelocityLinks
 from ....physics.model import Model
+from ....physics.properties import Properties
 from ....physics.terms import State
 from ....solvers.pressure import Prediction, PressureSolver, prediction
 from ....solvers.viscous import ViscousSolver
@@ -36,12 +37,20 @@ def pushed_momentum(
 
 @fused
 def after_diffusion(
-    model: Model, state: State, momentum: Vector, pressure: Vector, own: float, duration: float
+    model: Model,
+    state: State,
+    properties: Properties,
+    momentum: Vector,
+    pressure: Vector,
+    own: float,
+    duration: float,
 ) -> tuple[Prediction, Vector, Vector]:
     """The prediction without the pressure; the viscous force, less the gradient of the rotational
     correction μ D u; and that."""
     ops, (marker, velocity), (viscous,) = model.ops, state, model.viscosity
-    rotational = viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ velocity))
+    rotational = viscous.in_cells(marker, properties) * (
+        viscous.strain.dilatation @ (ops.div @ velocity)
+    )
     force = (model.face_density(marker) * velocity - momentum) / own
     unpushed = corrected(model, state, pressure, -duration)
     return prediction(model, unpushed, duration), force - ops.pressure_grad @ rotational, rotational
@@ -70,21 +79,22 @@ class _DiffusingPressures(StagePressures):
 
     def solve(self, n: int, now: State, predicted: Prediction, step: Substep) -> Projected:
         model, walls, duration = self.solver.model, step.forcing.walls, step.duration
+        properties = self.start.fields.properties
         *times, own = (share * self.start.dt for share in _SHARES[n])
         earlier, forces, marker = self.pressures[-3], tuple(self._forces), predicted.state.marker
         momentum = pushed_momentum(model, predicted.state, earlier, duration, forces, tuple(times))
         velocity, report = self._viscous.solve(
-            marker, momentum, now.velocity, walls, own, predicted.speed, self._links
+            marker, properties, momentum, now.velocity, walls, own, predicted.speed, self._links
         )
         predicted, force, rotational = after_diffusion(
-            model, State(marker, velocity), momentum, earlier, own, duration
+            model, State(marker, velocity), properties, momentum, earlier, own, duration
         )
         self._forces.append(force)
         self.solves.append(report)
         pressure = self.pressure(n, predicted, step)
         work = self.keep(n, now, _less(pressure, rotational, own / duration))
         if SSPRK3[n].time == 1:  # the dissipation is that of the midpoint
-            powers = viscous_powers(model, now, model.band(now.marker), walls)
+            powers = viscous_powers(model, now, model.band(now.marker), properties, walls)
             work = work.plus(powers, self.start.dt)
         return Projected(predicted.state, pressure, work)
 

@@ -56,9 +56,11 @@ class StagePressures:
 
     def advance(self, forces: Sequence[Force]) -> Advance:
         """The whole step, with these explicit forces."""
-        state, budget = runge_kutta(self.solver.model, forces, self.tableau, self, self.start)
+        state, budget, stages = runge_kutta(
+            self.solver.model, forces, self.tableau, self, self.start
+        )
         memory = Memory(self.pressures[-2], tuple(self.pressures[len(self.tableau) :]))
-        return Advance(state, memory, budget, tuple(self.solves))
+        return Advance(state, memory, budget, tuple(self.solves), stages=stages)
 
 
 def explicit(solver: PressureSolver, tableau: Tableau, start: Start) -> Advance:
@@ -82,5 +84,6 @@ def prescribed(model: Model, start: Start) -> Advance:
         state=state, fields=model.interface.auxiliary(model, state, None, start.fields.max_dt)
     )
     given = _GivenVelocities([*later, velocity])
-    (marker, _), budget = runge_kutta(model, model.forces, SSPRK3, given, start)
-    return Advance(State(marker, velocity), start.memory, Budget(volume_in=budget.volume_in))
+    (marker, _), budget, stages = runge_kutta(model, model.forces, SSPRK3, given, start)
+    budget = Budget(volume_in=budget.volume_in)
+    return Advance(State(marker, velocity), start.memory, budget, stages=stages)

@@ -1,4 +1,4 @@
-"""What shaking and open sides do to a sharp interface's energy."""
+"""What shaking, open sides and a varying tension do to a sharp interface's energy."""
 
 from __future__ import annotations
 
@@ -17,12 +17,21 @@ def shaken_interface(excess: tuple[float, ...], flow: Flow) -> Action:
     return Action(force, Budget(supplied=flow.power(force)))
 
 
+def climbing_surface(flow: Flow) -> Action:
+    """The energy that an interface gains by moving to where the tension is higher."""
+    fields = flow.auxiliary
+    assert isinstance(fields, SharpFields) and fields.uphill is not None
+    power = flow.band.cells.total(add_parts(fields.uphill * (flow.ops.to_cells @ flow.velocity)))
+    return Action(0 * flow.velocity, Budget(supplied=power))
+
+
 def leaving_surface(outward: Vector, flow: Flow) -> Action:
     """The energy that the sponge lets go. In the cells beside the side, that is the area which
     leaves, less the work of the tension on its rim. `outward` is their normal over their width."""
     fields = flow.auxiliary
     assert isinstance(fields, SharpFields) and fields.potential and fields.facing is not None
     rate = add_parts(outward * (flow.ops.to_cells @ flow.velocity) * fields.facing)
+    rate = fields.properties.by_tension(rate)
     assert fields.potential.removed is not None
     within = swept_rate(flow) * fields.potential.removed
     power = select(add_parts(abs(outward) * ones_like(rate)), -flow.fluids.tension * rate, within)

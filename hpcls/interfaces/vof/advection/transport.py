@@ -15,7 +15,7 @@ from hpcls_kernels.composition import Linear
 from ....physics.band import Mask
 from ....physics.fluids import mixed, without_traces
 from ....physics.model import Model
-from ....physics.terms import Budget, Forcing, State
+from ....physics.terms import Budget, Forcing, Passage, State
 from ..geometry import Geometry
 from ..planes import TINY
 from ..reconstruction import plane_of
@@ -33,6 +33,7 @@ class SweepInputs(NamedTuple):
     carrier: Vector  # the solenoidal velocity that moves the fluid
     dt: float
     forcing: Forcing | None  # None if the velocity is prescribed
+    traced: bool = False  # whether the `Passage` is wanted
 
     @property
     def inside(self) -> Vector:
@@ -48,6 +49,7 @@ class Swept(NamedTuple):
     budget: Budget
     swelling: float  # the volume that the dilatation has added, which D u = 0 would make zero
     mixing: float  # Σ V θ (1 - θ)
+    passed: Vector | None = None  # of inside fluid in the last sweep, if that is `traced`
 
 
 def _alone(axis: int, part: Vector, like: Vector) -> Vector:
@@ -94,7 +96,8 @@ def sweep(
             change, budget = change + brought, budget.plus(_supplied(energy))
         gained = change if gained is None else gained + change
     swelling = now.swelling + total(ops.volume @ dilatation)
-    return Swept(marker, gained, budget, swelling, total(ops.volume @ _mixing(marker)))
+    passed = way.parts[a] * upwind if drift.traced else None
+    return Swept(marker, gained, budget, swelling, total(ops.volume @ _mixing(marker)), passed)
 
 
 def _mixing(marker: Vector) -> Vector:
@@ -136,8 +139,11 @@ def finished(
 
 def transport(
     geometry: Geometry, model: Model, drift: SweepInputs, reverse: bool
-) -> tuple[State, Budget]:
-    swept = Swept(drift.start.marker, None, Budget(), 0.0, 0.0)
+) -> tuple[State, Budget, Passage | None]:
+    swept, passed = Swept(drift.start.marker, None, Budget(), 0.0, 0.0), {}
     for along in geometry.stencils.directions[:: -1 if reverse else 1]:
         swept = sweep(geometry, model, along, drift, swept)
-    return finished(geometry, model, drift, swept)
+        swept, passed[along.axis] = swept._replace(passed=None), swept.passed
+    inside = Block(passed[a] for a in sorted(passed))  # type: ignore[misc]
+    passage = Passage(drift.dt * drift.carrier, inside) if drift.traced else None
+    return *finished(geometry, model, drift, swept), passage

@@ -20,6 +20,7 @@ from hpcls_kernels.vectors import Operand
 
 from ....constants import CONSTANTS
 from ....physics.band import NarrowBand
+from ....physics.properties import Properties
 from ..normals import unit
 from . import small_systems
 
@@ -44,11 +45,14 @@ class CurvatureSelfForce:
         self,
         band: NarrowBand,
         free: tuple[Vector, ...],
+        properties: Properties,
         curvature: Vector,
         area: Vector,
         normal: Vector,
+        pull: Vector | None,
     ) -> Cancelling:
-        """`area` is each cell's area vector, with the `normal` along it."""
+        """`area` is each cell's area vector, with the `normal` along it. A tension that varies has
+        a further `pull` on each."""
 
         def summed(amounts: Vector) -> Vector:
             return band.cells.totals(amounts, free[0].parts[0].space)
@@ -58,7 +62,8 @@ class CurvatureSelfForce:
 
         rows = list(free)
         curvature = curvature if self.wetted is None else curvature + self.wetted
-        net = summed(curvature * area)
+        curvature = properties.by_tension(curvature)
+        net = summed(curvature * area if pull is None else curvature * area + pull)
         response = [summed(x * normal) for x in area.parts]
         size = add_parts(Block(x.parts[a] for a, x in enumerate(response))) + 1e-100
         if self.beside_cut_cells:

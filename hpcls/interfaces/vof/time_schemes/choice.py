@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 from hpcls_kernels import Vector
 
 from ....case.schema import Case
 from ....physics.model import Model
-from ....physics.terms import Budget, State
+from ....physics.terms import State
 from ....stepping.limits import Limits, Margins, Treatment
+from ....stepping.medium import Materials
 from ....stepping.records import Advance, Integrator, Start
 from ...scheme import Solvers, TimeScheme
 from ..advection.transport import SweepInputs, transport
@@ -19,6 +21,8 @@ from .leapfrog import Leapfrog
 from .leapfrog_limits import LeapfrogController, LeapfrogLimits
 
 limits = LeapfrogLimits
+#: The kick comes after the drift, at the marker's own time.
+LEAD = 0.0
 
 #: By the dimensions, a tenth below where an inviscid surface on a mesh line is unstable. A ripple
 #: along both axes of a surface is stiffer than one along a line.
@@ -29,30 +33,40 @@ def margins(case: Case) -> Margins:
     return Margins(_CAPILLARY[case.dimensions], 0.45, 0.45, 0.6, True)
 
 
-def _drift(
-    geometry: Geometry, model: Model, start: Start, velocity: Vector, carrier: Vector
-) -> tuple[State, Budget]:
-    drift = SweepInputs(State(start.state.marker, velocity), carrier, start.dt, start.forcings[0])
-    return transport(geometry, model, drift, start.odd)
+def _carried(
+    geometry: Geometry, model: Model, materials: Materials | None, start: Start, drift: SweepInputs
+) -> Advance:
+    """The marker, and then the medium."""
+    drift = drift._replace(traced=bool(materials and materials.carries))
+    state, budget, passage = transport(geometry, model, drift, start.odd)
+    medium, solves = materials.advance(start.span, state, passage) if materials else (None, ())
+    return Advance(state, start.memory._replace(medium=medium), budget, solves)
 
 
-def _prescribed(geometry: Geometry, model: Model, start: Start) -> Advance:
+_Carried = Callable[[Start, SweepInputs], Advance]
+
+
+def _drift(carried: _Carried, start: Start, velocity: Vector, carrier: Vector) -> Advance:
+    state = State(start.state.marker, velocity)
+    return carried(start, SweepInputs(state, carrier, start.dt, start.forcings[0]))
+
+
+def _prescribed(carried: _Carried, start: Start) -> Advance:
     """A state has the velocity at full strength."""
-    strength = start.forcings[len(start.forcings) // 2].strength
-    drift = SweepInputs(start.state, start.state.velocity, strength * start.dt, None)
-    state, budget = transport(geometry, model, drift, start.odd)
-    return Advance(state, start.memory, budget)
+    way = start.middle.strength * start.dt
+    return carried(start, SweepInputs(start.state, start.state.velocity, way, None))
 
 
 def time_scheme(case: Case, model: Model, solvers: Solvers, limits: Limits) -> TimeScheme:
     assert isinstance(model.interface, VolumeOfFluid)
-    geometry, (pressure, viscous, links) = model.interface.geometry, solvers
-    controller, drift = LeapfrogController(limits), partial(_drift, geometry, model)
+    geometry, (pressure, viscous, links, materials) = model.interface.geometry, solvers
+    carried = partial(_carried, geometry, model, materials)
+    controller, drift = LeapfrogController(limits), partial(_drift, carried)
     found: dict[Treatment, Integrator] = {
         Treatment.EXPLICIT: Leapfrog(drift, pressure),
         Treatment.IMPLICIT: Leapfrog(drift, pressure, viscous),
         Treatment.STIFF: Leapfrog(drift, pressure, viscous, links),
     }
     if case.velocity.prescribed:
-        found = dict.fromkeys(Treatment, partial(_prescribed, geometry, model))
+        found = dict.fromkeys(Treatment, partial(_prescribed, carried))
     return TimeScheme(found, 0 if case.velocity.prescribed else 2, controller, alternates=True)

@@ -15,7 +15,9 @@ from hpcls_kernels import Vector, fused, largest, select
 from hpcls_kernels.conjugate_gradients import Report
 
 from ....geometry.operators.velocity_links import VelocityLinks
+from ....physics.marangoni import tension_work
 from ....physics.model import Model
+from ....physics.properties import CONSTANT
 from ....physics.terms import Action, Auxiliary, Budget, Flow, Force, Forcing, State
 from ....solvers.pressure import Guess, Prediction, PressureSolver, combined, prediction
 from ....solvers.viscous import ViscousSolver
@@ -33,7 +35,7 @@ _TREND = {-1: 1.8, -2: -0.8}
 _BULK = 2 / 3
 
 #: From the start of a step, a velocity and its carrier, to the state that the transport leaves.
-Transport = Callable[[Start, Vector, Vector], tuple[State, Budget]]
+Transport = Callable[[Start, Vector, Vector], Advance]
 
 
 class Kick(NamedTuple):
@@ -123,13 +125,14 @@ def implicit_push(
     would make the pressure lag by many steps where viscosity rules."""
     ops, marker, (viscous,) = model.ops, kick.state.marker, model.viscosity
     force = (model.face_density(marker) * middle - momentum) / (_IMPLICIT * kick.duration)
-    rotational = (
-        _BULK * viscous.viscosity(marker) * (viscous.strain.dilatation @ (ops.div @ middle))
-    )
+    properties, dilatation = kick.fields.properties, viscous.strain.dilatation @ (ops.div @ middle)
+    rotational = _BULK * viscous.in_cells(marker, properties) * dilatation
     force = ops.free @ force - ops.pressure_grad @ rotational
     pushed = _pushed(model, kick, kick.predicted(model, 0.5), _forces(model), force, ahead)
     assert kick.fields.band
-    powers = viscous_powers(model, State(marker, middle), kick.fields.band, kick.forcing.walls)
+    powers = viscous_powers(
+        model, State(marker, middle), kick.fields.band, properties, kick.forcing.walls
+    )
     return pushed._replace(powers=pushed.powers.plus(powers))
 
 
@@ -185,8 +188,15 @@ class Leapfrog:
             )
             _, lead, _ = self._kick(start, kick, pressures[-1:] * 2, 0.0, solves)
 
-        state, budget = self.drift(start, lead.velocity, lead.carrier)
-        fields = model.interface.auxiliary(model, state, start.interfaces, start.fields.max_dt)
+        drifted = self.drift(start, lead.velocity, lead.carrier)
+        state, budget, medium = drifted.state, drifted.budget, drifted.memory.medium
+        given = start.interfaces, start.fields.max_dt, medium.properties if medium else CONSTANT
+        fields = model.interface.auxiliary(model, state, *given)
+        solves += drifted.solves
+        if (tension := fields.properties.tension) is not None:
+            change = start.fields.properties.tension, tension
+            for end in (marker, start.fields), (state.marker, fields):
+                budget = budget.plus(tension_work(model, *end, *change), 0.5)
         if pressures:
             pressures = moved_pressures((marker, start.fields), (state.marker, fields), pressures)
 
@@ -194,7 +204,7 @@ class Leapfrog:
         kick = Kick(state, fields, start.forcings[-1], duration, last, (now, led))
         velocity, new, pressure = self._kick(start, kick, pressures, (dt - led) / duration, solves)
         budget = budget.plus(lead.powers, led).plus(new.powers, dt - led)
-        kept = Memory(pressure, (*pressures, pressure)[1:], dt=dt, lead=new)
+        kept = Memory(pressure, (*pressures, pressure)[1:], dt=dt, lead=new, medium=medium)
         return Advance(State(state.marker, velocity), kept, budget, tuple(solves), fields)
 
     def _kick(
@@ -211,7 +221,14 @@ class Leapfrog:
             momentum, guess, speed = inviscid_momentum(model, kick, Guess.of(pressures, _TREND))
             walls, duration = kick.forcing.walls, _IMPLICIT * kick.duration
             middle, report = self.viscous.solve(
-                kick.state.marker, momentum, guess, walls, duration, speed, self.links
+                kick.state.marker,
+                kick.fields.properties,
+                momentum,
+                guess,
+                walls,
+                duration,
+                speed,
+                self.links,
             )
             solves.append(report)
             pushed = implicit_push(model, kick, momentum, middle, ahead)

@@ -27,7 +27,7 @@ class LeapfrogLimits(Limits):
         and capillarity share a limit: dt / viscous + (dt / capillary)² = 1."""
         limits = {"end": math.inf} | self.all(rates)
         viscous, ripple = limits.pop("viscous", math.inf), limits.get("capillary", math.inf)
-        implicit, treatment = limits | self.damped, Treatment.EXPLICIT
+        implicit, treatment = limits | self.with_damping(rates), Treatment.EXPLICIT
         if min(implicit.values()) > _WORTH_IMPLICIT * viscous:
             limits = implicit | {"viscous": self._implicit(viscous, _WORTH_IMPLICIT, follows)}
             treatment = self._treatment(min(limits.values()), rates)

@@ -36,6 +36,11 @@ FORMS = {
     "single": "{0}",
     "double": "{0}",
     "cbrt": "cube_root({0})",
+    "exp": "exponential({0})",
+    "sin": "sin((double){0})",
+    "cos": "cos((double){0})",
+    "arctan2": "atan2((double){0}, (double){1})",
+    "floor": "floor((double){0})",
 }
 
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...spaces import Space
+from ...vectors import TRANSCENDENTAL
 from ..layout import GHOSTS, loop_order
 from .graph import Node, ancestry
 from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
@@ -21,7 +22,7 @@ from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
 #: Operations worth repeating to save a store and a load.
 _RECOMPUTE = 4
 _FIRST = 1 << 30  # the rank of the loops that gather
-_SLOW = {"divide": 8, "sqrt": 8, "cbrt": 30, "log": 30}
+_SLOW = {"divide": 8, "sqrt": 8} | dict.fromkeys(TRANSCENDENTAL, 30)
 
 
 @dataclass(eq=False)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...operators import Kronecker
 from ...spaces import Grid
+from ...vectors import TRANSCENDENTAL
 from ..layout import GHOSTS, loop_order
 from .graph import Node, ancestry
 
@@ -64,7 +65,7 @@ def _own_reach(node: Node) -> np.ndarray:
 def _is_light(node: Node) -> bool:
     """Whether a node is as cheap to compute again from its one operand as to read."""
     if node.kind == "axpy":
-        return len(node.vectors) <= 1 and node.detail not in ("divide", "sqrt", "cbrt", "log")
+        return len(node.vectors) <= 1 and node.detail not in ("divide", "sqrt", *TRANSCENDENTAL)
     return node.is_stencil and not _own_reach(node).any()
 
 
@@ -83,7 +84,7 @@ def _floating(order: list[Node], given: set[Node]) -> set[Node]:
         if (
             node.space
             and known
-            and (node.is_stencil or (node.kind == "axpy" and node.detail not in ("cbrt", "log")))
+            and (node.is_stencil or (node.kind == "axpy" and node.detail not in TRANSCENDENTAL))
         ):
             sources = set[Node]().union(*(made[x][0] for x in node.vectors))
             work = weights.isdisjoint(node.vectors) + sum(made[x][1] for x in node.vectors)

@@ -1,0 +1,1 @@
+"""Heat and species: scalars that the fluids carry and conduct."""

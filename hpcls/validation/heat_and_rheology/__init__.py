@@ -1,0 +1,1 @@
+"""Heat and species, and fluids whose properties vary."""
