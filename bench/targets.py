@@ -2,6 +2,7 @@
 
     python bench/targets.py [steps] [sharp] [bubble] [creeping] [threads] [ranks] [kernels] [memory]
                             [start] [clang] [output] [sides] [columns] [solids] [traffic]
+                            [materials]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
 of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ranks.
@@ -25,6 +26,7 @@ from unittest import mock
 
 import numpy as np
 from devices import columns, sides, solids
+from materials import materials
 from stepping import Stepping
 from traffic import traffic
 from turns import Line, in_turns
@@ -290,7 +292,9 @@ def output() -> Iterator[Line]:
 
 if __name__ == "__main__":
     every = steps, sharp, bubble, creeping, threads, ranks, kernels, memory, start, clang, output
-    groups = {group.__name__: group for group in (*every, sides, columns, solids, traffic)}
+    groups = {
+        group.__name__: group for group in (*every, sides, columns, solids, traffic, materials)
+    }
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for group_name in sys.argv[1:] or groups:

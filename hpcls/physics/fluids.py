@@ -56,6 +56,11 @@ def shares(marker: Vector, two_phase: bool) -> tuple[Vector, ...]:
     return (marker, 1 - marker) if two_phase else (ones_like(marker),)
 
 
+def present(ops: Discretization, marker: Vector, two_phase: bool) -> tuple[Vector, ...]:
+    """Likewise: positive in the cells that have more than a trace of it."""
+    return tuple(ops.volume @ (x - PURE) for x in shares(marker, two_phase))
+
+
 def without_traces(marker: Vector) -> Vector:
     return select(mixed(marker), marker, select(marker - 0.5, 1, 0))
 

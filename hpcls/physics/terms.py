@@ -22,10 +22,11 @@ class State(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """The volume that has passed each face in a step, per open area."""
+    """The mean fluxes of volume that have moved the marker in a step."""
 
     whole: Vector
     inside: Vector | None  # None for one fluid
+    duration: float
 
 
 class Forcing(NamedTuple):

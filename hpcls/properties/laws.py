@@ -10,14 +10,14 @@ from hpcls_kernels import Vector, clip, fused, largest, maximum, minimum, ones_l
 from hpcls_kernels.vectors import Operand, add_all
 
 from ..physics.band import Mask, NarrowBand, beside_half
-from ..physics.fluids import PURE, shares, without_traces
+from ..physics.fluids import present, without_traces
 from ..physics.formulas import Evaluation, Formula, fault, place_and_time
 from ..physics.model import Model
 from ..physics.properties import Properties
 from ..physics.subgrid import magnitude
 from ..physics.terms import Forcing, State
 from ..physics.viscosity import at_strain
-from ..scalars.scalar import Scalar, at_centres
+from ..scalars.scalar import Scalar, at_centres, extremes
 from ..stepping.medium import Medium, PerFluid, ScalarField
 
 #: A tension must be sound where θ (1 - θ) is above this.
@@ -61,11 +61,11 @@ class Laws:
 
     def viscosities(self, at: Moment) -> dict[int, Evaluation]:
         """By fluid. Each has its own scalars, and its own shear rate."""
-        found, each = {}, shares(at.state.marker, self.model.two_phase)
+        found, needed = {}, present(self.model.ops, at.state.marker, self.model.two_phase)
         for n, formula in ((n, x) for n, x in enumerate(self.viscosity) if x):
             variables = self._variables(at, [x[n] for x in self.values(at)])
             variables["shear_rate"] = _shear_rate(self.model, at, n)
-            found[n] = formula(variables, self.model.ops.fractions.in_fluid @ (each[n] - PURE))
+            found[n] = formula(variables, needed[n])
         return found
 
     def tensions(self, at: Moment) -> list[Evaluation]:
@@ -141,7 +141,7 @@ def properties(laws: Laws, at: Moment) -> tuple[Properties, tuple[float, float, 
     for n, x in viscosities.items():
         field = x.value(usual[n])
         fields[n] = field = (
-            Mask(x.needed + at.band.labels).fill(field, usual[n]) if at.band else field
+            Mask(maximum(x.needed, at.band.labels)).fill(field, usual[n]) if at.band else field
         )
         least[n] = -largest(select(x.needed, -field, -usual[n]))
     found, most, lift = Properties(tuple(fields)), 1.0, 0.0
@@ -150,6 +150,7 @@ def properties(laws: Laws, at: Moment) -> tuple[Properties, tuple[float, float, 
         most = largest(Mask(x.needed).fill(x.value() / fluids.tension))
     if laws.gravity:
         found = found._replace(expansion=(expansion := laws.expansion(at)))
-        lift = laws.gravity * (largest(expansion) + largest(-expansion))
+        low, high = extremes(laws.model.ops, expansion)
+        lift = laws.gravity * (high - low)
     thinning = sum(least) / sum(usual) if viscosities else 1.0
     return found, (most, thinning, lift), fault([*viscosities.values(), *tensions])

@@ -9,13 +9,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hpcls_kernels import Vector, fused, maximum, ones_like
+from hpcls_kernels import Vector, add_parts, fused, maximum, ones_like, select, single
 from hpcls_kernels.conjugate_gradients import Report
 
 from ..errors import FormulaError
 from ..geometry.fields import Fields
 from ..physics.band import NarrowBand
 from ..physics.formulas import Evaluation, fault
+from ..physics.model import Model
 from ..physics.terms import Forcing, Passage, State
 from ..scalars import conduction
 from ..scalars.advection import Motion
@@ -30,6 +31,7 @@ from .laws import Laws, Moment, properties
 _MOST_SUBSTEPS = 24.0
 #: Such a step should change a scalar by this share of its range.
 _CHANGE = 0.01
+_ROUND_OFF = 1e-14  # of the marker
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,13 @@ class CaseMaterials:
     def carries(self) -> bool:
         return bool(self.laws.scalars)
 
-    def _band(self, state: State) -> NarrowBand | None:
-        return self.laws.model.band(state.marker) if self.laws.model.two_phase else None
+    def _band(self, state: State, span: Span | None = None) -> NarrowBand | None:
+        model = self.laws.model
+        if not (span and span.band):
+            return model.band(state.marker) if model.two_phase else None
+        if not self.carries:
+            return span.band
+        return _swept_band(model, state.marker, span.marker, span.band)
 
     def initial(self, state: State, given: Sequence[PerFluid | None], now: Forcing) -> Medium:
         found = []
@@ -84,7 +91,7 @@ class CaseMaterials:
     def advance(
         self, span: Span, state: State, passage: Passage | None
     ) -> tuple[Medium, tuple[Report, ...]]:
-        band, steps = self._band(state), []
+        band, steps = self._band(state, span), []
         for scalar, field, stiff in zip(
             self.laws.scalars, span.medium.scalars, span.stiff, strict=True
         ):
@@ -102,7 +109,9 @@ class CaseMaterials:
         for scalar in self.laws.scalars:
             self._refuse(_of_walls, scalar, state, span.forcing)
         self._refuse(
-            _of_laws, self.laws, self._moment(span, state, self._band(state), medium.scalars)
+            _of_laws,
+            self.laws,
+            self._moment(span, state, self._band(state, span), medium.scalars),
         )
         raise FormulaError(f"at t = {span.forcing.time:.6g} a formula of a side has no value")
 
@@ -126,6 +135,14 @@ class CaseMaterials:
             + f". {cure}"
             * (not x.formula.signed)
         )
+
+
+@fused
+def _swept_band(model: Model, marker: Vector, before: Vector, band: NarrowBand) -> NarrowBand:
+    """The cells that were in the band at any time of a step, and those beside them."""
+    changed = single(select(abs(marker - before) - _ROUND_OFF, 1, 0))
+    swept = band.labels + add_parts(model.ops.smooth_along @ changed)
+    return band._replace(labels=single(add_parts(model.ops.smooth_along @ swept)))
 
 
 def _of_laws(laws: Laws, at: Moment) -> list[Evaluation]:

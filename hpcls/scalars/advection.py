@@ -1,22 +1,18 @@
-"""A fluid's values move with the very volumes that have moved its share of the cells.
+"""Each fluid's values move with the very volumes that have moved its share of the cells.
 
-Each link passes the upwind cell's value at the middle of the step (MUSCL-Hancock), limited so that
-every new value is a mean of old ones. The update is one of values, not of contents, so a uniform
-value stays exactly as it is.
+Beyond the band a cell has one fluid, and one sweep serves both. Within it each has its own.
 """
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import operator
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 from hpcls_kernels import (
-    Block,
     Vector,
-    add_parts,
     clip,
     fused,
     largest,
@@ -29,17 +25,14 @@ from hpcls_kernels import (
 )
 from hpcls_kernels.vectors import Operand, add_all
 
-from ..physics.band import Mask, NarrowBand
-from ..physics.fluids import PURE
-from ..physics.formulas import Evaluation, fault
+from ..physics.band import NarrowBand
+from ..physics.formulas import fault
 from ..physics.terms import Forcing, Passage
-from ..stepping.medium import PerFluid, ScalarField
-from .scalar import Scalar
-from .walls import Crossing
+from ..stepping.medium import PerFluid
+from .scalar import Scalar, at_centres
+from .upwinding import TINY, AtSides, Upwinding
 
-#: Added to a divisor that may vanish with its dividend.
-_TINY = 1e-30
-#: Of a cell's content, at the range of the values.
+#: Of a cell's content.
 _ROUND_OFF = 1e-16
 #: Of the cells in a row through which a value may pass within a step.
 _LONGEST_CHAIN = 100.0
@@ -52,120 +45,109 @@ class Motion(NamedTuple):
 
     before: Vector  # the marker
     after: Vector
-    band: NarrowBand | None  # at its end
+    band: NarrowBand | None  # of the whole step, and a cell wider
     passage: Passage
     now: Forcing
 
+    def passed(self, fluid: int) -> Vector:
+        whole, inside, duration = self.passage
+        return duration * (whole if inside is None else whole - inside if fluid else inside)
 
-@dataclass(frozen=True, eq=False)
-class _Fluid:
-    """One fluid's part in a `Motion`. Volumes in cells are per volume of the cell."""
+
+class _Given(NamedTuple):
+    """For each fluid: its values, their bounds with what comes in, and what crosses the sides."""
 
     scalar: Scalar
     motion: Motion
-    number: int
+    values: PerFluid
+    bounds: tuple[Bounds, ...]
+    sides: tuple[AtSides, ...] = ()  # restricted to the cells beside them
 
-    @property
-    def before(self) -> Vector:
-        return self.scalar.shares(self.motion.before)[self.number]
+    def _at_sides(self, fluids: Sequence[int]) -> AtSides:
+        near, each = self.scalar.walls.near, [self.sides[n] for n in fluids if self.sides]
+        return AtSides(*(select(near.test, add_all(x), 0) for x in zip(*each, strict=True)))
 
-    @property
-    def after(self) -> Vector:
-        return self.scalar.shares(self.motion.after)[self.number]
+    def fluids(self) -> list[Upwinding]:
+        scalar, motion = self.scalar, self.motion
+        whole = motion.passage.duration * motion.passage.whole
+        shares = zip(scalar.shares(motion.before), scalar.shares(motion.after), strict=True)
+        return [
+            Upwinding(
+                scalar.model.ops, scalar.links, *x, motion.passed(n), whole, self._at_sides([n])
+            )
+            for n, x in enumerate(shares)
+        ]
 
-    @functools.cached_property
-    def _flux(self) -> Vector:
-        whole, inside = self.motion.passage
-        return whole if inside is None else whole - inside if self.number else inside
-
-    @functools.cached_property
-    def flow(self) -> Vector:
-        """Through each link."""
-        ops = self.scalar.model.ops
-        return self.scalar.links.flow @ (ops.fractions.area @ (ops.open @ self._flux))
-
-    @functools.cached_property
-    def sides(self) -> list[Crossing]:
-        scalar = self.scalar
-        return list(
-            scalar.walls.crossings(scalar.model.ops, self.number, self._flux, self.motion.now)
+    def bulk(self) -> Upwinding:
+        """Of whichever fluid fills each cell."""
+        scalar, motion = self.scalar, self.motion
+        whole, sides = (
+            motion.passage.duration * motion.passage.whole,
+            self._at_sides(range(len(self.values))),
         )
-
-    def at_sides(self, terms: Iterator[Vector]) -> Operand:
-        return self.scalar.walls.near.fill(add_all(terms)) if self.sides else 0
-
-    def into_cells(self, high: Vector, low: Vector) -> Vector:
-        """Amounts on the links, for their high cells and their low ones."""
-        links = self.scalar.links
-        return self.scalar.model.ops.per_volume @ add_parts(
-            links.into_high @ high + links.into_low @ low
+        shares = (
+            functools.reduce(maximum, scalar.shares(x)) for x in (motion.before, motion.after)
         )
-
-    def ends(self, field: Vector) -> tuple[Vector, Vector]:
-        """At the low and the high end of each link."""
-        each = Block([field] * len(self._flux.parts))
-        return self.scalar.links.low @ each, self.scalar.links.high @ each
-
-    @functools.cached_property
-    def gained(self) -> Vector:
-        found = self.into_cells(maximum(self.flow, 0), maximum(-self.flow, 0))
-        return found + self.at_sides(x.entering for x in self.sides)
-
-    @functools.cached_property
-    def lost(self) -> Vector:
-        found = self.into_cells(maximum(-self.flow, 0), maximum(self.flow, 0))
-        return found + self.at_sides(x.leaving for x in self.sides)
-
-    @property
-    def kept(self) -> Vector:
-        """Of what the cell had. It is negative if some of what came in has left again."""
-        return self.after - self.gained
-
-    @property
-    def drawn(self) -> Vector:
-        """What is `lost`, with what the cell shrinks by."""
-        return maximum(self.lost, self.before - self.kept)
-
-    def where_present(self, field: Vector, elsewhere: Operand = 0) -> Vector:
-        if (band := self.motion.band) is None:
-            return field
-        return Mask(self.before + self.after + band.labels - PURE).fill(field, elsewhere)
-
-    def gain(self, value: Vector) -> Vector:
-        """Of content, beyond that of its new share at the old value."""
-        ops, links = self.scalar.model.ops, self.scalar.links
-        both = select(minimum(ops.below @ self.before, ops.above @ self.before) - PURE, 1, 0)
-        both = both if self.motion.band else 1
-        jump = both * (ops.open @ (ops.above @ value - ops.below @ value))
-        around = *(ops.high_face @ jump).parts, *(-(ops.low_face @ jump)).parts
-        rise = functools.reduce(maximum, around, 0)
-        fall = -functools.reduce(minimum, around, 0)
-        room = maximum(self.kept, 0) / (self.lost + _TINY)
-        least, most = -minimum(fall, room * rise), minimum(rise, room * fall)
-
-        slope = ops.to_cells @ (both * (ops.grad @ value))
-        later = -add_parts(slope * (ops.to_cells @ self.motion.passage.whole))
-        across = slope * (ops.widths @ ones_like(value))
-        up, down = (value + clip((later + x) / 2, least, most) for x in (across, -across))
-        passed, (low, high) = select(self.flow, links.low @ up, links.high @ down), self.ends(value)
-        found = self.into_cells(self.flow * (passed - high), self.flow * (low - passed))
-        return found + self.at_sides(x.entering * (x.brought.value() - value) for x in self.sides)
-
-    def arriving(self, excess: Vector) -> Vector:
-        low, high = self.ends(excess)
-        return self.into_cells(maximum(self.flow, 0) * low, maximum(-self.flow, 0) * high)
-
-    def excess(self, gain: Vector) -> Vector:
-        """Of the value that leaves a cell over its own, as it is mixed with what has come in."""
-        return maximum(-self.kept, 0) / (self.drawn * self.gained + _TINY) * gain
+        return Upwinding(scalar.model.ops, scalar.links, *shares, whole, whole, sides, alone=True)
 
 
-def _fluids(scalar: Scalar, motion: Motion) -> list[_Fluid]:
-    return [_Fluid(scalar, motion, n) for n in range(len(scalar.capacity))]
+@fused
+def _through_sides(given: _Given) -> tuple[tuple[AtSides, ...], tuple[Bounds, ...], float, float]:
+    """The `sides` and the `bounds`; what enters; and a `fault`."""
+    scalar, motion, near = given.scalar, given.motion, given.scalar.walls.near
+    ops, found, evaluations, entered = scalar.model.ops, [], [], 0.0
+    for n, (value, (low, high)) in enumerate(zip(given.values, given.bounds, strict=True)):
+        crossings = list(scalar.walls.crossings(ops, n, motion.passed(n), motion.now))
+        terms = [(x.entering, x.leaving, x.entering * x.brought.value()) for x in crossings]
+        entering, leaving, brought = map(add_all, zip(*terms, strict=True))
+        entered += scalar.capacity[n] * near.total(ops.volume @ (brought - leaving * value))
+        for x in crossings:
+            low = -largest(
+                near.fill(select(x.entering, -minimum(x.brought.value(), low), -low), -low)
+            )
+            high = largest(
+                near.fill(select(x.entering, maximum(x.brought.value(), high), high), high)
+            )
+        found.append((AtSides(*map(near.restrict, (entering, leaving, brought))), (low, high)))
+        evaluations += [x.brought for x in crossings]
+    sides, bounds = zip(*found, strict=True)
+    return sides, bounds, entered, fault(evaluations)
 
 
-def brought_in(scalar: Scalar, motion: Motion) -> list[Evaluation]:
-    return [x.brought for fluid in _fluids(scalar, motion) for x in fluid.sides]
+class _Sums(NamedTuple):
+    """Over one fluid."""
+
+    swelling: float
+    surplus: float  # the content of that, above the lower bound
+    mixing: float
+
+
+def _mixing(value: Vector, low: Operand, high: Operand, per_range: Operand) -> Vector:
+    return maximum((value - low) * (high - value), 0) * per_range
+
+
+def _scales(bounds: Bounds) -> tuple[float, float, float]:
+    return *bounds, 1 / (bounds[1] - bounds[0] + 1e-300)
+
+
+@fused
+def _in_bulk(given: _Given) -> tuple[Vector, tuple[_Sums, ...]]:
+    marker, band, fluid = given.motion.after, given.motion.band, given.bulk()
+    value = ones_like(marker) * at_centres(given.motion.before, given.values)
+    new = value + fluid.gain(value) / fluid.after
+    scales = [at_centres(marker, x) for x in zip(*map(_scales, given.bounds), strict=True)]
+    amounts = (
+        fluid.swelling,
+        fluid.swelling * (value - scales[0]),
+        fluid.after * _mixing(new, *scales),
+    )
+    amounts = [fluid.ops.volume @ (select(band.labels, 0, x) if band else x) for x in amounts]
+    each = (
+        [amounts]
+        if band is None
+        else [[select(x, y, 0) for y in amounts] for x in (marker - 0.5, 0.5 - marker)]
+    )
+    return new, tuple(_Sums(*map(total, x)) for x in each)
 
 
 class _Relay(NamedTuple):
@@ -177,111 +159,107 @@ class _Relay(NamedTuple):
     sweeps: float
 
 
-@fused
-def _gains(scalar: Scalar, motion: Motion, field: ScalarField) -> tuple[PerFluid, _Relay]:
-    band, fluids = motion.band, _fluids(scalar, motion)
+def _relay(given: _Given, new: Sequence[Vector], old: Sequence[Operand], sweeps: float) -> _Relay:
+    band = given.motion.band
     assert band
-    gains = [x.where_present(x.gain(value)) for x, value in zip(fluids, field.values, strict=True)]
-    first = [x.excess(gain) for x, gain in zip(fluids, gains, strict=True)]
-    return tuple(gains), _relay(fluids, band, field, first, [0] * len(first), 0.0)
-
-
-def _relay(
-    fluids: list[_Fluid],
-    band: NarrowBand,
-    field: ScalarField,
-    new: Sequence[Vector],
-    old: Sequence[Operand],
-    sweeps: float,
-) -> _Relay:
     changes = (
-        largest(band.cells.fill(abs(a - b) * x.lost)) - _ROUND_OFF * _size(bounds)
-        for x, a, b, bounds in zip(fluids, new, old, field.bounds, strict=True)
+        largest(band.cells.fill(abs(a - b) * x.lost)) - _ROUND_OFF * maximum(-low, high)
+        for x, a, b, (low, high) in zip(given.fluids(), new, old, given.bounds, strict=True)
     )
     return _Relay(tuple(map(band.cells.restrict, new)), functools.reduce(maximum, changes), sweeps)
 
 
-def _size(bounds: Bounds) -> float:
-    return maximum(-bounds[0], bounds[1])
+@fused
+def _gains(given: _Given, band: NarrowBand) -> tuple[PerFluid, _Relay]:
+    gains = [x.gain(value) for x, value in zip(given.fluids(), given.values, strict=True)]
+    first = [x.excess(gain) for x, gain in zip(given.fluids(), gains, strict=True)]
+    return tuple(map(band.cells.restrict, gains)), _relay(given, first, [0, 0], 0.0)
 
 
 @fused
-def _relayed(
-    scalar: Scalar, motion: Motion, field: ScalarField, gains: PerFluid, relay: _Relay
-) -> _Relay:
-    band, fluids = motion.band, _fluids(scalar, motion)
-    assert band
+def _relayed(given: _Given, band: NarrowBand, gains: PerFluid, relay: _Relay) -> _Relay:
     old = [select(band.labels, x, 0) for x in relay.excess]
-    new = [x.excess(gain + x.arriving(e)) for x, gain, e in zip(fluids, gains, old, strict=True)]
-    return _relay(fluids, band, field, new, old, relay.sweeps + 1)
+    each = zip(given.fluids(), gains, old, strict=True)
+    return _relay(
+        given, [x.excess(gain + x.arriving(e)) for x, gain, e in each], old, relay.sweeps + 1
+    )
+
+
+@fused
+def _in_band(
+    given: _Given, band: NarrowBand, gains: PerFluid, excess: PerFluid
+) -> tuple[PerFluid, tuple[_Sums, ...], float]:
+    """With what the `excess` takes out of the box. The clip is for a cell that has all but emptied,
+    whose value is round-off."""
+    found, left = [], 0.0
+    for n, (fluid, value, bounds) in enumerate(
+        zip(given.fluids(), given.values, given.bounds, strict=True)
+    ):
+        more = select(band.labels, excess[n], 0)
+        gain = gains[n] + fluid.arriving(more) - fluid.drawn * more
+        new = clip(value + gain / maximum(fluid.after, TINY), *bounds)
+        surplus = fluid.swelling * (value - bounds[0]) + minimum(fluid.swelling, 0) * more
+        amounts = fluid.swelling, surplus, fluid.after * _mixing(new, *_scales(bounds))
+        found.append((band.cells.restrict(new), _Sums(*map(band.integral, amounts))))
+        if given.sides:
+            left += given.scalar.capacity[n] * band.integral(fluid.sides.leaving * more)
+    values, sums = zip(*found, strict=True)
+    return values, sums, left
 
 
 class Advected(NamedTuple):
     """A pressure that is solved to a tolerance lets the cells swell a little, at their own values.
     Those between the bounds give that back, as the mixed cells do for the marker."""
 
-    swollen: PerFluid
+    bulk: Vector
+    band: NarrowBand | None
+    in_band: PerFluid
     bounds: tuple[Bounds, ...]
-    surplus: tuple[float, ...]  # over the sum of `_mixing`
-    entered: float
-    fault: float
+    surplus: tuple[float, ...]  # over the sum of the mixing
 
-    @property
-    def values(self) -> PerFluid:
-        each = zip(self.swollen, self.bounds, self.surplus, strict=True)
-        return tuple(x - surplus * _mixing(x, bounds) for x, bounds, surplus in each)
+    def _given_back(self, value: Vector, scales: Sequence[Operand]) -> Vector:
+        *limits, surplus = scales
+        return value - surplus * _mixing(value, *limits)
 
+    def _scales(self) -> list[tuple[float, ...]]:
+        return [(*_scales(x), y) for x, y in zip(self.bounds, self.surplus, strict=True)]
 
-def _mixing(value: Vector, bounds: Bounds) -> Vector:
-    low, high = bounds
-    return (value - low) * ((high - value) / (high - low + 1e-300))
+    def centres(self, marker: Vector) -> Vector:
+        """The values of the fluids at the cells' centres."""
+        value = self.bulk
+        if self.band:
+            value = self.band.cells.fill(at_centres(marker, self.in_band), value)
+        return self._given_back(
+            value, [at_centres(marker, x) for x in zip(*self._scales(), strict=True)]
+        )
 
-
-@fused
-def _advected(
-    scalar: Scalar, motion: Motion, field: ScalarField, gains: PerFluid, excess: PerFluid
-) -> Advected:
-    volume, near, band = scalar.model.ops.volume, scalar.walls.near, motion.band
-    found, entered = [], 0.0
-    for fluid, value, (low, high) in zip(
-        _fluids(scalar, motion), field.values, field.bounds, strict=True
-    ):
-        n, leaving = fluid.number, value
-        swelling = volume @ fluid.where_present(fluid.kept + fluid.lost - fluid.before)
-        surplus = total(swelling * (value - low))
-        gain = gains[n] if band else fluid.gain(value)
-        if band:
-            more = select(band.labels, excess[n], 0)
-            gain = gain + band.cells.fill(fluid.arriving(more) - fluid.drawn * more)
-            leaving, surplus = (
-                value + more,
-                surplus - band.integral((fluid.drawn - fluid.lost) * more),
-            )
-        if fluid.sides:
-            net = add_all(x.entering * x.brought.value() - x.leaving * leaving for x in fluid.sides)
-            entered += scalar.capacity[n] * (near.total(volume @ net) + low * total(swelling))
-        for x in fluid.sides:
-            low = minimum(
-                low, -largest(near.fill(select(x.entering, -x.brought.value(), -low), -low))
-            )
-            high = maximum(
-                high, largest(near.fill(select(x.entering, x.brought.value(), high), high))
-            )
-        new = value + gain / maximum(fluid.after, _TINY)
-        new = band.cells.fill(clip(new, low, high), new) if band else new
-        mixing = total(volume @ (fluid.after * _mixing(new, (low, high))))
-        found.append((new, (low, high), clip(surplus / (abs(mixing) + 1e-300), -1, 1)))
-    swollen, bounds, surpluses = zip(*found, strict=True)
-    return Advected(swollen, bounds, surpluses, entered, fault(brought_in(scalar, motion)))
+    def values(self, old: PerFluid) -> PerFluid:
+        """Each fluid's within the band, and its `old` ones beyond."""
+        assert self.band
+        each = zip(self.in_band, self._scales(), old, strict=True)
+        return tuple(select(self.band.labels, self._given_back(x, y), z) for x, y, z in each)
 
 
-def advect(scalar: Scalar, motion: Motion, field: ScalarField) -> Advected:
-    if not motion.band:
-        return _advected(scalar, motion, field, (), ())
-    gains, relay = _gains(scalar, motion, field)
-    relay = repeat(
-        partial(_relayed, scalar, motion, field, gains),
-        relay,
-        lambda x: minimum(x.unsettled, _LONGEST_CHAIN - x.sweeps),
-    )
-    return _advected(scalar, motion, field, gains, relay.excess)
+def advect(
+    scalar: Scalar, motion: Motion, values: PerFluid, bounds: tuple[Bounds, ...]
+) -> tuple[Advected, float, float]:
+    """With what enters, and a `fault`."""
+    given, entered, wrong, in_band = _Given(scalar, motion, values, bounds), 0.0, 0.0, ()
+    if scalar.walls.openings:
+        sides, bounds, entered, wrong = _through_sides(given)
+        given = given._replace(bounds=bounds, sides=sides)
+    bulk, sums = _in_bulk(given)
+    if band := motion.band:
+        gains, relay = _gains(given, band)
+        relay = repeat(
+            partial(_relayed, given, band, gains),
+            relay,
+            lambda x: minimum(x.unsettled, _LONGEST_CHAIN - x.sweeps),
+        )
+        in_band, more, left = _in_band(given, band, gains, relay.excess)
+        sums = tuple(_Sums(*map(operator.add, x, y)) for x, y in zip(sums, more, strict=True))
+        entered = entered - left
+    for capacity, (low, _), x in zip(scalar.capacity, bounds, sums, strict=True):
+        entered = entered + capacity * low * x.swelling if given.sides else entered
+    surplus = tuple(clip(x.surplus / (abs(x.mixing) + 1e-300), -1.0, 1.0) for x in sums)
+    return Advected(bulk, band, in_band, bounds, surplus), entered, wrong

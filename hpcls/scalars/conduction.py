@@ -33,7 +33,7 @@ from ..physics.formulas import fault
 from ..physics.terms import Forcing
 from ..solvers import multigrid
 from .advection import Advected
-from .scalar import Scalar, at_centres
+from .scalar import Scalar, at_centres, extremes
 from .walls import Contact
 
 #: Of the longest explicit step that keeps the bounds. That one would not damp the shortest wave.
@@ -97,10 +97,6 @@ def contacts(scalar: Scalar, marker: Vector, now: Forcing) -> list[Contact]:
     )
 
 
-def centre_potential(scalar: Scalar, marker: Vector, values: tuple[Vector, ...]) -> Vector:
-    return ones_like(marker) * at_centres(marker, scalar.potentials(values))
-
-
 class Conducted(NamedTuple):
     potential: Vector  # ψ at the cells' centres
     entered: float
@@ -119,7 +115,7 @@ def prepared(
         scalar.walls.near.restrict(add_all(x)) for x in list(zip(*found, strict=True))[:2]
     )
     wrong = fault([x for contact in found for x in contact.evaluations])
-    return walls, centre_potential(scalar, marker, advected.values), longest, wrong
+    return walls, scalar.potential(marker, advected.centres(marker)), longest, wrong
 
 
 @fused
@@ -190,11 +186,13 @@ def _solved(system: _Implicit, potential: Vector, search: cg.Search, dt: float) 
     held = cells.at_walls(cells.wall_conductance)
     if isinstance(held, Vector):
         alone = select(held, cells.at_walls(cells.wall_source) / held, alone)
-    low = -largest(-minimum(potential, alone))
-    high = largest(maximum(potential, alone))
-    bounded = clip(found, low, high)
+    lows, highs = zip(
+        *(extremes(cells.scalar.model.ops, x) for x in (potential, alone)), strict=True
+    )
+    low, high = minimum(*lows), maximum(*highs)
+    bounded = select(system.mass, clip(found, low, high), potential)
     lack = total(search.residual) + dot(system.mass, found - bounded)
-    room = minimum(abs(search.solution), minimum(bounded - low, high - bounded))
+    room = minimum(abs(bounded - potential), maximum(minimum(bounded - low, high - bounded), 0))
     potential = bounded + room * clip(lack / (dot(system.mass, room) + 1e-300), -1, 1)
     return Conducted(potential, dt * cells.entering(potential), 0.0)
 

@@ -7,7 +7,7 @@ from hpcls_kernels import fused
 from ..physics.terms import Forcing, State
 from ..stepping.medium import PerFluid
 from . import conduction
-from .scalar import Scalar
+from .scalar import Scalar, at_centres
 from .walls import Crossing, Part
 
 
@@ -25,7 +25,7 @@ def wall_fluxes(
     scalar: Scalar, state: State, values: PerFluid, now: Forcing
 ) -> tuple[tuple[Part, float], ...]:
     """What each named part conducts into the fluid, and what the flow carries in through it."""
-    potential = conduction.centre_potential(scalar, state.marker, values)
+    potential = scalar.potential(state.marker, at_centres(state.marker, values))
     contacts = zip(
         scalar.walls.conducting, conduction.contacts(scalar, state.marker, now), strict=True
     )

@@ -52,10 +52,11 @@ def _to_specks(scalar: Scalar, marker: Vector, values: PerFluid, dt: float) -> l
 def relaxed(
     scalar: Scalar, band: NarrowBand, marker: Vector, values: PerFluid, dt: float
 ) -> PerFluid:
+    """Within the band."""
     each = zip(scalar.shares(marker), values, scalar.conductivity, scalar.capacity, strict=True)
     changed = tuple(
         x + _within_fluid(band, share, x, dt * k / c) if k else x for share, x, k, c in each
     )
     if all(scalar.conductivity):
         changed = tuple(map(Vector.__add__, changed, _to_specks(scalar, marker, changed, dt)))
-    return tuple(map(band.cells.fill, changed, values))
+    return changed

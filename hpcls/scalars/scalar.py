@@ -10,12 +10,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hpcls_kernels import Vector, fused, select
+from hpcls_kernels import Vector, fused, largest, ones_like, select
 from hpcls_kernels.vectors import Operand
 
 from ..geometry.operators.coarsening import Level
+from ..geometry.operators.discretization import Discretization
 from ..geometry.operators.links import CellLinks
-from ..physics.fluids import shares, without_traces
+from ..physics.fluids import present, shares, without_traces
 from ..physics.formulas import Formula
 from ..physics.model import Model
 from ..stepping.medium import PerFluid
@@ -42,9 +43,16 @@ class Scalar:
     def shares(self, marker: Vector) -> PerFluid:
         return shares(marker, self.model.two_phase)
 
+    def present(self, marker: Vector) -> PerFluid:
+        return present(self.model.ops, marker, self.model.two_phase)
+
     def for_potential(self, coefficients: Sequence[float]) -> list[float]:
         """A capacity or a conductivity, per unit of ψ."""
         return [x * scale for x, scale in zip(coefficients, self.solubility, strict=True)]
+
+    def potential(self, marker: Vector, centres: Operand) -> Vector:
+        """ψ, from the values of the fluids at the cells' centres."""
+        return centres * (ones_like(marker) * at_centres(marker, [1 / x for x in self.solubility]))
 
     def potentials(self, values: Sequence[Vector]) -> list[Vector]:
         return [x if n == 1 else x / n for x, n in zip(values, self.solubility, strict=True)]
@@ -61,6 +69,12 @@ def cell_mean(scalar: Scalar, marker: Vector, values: PerFluid) -> Vector:
     )
 
 
+def extremes(ops: Discretization, field: Vector) -> tuple[float, float]:
+    """Over the cells that hold fluid."""
+    fluid = ops.volume @ ones_like(field)
+    return -largest(select(fluid, -field, -1e300)), largest(select(fluid, field, -1e300))
+
+
 def at_centres(marker: Vector, each: Sequence[Operand]) -> Operand:
     """Of the fluid in which each cell's centre lies: the one that fills most of it."""
-    return select(marker - 0.5, *each) if len(each) > 1 else each[0]
+    return each[0] if each[0] is each[-1] else select(marker - 0.5, *each)

@@ -9,23 +9,20 @@ from hpcls_kernels import Vector, dot, fused, largest, maximum, minimum, ones_li
 from hpcls_kernels.conjugate_gradients import Report
 from hpcls_kernels.vectors import add_all
 
-from ..physics.fluids import PURE
 from ..physics.formulas import Evaluation, place_and_time
 from ..physics.terms import Forcing
 from ..stepping.medium import PerFluid, ScalarField
 from . import conduction
 from .advection import Advected, Motion, advect
 from .mixed_cells import relaxed
-from .scalar import Scalar
+from .scalar import Scalar, at_centres, extremes
 
 #: A range of values below this share of their size is round-off.
 _FLAT = 1e-9
 
 
 def initial_values(scalar: Scalar, marker: Vector, now: Forcing) -> list[Evaluation]:
-    ops = scalar.model.ops
-    place, shares = place_and_time(ops, marker, now), scalar.shares(marker)
-    needed = (ops.fractions.in_fluid @ (x - PURE) for x in shares)
+    place, needed = place_and_time(scalar.model.ops, marker, now), scalar.present(marker)
     return [formula(place, x) for formula, x in zip(scalar.initial, needed, strict=True)]
 
 
@@ -46,7 +43,7 @@ def measured(scalar: Scalar, marker: Vector, field: ScalarField) -> ScalarField:
     """With what follows from its values."""
     values, volume = field.values, scalar.model.ops.volume
     each = zip(scalar.capacity, scalar.shares(marker), values, strict=True)
-    bounds = tuple((-largest(-x), largest(x)) for x in values)
+    bounds = tuple(extremes(scalar.model.ops, x) for x in values)
     lows, highs = (
         [x[end] / n for x, n in zip(bounds, scalar.solubility, strict=True)] for end in (0, 1)
     )
@@ -74,18 +71,27 @@ def _finished(
     potential: Vector | None,
     dt: float,
 ) -> tuple[ScalarField, float]:
-    marker, band, values = motion.after, motion.band, advected.values
-    if potential is None:
-        return measured(scalar, marker, before._replace(values=values)), 0.0
-    if band is None:
-        values = (potential,)
-    else:
-        inside = select(marker - 0.5, scalar.solubility[0] * potential, values[0])
-        values = relaxed(
-            scalar, band, marker, (inside, select(marker - 0.5, values[1], potential)), dt
+    """From the `potential` at the cells' centres, if any has been conducted."""
+    marker, band = motion.after, motion.band
+    centres = (
+        advected.centres(marker)
+        if potential is None
+        else potential * at_centres(marker, scalar.solubility)
+    )
+    values: PerFluid = (centres,)
+    if band:
+        inside, outside = advected.values(before.values)
+        values = select(marker - 0.5, centres, inside), select(marker - 0.5, outside, centres)
+        values = values if potential is None else relaxed(scalar, band, marker, values, dt)
+        bulk = (
+            select(marker - 0.5, centres, before.values[0]),
+            select(marker - 0.5, before.values[1], centres),
         )
+        values = tuple(map(band.cells.fill, values, bulk))
     field = measured(scalar, marker, before._replace(values=values))
-    change = abs(potential - conduction.centre_potential(scalar, marker, before.values))
+    if potential is None:
+        return field, 0.0
+    change = abs(potential - scalar.potential(marker, at_centres(marker, before.values)))
     change, (low, high) = select(band.labels, 0, change) if band else change, field.extremes
     return field, largest(change) / (high - low + _FLAT * maximum(high, -low) + 1e-300)
 
@@ -98,8 +104,8 @@ def stepped(
     solver: tuple[float, float] | None,
 ) -> Stepped:
     """With a `solver`'s tolerance and its most iterations, conduction is implicit."""
-    advected = advect(scalar, motion, field)
-    entered, wrong, potential, solves = advected.entered, advected.fault, None, list[Report]()
+    advected, entered, wrong = advect(scalar, motion, field.values, field.bounds)
+    potential, solves = None, list[Report]()
     if any(scalar.conductivity) or scalar.walls.conducting:
         walls, potential, longest, at_walls = conduction.prepared(
             scalar, motion.after, advected, motion.now

@@ -62,10 +62,10 @@ def runge_kutta(
             fields = model.interface.auxiliary(
                 model, state, start.interfaces, fields.max_dt, fields.properties
             )
-        stages.append(Moved(state, fields, stage.share * start.dt))
+        stages.append(Moved(state, fields, stage.share))
         step = start.substep(stage)
         predicted, powers = predict(model, forces, state, fields, step)
         unprojected, pressure, work = projection.solve(n, state, predicted, step)
         state = corrected(model, unprojected, pressure, step.duration)
-        budget = budget.plus(powers, stages[-1].duration).plus(work)
+        budget = budget.plus(powers, stage.share * start.dt).plus(work)
     return state, budget, tuple(stages)

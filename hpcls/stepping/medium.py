@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from hpcls_kernels import Vector
 from hpcls_kernels.conjugate_gradients import Report
 
+from ..physics.band import NarrowBand
 from ..physics.diagnostics import StabilityRates
 from ..physics.properties import CONSTANT, Properties
 from ..physics.terms import Forcing, Passage, State
@@ -41,6 +42,7 @@ class Span(NamedTuple):
     """A step, as the medium sees it."""
 
     marker: Vector  # at its start
+    band: NarrowBand | None  # likewise
     medium: Medium  # likewise
     forcing: Forcing  # at its middle
     dt: float

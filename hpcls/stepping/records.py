@@ -79,7 +79,14 @@ class Start(NamedTuple):
     @property
     def span(self) -> Span:
         assert self.memory.medium
-        return Span(self.state.marker, self.memory.medium, self.middle, self.dt, self.stiff)
+        return Span(
+            self.state.marker,
+            self.fields.band,
+            self.memory.medium,
+            self.middle,
+            self.dt,
+            self.stiff,
+        )
 
     def substep(self, stage: Stage) -> Substep:
         forcing = self.forcings[stage.time % len(self.forcings)]
@@ -87,11 +94,11 @@ class Start(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """A stage, and how long its rates count for in the whole step."""
+    """A stage, and the share of its rates in the whole step."""
 
     state: State
     fields: Auxiliary
-    duration: float
+    share: float
 
 
 class Advance(NamedTuple):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from hpcls_kernels import fused
+from hpcls_kernels import fused, maximum, select
 from hpcls_kernels.vectors import add_all
 
+from ..physics.band import Mask
 from ..physics.marangoni import tension_work
 from ..physics.model import Model
 from ..physics.terms import Passage
@@ -24,12 +25,15 @@ def anchored(hysteresis: Hysteresis, integrator: Integrator, start: Start) -> Ad
 
 
 @fused
-def passage(model: Model, stages: tuple[Moved, ...]) -> Passage:
-    """By the very fluxes that have moved the marker."""
-    whole = add_all(x.duration * x.state.velocity for x in stages)
+def passage(model: Model, stages: tuple[Moved, ...], dt: float) -> Passage:
+    whole = add_all(x.share * x.state.velocity for x in stages)
     if not model.two_phase:
-        return Passage(whole, None)
-    return Passage(whole, add_all(x.duration * model.flow(x.state, x.fields).flux for x in stages))
+        return Passage(whole, None, dt)
+    ops, marker = model.ops, stages[0].state.marker
+    banded = Mask(add_all(x.fields.band.all_faces.test for x in stages if x.fields.band))
+    inside = add_all(x.share * model.flow(x.state, x.fields).flux for x in stages)
+    pure = select(maximum(ops.below @ marker, ops.above @ marker) - 0.5, whole, 0)
+    return Passage(whole, banded.fill(inside, pure), dt)
 
 
 def with_medium(
@@ -37,7 +41,7 @@ def with_medium(
 ) -> Advance:
     """The scalars follow the flow's step, and give the properties for the next one."""
     step, span = integrator(start), start.span
-    passed = passage(model, step.stages) if materials.carries else None
+    passed = passage(model, step.stages, start.dt) if materials.carries else None
     (medium, solves), budget = materials.advance(span, step.state, passed), step.budget
     if (tension := medium.properties.tension) is not None:
         before = span.medium.properties.tension

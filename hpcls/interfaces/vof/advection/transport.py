@@ -49,7 +49,7 @@ class Swept(NamedTuple):
     budget: Budget
     swelling: float  # the volume that the dilatation has added, which D u = 0 would make zero
     mixing: float  # Σ V θ (1 - θ)
-    passed: Vector | None = None  # of inside fluid in the last sweep, if that is `traced`
+    passed: Vector | None = None  # the inside fluid's flux in the last sweep, if that is `traced`
 
 
 def _alone(axis: int, part: Vector, like: Vector) -> Vector:
@@ -96,7 +96,7 @@ def sweep(
             change, budget = change + brought, budget.plus(_supplied(energy))
         gained = change if gained is None else gained + change
     swelling = now.swelling + total(ops.volume @ dilatation)
-    passed = way.parts[a] * upwind if drift.traced else None
+    passed = drift.carrier.parts[a] * upwind if drift.traced else None
     return Swept(marker, gained, budget, swelling, total(ops.volume @ _mixing(marker)), passed)
 
 
@@ -145,5 +145,5 @@ def transport(
         swept = sweep(geometry, model, along, drift, swept)
         swept, passed[along.axis] = swept._replace(passed=None), swept.passed
     inside = Block(passed[a] for a in sorted(passed))  # type: ignore[misc]
-    passage = Passage(drift.dt * drift.carrier, inside) if drift.traced else None
+    passage = Passage(drift.carrier, inside, drift.dt) if drift.traced else None
     return *finished(geometry, model, drift, swept), passage
