@@ -96,7 +96,7 @@ def write_case(folder: Path, case: hpcls.Case, dt: float, outputs: int) -> None:
         "writeFormat binary; application interFoam;",
     )
     phases = "".join(
-        f"{name} {{ transportModel Newtonian; rho {density}; nu {viscosity / density}; }}\n"
+        f"{name} {{ transportModel Newtonian; rho {density}; nu {float(viscosity) / density}; }}\n"
         for name, density, viscosity in zip(
             ("inside", "outside"), fluids.density, fluids.viscosity, strict=True
         )

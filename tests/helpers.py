@@ -267,6 +267,54 @@ def refined(dimensions=2, steps=50, **tables):
     return hpcls.load_case(case, **tables)
 
 
+def heated(dimensions=2, steps=10, **tables):
+    """Every term of heat and species, in a duct with a drop and a solid."""
+
+    def point(*values):
+        return values[:dimensions]
+
+    inflow = {"kind": "inflow", "velocity": point(1, 0, 0), "name": "inlet"}
+    floor = {"kind": "no-slip", "contact_angle": 70, "name": "floor"}
+    post = {"kind": "sphere", "center": point(1.1, 0.7, 0.3), "radius": 0.16, "name": "post"}
+    case = {
+        "mesh": {
+            "cells": (32, 24) if dimensions == 2 else (16, 12, 8),
+            "lower": point(0, 0, 0),
+            "upper": point(4 / 3, 1, 2 / 3),
+        },
+        "boundary": {
+            "x": [
+                inflow | {"scalars": {"T": "1 + y * sin(9 * t)"}},
+                {"kind": "open", "name": "outlet"},
+            ],
+            "y": [floor | {"scalars": {"T": 2, "c": {"flux": [0.1, "-0.1 * x"]}}}, "slip"],
+        },
+        "fluids": {
+            "density": [5, 1],
+            "viscosity": ["0.05 * exp(-T) / (1 + shear_rate)^0.3", "0.01 + 0.001 * c^2"],
+            "surface_tension": "0.3 - 0.05 * T",
+            "gravity": point(0, -1, 0),
+        },
+        "scalar": [
+            {
+                "name": "T",
+                "conductivity": [0.2, 0.02],
+                "capacity": [30, 1],
+                "initial": [0.5, "1 + x / 4"],
+                "expansion": [0.01, 0.1],
+                "reference": 1,
+            },
+            {"name": "c", "conductivity": [3, 30], "partition": 4, "initial": [3, 0.2]},
+        ],
+        "shape": [{"kind": "sphere", "center": point(0.5, 0.17, 0.3), "radius": 0.3}],
+        "solid": [post | {"scalars": {"T": "0.5 + y"}}],
+        "probe": [{"name": "wake", "at": point(0.9, 0.3, 0.3)}],
+        "time": {"end": 100, "max_steps": steps},
+        "output": {"figures": False},
+    }
+    return hpcls.load_case(case, **tables)
+
+
 def finished(case, *arguments, **options):
     simulation = hpcls.Simulation(case, *arguments, **options)
     simulation.run()
@@ -290,6 +338,9 @@ def assert_same_fields(found, expected, tolerance=0.0):
         (found.marker, *found.velocity), (expected.marker, *expected.velocity), strict=True
     ):
         np.testing.assert_allclose(a, b, rtol=0, atol=tolerance)
+    assert found.scalars.keys() == expected.scalars.keys()
+    for name, values in expected.scalars.items():
+        np.testing.assert_allclose(found.scalars[name], values, rtol=0, atol=tolerance)
     scale = abs(expected.pressure).max()
     np.testing.assert_allclose(
         found.pressure, expected.pressure, rtol=0, atol=100 * tolerance * scale

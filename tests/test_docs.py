@@ -12,7 +12,7 @@ import pytest
 import hpcls
 import hpcls_kernels
 from helpers import ROOT, execute, needs
-from hpcls.case import shapes, sides, solids, tables
+from hpcls.case import scalars, shapes, sides, solids, tables
 from hpcls.inputs.loading import builtin_texts
 from hpcls.validation import VALIDATIONS
 
@@ -76,7 +76,7 @@ def mentions(*pages):
 def test_the_reference_has_every_key():
     models = [
         m
-        for module in (tables, shapes, sides, solids)
+        for module in (tables, scalars, shapes, sides, solids)
         for m in vars(module).values()
         if isinstance(m, type) and issubclass(m, tables.Table)
     ]

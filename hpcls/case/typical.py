@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,35 +33,59 @@ def wall_conditions(case: Case, scalar: Scalar) -> Iterator[ScalarCondition]:
     return (x.scalars[scalar.name] for x in walls if x and scalar.name in (x.scalars or ()))
 
 
-def sampled(case: Case, scalar: Scalar, fluid: int) -> Array:
-    """On the lattice: a row for its initial value in one fluid, and for each that a wall gives."""
-    given = [scalar.initial, *(x.value for x in wall_conditions(case, scalar) if x.value)]
+def _sampled(case: Case, given: float | str) -> Array:
     points = lattice(case)
-    return np.array([evaluate(x[fluid], points) + 0 * points[0] for x in given])
+    return evaluate(given, points) + 0 * points[0]
 
 
-def _law_values(case: Case, text: str, fluid: int, times: Sequence[float] = (0.0,)) -> Array:
-    """Those that are sound, at the scalars' initial values and a shear rate of 1."""
+def _law(case: Case, text: str, fluid: int, **changed: Any) -> Array:
+    """On the lattice, at the scalars' initial values and a shear rate of 1."""
     values: dict[str, Any] = dict(zip(AXES, lattice(case), strict=False))
-    values |= {x.name: sampled(case, x, fluid)[0] for x in case.scalar}
-    values |= {SHEAR_RATE: np.float64(1), "t": np.array(times)[:, None]}
+    values |= {x.name: _sampled(case, x.initial[fluid]) for x in case.scalar}
+    values |= {SHEAR_RATE: np.float64(1), "t": np.float64(0)} | changed
     with np.errstate(all="ignore"):
-        found = np.ravel(parse_law(text).term(values, ON_ARRAYS))
-    found = found[np.isfinite(found) & (found > 0)]
-    later = len(times) == 1 and not len(found)
-    return _law_values(case, text, fluid, np.geomspace(1e-9, 1e3, 25).tolist()) if later else found
+        return np.ravel(parse_law(text).term(values, ON_ARRAYS))
 
 
 def typical(case: Case) -> Typical:
-    """A formula that is nowhere positive counts as 1."""
+    """A formula that is nowhere positive at first is tried at later times, or else counts as 1."""
 
     def number(value: float | str, fluid: int, pick: Any) -> float:
         if not isinstance(value, str):
             return value
-        return float(pick(found)) if len(found := _law_values(case, value, fluid)) else 1.0
+        for times in (np.float64(0), np.geomspace(1e-9, 1e3, 25)[:, None]):
+            found = _law(case, value, fluid, t=times)
+            if len(found := found[np.isfinite(found) & (found > 0)]):
+                return float(pick(found))
+        return 1.0
 
     inside, outside = (number(x, n, np.median) for n, x in enumerate(case.fluids.viscosity))
     return Typical((inside, outside), number(case.fluids.surface_tension, 0, np.max))
+
+
+def _potentials(case: Case, scalar: Scalar) -> Array:
+    """Its initial values and those that walls give, as the outside fluid would have them."""
+    given = [scalar.initial, *(x.value for x in wall_conditions(case, scalar) if x.value)]
+    scales = list(enumerate((scalar.partition, 1)))[not case.two_phase :]
+    found = np.array([_sampled(case, x[n]) / scale for x in given for n, scale in scales])
+    return found[np.isfinite(found)] if np.isfinite(found).any() else np.zeros(1)
+
+
+def contrast(case: Case, scalar: Scalar) -> float:
+    """The range of a scalar."""
+    return float(np.ptp(_potentials(case, scalar)))
+
+
+def tension_contrast(case: Case, scalar: Scalar, length: float) -> float:
+    """The change of σ that a scalar makes over a length: all of it, if the two fluids start
+    unlike, and else that length's share of the box."""
+    if not isinstance(text := case.fluids.surface_tension, str):
+        return 0.0
+    values = scalar.partition * _potentials(case, scalar)
+    low, high = (_law(case, text, 0, **{scalar.name: x}) for x in (values.min(), values.max()))
+    longest = np.subtract(case.mesh.upper, case.mesh.lower).max()
+    share = min(length / longest, 1) if len(set(scalar.initial)) == 1 else 1
+    return float(np.nan_to_num(abs(high - low), posinf=0).max() * share)
 
 
 def diffusion_time(case: Case, cell: float, two_phase: bool) -> float:

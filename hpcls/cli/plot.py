@@ -14,7 +14,6 @@ from ..storage import sweeps
 from . import options as shared
 
 _KINDS = "energy", "fields", "interfaces", "history", "surface", "animation", "probes", "drops"
-_FIELDS = "speed", "pressure", "vorticity", "marker"
 
 
 def register(commands: Any) -> None:
@@ -31,7 +30,13 @@ def register(commands: Any) -> None:
         choices=_KINDS,
         help="by default all that the run has, but the animation",
     )
-    add("--field", type=tidy, action="append", default=[], choices=_FIELDS)
+    add(
+        "--field",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="speed, pressure, vorticity, marker, or a scalar",
+    )
     add(
         "--column",
         action="append",

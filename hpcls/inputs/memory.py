@@ -43,6 +43,10 @@ def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     fields += dimensions * bool(case.beach)
     if any(wall.slip_length for wall in walls):
         fields += dimensions * (dimensions + 1)
+    if case.scalar:  # each with its next values and its conduction; their fluxes, and their walls
+        fields += (4 + 3 * case.two_phase) * len(case.scalar) + 6 * dimensions + 8
+        fields += sum(bool(wall.scalars) for wall in walls)
+    fields += 2 * (len(case.fluids.formulas) + case.buoyant)
     if not fused:
         fields += 32 * dimensions**2  # the matrices
     elif backend == "gpu":

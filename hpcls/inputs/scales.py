@@ -11,6 +11,7 @@ import numpy as np
 from ..assembly.limits import largest_speed
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, HalfSpace, Wave
+from ..case.typical import contrast, tension_contrast, typical
 from ..geometry.mesh import Mesh
 from ..geometry.shapes.distances import bounds
 from .checks import initial_speed
@@ -80,9 +81,13 @@ def _moving(case: Case, length: float, source: str) -> tuple[float, int]:
     if not speed:
         excess = abs(density[0] - density[1]) / density[around] if case.two_phase else 1
         excess = 1 if 0.5 < excess < 1 else excess  # a bubble's, by convention
+        if not case.two_phase and case.buoyant:
+            excess = max(abs(x.expansion[1]) * contrast(case, x) for x in case.scalar)
         speed, fluid = math.sqrt(math.hypot(*case.gravity) * length * excess), around
-        if friction := case.fluids.viscosity[around if case.two_phase else 1]:
+        if friction := typical(case).viscosity[around if case.two_phase else 1]:
             speed = min(speed, density[around] * speed**2 * length / friction)
+    if not speed and case.two_phase and (friction := sum(typical(case).viscosity)):
+        speed = max((tension_contrast(case, x, length) for x in case.scalar), default=0) / friction
     return speed, fluid if case.two_phase else 1
 
 
@@ -96,10 +101,12 @@ def numbers(case: Case, mesh: Mesh) -> Iterator[tuple[str, str]]:
     """Lines of a label and a value, each only where it is defined."""
     (length, source), fluids = length_scale(case, mesh), case.fluids
     (speed, moving), gravity = _moving(case, length, source), math.hypot(*case.gravity)
-    density, viscosity, tension = fluids.density, fluids.viscosity, fluids.surface_tension
+    density, (viscosity, tension) = fluids.density, typical(case)
     yield "length scale", f"{length:.4g}, from {source}"
     if speed:
         yield "speed scale", f"{speed:.4g}"
+    if fluids.formulas:
+        yield "properties", "vary: the numbers take the initial scalars, and a shear rate of 1"
     tension, denser = tension * case.two_phase, int(density[1] >= density[0])
     for name, above, below in (
         ("density ratio", density[0] * case.two_phase, density[1]),
@@ -115,13 +122,35 @@ def numbers(case: Case, mesh: Mesh) -> Iterator[tuple[str, str]]:
         ("Ohnesorge", denser, lambda rho, mu: (mu, math.sqrt(rho * tension * length))),
         ("Laplace", denser, lambda rho, mu: (rho * tension * length, mu**2)),
     ):
-        pairs = {
-            n: ratio(density[n], viscosity[n]) for n in (first, 1 - first)[: 1 + case.two_phase]
-        }
-        found = {
-            n: f"{above / below:.4g}" for n, (above, below) in pairs.items() if above and below
-        }
-        if len(set(found.values())) == 1 and len(found) == len(pairs):
-            yield f"  {name}", found[first]
-        elif found:
-            yield f"  {name}", ", ".join(f"{value} {_NAMES[n]}" for n, value in found.items())
+        order = (first, 1 - first)[: 1 + case.two_phase]
+        yield from _of_each(name, {n: ratio(density[n], viscosity[n]) for n in order})
+    order = (moving, 1 - moving)[: 1 + case.two_phase]
+    for scalar in case.scalar:
+        ranges, pull = (
+            contrast(case, scalar),
+            tension_contrast(case, scalar, length) * case.two_phase,
+        )
+        lift = [
+            gravity * abs(x) * ranges * rho
+            for x, rho in zip(scalar.expansion, density, strict=True)
+        ]
+        diffusivity = np.divide(scalar.conductivity, scalar.capacity)
+        for name, above, below in (
+            ("Péclet", [speed * length] * 2, diffusivity),
+            ("cell's Péclet", [speed * mesh.finest] * 2, diffusivity),
+            ("Prandtl or Schmidt", np.divide(viscosity, density), diffusivity),
+            ("Rayleigh", np.multiply(lift, length**3), viscosity * diffusivity),
+            ("Marangoni", [pull * length] * 2, viscosity * diffusivity),
+        ):
+            yield from _of_each(
+                f"{name} of {scalar.name}", {n: (above[n], below[n]) for n in order}
+            )
+
+
+def _of_each(name: str, ratios: dict[int, tuple[float, float]]) -> Iterator[tuple[str, str]]:
+    """By fluid."""
+    found = {n: f"{above / below:.4g}" for n, (above, below) in ratios.items() if above and below}
+    if len(set(found.values())) == 1 and len(found) == len(ratios):
+        yield f"  {name}", next(iter(found.values()))
+    elif found:
+        yield f"  {name}", ", ".join(f"{value} {_NAMES[n]}" for n, value in found.items())

@@ -21,17 +21,18 @@ def along(normal: Vector, vector: Vector) -> Vector:
 
 
 def into_viscous_fluid(
-    model: Model, band: NarrowBand, marker: Vector, properties: Properties, pull: Vector
+    model: Model, band: NarrowBand, marker: Vector, properties: Properties, pull: Vector, cells: int
 ) -> Vector:
-    """The change of a force in cells, as it passes to the fluid that bears it.
+    """A force in the cells of the band, as the fluid that bears it gets it.
 
     A cell that is mostly gas slides on the liquid as easily as the gas does, so the whole stress
     would make a jet of it. It keeps a part, and its more viscous neighbours take the rest.
+    That may go on over so many `cells`.
     """
     ops, fluids = model.ops, model.fluids
     own = properties.viscosities(fluids.viscosity) if model.viscosity else fluids.density
     if own.uniform:
-        return 0 * pull
+        return pull
     weight = ones_like(marker) * own(without_traces(marker))
     rise = ops.open @ (ops.above @ weight - ops.below @ weight)
     up, down = maximum(rise, 0), maximum(-rise, 0)
@@ -44,7 +45,10 @@ def into_viscous_fluid(
         moved = up * (ops.below @ given) - down * (ops.above @ given)
         return ops.per_volume @ add_parts(ops.low_face @ moved - ops.high_face @ moved)
 
-    return Block(map(gained, pull.parts))
+    force = pull
+    for _ in range(cells):
+        force = band.cells.restrict(force + Block(map(gained, force.parts)))
+    return force
 
 
 def marangoni_force(flow: Flow) -> Vector:
@@ -63,9 +67,12 @@ def marangoni(flow: Flow) -> Action:
 
 @fused
 def tension_work(
-    model: Model, marker: Vector, fields: Auxiliary, before: Vector, after: Vector
+    model: Model, marker: Vector, fields: Auxiliary, before: Properties, after: Properties
 ) -> Budget:
     """What an interface gains as its tension changes."""
+    assert before.tension is not None and after.tension is not None
     return Budget(
-        supplied=model.interface.surface_energy(model.ops, marker, fields, after - before)
+        supplied=model.interface.surface_energy(
+            model.ops, marker, fields, after.tension - before.tension
+        )
     )

@@ -13,14 +13,16 @@ from PIL import Image
 
 from hpcls_kernels.spaces import Array
 
+from ..case.base import tidy
 from ..errors import InputError
 from ..geometry.shapes.facets import middles, resampled
+from ..inputs.problems import suggest
 from ..storage import results, snapshots
 from ..storage.files import replacing
 from ..storage.folder import case_in
 from .outlines import frame, jumps, outline, panel_size
-from .planes import MOST_CELLS, Slice, nearest, slices
-from .saving import grid, labels
+from .planes import MOST_CELLS, SCALAR, Slice, nearest, slices
+from .saving import grid, labels, literal
 from .views import PLAIN, View
 
 #: The colour map of each field, and the colour of the interface on it.
@@ -30,7 +32,9 @@ FIELDS = {
     "vorticity": ("RdBu_r", "black"),
     "marker": ("Blues", "black"),
 }
+_OF_SCALARS = "inferno", "cyan"
 _MOST_FRAMES = 200
+_MOST_SCALARS = 3  # unless they are asked for
 _SPIKE = 12  # cells
 _STREAM_POINTS = 300  # per axis
 
@@ -87,7 +91,10 @@ def _draw(rows: Sequence[tuple[str, Sequence[Slice]]], view: View, ranges: Range
             len(rows), count, shrink * (width - 1.2) + 1.3 / count, shrink * (height - 0.8) + 0.8
         )
     for row, (name, planes) in zip(panels, rows, strict=True):
-        (colours, line), (low, high) = FIELDS[name], ranges.get(name) or _range(planes, name)
+        (colours, line), (low, high) = (
+            FIELDS.get(name, _OF_SCALARS),
+            ranges.get(name) or _range(planes, name),
+        )
         for panel, plane in zip(row, planes, strict=True):
             image = panel.pcolormesh(
                 *plane.nodes,
@@ -112,9 +119,20 @@ def _draw(rows: Sequence[tuple[str, Sequence[Slice]]], view: View, ranges: Range
                 panel.set(ylabel="", yticklabels=[])
         values = _values(planes, name)
         extend = ("neither", "min", "max", "both")[(values < low).any() + 2 * (values > high).any()]
-        label = planes[0].units.of_field(name).label(name)
+        label = planes[0].units.of_field(name).label(literal(name.removeprefix(SCALAR)))
         figure.colorbar(image, ax=row, shrink=0.8, extend=extend, label=label)
     return figure
+
+
+def _known(folders: Sequence[Path], names: Sequence[str]) -> list[str]:
+    """As the slices have them. A scalar must be in every run."""
+    scalars = set.intersection(*({x.name for x in case_in(folder).scalar} for folder in folders))
+    for name in (x for x in names if x not in scalars and tidy(x) not in FIELDS):
+        choices = [*FIELDS, *sorted(scalars)]
+        raise InputError(
+            f"--field must be one of {', '.join(choices)}, not {name!r}{suggest(name, choices)}"
+        )
+    return [SCALAR + x if x in scalars else tidy(x) for x in names]
 
 
 def field_figure(
@@ -125,8 +143,10 @@ def field_figure(
 ) -> Figure:
     """One state; or a row of times for each field and run, in 3D of the slice with most fluid."""
     runs = [[slices(x, nearest(x, t), view) for t in view.moments(x, times)] for x in folders]
+    names = _known(folders, names)
     if len(runs) == len(runs[0]) == 1:
-        return _draw([(x, runs[0][0]) for x in names or ("speed", "pressure")], view, {})
+        scalars = [x for x in runs[0][0][0].fields if x.startswith(SCALAR)][:_MOST_SCALARS]
+        return _draw([(x, runs[0][0]) for x in names or ("speed", "pressure", *scalars)], view, {})
     shown = int(np.argmax([x.fields["marker"].sum() for x in runs[0][-1]]))
     rows = [[planes[min(shown, len(planes) - 1)] for planes in run] for run in runs]
     for row, label in zip(rows, labels(folders), strict=True) if len(rows) > 1 else ():
@@ -139,7 +159,7 @@ def animate(folder: Path, names: Sequence[str], path: Path, view: View = PLAIN) 
     """A GIF of the snapshots, with one colour scale throughout."""
     if path.suffix.lower() != ".gif":
         raise InputError(f"an animation is saved as .gif, not as {path.name!r}")
-    paths, names = results.stored_snapshots(folder), names or ("speed",)
+    paths, names = results.stored_snapshots(folder), _known([folder], names) or ("speed",)
     paths, sharp = paths[:: 1 + (len(paths) - 1) // _MOST_FRAMES], case_in(folder).scheme.sharp
 
     def read(path: Path) -> list[Slice]:

@@ -20,7 +20,7 @@ from .saving import grid, labels, literal
 from .views import PLAIN, View
 
 _MOST_NAMED = 12
-_QUANTITY = re.compile(r"(.*)_(pressure|marker|height|velocity_.|force_.)", re.DOTALL)
+_QUANTITIES = "pressure", "marker", "height", "velocity_.", "force_."
 
 
 def probe_figure(folders: Sequence[Path], view: View = PLAIN) -> Figure:
@@ -29,8 +29,10 @@ def probe_figure(folders: Sequence[Path], view: View = PLAIN) -> Figure:
     for folder, label in zip(folders, labels(folders), strict=True):
         if not (columns := over_time(folder / series.PROBES, view)):
             raise InputError(f"{folder} has no probe, gauge, or named solid or side to draw")
+        scalars = (f"{x.name}(?:_flux)?" for x in case_in(folder).scalar)
+        pattern = re.compile(f"(.*)_({'|'.join([*_QUANTITIES, *scalars])})", re.DOTALL)
         for column, values in columns.items():
-            if found := _QUANTITY.fullmatch(column):
+            if found := pattern.fullmatch(column):
                 name = literal(found[1]) + f", {label}" * (len(folders) > 1)
                 curves[found[2]].append((columns["time"], values, name))
     figure, panels = grid(len(curves), 1, 7.5, 2.2)

@@ -21,6 +21,8 @@ from .views import Units, View
 
 MOST_CELLS = 1 << 24  # of a mesh with levels, made whole
 _MOST_PIXELS = 1024  # per axis: a larger mesh is sampled
+#: It marks a scalar's name among the fields of a slice.
+SCALAR = "scalar "
 _MARGIN = 2  # cells beyond a window
 
 
@@ -101,6 +103,7 @@ def _slice(
     nodes = [parts[a][1] for a in shown]
     velocity = snapshot.velocity[(slice(None), *index)]
     whole = {"pressure": snapshot.pressure, "marker": snapshot.marker, "solid": snapshot.solid}
+    whole |= {SCALAR + name: x for name, x in snapshot.scalars.items()}
     whole["level"] = snapshot.level if isinstance(snapshot, Refined) else None
     fields = {name: x[tuple(index)] for name, x in whole.items() if x is not None}
     fields |= {

@@ -9,7 +9,17 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hpcls_kernels import Vector, add_parts, fused, maximum, ones_like, select, single
+from hpcls_kernels import (
+    Vector,
+    add_parts,
+    clip,
+    fused,
+    maximum,
+    minimum,
+    ones_like,
+    select,
+    single,
+)
 from hpcls_kernels.conjugate_gradients import Report
 
 from ..errors import FormulaError
@@ -98,9 +108,12 @@ class CaseMaterials:
             assert passage
             motion = Motion(span.marker, state.marker, band, passage, span.forcing)
             steps.append(stepped(scalar, motion, field, span.dt, self.solver if stiff else None))
-        shrink = functools.reduce(maximum, (x.change / _CHANGE for x in steps), 1 / GROWTH)
+        longest = GROWTH * clip(span.medium.limits[-1], span.dt, 1e100)
+        change = functools.reduce(maximum, (x.change for x in steps), 1e-100)
         at = self._moment(span, state, band, [x.field for x in steps])
-        medium = self._medium(at, span.dt / shrink, sum((x.fault for x in steps), 0.0))
+        medium = self._medium(
+            at, minimum(span.dt * _CHANGE / change, longest), sum((x.fault for x in steps), 0.0)
+        )
         return medium, tuple(report for x in steps for report in x.solves)
 
     def check(self, span: Span, state: State, medium: Medium) -> None:

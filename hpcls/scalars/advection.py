@@ -85,10 +85,8 @@ class _Given(NamedTuple):
             motion.passage.duration * motion.passage.whole,
             self._at_sides(range(len(self.values))),
         )
-        shares = (
-            functools.reduce(maximum, scalar.shares(x)) for x in (motion.before, motion.after)
-        )
-        return Upwinding(scalar.model.ops, scalar.links, *shares, whole, whole, sides, alone=True)
+        before, after = (functools.reduce(maximum, scalar.shares(x)) for x in motion[:2])
+        return Upwinding(scalar.model.ops, scalar.links, before, after, whole, whole, sides, True)
 
 
 @fused
@@ -136,12 +134,12 @@ def _in_bulk(given: _Given) -> tuple[Vector, tuple[_Sums, ...]]:
     value = ones_like(marker) * at_centres(given.motion.before, given.values)
     new = value + fluid.gain(value) / fluid.after
     scales = [at_centres(marker, x) for x in zip(*map(_scales, given.bounds), strict=True)]
-    amounts = (
+    terms = (
         fluid.swelling,
         fluid.swelling * (value - scales[0]),
         fluid.after * _mixing(new, *scales),
     )
-    amounts = [fluid.ops.volume @ (select(band.labels, 0, x) if band else x) for x in amounts]
+    amounts = [fluid.ops.volume @ (select(band.labels, 0, x) if band else x) for x in terms]
     each = (
         [amounts]
         if band is None
@@ -244,15 +242,17 @@ def advect(
     scalar: Scalar, motion: Motion, values: PerFluid, bounds: tuple[Bounds, ...]
 ) -> tuple[Advected, float, float]:
     """With what enters, and a `fault`."""
-    given, entered, wrong, in_band = _Given(scalar, motion, values, bounds), 0.0, 0.0, ()
+    given, entered, wrong = _Given(scalar, motion, values, bounds), 0.0, 0.0
+    in_band: PerFluid = ()
     if scalar.walls.openings:
         sides, bounds, entered, wrong = _through_sides(given)
         given = given._replace(bounds=bounds, sides=sides)
     bulk, sums = _in_bulk(given)
     if band := motion.band:
         gains, relay = _gains(given, band)
-        relay = repeat(
-            partial(_relayed, given, band, gains),
+        sweep = partial(_relayed, given, band, gains)
+        relay = repeat(  # two at a time, so that the loop need copy no field
+            lambda x: sweep(sweep(x)),
             relay,
             lambda x: minimum(x.unsettled, _LONGEST_CHAIN - x.sweeps),
         )

@@ -119,19 +119,21 @@ def build_scalars(domain: Domain, model: Model) -> tuple[Scalar, ...]:
         domain.fields.cell_links(domain.uncut),
     )
     densities = tuple(x.density for x in places) or (domain.fields.constant(domain.mesh.cells, 0),)
-    near, own = domain.fields.fixed(_any_of, densities), slice(not model.two_phase, 2)
+    near, first = domain.fields.fixed(_any_of, densities), int(not model.two_phase)
 
     def formulas(key: str, given: Sequence[float | str]) -> tuple[Formula, ...]:
-        return tuple(map(partial(formula_of, key, dimensions=domain.case.dimensions), given[own]))
+        return tuple(
+            map(partial(formula_of, key, dimensions=domain.case.dimensions), given[first:])
+        )
 
     def walls(table: tables.Scalar, initial: tuple[Formula, ...]) -> Walls:
         """What comes in by a side that gives no value has the initial one."""
         conducting, openings = [], dict[Plane, list[Part]]()
-        for key, wall, plane, *place in places:
-            part = Part(*place, initial)
+        for key, wall, plane, names, surface, density in places:
+            part = Part(names, surface, density, initial)
             if condition := (wall.scalars or {}).get(table.name):
                 given = formulas(f"{key}.scalars.{table.name}", condition.given)
-                conducting.append(Part(*place, given, condition.value is None))
+                conducting.append(Part(names, surface, density, given, condition.value is None))
                 part = conducting[-1] if condition.value else part
             if plane and wall.crossed:
                 openings.setdefault(plane, []).append(part)
@@ -146,12 +148,12 @@ def build_scalars(domain: Domain, model: Model) -> tuple[Scalar, ...]:
             model,
             links,
             domain.multigrid,
-            table.capacity[own],
-            table.conductivity[own],
-            (table.partition, 1.0)[own],
+            table.capacity[first:],
+            table.conductivity[first:],
+            (table.partition, 1.0)[first:],
             initial,
             walls(table, initial),
-            table.expansion[own],
+            table.expansion[first:],
             table.reference,
         )
 

@@ -19,6 +19,8 @@ from .scalar import Scalar, at_centres, extremes
 
 #: A range of values below this share of their size is round-off.
 _FLAT = 1e-9
+#: Where the marker changes by more in a step, a value may change with the fluid at a centre.
+_STILL = 1e-6
 
 
 def initial_values(scalar: Scalar, marker: Vector, now: Forcing) -> list[Evaluation]:
@@ -57,7 +59,7 @@ def measured(scalar: Scalar, marker: Vector, field: ScalarField) -> ScalarField:
 
 class Stepped(NamedTuple):
     field: ScalarField
-    change: float  # the greatest away from interfaces, over the range of all values so far
+    change: float  # the greatest away from moving interfaces, over the range of all values so far
     fault: float
     solves: tuple[Report, ...] = ()
 
@@ -92,7 +94,8 @@ def _finished(
     if potential is None:
         return field, 0.0
     change = abs(potential - scalar.potential(marker, at_centres(marker, before.values)))
-    change, (low, high) = select(band.labels, 0, change) if band else change, field.extremes
+    change = select(abs(marker - motion.before) - _STILL, 0, change) if band else change
+    low, high = field.extremes
     return field, largest(change) / (high - low + _FLAT * maximum(high, -low) + 1e-300)
 
 

@@ -43,9 +43,9 @@ def with_medium(
     step, span = integrator(start), start.span
     passed = passage(model, step.stages, start.dt) if materials.carries else None
     (medium, solves), budget = materials.advance(span, step.state, passed), step.budget
-    if (tension := medium.properties.tension) is not None:
-        before = span.medium.properties.tension
-        budget = budget.plus(tension_work(model, step.state.marker, start.fields, before, tension))
+    if medium.properties.tension is not None:
+        change = span.medium.properties, medium.properties
+        budget = budget.plus(tension_work(model, step.state.marker, start.fields, *change))
     memory = step.memory._replace(medium=medium)
     return step._replace(memory=memory, budget=budget, solves=step.solves + solves)
 

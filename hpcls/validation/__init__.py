@@ -141,6 +141,7 @@ _LONG = (
     convection.heated_cavity,
     convection.sherwood,
     marangoni.young_bubble,
+    marangoni.thermocapillary_layer,
     rheology.thinning_layer,
 )
 VALIDATIONS = {

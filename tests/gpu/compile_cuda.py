@@ -16,7 +16,7 @@ sys.path.append(str(Path(__file__).parent.parent))
 from cuda_emulator import Cupy
 from nvrtc import COMPILERS, compiled
 
-from helpers import SHARP, assert_same_fields, busy, device, finished, small
+from helpers import SHARP, assert_same_fields, busy, device, finished, heated, small
 from hpcls_kernels import get_backend
 from hpcls_kernels.fusion import launches
 from random_graphs import check_against_reference
@@ -27,6 +27,7 @@ CASES = (
     small((20, 18), 50, solver=TIGHT),
     device(2, 1, solver=TIGHT),
     device(2, 3, solver=TIGHT, scheme=SHARP),
+    heated(2, 2, solver=TIGHT, scheme=SHARP),
     busy(3, 3, fluids={"viscosity": [20, 2]}, scheme={"integrator": "rk3-exact"}, solver=TIGHT),
 )
 

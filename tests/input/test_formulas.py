@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 import hpcls
+import hpcls_kernels as hk
 from helpers import SHARP, assert_same_run, finished
 from hpcls.case import formulas
 from hpcls.case.intervals import Interval
 from hpcls.case.operations import ARGUMENTS, COMPARISONS
 from hpcls.cli import main
 from hpcls.inputs.loading import load_with_settings
+from hpcls.physics.formulas import ON_VECTORS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 BOX = {"mesh": {"cells": [32, 24], "lower": [-1, -0.75], "upper": [1, 0.75]}, "time": {"end": 1}}
@@ -185,6 +187,30 @@ def any_formula(rng, depth):
     if name in ARGUMENTS:
         return f"{name}({', '.join(operands)})"
     return f"(({operands[0]}) {name} ({operands[1]}))"
+
+
+@pytest.mark.parametrize("fuse", [False, True])
+def test_a_formula_means_the_same_in_the_kernels(fuse):
+    rng, space, backend = np.random.default_rng(0), hk.flat_space(400), hk.get_backend("cpu", fuse)
+    x, y = rng.normal(size=(2, 400)) * rng.choice([0, 0.3, 1, 30], (2, 400))
+    calls = (f"{name}({', '.join('xyx'[:least])})" for name, (least, _) in ARGUMENTS.items())
+    texts = [f"x {sign} y" for sign in (*COMPARISONS, *"+-*/%")] + [
+        x for x in calls if "pow" not in x
+    ]
+    texts += [f"x^{n}" for n in (2, 3, 5, -1, -0.3, 0.5, 0)] + ["abs(x)^y", "exp(20 * x)", "2^x"]
+    texts += ["(x > 0) * log(x)", "max(sqrt(x), 1)", "where(sqrt(x), 1, 2)", "sqrt(x) < 1"]
+    terms = tuple(formulas.parse(text).term for text in texts)
+    every = hk.fused(
+        lambda a, b: tuple(hk.ones_like(a) * f({"x": a, "y": b}, ON_VECTORS) for f in terms)
+    )
+    for text, found in zip(
+        texts, every(backend.vector(space, x), backend.vector(space, y)), strict=True
+    ):
+        expected = formulas.parse(text)((x, y))
+        moderate = ~(abs(expected) > 1e300) | np.isinf(expected)
+        np.testing.assert_allclose(
+            backend.owned(found)[moderate], expected[moderate], 1e-12, 1e-13, err_msg=text
+        )
 
 
 def test_bounds_hold_every_value_and_close_in():

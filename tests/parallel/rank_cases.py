@@ -1,6 +1,6 @@
 """The whole runs that several ranks repeat."""
 
-from helpers import SHARP, busy, channel, device, followed, refined, small
+from helpers import SHARP, busy, channel, device, followed, heated, refined, small
 
 #: Tight, so that results do not hang on the solver or on the iteration at which it stops.
 EXACT = {"tolerance": 1e-11}
@@ -22,6 +22,8 @@ CASES = {
     "refined": refined(2, 18, solver=EXACT),
     "vof": device(2, 12, solver=EXACT, scheme=SHARP),
     "vof-3": busy(3, 2, solver=EXACT, scheme=SHARP),
+    "heated": heated(2, 8, solver=EXACT, scheme=SHARP),
+    "heated-levels": heated(2, 2, solver=EXACT, mesh={"cells": [16, 12], "levels": 2}),
     "stiff": busy(2, 2, solver=EXACT, fluids={"viscosity": [200, 20]}, time={"dt": 0.005}),
 }
 #: The case, its pressure solver, whether fused, and the rank counts. The plain multigrid makes
@@ -41,6 +43,8 @@ RUNS = (
     ("refined", "auto", True, (2, 3)),
     ("vof", "auto", True, (3, 4)),
     ("vof-3", "auto", False, (4,)),
+    ("heated", "auto", True, (2,)),
+    ("heated-levels", "auto", False, (3,)),
     ("stiff", "auto", True, (2,)),
     ("busy-3", "auto", True, (1, 2, 3, 4)),
     ("short-3", "auto", False, (2, 4)),

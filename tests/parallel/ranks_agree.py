@@ -59,7 +59,9 @@ for name, pressure, fuse, sizes in RUNS:
     if case.probe:
         written = hpcls.load("run")
         assert_same_fields(written, expected, 1e-8)
-        for ours, theirs in zip(written.snapshots[-1][2:], expected.snapshots[-1][2:], strict=True):
+        for ours, theirs in zip(
+            written.snapshots[-1][2:6], expected.snapshots[-1][2:6], strict=True
+        ):
             assert ours is theirs or np.allclose(ours, theirs, 1e-7, 1e-6)
     assert found.backend.fused == fuse
     assert_same_fields(found, expected, 1e-8)

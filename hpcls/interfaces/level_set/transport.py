@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .scheme import LevelSet
 
 _UNFORCED = Forcing()
+#: In cells: how far beyond θ = ½ the profile has a thousandth of its area.
+_TAIL = 3
 
 
 @fused
@@ -43,9 +45,8 @@ def potential(
     slope = own.surface.tension * (model.ops.cell_grad @ properties.tension)
     force = band.cells.restrict(own.surface.density(marker) * slope)
     pull = along(own.profile.normal(model.ops, marker), force)
-    return phi, band.cells.restrict(
-        force + into_viscous_fluid(model, band, marker, properties, pull)
-    )
+    borne = into_viscous_fluid(model, band, marker, properties, pull, _TAIL)
+    return phi, band.cells.restrict(force - pull + borne)
 
 
 @fused

@@ -196,7 +196,7 @@ def _in_cells(
             restrict(Block(geometry.ops.per_volume @ x for x in pull.parts)),
             restrict(slope - pull),
         )
-        marangoni = restrict(force + into_viscous_fluid(model, band, marker, properties, force))
+        marangoni = into_viscous_fluid(model, band, marker, properties, force, 1)
     if cancelling:
         curvature = curvature - add_parts(in_cells(band, cancelling.slope) * inward)
         if any(geometry.ops.periodic):  # between walls the momentum is not kept anyway

@@ -51,23 +51,23 @@ def _in_bubble(simulation: Simulation) -> float:
 
 def sherwood(lab: Lab) -> Iterator[Finding]:
     """a clean bubble dissolves at the rate of Boussinesq's boundary layer"""
-    run, panel = (
-        lab.run("dissolving-bubble", _in_bubble, scheme={"interface": "level-set"}),
-        lab.panels(1, 1),
-    )
-    case, time, content = run.simulation.case, run["time"], run["watched"]
-    (species,), late = case.scalar, time > 0.8 * time[-1]
-    diameter, diffusivity = (6 * run["volume"][0] / np.pi) ** (1 / 3), species.conductivity[1]
-    # The content falls as exp(-Sh D π d t / (partition × volume)).
-    per_rate = species.partition * diameter**2 / (6 * diffusivity)
-    found = -np.polyfit(time[late], np.log(content[late]), 1)[0] * per_rate
-    speed = run["mean_velocity_y"][late].mean()
-    peclet, reynolds = speed * diameter / diffusivity, speed * diameter / case.fluids.viscosity[1]  # type: ignore[operator]
-    boussinesq = 2 * np.sqrt(peclet / np.pi)
-    panel.plot(time, -np.gradient(np.log(content), time) * per_rate, label="hpcls")
-    panel.axhline(boussinesq, color="k", linestyle=":", label="Boussinesq")
+    panel = lab.panels(1, 1)
+    for across, cells in ((16, 34), (32, 56), (48, 76)):
+        mesh, scheme = {"cells": [cells, 8 * across]}, {"interface": "level-set"}
+        run = lab.run("dissolving-bubble", _in_bubble, mesh=mesh, scheme=scheme, time={"end": 3})
+        case, time, content = run.simulation.case, run["time"], np.log(run["watched"])
+        (species,), late = case.scalar, time > 0.8 * time[-1]
+        diameter, diffusivity = (6 * run["volume"][0] / np.pi) ** (1 / 3), species.conductivity[1]
+        # The content falls as exp(-Sh D π d t / (partition × volume)).
+        per_rate = species.partition * diameter**2 / (6 * diffusivity)
+        found = -np.polyfit(time[late], content[late], 1)[0] * per_rate
+        speed = run["mean_velocity_y"][late].mean()
+        boussinesq = 2 * np.sqrt(speed * diameter / (np.pi * diffusivity))
+        panel.plot(time, -np.gradient(content, time) * per_rate, label=f"{across} cells across")
+        finding = near(f"{across} cells across: Sherwood number", found, boussinesq, 0.1)
+        yield finding if across > 16 else finding._replace(tolerance="", passed=None)
+    panel.axhline(boussinesq, color="k", linestyle=":", label="2 sqrt(Pe / π)")
     panel.set(xlabel="time", ylabel="Sherwood number", ylim=(0, 2 * boussinesq))
-    yield Finding("Reynolds number", reynolds)
-    yield Finding("Péclet number", peclet)
-    yield near("Sherwood number against 2 sqrt(Pe / π)", found, boussinesq, 0.1)
+    yield Finding("Reynolds number", speed * diameter / float(case.fluids.viscosity[1]))
+    yield Finding("Péclet number", speed * diameter / diffusivity)
     yield budget(run, "c")

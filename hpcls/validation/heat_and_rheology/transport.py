@@ -80,11 +80,13 @@ def scalar_budgets(lab: Lab) -> Iterator[Finding]:
     run, panel = lab.run(case), lab.panels(1, 1)
     panel.pcolormesh(*run.simulation.centers, run.simulation.scalars["T"].T)
     run.outline(panel, colors="white")
-    yield at_least("regrids", np.count_nonzero(np.diff(run["cells"])), 3)
+    yield at_least("regrids", int(np.count_nonzero(np.diff(run["cells"]))), 3)
     late = run["time"] > run["time"][-1] / 5
     for name in ("T", "c"):
         yield budget(run, name)
-        flux = sum(run[f"{x}_{name}_flux"] for x in ("floor", "post", "inlet", "outlet"))[late]
+        flux = np.sum(
+            [run[f"{x}_{name}_flux"][late] for x in ("floor", "post", "inlet", "outlet")], 0
+        )
         summed = np.diff(run["time"][late]) @ (flux[1:] + flux[:-1]) / 2
         yield near(
             f"integral of the named fluxes of {name}",

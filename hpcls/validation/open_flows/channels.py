@@ -85,7 +85,7 @@ def nusselt_film(lab: Lab) -> Iterator[Finding]:
         time={"end": 0.15},
     )
     fluids, y = run.simulation.case.fluids, run.simulation.centers[1]
-    pull = fluids.density[0] * run.simulation.case.gravity[0] / fluids.viscosity[0]
+    pull = fluids.density[0] * run.simulation.case.gravity[0] / float(fluids.viscosity[0])
     wet = y < depth
     found, exact = run.simulation.velocity[0][0, wet], (pull * y * (depth - y / 2))[wet]
     panel.plot(found, y[wet], label="hpcls")

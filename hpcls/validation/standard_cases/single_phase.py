@@ -52,7 +52,7 @@ def taylor_green(lab: Lab) -> Iterator[Finding]:
     for cells in counts:
         flow = lab.run("taylor-green", mesh={"cells": [cells, cells]}).simulation
         x, y = np.ix_(np.arange(cells) / cells, flow.centers[1])
-        decay = np.exp(-8 * np.pi**2 * flow.case.fluids.viscosity[1] * flow.time)
+        decay = np.exp(-8 * np.pi**2 * float(flow.case.fluids.viscosity[1]) * flow.time)
         errors.append(
             abs(flow.velocity[0] - decay * np.sin(2 * np.pi * x) * np.cos(2 * np.pi * y)).max()
         )

@@ -193,8 +193,8 @@ class Leapfrog:
         given = start.interfaces, start.fields.max_dt, medium.properties if medium else CONSTANT
         fields = model.interface.auxiliary(model, state, *given)
         solves += drifted.solves
-        if (tension := fields.properties.tension) is not None:
-            change = start.fields.properties.tension, tension
+        if fields.properties.tension is not None:
+            change = start.fields.properties, fields.properties
             for end in (marker, start.fields), (state.marker, fields):
                 budget = budget.plus(tension_work(model, *end, *change), 0.5)
         if pressures:
