@@ -22,7 +22,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - Using it: [tutorial.md, study.md, gallery.md, interfaces.md, cases.md, output.md, sweeps.md, figures.md, backends.md]
+  - Using it: [tutorial.md, study.md, gallery.md, interfaces.md, heat.md, cases.md, output.md, sweeps.md, figures.md, backends.md]
   - Programming: [python.md, extending.md, kernels.md, reference.md]
   - How it works: [method.md, level-set.md, vof.md, levels.md, architecture.md]
   - Evidence: [validation.md, performance.md]

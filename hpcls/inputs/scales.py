@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..assembly.limits import largest_speed
+from ..case.scalars import Scalar
 from ..case.schema import Case
 from ..case.shapes import AnyShape, Box, HalfSpace, Wave
 from ..case.typical import contrast, tension_contrast, typical
@@ -124,27 +125,29 @@ def numbers(case: Case, mesh: Mesh) -> Iterator[tuple[str, str]]:
     ):
         order = (first, 1 - first)[: 1 + case.two_phase]
         yield from _of_each(name, {n: ratio(density[n], viscosity[n]) for n in order})
-    order = (moving, 1 - moving)[: 1 + case.two_phase]
     for scalar in case.scalar:
-        ranges, pull = (
-            contrast(case, scalar),
-            tension_contrast(case, scalar, length) * case.two_phase,
-        )
-        lift = [
-            gravity * abs(x) * ranges * rho
-            for x, rho in zip(scalar.expansion, density, strict=True)
-        ]
-        diffusivity = np.divide(scalar.conductivity, scalar.capacity)
-        for name, above, below in (
-            ("Péclet", [speed * length] * 2, diffusivity),
-            ("cell's Péclet", [speed * mesh.finest] * 2, diffusivity),
-            ("Prandtl or Schmidt", np.divide(viscosity, density), diffusivity),
-            ("Rayleigh", np.multiply(lift, length**3), viscosity * diffusivity),
-            ("Marangoni", [pull * length] * 2, viscosity * diffusivity),
-        ):
+        for name, ratios in _of_scalar(case, scalar, length, speed, mesh.finest).items():
+            order = (moving, 1 - moving)[: 1 + case.two_phase]
             yield from _of_each(
-                f"{name} of {scalar.name}", {n: (above[n], below[n]) for n in order}
+                f"{name} of {scalar.name}", {n: (ratios[0][n], ratios[1][n]) for n in order}
             )
+
+
+def _of_scalar(
+    case: Case, scalar: Scalar, length: float, speed: float, cell: float
+) -> dict[str, tuple[Any, Any]]:
+    """Each number's dividends and divisors, for the two fluids."""
+    diffusivity, ones = np.divide(scalar.conductivity, scalar.capacity), np.ones(2)
+    density, viscosity = np.array(case.fluids.density), np.array(typical(case).viscosity)
+    lift = math.hypot(*case.gravity) * contrast(case, scalar) * np.abs(scalar.expansion) * density
+    pull = tension_contrast(case, scalar, length) * case.two_phase
+    return {
+        "Péclet": (speed * length * ones, diffusivity),
+        "cell's Péclet": (speed * cell * ones, diffusivity),
+        "Prandtl or Schmidt": (viscosity / density, diffusivity),
+        "Rayleigh": (lift * length**3, viscosity * diffusivity),
+        "Marangoni": (pull * length * ones, viscosity * diffusivity),
+    }
 
 
 def _of_each(name: str, ratios: dict[int, tuple[float, float]]) -> Iterator[tuple[str, str]]:

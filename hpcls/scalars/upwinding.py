@@ -7,9 +7,8 @@ value stays exactly as it is.
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 from hpcls_kernels import Block, Vector, add_parts, clip, maximum, minimum, ones_like, select
@@ -97,7 +96,7 @@ class Upwinding:
             both = minimum(ops.below @ self.before, ops.above @ self.before) - PURE
             jump, slope = select(both, jump, 0), select(both, slope, 0)
         around = *(ops.high_face @ jump).parts, *(-(ops.low_face @ jump)).parts
-        rise, fall = functools.reduce(maximum, around, 0), -functools.reduce(minimum, around, 0)
+        rise, fall = maximum(reduce(maximum, around), 0), -minimum(reduce(minimum, around), 0)
         room = maximum(self._kept, 0) / (self.lost + TINY)
         least, most = -minimum(fall, room * rise), minimum(rise, room * fall)
 

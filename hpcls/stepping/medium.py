@@ -35,7 +35,7 @@ class Medium(NamedTuple):
     fault: float = 0.0  # positive if a formula has no sound value
 
     def in_rates(self, rates: StabilityRates) -> StabilityRates:
-        return StabilityRates(*rates[: -len(self.limits)], *self.limits)
+        return StabilityRates._make(rates[: -len(self.limits)] + self.limits)
 
 
 class Span(NamedTuple):

@@ -16,11 +16,13 @@ def wave_amplitude(fluids: Fluids, wavenumber: float, times: Array) -> Array:
     In the Laplace domain each fluid's vertical velocity is a potential part exp(-k|y|) and a
     viscous part exp(-m|y|). The transform is inverted along a line right of all its poles.
     """
-    k, stiffness, span = wavenumber, fluids.surface_tension * wavenumber**2, times.max()
+    k, stiffness, span = wavenumber, float(fluids.surface_tension) * wavenumber**2, times.max()
     spacing = np.pi / (4 * span)
     s = 2 / span + 1j * np.arange(0, 400 * np.sqrt(stiffness * k / sum(fluids.density)), spacing)
     one, parts = np.ones_like(s), []
-    for side, density, viscosity in zip((1, -1), fluids.density, fluids.viscosity, strict=True):
+    for side, density, viscosity in zip(
+        (1, -1), fluids.density, map(float, fluids.viscosity), strict=True
+    ):
         for m, pressure in (
             (k * one, density * s / k),
             (np.sqrt(k * k + density * s / viscosity), 0),
@@ -42,25 +44,29 @@ def thread_growth_rate(fluids: Fluids, radius: float, wavenumber: float) -> floa
 
     def determinant(s: float) -> float:
         parts = []
-        for side, density, viscosity in zip((1, -1), fluids.density, fluids.viscosity, strict=True):
+        for side, density, viscosity in zip(
+            (1, -1), fluids.density, map(float, fluids.viscosity), strict=True
+        ):
             bessel = special.ive if side == 1 else special.kve
             for m, inertia in ((k, density * s / k), (np.sqrt(k * k + density * s / viscosity), 0)):
                 ratio = side * bessel(0, m * radius) / bessel(1, m * radius)
                 stress = inertia * ratio + 2 * viscosity * (m * ratio - 1 / radius)
-                tension = fluids.surface_tension * (k * k - radius**-2) / s if side == 1 else 0
+                tension = (
+                    float(fluids.surface_tension) * (k * k - radius**-2) / s if side == 1 else 0
+                )
                 parts.append(
                     side * np.array([1, m * ratio, viscosity * (m * m + k * k), stress + tension])
                 )
         return float(np.linalg.det(parts))
 
-    inviscid = np.sqrt(fluids.surface_tension / (fluids.density[0] * radius**3))
+    inviscid = np.sqrt(float(fluids.surface_tension) / (fluids.density[0] * radius**3))
     return optimize.brentq(determinant, 1e-3 * inviscid, inviscid)
 
 
 def lamb_frequency(fluids: Fluids, radius: float, mode: int) -> float:
     """The angular frequency of an inviscid sphere (Lamb, Hydrodynamics, section 275)."""
     n, (inside, outside) = mode, fluids.density
-    stiffness = fluids.surface_tension * (n - 1) * n * (n + 1) * (n + 2)
+    stiffness = float(fluids.surface_tension) * (n - 1) * n * (n + 1) * (n + 2)
     return float(np.sqrt(stiffness / (((n + 1) * inside + n * outside) * radius**3)))
 
 

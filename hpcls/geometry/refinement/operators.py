@@ -167,7 +167,9 @@ def cell_links(storage: Storage) -> CellLinks:
 
     def flow(a: int, side: int, now: TreeMatrices) -> csr_array:
         flows = now.seams[a].flows[side]
-        return scaled(np.bincount(pairs(now, a, side)[0], minlength=flows.shape[0]), flows)
+        return scaled(
+            np.bincount(pairs(now, a, side)[0], minlength=flows.shape[0]).astype(float), flows
+        )
 
     parts = list(enumerate(itertools.product(range(len(faces)), (0, 1))))
     flows = {(n, a): storage.matrix(cells, faces[a], partial(flow, a, x)) for n, (a, x) in parts}

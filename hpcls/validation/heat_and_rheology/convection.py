@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...inputs.loading import load_case
 from ...simulation import Simulation
 from ..lab import Finding, Lab, at_most, near
 from .transport import budget
@@ -51,10 +52,11 @@ def _in_bubble(simulation: Simulation) -> float:
 
 def sherwood(lab: Lab) -> Iterator[Finding]:
     """a clean bubble dissolves at the rate of Boussinesq's boundary layer"""
-    panel = lab.panels(1, 1)
+    (gas,), panel = load_case("dissolving-bubble").tables()["scalar"], lab.panels(1, 1)
+    lasting = [gas | {"partition": 30, "initial": [30, 0]}]  # so that the liquid alone resists
     for across, cells in ((16, 34), (32, 56), (48, 76)):
         mesh, scheme = {"cells": [cells, 8 * across]}, {"interface": "level-set"}
-        run = lab.run("dissolving-bubble", _in_bubble, mesh=mesh, scheme=scheme, time={"end": 3})
+        run = lab.run("dissolving-bubble", _in_bubble, mesh=mesh, scheme=scheme, scalar=lasting)
         case, time, content = run.simulation.case, run["time"], np.log(run["watched"])
         (species,), late = case.scalar, time > 0.8 * time[-1]
         diameter, diffusivity = (6 * run["volume"][0] / np.pi) ** (1 / 3), species.conductivity[1]
