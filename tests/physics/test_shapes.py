@@ -128,3 +128,22 @@ def test_a_sphere_of_15_cells_starts_with_its_volume(centre, axisymmetric, volum
     )
     found = hpcls.Simulation(case, fuse=False).diagnostics["volume"]
     assert found == pytest.approx(np.pi * 7.5**2 * volume, rel=0.003)
+
+
+def test_cells_that_widen_quickly_hold_no_tail_of_a_drop():
+    spacing = {"refine": [-1.5, 1.5], "growth": 1.3}
+    case = {
+        "mesh": {
+            "cells": [64, 64],
+            "lower": [-20, -20],
+            "upper": [20, 20],
+            "x": spacing,
+            "y": spacing,
+        },
+        "shape": [{"kind": "sphere", "center": [0.1, -0.2], "radius": 1}],
+        "time": {"end": 1},
+    }
+    flow = hpcls.Simulation(case, fuse=False)
+    x, y = np.ix_(*flow.centers)
+    assert flow.marker[np.hypot(x, y) > 3].max() < 1e-8
+    assert flow.diagnostics["volume"] == pytest.approx(np.pi, rel=1e-3)

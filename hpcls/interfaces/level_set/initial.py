@@ -18,6 +18,7 @@ from .profile import SPREAD
 _REACH = 40  # in ε: further from the interface, the marker is 0 or 1 to round-off
 _MARGIN = 2  # cells that the curvature reads
 _MOST_SHIFT = 0.5  # in ε. A shape that needs more is under-resolved
+_FAINT = 18  # in ε: the marker is within about 1e-8 of a pure fluid's
 
 
 def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) -> Sampler:
@@ -35,9 +36,30 @@ def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) ->
             signed = distance(region, points, reach).clip(-reach, reach)
             shift = SPREAD * epsilon * _curvature(signed, points, mesh.axisymmetric)[own]
             scaled = signed[own] / epsilon + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)
+            if not mesh.uniform:
+                scaled = _with_short_tails(
+                    scaled, signed / case.scheme.thickness, points, own, mesh
+                )
         return np.where(scaled < _REACH * 0.99, 1 / (1 + np.exp(scaled.clip(None, _REACH))), 0)
 
     return values
+
+
+def _with_short_tails(
+    scaled: Array, signed: Array, points: Sequence[Array], own: Region, mesh: Mesh
+) -> Array:
+    """Cells that widen as fast as they recede from an interface would never be pure, and the band
+    would fill the box. So a faint tail has the ε of the nearest point of the interface.
+    `signed` is the distance over the thickness."""
+    resolved = [(a, x) for a, x in enumerate(points) if x.size > 1]
+    slopes = [np.gradient(signed, x.ravel(), axis=a) for a, x in resolved]
+    per_slope = signed / (sum(x * x for x in slopes) + 1e-100)
+    widths = (
+        np.interp(x - per_slope * slope, mesh.axes[a].centres, mesh.axes[a].widths)
+        for (a, x), slope in zip(resolved, slopes, strict=True)
+    )
+    nearest = (signed / np.max([*widths], axis=0, initial=mesh.finest))[own]
+    return np.where(abs(nearest) > np.maximum(_FAINT, 1.1 * abs(scaled)), nearest, scaled)
 
 
 def _with_margin(axis: Axis, cells: slice) -> Array:
