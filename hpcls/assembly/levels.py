@@ -37,7 +37,9 @@ def least_tree(case: Case, mesh: Mesh, bodies: Bodies | None) -> Tree:
     return criteria.where(tree, near_surface, 2, GUARD) if bodies else tree
 
 
-def with_interface(tree: Tree, case: Case, mesh: Mesh, marker: Sampler) -> Tree:
+def with_interface(
+    tree: Tree, case: Case, mesh: Mesh, marker: Sampler, margin: int = GUARD
+) -> Tree:
     """Its band is far thicker than the step at which it is sought."""
     step = 2 + 2 * (case.scheme.thickness > 0.3)
 
@@ -45,4 +47,4 @@ def with_interface(tree: Tree, case: Case, mesh: Mesh, marker: Sampler) -> Tree:
         values = np.asarray(marker(region, mesh.coordinates(mesh.cells, region)))
         return abs(values - 0.5) < 0.5 - PURE
 
-    return criteria.where(tree, mixed, step, GUARD)
+    return criteria.where(tree, mixed, step, margin)

@@ -19,11 +19,15 @@ from ..errors import InputError, OutgrownError
 _LEAF_BYTES = 7000
 
 
+def of_leaves(count: int) -> int:
+    return _LEAF_BYTES * count
+
+
 def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     """Bytes over all ranks, from the number of fields that are alive at a step's peak. With levels
     that is the least, as their cells are not yet known."""
     if case.levels > 1:
-        return _LEAF_BYTES * math.prod(case.mesh.cells)
+        return of_leaves(math.prod(case.mesh.cells))
     dimensions, (inside, outside) = case.dimensions, case.fluids.density
     simple = not case.mesh.axisymmetric and not (case.mesh.x or case.mesh.y or case.mesh.z)
     direct = (
@@ -97,9 +101,9 @@ def check_leaves(count: int, more: int, backend: Backend) -> None:
     team, (have, reason) = backend.team, available(backend.team.size_on_node)
     if (on_device := backend.device_memory()) is not None and on_device < have:
         have, reason = on_device, "the GPU has free"
-    if team.maximum(float(_LEAF_BYTES * more * team.size_on_node > have)):
+    if team.maximum(float(of_leaves(more) * team.size_on_node > have)):
         raise OutgrownError(
-            f"mesh.levels: {count} cells need about {in_units(_LEAF_BYTES * count)} of memory on "
+            f"mesh.levels: {count} cells need about {in_units(of_leaves(count))} of memory on "
             f"each rank, but {reason} {in_units(have)}. Use fewer levels, or a larger mesh.detail"
         )
 

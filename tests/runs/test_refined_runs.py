@@ -1,10 +1,13 @@
 """Runs with levels: their folders, their programs and their mistakes."""
 
+import re
+
 import numpy as np
 import pytest
 
 import hpcls
 from helpers import assert_same_fields, assert_same_run, channel, device, finished, needs, refined
+from hpcls.cli import main
 from hpcls.inputs import memory
 from hpcls.plots import draw_run
 
@@ -132,3 +135,14 @@ def test_a_run_that_outgrows_the_memory_leaves_a_checkpoint(monkeypatch):
 def test_what_cannot_go_with_levels_is_refused_by_name(tables, message):
     with pytest.raises(hpcls.InputError, match=message):
         hpcls.Simulation(refined(**tables), fuse=False).step()
+
+
+def test_check_estimates_the_cells_of_the_levels(capsys):
+    mesh = {"cells": [16, 32], "levels": 5}
+    found = hpcls.Simulation(
+        hpcls.load_case("bubble-1", mesh=mesh), fuse=False
+    )._domain.fields.cell_count
+    settings = "mesh.cells=[16,32]", "mesh.levels=5", "output.figures=false"
+    assert main(["check", "bubble-1", *(f"--set={x}" for x in settings)]) == 0
+    said = re.findall(r"for about ([\d,]+) cells", capsys.readouterr().out)[0]
+    assert int(said.replace(",", "")) == pytest.approx(found, rel=0.2)
