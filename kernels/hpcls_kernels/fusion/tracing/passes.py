@@ -99,18 +99,56 @@ def split(outputs: list[Node]) -> list[Pass]:
     order = ancestry(outputs)
     given = {node for node in order if node.kind in ("input", "captured") and node.space}
     stored = given | {node for node in outputs if node.space}
+    cut = _late if any(node.kind == "gather" for node in order) else _early
+    return _passes(order, given, stored, cut(order, given, stored))
+
+
+def _late(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node, int]:
+    """When each node is computed, if general products cut the graph at every turn. It adds to what
+    is `stored`.
+
+    Each waits for its first user. So the terms of a sum are not stored one by one, and stay behind
+    their gates.
+    """
+    gathered: set[Node] = set()  # those that need such a product within their pass
+    waits: dict[Node, list[Node]] = {}  # the operands that an earlier pass must finish
+    for node in order:
+        whole = node.operands[:1] if node.kind == "lookup" else node.operands
+        if node.kind not in ("tally", "lookup", "gather", "spmv"):
+            gate = node.detail in ("seldom", "only") and node.operands[0] in gathered
+            whole = node.operands[:gate]
+        stored.update(whole, [node] * is_general(node))
+        gathered.difference_update(whole)
+        if node.kind == "gather" or not gathered.isdisjoint(node.vectors):
+            gathered.add(node)
+        waits[node] = [x for x in node.operands if x in whole or x.kind == "dot" or is_general(x)]
+    first, last = dict.fromkeys(order, 0), dict.fromkeys(order, -len(order))
+    for node in reversed(order):
+        if last[node] > first[node]:
+            _store(node, stored, set())
+        last[node] = first[node] if node in stored else max(last[node], first[node])
+        for operand in node.operands:
+            first[operand] = min(first[operand], first[node] - (operand in waits[node]))
+            last[operand] = max(last[operand], last[node])
+    return first
+
+
+def _store(node: Node, stored: set[Node], floating: set[Node]) -> None:
+    """Make a vector available to a later pass."""
+    if node in floating or node.kind == "gather" or not node.space:
+        return
+    if node in stored or not _is_light(node):
+        stored.add(node)
+    elif node.vectors:
+        _store(node.vectors[0], stored, floating)
+
+
+def _early(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node, int]:
+    """The same for stencils, whose ghosts limit a pass. Each node is as early as it can be."""
     phase: dict[Node, int] = {}  # when a node is computed
     ready: dict[Node, int] = {}  # when others can use it
     reach: dict[Node, np.ndarray] = {}  # how far it reads stored vectors
     floating = _floating(order, given)
-
-    def store(node: Node) -> None:
-        if node in floating or node.kind == "gather":
-            return
-        if node in stored or not _is_light(node):
-            stored.add(node)
-        elif node.vectors:
-            store(node.vectors[0])
 
     for node in order:
         now = max((ready[operand] for operand in node.operands), default=0)
@@ -121,7 +159,7 @@ def split(outputs: list[Node]) -> list[Pass]:
         ]
         reach[node] = _own_reach(node) + (np.max(chained, axis=0) if chained else 0)
         whole = node.operands[:1] if node.kind == "lookup" else node.operands
-        if node.kind in ("tally", "lookup", "gather") or (
+        if node.kind in ("tally", "lookup") or (
             node.kind == "spmv" and (not node.is_stencil or reach[node].max() > GHOSTS)
         ):
             stored.update(whole)
@@ -130,12 +168,17 @@ def split(outputs: list[Node]) -> list[Pass]:
                 reach[node] = _own_reach(node)
         for operand in node.vectors:
             if phase[operand] < now:
-                store(operand)
+                _store(operand, stored, floating)
         if restricts(node) or is_general(node):
             stored.add(node)
         phase[node] = now
         ready[node] = now + (node.kind == "dot" or restricts(node) or is_general(node))
+    return phase
 
+
+def _passes(
+    order: list[Node], given: set[Node], stored: set[Node], phase: dict[Node, int]
+) -> list[Pass]:
     groups: defaultdict[tuple[int, Grid, Node | None], list[Node]] = defaultdict(list)
     for node in order:
         if node.kind == "dot" or node in stored - given:
