@@ -9,7 +9,10 @@ from functools import partial
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.operators.cartesian import conductances
-from ..geometry.operators.velocity_links import VelocityLinks
+from ..geometry.operators.strain import Strain
+from ..geometry.operators.velocity_links import VelocityLinks, velocity_links
+from ..geometry.refinement.leaves import Leaves
+from ..geometry.refinement.velocity_links import leaf_velocity_links
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Solvers
 from ..open_sides.sponge import OutletSponge
@@ -30,8 +33,6 @@ from ..stepping.tracking import Tracker
 from ..stepping.wrappers import anchored
 from .limits import limits_of
 
-#: With levels, viscosity has no multigrid. Its solve may take so many times the iterations.
-_WITHOUT_MULTIGRID = 50
 #: A user's backend is checked against the CPU's. Where that solves directly, it iterates so far.
 _AS_DIRECT, _BUILT_IN = 1e-11, ("cpu", "gpu", "petsc")
 _NEEDS = {
@@ -70,9 +71,15 @@ def _solvers(domain: Domain, model: Model) -> Solvers:
         return Solvers(pressure, None, None)
     (stress,), axes = model.viscosity, domain.mesh.axes
     free = tuple(bool(x.periodic and x.open.any() and stress.strain.slips) for x in axes)
-    links = None if domain.fields.refined else VelocityLinks(domain.mesh, stress.strain)
-    limit = settings.max_iterations * (1 if links else _WITHOUT_MULTIGRID)
-    return Solvers(pressure, ViscousSolver(model, stress, settings.tolerance, limit, free), links)
+    solver = ViscousSolver(model, stress, settings.tolerance, settings.max_iterations, free)
+    return Solvers(pressure, solver, _velocity_links(domain, stress.strain))
+
+
+def _velocity_links(domain: Domain, strain: Strain) -> VelocityLinks:
+    """Their levels are made only if a step needs them."""
+    if isinstance(leaves := domain.fields, Leaves):
+        return leaf_velocity_links(leaves.storage, domain.uncut, strain, lambda: domain.multigrid)
+    return velocity_links(domain.mesh, strain, lambda: domain.multigrid)
 
 
 def pressure_solver(domain: Domain, model: Model) -> PressureSolver:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from hpcls_kernels import Block, Vector, clip, fused, largest, maximum, ones_like, single, total
@@ -40,7 +41,7 @@ class _Viscous(NamedTuple):
         if not self.links:
             return single(self.solver.unheld @ (self.inverse_diagonal * residual / size))
         ops, scale = self.solver.model.ops, self.solver.typical_force(self.duration)
-        sources = ops.low_face @ (residual / (size * scale))
+        sources = self.links.to_cells @ (residual / (size * scale))
         found = map(multigrid.cycle, self.stages, single(sources).parts)
         inner = single(ops.open @ (self.links.to_faces @ Block(found)))
         if not self.solver.model.boundaries:
@@ -86,11 +87,23 @@ def viscous_stages(
     solver, scale = system.solver, system.solver.typical_force(system.duration)
     viscosity = solver.stress.most(system.marker, properties) * (system.duration / scale)
     viscosity = solver.stress.strain.linked @ viscosity
-    diagonal = (solver.model.ops.low_face @ (1 / (system.inverse_diagonal * scale))).parts
-    return tuple(
-        multigrid.stages(links.levels, conductance @ viscosity, own)
-        for conductance, own in zip(links.conductances, diagonal, strict=True)
-    )
+    conductances, levels = [x @ viscosity for x in links.conductances], links.levels()
+    if links.exact:
+        diagonals = (links.to_cells @ (1 / (system.inverse_diagonal * scale))).parts
+    else:
+        masses = zip(
+            conductances, (links.to_cells @ (_row_sums(system) / scale)).parts, strict=True
+        )
+        diagonals = tuple(levels[0].faces_sum @ x + mass for x, mass in masses)
+    return tuple(map(partial(multigrid.stages, levels), conductances, diagonals))
+
+
+def _row_sums(system: _Viscous) -> Vector:
+    """What resists a uniform flow along each axis: the mass, and the walls."""
+    ops, ones = system.solver.model.ops, ones_like(system.inverse_diagonal)
+    axes = range(len(ones.parts))
+    flows = (ops.open @ (ones * Block(float(a == b) for b in axes)) for a in axes)
+    return ops.open @ Block(system.apply(x).parts[a] for a, x in enumerate(flows))
 
 
 @fused

@@ -90,10 +90,11 @@ def test_couette_flow_of_two_layers_has_one_stress_throughout():
     assert flow.steps < 500  # explicit friction would take 25000
 
 
-def viscous_iterations(cells):
+def viscous_iterations(cells, levels=1, fuse=True, **tables):
     """Of a long step's solves, on a drop a million times as viscous as the gas around it."""
-    case = hpcls.load_case("honey-drop", mesh={"cells": [cells, cells]}, time={"dt": 5e-4})
-    stepper = hpcls.Simulation(case)._stepper
+    mesh = {"cells": [cells, cells], "levels": levels}
+    case = hpcls.load_case("honey-drop", mesh=mesh, time={"dt": 5e-4}, **tables)
+    stepper = hpcls.Simulation(case, fuse=fuse)._stepper
     return max(s.iterations for s in stepper.attempt(5e-4).advance.solves if s.name == "viscous")
 
 
@@ -101,6 +102,12 @@ def viscous_iterations(cells):
 def test_the_viscous_solve_hardly_slows_with_the_mesh():
     """With the diagonal alone, its iterations would grow fourfold."""
     assert viscous_iterations(192) < 2 * viscous_iterations(48)
+
+
+def test_the_viscous_solve_is_as_quick_with_levels():
+    """With the diagonal alone it would take 20 times the iterations."""
+    sharp = {"fuse": False, "scheme": {"interface": "vof"}}
+    assert viscous_iterations(24, 3, **sharp) < 1.5 * viscous_iterations(96, **sharp)
 
 
 def test_a_fourth_stage_doubles_the_step_that_explicit_friction_allows():
