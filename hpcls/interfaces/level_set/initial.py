@@ -36,7 +36,8 @@ def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) ->
             signed = distance(region, points, reach).clip(-reach, reach)
             shift = SPREAD * epsilon * _curvature(signed, points, mesh.axisymmetric)[own]
             scaled = signed[own] / epsilon + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)
-            if not mesh.uniform:
+            # Still water is balanced only with the whole profile.
+            if not (mesh.uniform or any(case.gravity) or case.forcing.shake):
                 scaled = _with_short_tails(
                     scaled, signed / case.scheme.thickness, points, own, mesh
                 )
