@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from cuda_emulator import Cupy
+from regrids import check_regrids
 
 import hpcls
 import hpcls_kernels as hk
@@ -35,6 +36,8 @@ for case, gpu_aware in CASES:
     assert backend.counts["messages"] and backend.counts["captures"]
     assert_same_fields(hpcls.load("run"), finished(case, "cpu", fuse=False), 1e-9)
     backend.team.everyone(None)  # before the next run replaces the folder
+
+check_regrids(backend, "vof")
 
 with pytest.raises(hk.BackendError, match="plain GPU kernels run on one rank"):
     hk.get_backend("gpu", fuse=False)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from regrids import check_regrids
 
 import hpcls
 import hpcls_kernels as hk
@@ -18,7 +19,6 @@ from helpers import (
     finished,
     mpirun,
     needs,
-    refined,
     small,
 )
 from hpcls_kernels import program, repeat
@@ -255,15 +255,13 @@ def test_no_device_is_an_error_and_not_a_fallback():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("fuse", [False, True])
-def test_levels_and_a_regrid(gpu, fuse):
-    tables = {"shape": [], "gauge": [], "fluids": {"viscosity": 0.1}, "solver": TIGHT}
-    case = refined(steps=10, mesh={"cells": [10, 12], "levels": 2}, time={"dt": 0.002}, **tables)
-    found, expected = finished(case, trusted(fuse)), finished(case, fuse=False)
-    assert found.diagnostics["regridded"]
-    found.backend.forget()
-    assert not getattr(found.backend, "_loops", None)
-    assert_same_fields(found, expected, 1e-9)
+@pytest.mark.parametrize(
+    "fuse, interface", [(False, "level-set"), (True, "level-set"), (True, "vof")]
+)
+def test_two_fluids_go_through_regrids_with_no_tracing(gpu, fuse, interface):
+    check_regrids(backend := trusted(fuse), interface)
+    backend.forget()
+    assert not getattr(backend, "_loops", None)
 
 
 def test_sums_by_label_do_not_depend_on_the_order_of_their_terms(gpu):

@@ -51,7 +51,7 @@ class FusedBackend(CallingBackend):
     def __init__(self) -> None:
         super().__init__()
         self._layouts: dict[Grid, Layout] = {}
-        self._compiled: dict[Hashable, Callable[[list[Any]], Any]] = {}
+        self._compiled: dict[Hashable, _Call] = {}
         self._tracer: Tracer | None = None
         self._routines: dict[Hashable, Routine] = {}
         self._sparse_rows: dict[Matrix, SparseRows] = {}
@@ -101,7 +101,10 @@ class FusedBackend(CallingBackend):
                 layout.free.clear()
 
     def reload(self) -> None:
-        self.forget()
+        """The programs stay. Only their runners hold the matrices' addresses."""
+        self._sparse_rows = {x: rows for x, rows in self._sparse_rows.items() if not x.changes}
+        for call in self._compiled.values():
+            call.runner = None
 
     def forget(self) -> None:
         for cache in (self._compiled, self._routines, self._layouts, self._sparse_rows):
@@ -163,7 +166,7 @@ class FusedBackend(CallingBackend):
             program = Program(inputs, outputs, recorder.instructions, self.layout)
             reaches = program.entry_reaches.items()
             self.refresh((x.detail, reach) for x, reach in reaches if x.kind == "captured")
-            compiled = _Call(self, program, self._runner(program), shape)
+            compiled = _Call(self, program, shape)
             self._compiled[function, outline] = compiled
             self.seconds["compilation"] = time.perf_counter() - start
         return compiled(leaves)
@@ -188,10 +191,9 @@ def _call_on(recorder: ProgramRecorder, function: Callable[..., R], *arguments: 
 class _Call:
     """Finds memory and numbers for one run of a program, and wraps what it returns."""
 
-    def __init__(
-        self, backend: FusedBackend, program: Program, runner: Runner, outline: Outline
-    ) -> None:
-        self._backend, self._runner, self._build = backend, runner, builder(outline)
+    def __init__(self, backend: FusedBackend, program: Program, outline: Outline) -> None:
+        self._backend, self._program, self._build = backend, program, builder(outline)
+        self.runner: Runner | None = backend._runner(program)
         self._fixed: list[Any] = [None] * program.vector_slots
         for value in program.captured:
             self._fixed[program.slot(value)] = value.detail
@@ -217,7 +219,9 @@ class _Call:
         self._vectors_out = [(n, x.space, program.slot(x)) for n, x in outputs if x.space]
 
     def __call__(self, leaves: list[Any]) -> Any:
-        backend, buffers, numbers = self._backend, self._fixed.copy(), self._runner.numbers
+        backend, buffers = self._backend, self._fixed.copy()
+        runner = self.runner = self.runner or backend._runner(self._program)
+        numbers = runner.numbers
         for slot, index in self._vector_inputs:
             buffers[slot] = leaves[index].data
         for place, index in self._number_inputs:
@@ -227,7 +231,7 @@ class _Call:
         for slot, space, value, fresh in self._borrowed:
             buffers[slot] = buffer = backend.allocate(space, value.single, value.sparse)
             buffer.fresh = fresh
-        self._runner(buffers)
+        runner(buffers)
         results = numbers[self._numbers_out].tolist()
         for index, space, slot in self._vectors_out:
             results[index] = Vector(backend, space, buffers[slot])

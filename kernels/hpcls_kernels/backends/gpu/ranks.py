@@ -72,6 +72,10 @@ class RanksGpuBackend(FusedGpuBackend, Distributed):
         self.fetching = functools.cache(lambda x: DeviceHalo(self, Halo.of_rows(self.team, x.plan)))
         self._halo_kernels = functools.cache(self._prepare_halo)
 
+    def reload(self) -> None:
+        super().reload()
+        self.fetching.cache_clear()
+
     def forget(self) -> None:
         super().forget()
         self.fetching.cache_clear()
