@@ -1,6 +1,6 @@
 """The time and memory of a uniform mesh over those of a mesh with levels, on one core.
 
-    python bench/levels.py [bubble] [drop]
+    python bench/levels.py [bubble] [drop] [octree]
 
 Compilation is left out, and regrids count. It takes about a quarter of an hour, and 6 GB.
 """
@@ -17,7 +17,9 @@ from typing import NamedTuple
 from turns import Line
 
 import hpcls
+from hpcls.benchmark import machine, workloads
 from hpcls.cli.options import print_table
+from hpcls_kernels import get_backend
 
 _CELL = 2e-3 / 64  # of the drop's finest level, in m
 
@@ -95,9 +97,43 @@ def drop() -> Iterator[Line]:
     yield f"  share of the cells, with {refined.regrids} regrids", share, ""
 
 
+def octree() -> Iterator[Line]:
+    """A viscous drop, 32 cells across. Basilisk's octree takes 738 SpMVs per τ, and 105 MB."""
+    box = {"lower": [-8] * 3, "upper": [8] * 3}
+    levels = box | {"cells": [16] * 3, "levels": 5}
+    stretched = (
+        box | {"cells": [80] * 3} | {x: {"refine": [-1.5, 1.5], "growth": 1.2} for x in "xyz"}
+    )
+    yardstick, plain = machine.yardstick(), get_backend("cpu", fuse=False)
+    for name, mesh, interface, targets in (
+        ("levels", levels, "vof", ("at most 150; aim 60", "at most 500; aim 200")),
+        ("levels", levels, "level-set", ("at most 300; aim 150", "")),
+        ("a stretched mesh", stretched, "level-set", ("at most 170", "")),
+    ):
+        case = hpcls.load_case(
+            mesh=mesh,
+            fluids={"density": [1, 1e-3], "viscosity": [3.7e-3, 6.7e-5], "surface_tension": 1},
+            shape=[
+                {"kind": "ellipsoid", "center": [0.08, 0.16, -0.24], "semi_axes": [1.1, 1, 0.9]}
+            ],
+            scheme={"interface": interface},
+            time={"end": 1},
+        )
+        found, taus = cost(case, 0, 0.5), 0.5 / workloads.capillary_time(case)
+        spmvs = found.seconds / machine.median_seconds(yardstick, plain, 1)
+        yield f"{name}, {interface}: reference SpMVs per τ, up to t = 0.5", spmvs / taus, targets[0]
+        yield "  peak memory, MB", found.peak / 1e6, targets[1]
+        if found.regrids:
+            yield (
+                f"  steps that each of {found.regrids} regrids costs",
+                found.regrid_steps,
+                "at most 2",
+            )
+
+
 if __name__ == "__main__":
-    groups = {"bubble": bubble, "drop": drop}
+    groups = {"bubble": bubble, "drop": drop, "octree": octree}
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
     for name in sys.argv[1:] or groups:
-        print_table([(what, f"{value:.3g}", target) for what, value, target in groups[name]()])
+        print_table([(what, f"{value:.4g}", target) for what, value, target in groups[name]()])
