@@ -9,8 +9,9 @@ from typing import NamedTuple
 from hpcls_kernels import Vector, clip, fused, largest, maximum, minimum, ones_like, select
 from hpcls_kernels.vectors import Operand, add_all
 
+from ..geometry.operators.discretization import Discretization
 from ..physics.band import Mask, NarrowBand, beside_half
-from ..physics.fluids import present, without_traces
+from ..physics.fluids import present, shares, without_traces
 from ..physics.formulas import Evaluation, Formula, fault, place_and_time
 from ..physics.model import Model
 from ..physics.properties import Properties
@@ -61,9 +62,13 @@ class Laws:
 
     def viscosities(self, at: Moment) -> dict[int, Evaluation]:
         """By fluid. Each has its own scalars, and its own shear rate."""
-        found, needed = {}, present(self.model.ops, at.state.marker, self.model.two_phase)
+        ops, marker, two_phase = self.model.ops, at.state.marker, self.model.two_phase
+        found, needed = {}, present(ops, marker, two_phase)
         for n, formula in ((n, x) for n, x in enumerate(self.viscosity) if x):
-            variables = self._variables(at, [x[n] for x in self.values(at)])
+            values, share = [x[n] for x in self.values(at)], shares(marker, two_phase)[n]
+            if two_phase:
+                values = [_continued(ops, share, x, x) for x in values]
+            variables = self._variables(at, values)
             variables["shear_rate"] = _shear_rate(self.model, at, n)
             found[n] = formula(variables, needed[n])
         return found
@@ -112,6 +117,13 @@ def _shear_rate(model: Model, at: Moment, fluid: int) -> Vector:
     return band.cells.fill(select(thicker, own, whole), whole)
 
 
+def _continued(ops: Discretization, share: Vector, value: Vector, far: Vector) -> Vector:
+    """A fluid's value. Where it is absent its own is stale, so it is that of the fluid around."""
+    share = without_traces(share)
+    around = ops.smooth @ share
+    return select(share, value, select(around, (ops.smooth @ (share * value)) / around, far))
+
+
 def _at_interface(scalar: Scalar, at: Moment, values: PerFluid) -> Vector:
     """The inside fluid's value at the interface, continued smoothly across it.
 
@@ -124,10 +136,7 @@ def _at_interface(scalar: Scalar, at: Moment, values: PerFluid) -> Vector:
     better, centre = int(ranks[1] > ranks[0]), ones_like(marker) * at_centres(marker, each)
     if (ratio := conductivity[1 - better] / (conductivity[better] or 1)) < 1:
         assert at.band
-        share = without_traces(scalar.shares(marker)[better])
-        around = ops.smooth @ share
-        beyond = select(around, (ops.smooth @ (share * each[better])) / around, centre)
-        own = select(share, each[better], beyond)
+        own = _continued(ops, scalar.shares(marker)[better], each[better], centre)
         centre = at.band.cells.fill(own + ratio * (centre - own), centre)
     return scalar.solubility[0] * centre
 

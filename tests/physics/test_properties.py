@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hpcls
-from helpers import assert_same_fields, busy, finished, history
+from helpers import SHARP, assert_same_fields, busy, finished, heated, history
 from hpcls.plots.curves import imbalance
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
@@ -81,3 +81,10 @@ def test_a_melt_shears_where_it_is_hot():
     flow = finished(case, fuse=False)
     exact = np.expm1(3 * flow.centers[1]) / np.expm1(3)
     assert abs(flow.velocity[0][0] - exact).max() < 0.005
+
+
+def test_a_viscosity_reads_no_value_where_its_fluid_is_absent():
+    """A cell that a fluid has just left has a value that round-off has set."""
+    tables = {"scheme": SHARP, "mesh": {"cells": [16, 12], "levels": 3}}
+    loose, tight = (heated(2, 5, solver={"tolerance": x}, **tables) for x in (1e-11, 1e-13))
+    assert_same_fields(finished(loose, fuse=False), finished(tight, fuse=False), 1e-9)
