@@ -123,12 +123,8 @@ def octree() -> Iterator[Line]:
         spmvs = found.seconds / machine.median_seconds(yardstick, plain, 1)
         yield f"{name}, {interface}: reference SpMVs per τ, up to t = 0.5", spmvs / taus, targets[0]
         yield "  peak memory, MB", found.peak / 1e6, targets[1]
-        if found.regrids:
-            yield (
-                f"  steps that each of {found.regrids} regrids costs",
-                found.regrid_steps,
-                "at most 2",
-            )
+        if case.levels > 1:
+            yield "  steps that a regrid costs", found.regrid_steps, "at most 2"
 
 
 if __name__ == "__main__":
