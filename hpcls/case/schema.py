@@ -97,10 +97,14 @@ class Case(Table):
         return self.fluids.gravity or (0.0,) * self.dimensions
 
     @property
+    def weighs(self) -> bool:
+        """Whether gravity or shaking gives the fluids any weight."""
+        return any(self.gravity) or bool(self.forcing.shake)
+
+    @property
     def buoyant(self) -> bool:
         """Whether a scalar changes the fluid's weight."""
-        weighs = any(self.gravity) or bool(self.forcing.shake)
-        return weighs and any(any(x.expansion) for x in self.scalar)
+        return self.weighs and any(any(x.expansion) for x in self.scalar)
 
     @property
     def upward(self) -> tuple[int, int]:

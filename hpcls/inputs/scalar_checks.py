@@ -79,5 +79,5 @@ def scalar_cautions(case: Case, two_phase: bool) -> Iterator[str]:
         if name in still and not crossed:
             yield f"{key}: {name} has no conductivity, so the wall reaches no further than a cell"
     for n, scalar in enumerate(case.scalar):
-        if any(scalar.expansion) and not (any(case.gravity) or case.forcing.shake):
+        if any(scalar.expansion) and not case.weighs:
             yield f"scalar[{n}].expansion: there is no buoyancy without fluids.gravity"

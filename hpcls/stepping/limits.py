@@ -126,9 +126,9 @@ class Limits:
 
     def with_damping(self, rates: StabilityRates) -> dict[str, float]:
         """The `damped` limits, as far as a viscosity and a tension that vary leave them."""
-        limits, share = self.all(rates), min(rates.viscosity, 1) / max(rates.tension, 1)
-        if share == 1:
+        if (share := min(rates.viscosity, 1) / max(rates.tension, 1)) == 1:
             return self.damped
+        limits = self.all(rates)
         return {name: max(limits[name], share * dt) for name, dt in self.damped.items()}
 
     def stable(self, rates: StabilityRates, follows: float = 0.0, capillary: float = 1.0) -> Step:

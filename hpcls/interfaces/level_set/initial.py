@@ -37,7 +37,7 @@ def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) ->
             shift = SPREAD * epsilon * _curvature(signed, points, mesh.axisymmetric)[own]
             scaled = signed[own] / epsilon + shift.clip(-_MOST_SHIFT, _MOST_SHIFT)
             # Still water is balanced only with the whole profile.
-            if not (mesh.uniform or any(case.gravity) or case.forcing.shake):
+            if not (mesh.uniform or case.weighs):
                 scaled = _with_short_tails(
                     scaled, signed / case.scheme.thickness, points, own, mesh
                 )
