@@ -129,7 +129,7 @@ class Computation:
     def restore(self, checkpoint: checkpoints.Checkpoint) -> None:
         if levels := self.levels:
             tree = checkpoints.tree_in(checkpoint, levels.mesh, self.case.levels)
-            levels.build(tree, checkpoint.record["room"])
+            levels.build(tree, checkpoint.room(self.backend.team.size))
             self.regrids += 1
         stepper = self._setup.stepper(self._setup.forcing())
         stepper.restore(*checkpoints.restore(checkpoint, self.domain.fields, stepper.tracker))

@@ -17,6 +17,7 @@ from ..geometry.domain import Domain
 from ..geometry.operators.discretization import Discretization
 from ..geometry.refinement import criteria
 from ..geometry.refinement.leaves import Leaves
+from ..geometry.refinement.sharing import extremes, finest_of_all
 from ..geometry.refinement.tree import Tree
 from ..physics.band import NarrowBand
 from ..physics.terms import State
@@ -31,13 +32,6 @@ _WORTH = 0.8
 _STILL = 0.01
 #: And a scalar too even, below this share of its size.
 _FLAT = 1e-6
-
-
-@fused
-def _near_coarser(ops: Discretization, coarser: Vector) -> Vector:
-    for _ in range(GUARD):
-        coarser = ops.largest_around(coarser)
-    return coarser
 
 
 @fused
@@ -57,10 +51,9 @@ class Criteria:
         leaves = domain.fields
         assert isinstance(leaves, Leaves)
         self._domain, self._leaves, self._least = domain, leaves, least
-        coarser = (leaves.numbering.cells.level < least.top).astype(float)
-        self._guarded = _near_coarser(
-            domain.uncut, leaves.storage.vector(domain.mesh.cells, coarser)
-        )
+        self._team, self._own = domain.backend.team, leaves.storage.part(domain.mesh.cells).own
+        guarded = leaves.tree.near_coarser(leaves.points(domain.mesh.cells), GUARD)
+        self._guarded = leaves.storage.vector(domain.mesh.cells, guarded)
         self._detail = (
             criteria.Detail(leaves.numbering, domain.planes) if domain.case.mesh.levels else None
         )
@@ -86,20 +79,22 @@ class Criteria:
     ) -> Tree | None:
         """None if the present tree will do. A new one has some to spare. `dt` is the longest
         step."""
-        leaves, tree, cells = self._leaves, self._least, self._leaves.numbering.cells
+        leaves, tree, cells = (
+            self._leaves,
+            self._least,
+            self._leaves.points(self._leaves.mesh.cells),
+        )
         if band is not None:
-            tree = criteria.finest_in(
-                tree, cells.take(leaves.values(band.labels) > 0), GUARD + SLACK
-            )
+            tree = criteria.finest_in(tree, cells.take(leaves.own(band.labels) > 0), GUARD + SLACK)
         if self._detail:
-            parts = list(map(leaves.values, _in_cells(self._domain.ops, state.velocity).parts))
-            excess = self._detail(parts, sides) / self._scale(parts, sides, dt)
+            parts = list(map(leaves.known, _in_cells(self._domain.ops, state.velocity).parts))
+            excess = self._detail(parts, sides)[self._own] / self._scale(parts, sides, dt)
             for values in scalars:
                 excess = np.maximum(excess, self._of_scalar(state.marker, values))
             excess /= self._domain.case.mesh.detail or DETAIL
-            urgent |= bool((excess[cells.level < tree.top] > 1).any())
+            urgent |= self._team.maximum(excess[cells.level < tree.top].max(initial=0)) > 1
             tree = criteria.with_detail(tree, cells, 2 * excess, 2)
-        tree = tree.nested()
+        tree = finest_of_all(self._team, self._least, tree).nested()
         changed = not np.array_equal(tree.bricks, leaves.tree.bricks)
         return tree if changed and (urgent or tree.size < _WORTH * leaves.cell_count) else None
 
@@ -109,17 +104,19 @@ class Criteria:
 
     def _of_scalar(self, marker: Vector, each: PerFluid) -> Array:
         """Its second difference, over its range."""
-        inside, *values = map(self._leaves.values, (marker, *each))
+        inside, *values = map(self._leaves.known, (marker, *each))
         own = np.where(inside > 0.5, values[0], values[-1])
-        return self._unheld([own], {}) / (np.ptp(own) + _FLAT * abs(own).max() + 1e-300)
+        low, high = extremes(self._team, own[self._own])
+        return self._unheld([own], {})[self._own] / (high - low + _FLAT * max(high, -low) + 1e-300)
 
     def _scale(self, velocity: list[Array], sides: Velocities, dt: float) -> float:
         """The range of the velocity, which is the same in every frame."""
         held = [(x, x.mean(lambda side: side.sticks) > 0.5) for x in sides]
-        ranges = (
-            np.ptp(np.concatenate([part, *(sides[x][a][own] for x, own in held)]))
+        values = (
+            np.concatenate([part[self._own], *(sides[x][a][own] for x, own in held)])
             for a, part in enumerate(velocity)
         )
+        ranges = (np.ptp(extremes(self._team, x)) for x in values)
         return float(
             max(_STILL * self._leaves.mesh.finest / min(dt, self._domain.case.time.end), *ranges)
         )

@@ -62,7 +62,7 @@ class Carried(NamedTuple):
 
     @classmethod
     def of(cls, leaves: Leaves, stepper: Stepper) -> Carried:
-        state, memory, values = stepper.state, stepper.memory, leaves.values
+        state, memory, values = stepper.state, stepper.memory, leaves.own
         return cls(
             leaves.storage.now,
             values(state.marker),
@@ -88,7 +88,7 @@ class Carried(NamedTuple):
         state = State(
             in_cells(transfer.marker, self.marker), Block(leaves.constant(x, 0) for x in mesh.faces)
         )
-        density = list(map(leaves.values, _face_density(model, state).parts))
+        density = list(map(leaves.own, _face_density(model, state).parts))
         velocity = map(vector, mesh.faces, transfer.velocity(self.velocity, self.density, density))
         last, *pressures = (in_cells(transfer.pressure, x) for x in self.pressures)
         anchor = None if self.anchor is None else in_cells(transfer.marker, self.anchor)
@@ -151,7 +151,7 @@ class Levels:
 
     def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
         self._check_memory(tree)
-        self._build(TreeMatrices(self.mesh, tree), room)
+        self._build(TreeMatrices.of(self.mesh, tree, self._backend.team), room)
 
     def _check_memory(self, tree: Tree) -> None:
         present = self.leaves.cell_count if hasattr(self, "leaves") else 0
@@ -180,7 +180,9 @@ class Levels:
         self.leaves.storage.tidy()
         carried = Carried.of(self.leaves, stepper)
         clock, sums = stepper.clock, stepper.diagnostics.integrals
-        if self.leaves.storage.holds(matrices := TreeMatrices(self.mesh, tree)):
+        if self.leaves.storage.holds(
+            matrices := TreeMatrices.of(self.mesh, tree, self._backend.team)
+        ):
             self.leaves.storage.adopt(matrices)
             self._criteria = Criteria(self.setup.domain, self._least)
             stepper.schedule = forcing = self.setup.forcing(frame.velocity)

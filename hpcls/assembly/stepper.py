@@ -9,10 +9,6 @@ from functools import partial
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.operators.cartesian import conductances
-from ..geometry.operators.strain import Strain
-from ..geometry.operators.velocity_links import VelocityLinks, velocity_links
-from ..geometry.refinement.leaves import Leaves
-from ..geometry.refinement.velocity_links import leaf_velocity_links
 from ..interfaces import scheme_of
 from ..interfaces.scheme import Solvers
 from ..open_sides.sponge import OutletSponge
@@ -72,14 +68,9 @@ def _solvers(domain: Domain, model: Model) -> Solvers:
     (stress,), axes = model.viscosity, domain.mesh.axes
     free = tuple(bool(x.periodic and x.open.any() and stress.strain.slips) for x in axes)
     solver = ViscousSolver(model, stress, settings.tolerance, settings.max_iterations, free)
-    return Solvers(pressure, solver, _velocity_links(domain, stress.strain))
-
-
-def _velocity_links(domain: Domain, strain: Strain) -> VelocityLinks:
-    """Their levels are made only if a step needs them."""
-    if isinstance(leaves := domain.fields, Leaves):
-        return leaf_velocity_links(leaves.storage, domain.uncut, strain, lambda: domain.multigrid)
-    return velocity_links(domain.mesh, strain, lambda: domain.multigrid)
+    # Its levels are made only if a step needs them.
+    links = domain.fields.velocity_links(domain.uncut, stress.strain, lambda: domain.multigrid)
+    return Solvers(pressure, solver, links)
 
 
 def pressure_solver(domain: Domain, model: Model) -> PressureSolver:

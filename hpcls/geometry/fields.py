@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,12 +27,24 @@ from .operators.discretization import Discretization
 from .operators.links import CellLinks, Links, cartesian_links
 from .operators.measures import scaling
 from .operators.strain_operators import Component, StrainOperators, kronecker_strain
+from .operators.velocity_links import VelocityLinks, velocity_links
+
+if TYPE_CHECKING:
+    from .operators.strain import Strain
 
 T = TypeVar("T")
 #: The values in a region of the mesh, from it and its points' coordinates. It may have a step.
 Sampler = Callable[[Region, tuple[Array, ...]], ArrayLike]
 Layers = Sequence[tuple[Plane, ArrayLike]]
 _SLAB_POINTS = 1 << 17
+
+
+class Stored(NamedTuple):
+    """A field as a file holds it, whatever the ranks. This one writes a `region`."""
+
+    shape: tuple[int, ...]
+    region: Region
+    values: Callable[[], np.ndarray]  # all ranks must call it together
 
 
 class Fields:
@@ -64,6 +76,11 @@ class Fields:
             scaling(faces, [1 / x.measure(a == b) for b, x in enumerate(self.mesh.axes)])
             for a, faces in enumerate(self.mesh.faces)
         )
+
+    def velocity_links(
+        self, uncut: Discretization, strain: Strain, levels: Callable[[], Sequence[Level]]
+    ) -> VelocityLinks:
+        return velocity_links(self.mesh, strain, levels)
 
     def multigrid(self) -> list[Level]:
         return hierarchy(self.mesh)
@@ -160,6 +177,14 @@ class Fields:
     def whole(self, field: Vector) -> Array:
         """With a value for each point of the mesh."""
         return self.gathered(field)
+
+    def stored(self, field: Vector) -> Stored:
+        space = field.space
+        return Stored(space.shape, self.backend.region(space), lambda: self.backend.peek(field))
+
+    def restored(self, space: Space, values: Callable[[Region], Array]) -> Vector:
+        """From a function that reads a region of what was `stored`."""
+        return self.backend.vector(space, values)
 
     def coordinates(self) -> tuple[Array, ...]:
         """Of this rank's cells. They broadcast against its part of a vector."""

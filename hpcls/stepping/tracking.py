@@ -112,10 +112,10 @@ class Tracker:
         self._table = table_space(min(self._mesh.cells.size // 128 + 4, _MOST))
         self._domain, self._model, self._pushes = domain, model, pushes
         self.regridded()
-        self._single = functools.lru_cache(1)(self._only_one)
         self.needed = self._balanced or (model.two_phase and any(self._ops.periodic))
 
     def regridded(self) -> None:
+        self._single = functools.lru_cache(1)(self._only_one)
         self._contacts = _contacts(self._domain, self._pushes) if self._balanced else []
 
     def seams(self, places: Sequence[float]) -> tuple[PeriodicCut, ...]:

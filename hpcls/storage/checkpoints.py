@@ -36,7 +36,7 @@ from . import stored_medium
 from .files import reserve
 from .shared import FilePiece, write_shared
 
-VERSION = 8
+VERSION = 9
 _SLAB_POINTS = 1 << 18
 _CONTROL = "follows", "level", "error"  # the stored names of `Control`'s fields
 
@@ -50,6 +50,11 @@ class Checkpoint(NamedTuple):
     def outdated(self) -> bool:
         """Whether its surface energy had other terms."""
         return self.version < (7 if self.record["case"].get("solid") else 4)
+
+    def room(self, ranks: int) -> list[int]:
+        """With levels, that of the vectors, if it suits so many ranks. The order of sums follows it."""
+        suits = self.version >= 9 and self.record["room"]["ranks"] == ranks
+        return self.record["room"]["entries"] if suits else []
 
 
 def listed(folder: Path) -> list[Path]:
@@ -114,12 +119,14 @@ def save(
     clock |= stepper.clock.budget._asdict()
     levels = np.zeros(0, np.int8)
     if isinstance(leaves := domain.fields, Leaves):
-        levels, record = leaves.tree.bricks + 1, record | {"room": leaves.storage.room}
+        room = {"ranks": leaves.backend.team.size, "entries": leaves.storage.room}
+        levels, record = leaves.tree.bricks + 1, record | {"room": room}
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
     backend = state.marker.backend
-    own = [_checksum(backend.peek(field)) for field in fields.values()]
+    stored = {name: domain.fields.stored(x) for name, x in fields.items()}
+    own = [_checksum(x.values()) for x in stored.values()]
     sums = [sum(parts) % 2**64 for parts in zip(*backend.team.everyone(own), strict=True)]
 
     def frame(file: BinaryIO) -> list[int]:
@@ -128,12 +135,12 @@ def save(
         early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         with h5py.File(file, "w", libver=("v108", "v110")) as store:
-            size = sum(8 * x.space.size for x in fields.values())
+            size = sum(8 * math.prod(x.shape) for x in stored.values())
             reserve(file, size + levels.size + 2 * len(text) + (1 << 16) + 4096 * len(fields))
             store.attrs.update(format="hpcls checkpoint", version=VERSION, record=text)
             store.attrs["checksum"] = zlib.crc32(text.encode())
-            for (name, field), total in zip(fields.items(), sums, strict=True):
-                dataset = store.create_dataset(name, field.space.shape, "<f8", dcpl=early)
+            for (name, field), total in zip(stored.items(), sums, strict=True):
+                dataset = store.create_dataset(name, field.shape, "<f8", dcpl=early)
                 dataset.attrs["checksum"] = np.uint64(total)
             if levels.size:
                 store["levels"] = levels
@@ -141,10 +148,8 @@ def save(
             return [store[name].id.get_offset() for name in fields]
 
     def pieces(starts: list[int]) -> Iterator[FilePiece]:
-        for start, x in zip(starts, fields.values(), strict=True):
-            yield FilePiece(
-                start, x.space.shape, backend.region(x.space), backend.peek(x).__getitem__
-            )
+        for start, x in zip(starts, stored.values(), strict=True):
+            yield FilePiece(start, x.shape, x.region, x.values().__getitem__)
 
     write_shared(backend.team, path, frame, pieces)
     backend.team.lead(lambda: list(map(Path.unlink, listed(folder)[2:])))
@@ -220,9 +225,7 @@ def restore(
     with h5py.File(checkpoint.path, "r", locking=False) as store:
 
         def read(name: str, space: Space = mesh.cells) -> Vector:
-            if isinstance(fields, Leaves):
-                return fields.storage.vector(space, store[name][: fields.space(space).size])
-            return fields.backend.vector(space, store[name].__getitem__)
+            return fields.restored(space, store[name].__getitem__)
 
         def read_block(name: str) -> Vector:
             return Block(

@@ -1,4 +1,4 @@
-"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves.
+"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves, with a piece from each rank.
 
 Their arrays are inline, in base64: no tag for raw data suits both meshio and ParaView 5.11. Those
 of run folders before version 5 are raw.
@@ -10,21 +10,24 @@ import base64
 import json
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from hpcls_kernels import Grid
 from hpcls_kernels.spaces import Array
+from hpcls_kernels.team import Team
 
 from ..geometry.refinement.expansion import expanded
 from ..geometry.refinement.tree import Points, Tree
-from .files import replacing
+from .files import reserve
+from .shared import FilePiece, write_shared
 from .vtk import ARRAY, Snapshot, header_of, scalar_names
 
-_TEXT = """\
+_HEAD = """\
 <?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">
 <!-- {mesh} -->
@@ -32,6 +35,8 @@ _TEXT = """\
 <FieldData>
 <DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{time!r}</DataArray>
 </FieldData>
+"""
+_PIECE = """\
 <Piece NumberOfPoints="{corners}" NumberOfCells="{leaves}">
 <CellData Scalars="marker" Vectors="velocity">
 {fields}
@@ -45,9 +50,8 @@ _TEXT = """\
 {types}
 </Cells>
 </Piece>
-</UnstructuredGrid>
-</VTKFile>
 """
+_TAIL = b"</UnstructuredGrid>\n</VTKFile>\n"
 _INLINE = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="binary">{}</DataArray>'
 _TYPES = {"Float64": "<f8", "Int32": "<i4", "UInt8": "|u1"}
 #: VTK's quadrilateral and hexahedron, and their corners. meshio reads no pixels or voxels.
@@ -66,6 +70,7 @@ def _three(rows: Array) -> Array:
 
 
 def write(
+    team: Team,
     path: Path,
     time: float,
     nodes: list[Array],
@@ -73,7 +78,27 @@ def write(
     leaves: Points,
     fields: dict[str, Array],
 ) -> None:
-    """`nodes` are the finest level's. The velocity has a row for each component."""
+    """Each rank gives its own leaves. `nodes` are the finest level's. The velocity has a row for each
+    component."""
+    text = _piece(nodes, tree, leaves, fields) if len(leaves.level) else b""
+    words = np.frombuffer(text + b" " * (-len(text) % 8), "<f8")
+    ends = np.cumsum([0, *team.everyone(len(words))]).tolist()
+    mesh = {"cells": tree.grid.cells, "levels": tree.top + 1}
+    head = _HEAD.format(mesh=json.dumps(mesh), time=time).encode()
+
+    def frame(file: BinaryIO) -> None:
+        reserve(file, len(head) + 8 * ends[-1] + len(_TAIL))
+        file.write(head)
+        file.seek(len(head) + 8 * ends[-1])
+        file.write(_TAIL)
+
+    own = (slice(*ends[team.rank : team.rank + 2]),)
+    write_shared(
+        team, path, frame, lambda _: [FilePiece(len(head), (ends[-1],), own, words.__getitem__)]
+    )
+
+
+def _piece(nodes: list[Array], tree: Tree, leaves: Points, fields: dict[str, Array]) -> bytes:
     count, shape = len(nodes), tuple(map(len, nodes))
     steps = _CORNERS[:count, None, : 1 << count]
     corners = (leaves.at[..., None] + steps) << (tree.top - leaves.level)[:, None]
@@ -91,17 +116,12 @@ def write(
     for name, x in arrays.items():
         data = base64.b64encode(x.nbytes.to_bytes(8, "little") + x.tobytes()).decode()
         tags[name] = _INLINE.format(names[x.dtype.str], name, x.size // len(x), data)
-    mesh = {"cells": tree.grid.cells, "levels": tree.top + 1}
-    text = _TEXT.format(
-        mesh=json.dumps(mesh),
-        time=time,
+    return _PIECE.format(
         corners=len(keys),
         leaves=len(leaves.level),
         fields="\n".join([tags.pop(name) for name in cells]),
         **tags,
-    )
-    with replacing(path) as file:
-        file.write(text.encode())
+    ).encode()
 
 
 def _arrays(path: Path, header: str) -> Mapping[str, np.ndarray]:
@@ -110,9 +130,13 @@ def _arrays(path: Path, header: str) -> Mapping[str, np.ndarray]:
         text = path.read_text("ascii")
         if not text.endswith("</VTKFile>\n"):
             raise OSError(f"{path} has been cut short")
+        pieces: defaultdict[str, list[np.ndarray]] = defaultdict(list)
         for kind, name, width, data in re.findall(_INLINE.replace("{}", '([^"<]+)'), text):
             whole = np.frombuffer(base64.b64decode(data), _TYPES[kind], offset=8)
-            found[name] = whole if width == "1" else whole.reshape(-1, int(width))
+            if name == "connectivity":  # after the points of its own piece
+                whole = whole.astype(int) + sum(map(len, pieces["points"][:-1]))
+            pieces[name].append(whole if width == "1" else whole.reshape(-1, int(width)))
+        found = {name: np.concatenate(x) for name, x in pieces.items()}
     for kind, name, width, offset in re.findall(ARRAY.replace("{}", r"(\w+)"), header):
         start = len(header) + int(offset)
         size = int(np.fromfile(path, "<u8", 1, offset=start)[0]) // np.dtype(_TYPES[kind]).itemsize

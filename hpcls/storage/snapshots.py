@@ -145,16 +145,13 @@ def save_leaves(
     fields: dict[str, Vector],
     leaves: Leaves,
 ) -> None:
-    """The same for a mesh with levels. Rank 0 writes it all."""
-    path = folder / "fields" / f"snapshot-{number:06d}.vtu"
-    parts = {name: np.array(list(map(leaves.values, x.parts))) for name, x in fields.items()}
+    """The same for a mesh with levels."""
+    path, team = folder / "fields" / f"snapshot-{number:06d}.vtu", leaves.backend.team
+    parts = {name: np.array(list(map(leaves.own, x.parts))) for name, x in fields.items()}
     values = {name: x if len(x) > 1 else x[0] for name, x in parts.items()}
-
-    def write() -> None:
-        leaf_snapshots.write(path, time, list(nodes), leaves.tree, leaves.numbering.cells, values)
-        _append(folder, path)
-
-    leaves.backend.team.lead(write)
+    own = leaves.points(leaves.mesh.cells)
+    leaf_snapshots.write(team, path, time, list(nodes), leaves.tree, own, values)
+    team.lead(lambda: _append(folder, path))
 
 
 def _entry(path: Path) -> str:

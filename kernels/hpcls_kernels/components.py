@@ -117,7 +117,7 @@ def _joined(grid: Grid, boxes: list[_Box]) -> tuple[list[Indices], np.ndarray, n
         above, below = map(np.hstack, ends)
         _, here, there = np.intersect1d(above[0], below[0], True, True)
         links.append(np.array([above[1, here], below[1, there]]))
-    firsts = _least_linked(np.concatenate([box.firsts for box in boxes]), np.hstack(links))
+    firsts = least_linked(np.concatenate([box.firsts for box in boxes]), np.hstack(links))
     distinct, numbers = np.unique(firsts, return_inverse=True)
     sums = np.zeros((len(distinct) + 1, boxes[0].sums.shape[1]))
     at_wall = np.zeros((len(sums), walls.shape[1]), bool)
@@ -126,7 +126,7 @@ def _joined(grid: Grid, boxes: list[_Box]) -> tuple[list[Indices], np.ndarray, n
     return np.split(numbers + 1, starts[1:-1]), sums, at_wall
 
 
-def _least_linked(values: Indices, links: Indices) -> Indices:
+def least_linked(values: Indices, links: Indices) -> Indices:
     """For each entry, the least value that links lead to."""
     if not links.size:
         return values

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, reduce
 from typing import Any, ClassVar
@@ -74,6 +74,15 @@ class Space:
         return f"Space(shape={self.shape}, staggered={self.staggered})"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class ChangingSpace(Space):
+    """On a grid from `changing_grid`. A rank uses only the first entries of its part, and the others
+    are spare. A reduction may count those or not."""
+
+    used: Callable[[], int]
+    changes = True
+
+
 def unlike(first: Space, second: Space, between: str) -> str:
     """Two spaces that differ, for an error's message."""
     if repr(first) != repr(second):
@@ -87,9 +96,9 @@ def flat_space(size: int) -> Space:
     return Grid((int(size),), (False,)).space()
 
 
-def changing_space(size: int) -> Space:
-    """A new flat space, for `Sparse.changing`."""
-    return Grid((size,), (False,), changes=True).space()
+def changing_grid(size: int) -> Grid:
+    """A new flat grid, for the operators of `changing`."""
+    return Grid((size,), (False,), changes=True)
 
 
 def region_shape(region: Region) -> tuple[int, ...]:

@@ -48,18 +48,6 @@ class Sparse(Matrix):
         return made
 
     @classmethod
-    def changing(cls, entries: Callable[[], csr_array], rows: Space, columns: Space) -> Sparse:
-        """A matrix whose entries may change while the programs that hold it do not.
-
-        `entries` gives its first rows and columns, and the rest is zero. A backend asks again after
-        `Backend.reload`. Both spaces come from `changing_space`.
-        """
-        assert rows.grid.changes and columns.grid.changes
-        made = cls._between(rows, columns)
-        made._whole, made.changes = lambda: _padded(entries(), rows.size, columns.size), True
-        return made
-
-    @classmethod
     def _between(cls, rows: Space | int, columns: Space | int) -> Sparse:
         made = cls.__new__(cls)
         made.rows, made.columns = (
@@ -70,7 +58,6 @@ class Sparse(Matrix):
     @cached_property
     def T(self) -> Sparse:
         made, whole = self._between(self.columns, self.rows), self._whole
-        made.changes = self.changes
         if whole:
             made._whole = lambda: whole().T.tocsr()
         else:
@@ -110,17 +97,6 @@ def _as_csr(matrix: Any) -> csr_array:
 
 def _numbers(region: Region, space: Space) -> np.ndarray:
     return np.ravel_multi_index(np.mgrid[region], space.shape).ravel()
-
-
-def _padded(found: csr_array, height: int, width: int) -> csr_array:
-    """With no stored zeros either, as those entries of a vector may hold anything."""
-    from scipy.sparse import csr_array
-
-    starts, zeros = np.pad(found.indptr, (0, height - found.shape[0]), "edge"), not found.data.all()
-    matrix = csr_array((found.data, found.indices, starts), (height, width), copy=zeros)
-    if zeros:
-        matrix.eliminate_zeros()
-    return matrix
 
 
 def _checked(given: csr_array, rows: Space, columns: Space, backend: Owner) -> csr_array:

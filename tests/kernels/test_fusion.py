@@ -88,12 +88,14 @@ def test_a_sparse_operator_may_change_under_its_program(backend):
     """Its rows are partly banded. The entries that it does not read may hold anything."""
     from scipy import sparse
 
-    from hpcls_kernels.spaces import changing_space
+    from hpcls_kernels.changing import Changing
+    from hpcls_kernels.spaces import ChangingSpace, changing_grid
 
-    rng, space = np.random.default_rng(0), changing_space(20003)
-    x, now = rng.normal(size=space.size), []
+    rng, now = np.random.default_rng(0), []
+    space = ChangingSpace(changing_grid(20003), (False,), lambda: now[-1].shape[0])
+    x = rng.normal(size=space.size)
     x[19000:] = np.nan
-    operator = hk.Sparse.changing(lambda: now[-1], space, space)
+    operator = Changing(space, space, lambda: now[-1], None)
     twice = hk.fused(lambda v: (operator @ (2 * (operator @ v)), operator @ hk.single(v)))
     for rows in (18000, 15001):
         places = rng.integers(rows, size=(2, 9000))
@@ -103,4 +105,3 @@ def test_a_sparse_operator_may_change_under_its_program(backend):
         double, single = map(backend.owned, twice(backend.vector(space, x)))
         np.testing.assert_allclose(double[:rows], 2 * now[-1] @ (now[-1] @ x[:rows]), atol=1e-12)
         np.testing.assert_allclose(single[:rows], now[-1] @ x[:rows], atol=1e-5)
-        assert not double[rows:].any()

@@ -66,7 +66,7 @@ class World:
         numbering, staggered = self.leaves.numbering, field.space.of.staggered
         level, at = numbering.points(staggered)
         counts = [numbering.tree.count(a, level) for a in numbering.axes]
-        return self.leaves.values(field)[((at > 2 << level) & (counts - at > 2 << level)).all(0)]
+        return self.leaves.own(field)[((at > 2 << level) & (counts - at > 2 << level)).all(0)]
 
 
 @pytest.fixture(scope="module", params=KINDS)

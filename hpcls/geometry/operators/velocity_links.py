@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from hpcls_kernels.composition import Linear
 
 from ..mesh import Mesh
 from .coarsening import Level
-from .strain import Strain
+
+if TYPE_CHECKING:
+    from .strain import Strain
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@ the coarsest mesh's own."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,30 +11,38 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import BlockOperator, Grid, Space, diagonal, join, stack
-from hpcls_kernels.spaces import changing_space
+from hpcls_kernels import BlockOperator, Space, diagonal, join, stack
+from hpcls_kernels.blocks import Isolated
+from hpcls_kernels.composition import Linear
 
 from ..mesh import Mesh
-from ..operators.coarsening import Level, Transfer, hierarchy
+from ..operators.coarsening import Level, Transfer, hierarchy, plain_level
 from .matrices import TreeMatrices
 from .numbering import picking, scaled
+from .sharing import EvenPart
 from .storage import Storage
 from .tree import Points
 
 
 def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
-    flat: dict[Grid, Space] = {}
+    team = storage.backend.team
+    grid = functools.cache(
+        lambda x: storage.grid(x.space(*range(len(x.cells))).size // team.size + 1)
+    )
+
+    @functools.cache
+    def space(own: Space) -> Space:
+        """For one of the coarsest mesh's, or of its grids. That mesh's leaves are in C order."""
+        if own.grid is coarsest.grid:
+            return storage.layers[-1].space(storage.mesh.grid.space(*np.flatnonzero(own.staggered)))
+        part = EvenPart(own.size, team)
+        return storage.new_space(grid(own.grid), lambda _: part)
 
     def flattened(operator: Any) -> Any:
-        """One of the coarsest mesh's, on vectors with no structure."""
         if isinstance(operator, BlockOperator):
             return BlockOperator({key: flattened(x) for key, x in operator.entries.items()})
         entries = operator.csr()
         return storage.matrix(space(operator.rows), space(operator.columns), lambda _: entries)
-
-    def space(own: Space) -> Space:
-        size = storage.padded(own.grid.space(*range(len(own.shape))).size)
-        return flat.setdefault(own.grid, changing_space(size))
 
     below = [
         x._replace(
@@ -42,21 +51,28 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
         )
         for x in hierarchy(coarsest)
     ]
-    mesh, count = storage.mesh, len(coarsest.axes)
-    coarser = [changing_space(n) for n in storage.room[2:]] + [space(coarsest.cells)]
-    spaces = [(mesh.cells, *mesh.faces), *((x,) * (count + 1) for x in coarser)]
-    return [_level(storage, n, *spaces[n : n + 2]) for n in range(len(coarser))] + below
+    within = _within_levels(storage.mesh)
+    below[0] = within._replace(coarser=below[0].coarser, dimensions=below[0].dimensions)
+    return [_level(storage, n, within) for n in range(len(storage.layers) - 1)] + below
 
 
-def _level(
-    storage: Storage, depth: int, fine: tuple[Space, ...], coarse: tuple[Space, ...]
-) -> Level:
-    """Each has its cells, and then its faces."""
+def _within_levels(mesh: Mesh) -> Level:
+    def isolated(operator: Any) -> Linear:
+        entries = operator.entries.items()
+        return BlockOperator({key: Isolated(x.rows, x.columns, x.bands) for key, x in entries})
 
+    level = plain_level(mesh.grid, None, len(mesh.axes))
+    return level._replace(**{name: isolated(getattr(level, name)) for name in Level._fields[:3]})
+
+
+def _level(storage: Storage, depth: int, within: Level) -> Level:
     def matrix(rows: Space, columns: Space, entries: Callable[[TreeMatrices], csr_array]) -> Any:
         return storage.matrix(rows, columns, lambda now: entries(now.down(depth)))
 
-    (cells, *faces), axes = fine, range(len(fine) - 1)
+    spaces, axes = (storage.mesh.cells, *storage.mesh.faces), range(len(storage.mesh.axes))
+    (cells, *faces), coarse = (
+        [x.space(y) for y in spaces] for x in storage.layers[depth : depth + 2]
+    )
     differences = [matrix(faces[a], cells, partial(_difference, a)) for a in axes]
     prolong = matrix(cells, coarse[0], _prolongation)
     return Level(
@@ -69,6 +85,7 @@ def _level(
             diagonal(matrix(coarse[1 + a], faces[a], partial(_conductance, a)) for a in axes),
         ),
         len(axes),
+        within,
     )
 
 

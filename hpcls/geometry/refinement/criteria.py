@@ -87,7 +87,7 @@ class Detail:
         for axis in numbering.axes:
             counted, own = np.ones(len(cells.level)), np.full(len(cells.level), -2.0)
             for plane in (x for x in planes if x.axis == axis):
-                beside = numbering.at_side(centred, axis, plane.end)
+                beside = tree.at_side(centred, cells, axis, plane.end)
                 level, at = cells.take(beside)
                 middle = (2 * at + 1) << (tree.top - level) >> 1
                 places = tuple(middle * (np.arange(len(at)) != axis)[:, None])

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
 from hpcls_kernels import Space, Vector
 from hpcls_kernels.components import Components
@@ -15,18 +14,22 @@ from hpcls_kernels.composition import Linear
 from hpcls_kernels.spaces import Array, Indices, Region
 
 from ..boundaries.sides import Plane
-from ..fields import Fields, Layers, Sampler
+from ..fields import Fields, Layers, Sampler, Stored
 from ..mesh import Mesh
 from ..operators.coarsening import Level
 from ..operators.discretization import Discretization
 from ..operators.links import CellLinks, Links
+from ..operators.strain import Strain
 from ..operators.strain_operators import Component, StrainOperators
-from . import operators
+from ..operators.velocity_links import VelocityLinks
+from . import labelling, momentum, operators
 from .coarsening import tree_hierarchy
 from .expansion import expanded
-from .numbering import Numbering, Staggering
+from .numbering import Numbering
+from .sharing import Share
 from .storage import LeafSpace, Storage
 from .tree import Points, Tree
+from .velocity_links import leaf_velocity_links
 
 T = TypeVar("T")
 #: By the dimensions: the cells along a box, in which functions of position are evaluated.
@@ -46,11 +49,20 @@ class Leaves(Fields):
 
     @property
     def tree(self) -> Tree:
-        return self.storage.now.tree
+        """The whole of it. The `numbering` is of this rank's own."""
+        return self.share.whole
+
+    @property
+    def share(self) -> Share:
+        return self.storage.now.share
 
     @property
     def cell_count(self) -> int:
-        return len(self.numbering.cells.level)
+        return self.storage.now.kept("cells", lambda: self.tree.size)
+
+    def points(self, space: Space) -> Points:
+        """This rank's own."""
+        return self.share.points(space.staggered)
 
     def discretization(self) -> Discretization:
         return operators.discretize(self.storage, super().discretization())
@@ -59,13 +71,18 @@ class Leaves(Fields):
         return operators.strain(self.storage, parts, slip)
 
     def links(self, component: int, axis: int) -> tuple[Links, ...]:
-        return operators.links(self.storage, component, axis)
+        return momentum.links(self.storage, component, axis)
 
     def cell_links(self, uncut: Discretization) -> CellLinks:
         return operators.cell_links(self.storage)
 
     def per_face_volume(self) -> Linear:
         return operators.per_face_volume(self.storage)
+
+    def velocity_links(
+        self, uncut: Discretization, strain: Strain, levels: Callable[[], Sequence[Level]]
+    ) -> VelocityLinks:
+        return leaf_velocity_links(self.storage, uncut, strain, levels)
 
     def multigrid(self) -> list[Level]:
         return tree_hierarchy(self.storage, self._coarsest)
@@ -77,18 +94,18 @@ class Leaves(Fields):
         return self.storage.fixed(function, *arguments)
 
     def cell_size(self, space: Space) -> Vector:
-        level = self.numbering.points(space.staggered).level
+        level = self.points(space).level
         widths = (self.numbering.width(a, level) for a in self.numbering.axes)
         return self.storage.vector(space, functools.reduce(np.maximum, widths))
 
     def _boxes(self, space: Space) -> Iterator[tuple[Region, Indices, tuple[Indices, ...]]]:
         """Boxes of cells of one level; the numbers of the points in each, and their places."""
-        tree, (level, at) = self.tree, self.numbering.points(space.staggered)
+        tree, (level, at) = self.tree, self.points(space)
         size, counts = _BOX[len(at)], np.array([tree.count(a, level) for a in range(len(at))])
         boxes = np.minimum(at, counts - 1) // size
-        keys = np.ravel_multi_index((level, *boxes), (tree.top + 1, *boxes.max(1) + 1))
+        keys = np.ravel_multi_index((level, *boxes), (tree.top + 1, *boxes.max(1, initial=0) + 1))
         order = keys.argsort(kind="stable")
-        for numbers in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        for numbers in np.split(order, np.flatnonzero(np.diff(keys[order], prepend=-1)))[1:]:
             first, step = size * boxes[:, numbers[0]], 1 << int(tree.top - level[numbers[0]])
             end = np.minimum(first + size, counts[:, numbers[0]])
             bounds = zip(first.tolist(), end.tolist(), strict=True)
@@ -96,7 +113,7 @@ class Leaves(Fields):
             yield region, numbers, tuple(at[:, numbers] - first[:, None])
 
     def sample(self, space: Space, values: Sampler) -> Vector:
-        found = np.zeros(self.numbering.count(space.staggered))
+        found = np.zeros(self.storage.part(space).count)
         for cells, numbers, places in self._boxes(space):
             region, lines, within = [], [], []
             for axis, faces, part, at in zip(
@@ -118,7 +135,7 @@ class Leaves(Fields):
         known: dict[str, T] = {}
 
         def vector(space: Space, pick: Callable[[T], Array]) -> Vector:
-            found = np.zeros(self.numbering.count(space.staggered))
+            found = np.zeros(self.storage.part(space).count)
             for region, numbers, places in self._boxes(space):
                 if str(region) not in known:
                     known[str(region)] = compute(region)
@@ -129,10 +146,10 @@ class Leaves(Fields):
 
     def on_sides(self, space: Space, layers: Layers, base: float = 0.0) -> Vector:
         """A leaf has the mean of the finest values that it stands for."""
-        points = self.numbering.points(space.staggered)
+        points = self.points(space)
         found = np.full(len(points.level), base)
         for plane, layer in layers:
-            numbers = self._at_side(space.staggered, plane)
+            numbers = self._at_side(space, plane)
             values = np.broadcast_to(np.asarray(layer, float), plane.shape_of(space))
             for level in np.unique(points.level[numbers]).tolist():
                 own = numbers[points.level[numbers] == level]
@@ -156,10 +173,10 @@ class Leaves(Fields):
                 values = firsts + np.moveaxis(((rows - rows[..., :1]) * shares).sum(-1), -1, a)
         return values
 
-    def _at_side(self, staggered: Staggering, plane: Plane) -> Indices:
+    def _at_side(self, space: Space, plane: Plane) -> Indices:
         return self.storage.now.kept(
-            ("at", staggered, plane),
-            lambda: self.numbering.at_side(staggered, plane.axis, plane.end),
+            ("at", space, plane),
+            lambda: self.tree.at_side(space.staggered, self.points(space), plane.axis, plane.end),
         )
 
     def _finest(self, at: Any) -> Points:
@@ -167,97 +184,94 @@ class Leaves(Fields):
         return Points(np.full(at.shape[1], self.tree.top), at)
 
     def beside(self, plane: Plane, field: Vector) -> Array:
-        space = _of_mesh(field)
+        space, tree = _of_mesh(field), self.tree
 
-        def find() -> tuple[Indices, Indices]:
+        def find() -> tuple[Callable[[Vector], Array], Indices]:
             at = np.indices(plane.shape_of(space))
             at[plane.axis] = (space.shape[plane.axis] - 1) * plane.end
-            points, own = self._finest(at), self.numbering.points(space.staggered)
-            numbers = self.numbering.nearest(space.staggered, points)
+            own = tree.nearest(space.staggered, points := self._finest(at))
             for a in (a for a in plane.along if space.staggered[a]):  # a wall's face is no sample
-                inner = (own.at[a, numbers] == 0) & (points.at[a] > 0)
-                after = self.tree.moved(own.take(numbers[inner]), a, 1)
-                numbers[inner] = self.numbering.nearest(space.staggered, after)
-            return np.unique(numbers, return_inverse=True)
+                inner = (own.at[a] == 0) & (points.at[a] > 0)
+                after = tree.nearest(space.staggered, tree.moved(own.take(inner), a, 1))
+                own.level[inner], own.at[:, inner] = after
+            _, firsts, places = np.unique(self.numbering.key(own), True, True)
+            return self._leaf_reader(space, own.take(firsts)), places
 
-        numbers, places = self.storage.now.kept(("beside", space, plane), find)
-        values = self.backend.team.sum(super().reader(field.space, [numbers])(field))
-        return values[places].reshape(plane.shape_of(space))
+        read, places = self.storage.now.kept(("beside", space, plane), find)
+        return self.backend.team.sum(read(field))[places].reshape(plane.shape_of(space))
+
+    def _leaf_reader(self, space: Space, points: Points) -> Callable[[Vector], Array]:
+        """Of points that hold a value. Those of other ranks read zero."""
+        own, first = (
+            self.share.holds(space.staggered, points),
+            self.backend.region(self.space(space))[0].start,
+        )
+        numbers = np.full(len(own), -1)
+        numbers[own] = first + self.share.places(space.staggered, points.take(own))
+        return super().reader(self.space(space), [numbers])
 
     def reader(self, space: Space, points: Sequence[Indices]) -> Callable[[Vector], Array]:
-        weights = self.numbering.extension(space.staggered, self._finest(points))
-        numbers = np.unique(weights.indices)
-        read, weights = super().reader(self.space(space), [numbers]), weights[:, numbers]
-        return lambda field: (weights @ read(field)).reshape(points[0].shape)
+        """The weights of each come from the rank that knows the leaves around it."""
+        staggered, wanted = space.staggered, self._finest(points)
+        own = np.flatnonzero(self.share.holds(staggered, self.tree.nearest(staggered, wanted)))
+        found = self.numbering.extension(staggered, wanted.take(own)).tocoo()
+        terms = own[found.row], self.storage.numbers(space)[found.col], found.data
+        rows, numbers, weights = map(
+            np.concatenate, zip(*self.backend.team.everyone(terms), strict=True)
+        )
+        read, shape = super().reader(self.space(space), [numbers]), points[0].shape
+        return lambda field: np.bincount(rows, weights * read(field), points[0].size).reshape(shape)
 
-    def values(self, field: Vector) -> Array:
-        """Those of all its points, on every rank."""
-        return self.gathered(field)[: self.numbering.count(_of_mesh(field).staggered)]
+    def own(self, field: Vector) -> Array:
+        """The values of this rank's `points`."""
+        return self.backend.take(field, (slice(self.storage.part(field.space).count),))
+
+    def known(self, field: Vector) -> Array:
+        """Those of all the points in its `numbering`. It is collective."""
+        return self.storage.part(field.space).known(self.own(field))
 
     def whole(self, field: Vector) -> Array:
-        staggered = _of_mesh(field).staggered
-        return expanded(self.tree, staggered, self.numbering.points(staggered), self.values(field))
+        space = _of_mesh(field)
+        points, values = zip(
+            *self.backend.team.everyone((self.points(space), self.own(field))), strict=True
+        )
+        return expanded(self.tree, space.staggered, Points.joined(points), np.concatenate(values))
 
-    def _own(self, values: np.ndarray) -> np.ndarray:
-        """From all the cells to this rank's part of a vector."""
-        space = self.space(self.mesh.cells)
-        return np.pad(values, (0, space.size - len(values)))[self.backend.region(space)]
+    def stored(self, field: Vector) -> Stored:
+        stretch = self.share.stretch(_of_mesh(field).staggered)
+        return Stored((stretch.total,), (stretch.region,), lambda: stretch.to_file(self.own(field)))
 
-    def _all(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate(self.backend.team.everyone(np.array(values)))[: self.cell_count]
+    def restored(self, space: Space, values: Callable[[Region], Array]) -> Vector:
+        stretch = self.share.stretch(space.staggered)
+        return self.storage.vector(space, stretch.from_file(values((stretch.region,))))
 
     def coordinates(self) -> tuple[Array, ...]:
-        numbering = self.numbering
+        numbering, cells = self.numbering, self.mesh.cells
+        points = self.points(cells)
         return tuple(
-            self._own(numbering.position(a, False, numbering.cells)) for a in numbering.axes
+            self.storage.padded(cells, numbering.position(a, False, points)) for a in numbering.axes
         )
 
     def profile(self, values: np.ndarray, axis: int) -> Array:
-        (level, at), values = self.numbering.cells, self._all(values)
-        amounts = np.zeros(self.mesh.grid.cells[axis])
+        level, at = self.points(self.mesh.cells)
+        amounts, values = np.zeros(self.mesh.grid.cells[axis]), values[: len(level)]
         for own in range(self.tree.top + 1):
             merged, cells = 1 << (self.tree.top - own), level == own
             sums = np.bincount(at[axis, cells], values[cells], self.tree.count(axis, own))
             amounts += sums.repeat(merged) * merged ** (len(at) - 1)
-        return amounts
-
-    def _joined(self, member: np.ndarray, aperture: Vector | None) -> tuple[Indices, int]:
-        """For each cell the number of its part of the members, from 1, and the number of those."""
-        numbering, cells, pairs = self.numbering, np.flatnonzero(member), []
-        points = numbering.cells.take(cells)
-        for axis, step in ((a, x) for a in numbering.axes for x in (-1, 1)):
-            beyond = self.tree.moved(points, axis, step)
-            level = self.tree.leaf_level(beyond)  # each pair is seen from its finer or upper cell
-            linked = self.tree.within(beyond, axis) & (level + (step > 0) <= points.level)
-            if aperture is not None and step < 0:  # no solid's surface is at a jump
-                faces = numbering.nearest(numbering.staggering(axis), points)
-                linked &= self.values(aperture.parts[axis])[faces] > 0
-            others = numbering.nearest(numbering.staggering(), beyond.take(linked))
-            pairs.append(np.array([cells[linked], others])[:, member[others]])
-        first, second = cells.searchsorted(np.hstack(pairs))
-        graph = csr_array((np.ones(len(first), bool), (first, second)), (len(cells),) * 2)
-        count, parts = csgraph.connected_components(graph, directed=False)
-        numbers = np.zeros(len(member), int)
-        numbers[cells] = parts + 1
-        return numbers, count
+        return self.backend.team.sum(amounts)
 
     def components(self, member: np.ndarray, *weights: np.ndarray) -> Components:
-        """Every rank searches all the leaves. The first sum counts the finest cells."""
-        numbers, count = self._joined(self._all(member), None)
-        level, at = self.numbering.cells
-        amounts = [2.0 ** (len(at) * (self.tree.top - level)), *map(self._all, weights)]
-        sums = np.column_stack([np.bincount(numbers, x * (numbers > 0)) for x in amounts]).astype(
-            float
-        )
-        at_wall = np.zeros((count + 1, len(at)), bool)
-        for a in (a for a in self.numbering.axes if not self.mesh.grid.periodic[a]):
-            beside = numbers[(at[a] == 0) | (at[a] == self.tree.count(a, level) - 1)]
-            at_wall[beside[beside > 0], a] = True
-        return Components(self._own(numbers), np.arange(count + 1), sums, at_wall)
+        """The first sum counts the finest cells."""
+        count = self.storage.part(self.mesh.cells).count
+        found = labelling.components(self.share, member[:count], [x[:count] for x in weights])
+        return found._replace(pieces=self.storage.padded(self.mesh.cells, found.pieces))
 
     def pockets(self, volume: Vector, aperture: Vector) -> tuple[Vector, int]:
-        numbers, count = self._joined(self.values(volume) > 0, aperture)
-        return self.storage.vector(self.mesh.cells, numbers.astype(float)), count + 1
+        found = labelling.components(
+            self.share, self.own(volume) > 0, [], list(map(self.known, aperture.parts))
+        )
+        return self.storage.vector(self.mesh.cells, found.numbers[found.pieces]), len(found.sums)
 
 
 def _of_mesh(field: Vector) -> Space:

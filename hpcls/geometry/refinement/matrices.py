@@ -1,4 +1,4 @@
-"""All that is worked out for one tree, each part when it is first asked for."""
+"""All that a rank works out for one tree, each part when it is first asked for."""
 
 from __future__ import annotations
 
@@ -7,12 +7,17 @@ from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar
 
+from hpcls_kernels.team import Team
+
 from ..mesh import Mesh
-from .convection import Pairs, regular_pairs, seam_pairs
+from .blocks import Tiling
+from .convection import Pairs, seam_pairs
 from .links import Neighbours, neighbours
 from .lowering import Lowering
 from .numbering import Numbering
+from .ownership import Owners, needed_levels, up_to
 from .seams import Seam
+from .sharing import Share
 from .shear import Derivative
 from .tree import Tree
 
@@ -20,22 +25,34 @@ T = TypeVar("T")
 
 
 class TreeMatrices:
-    def __init__(self, mesh: Mesh, tree: Tree, dropped: int = 0) -> None:
+    """They are for the rank's own `tree`. Only the rows of its own points are sure to be right."""
+
+    def __init__(self, share: Share, dropped: int = 0) -> None:
         """Multigrid's trees have so many of the finest levels `dropped`."""
-        self.tree, self.numbering, self._dropped = tree, Numbering(mesh, tree), dropped
+        self.share, self.numbering, self._dropped = share, share.numbering, dropped
+        self.tree = self.numbering.tree
         self._kept: dict[Hashable, Any] = {}
         self.forget()
+
+    @classmethod
+    def of(cls, mesh: Mesh, whole: Tree, team: Team) -> TreeMatrices:
+        owners, tree = Owners(whole, team.size), whole
+        if team.size > 1:
+            tree = up_to(whole, needed_levels(whole, owners.bricks(team.rank)))
+        return cls(Share(Numbering(mesh, tree), whole, owners, team))
 
     def forget(self) -> bool:
         """What takes much memory, once a backend has its own copy. Returns whether it had any."""
         had = "seams" in vars(self)
         if "coarser" in vars(self):
             self.coarser.forget()
-        for name in ("seams", "neighbours", "seam_pairs", "coarser"):
+        for name in ("seams", "neighbours", "tiling", "coarser"):
             vars(self).pop(name, None)
         self.lowering = Lowering(self.numbering)
-        self.regular_pairs = functools.lru_cache(1)(self._regular_pairs)
-        self.derivative = functools.cache(self._derivative)
+        self.derivative, self.pairs = (
+            functools.cache(self._derivative),
+            functools.cache(self._pairs),
+        )
         return had
 
     def kept(self, key: Hashable, function: Callable[[], T]) -> T:
@@ -48,6 +65,10 @@ class TreeMatrices:
         return Derivative(self.seams[component], self.seams[axis], self.neighbours[axis])
 
     @cached_property
+    def tiling(self) -> Tiling:
+        return Tiling(self.share)
+
+    @cached_property
     def seams(self) -> list[Seam]:
         return [Seam(self.numbering, a, not self._dropped) for a in self.numbering.axes]
 
@@ -55,19 +76,20 @@ class TreeMatrices:
     def neighbours(self) -> list[Neighbours]:
         return [neighbours(self.numbering, a) for a in self.numbering.axes]
 
-    def _regular_pairs(self, component: int, axis: int) -> Pairs:
-        return regular_pairs(self.seams[component], self.seams[axis], self.neighbours[axis])
-
-    @cached_property
-    def seam_pairs(self) -> list[Pairs]:
-        return [seam_pairs(x, self.seams, self.neighbours) for x in self.seams]
+    def _pairs(self, component: int, axis: int | None) -> Pairs:
+        """Those of the seams that touch a face of this rank: all, or with a flux across one axis."""
+        if axis is not None:
+            return self.pairs(component, None).across(axis)
+        seam = self.seams[component]
+        return seam_pairs(seam, self.seams, self.neighbours, self.share.part(seam.staggered).own)
 
     @cached_property
     def coarser(self) -> TreeMatrices:
         """Without the finest of its levels, for multigrid."""
-        tree, dropped = self.tree, self._dropped + 1
-        bricks = tree.bricks.clip(max=tree.top - dropped)
-        return TreeMatrices(self.numbering.mesh, tree.with_bricks(bricks), dropped)
+        share, top = self.share, self.tree.top - self._dropped - 1
+        own, whole = (x.with_bricks(x.bricks.clip(max=top)) for x in (self.tree, share.whole))
+        numbering = Numbering(self.numbering.mesh, own)
+        return TreeMatrices(Share(numbering, whole, share.owners, share.team), self._dropped + 1)
 
     def down(self, count: int) -> TreeMatrices:
         return self.coarser.down(count - 1) if count else self

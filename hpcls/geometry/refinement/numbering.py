@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from hpcls_kernels.blocks import as_finest
 from hpcls_kernels.spaces import Array, Indices
 
 from ..mesh import Mesh
@@ -45,13 +46,13 @@ def scaled(weights: Array, matrix: csr_array) -> csr_array:
 
 
 class Numbering:
-    """Points go by slabs of one coarsest cell along x, then by level, then in C order. So ranks get
-    slabs, and neighbours along the last axis follow each other."""
+    """Points go by slabs of one coarsest cell along x, then by level, then in C order. So neighbours
+    along the last axis follow each other. Checkpoints keep this order."""
 
     def __init__(self, mesh: Mesh, tree: Tree) -> None:
         self.mesh, self.tree, self.axes = mesh, tree, range(len(mesh.axes))
         self._bits = [tree.top, *(n.bit_length() for n in mesh.grid.cells[1:])]
-        self._keys = functools.cache(self._own_keys)
+        self.keys = functools.cache(self._own_keys)
         self.points = functools.cache(self._own_points)
 
     def staggering(self, *axes: int) -> Staggering:
@@ -62,9 +63,9 @@ class Numbering:
         return self.points(self.staggering())
 
     def count(self, staggered: Staggering) -> int:
-        return len(self._keys(staggered))
+        return len(self.keys(staggered))
 
-    def _key(self, points: Points) -> Indices:
+    def key(self, points: Points) -> Indices:
         slab = points.at[0] >> points.level
         key = slab << _LEVEL_BITS | points.level
         for at, bits in zip(
@@ -82,22 +83,22 @@ class Numbering:
         return Points(level, at)
 
     def _own_points(self, staggered: Staggering) -> Points:
-        return self._decoded(self._keys(staggered))
+        return self._decoded(self.keys(staggered))
 
     def _own_keys(self, staggered: Staggering) -> Indices:
         if not any(staggered):
-            return np.sort(self._key(self.tree.leaves))
+            return np.sort(self.key(self.tree.leaves))
         axis = staggered.index(True)
         fewer = (*staggered[:axis], False, *staggered[axis + 1 :])
-        high = self._key(self.tree.moved(self.points(fewer), axis, 1))
-        keys = np.sort(np.concatenate([self._keys(fewer), high]), kind="stable")
+        high = self.key(self.tree.moved(self.points(fewer), axis, 1))
+        keys = np.sort(np.concatenate([self.keys(fewer), high]), kind="stable")
         keys = keys[np.diff(keys, prepend=-1) > 0]
         points = self._decoded(keys)
         return keys[self.tree.coarsest_around(staggered, points) == points.level]
 
     def find(self, staggered: Staggering, points: Points) -> Indices:
         """The numbers of those that hold a value, and -1 for the rest."""
-        keys, wanted = self._keys(staggered), self._key(points)
+        keys, wanted = self.keys(staggered), self.key(points)
         numbers = keys.searchsorted(wanted).clip(max=len(keys) - 1)
         return np.where(keys[numbers] == wanted, numbers, -1)
 
@@ -176,14 +177,7 @@ class Numbering:
             found = found * 2 * np.pi * self.position(a, on_faces, points) if axis.radial else found
         return found
 
-    def at_side(self, staggered: Staggering, axis: int, end: int) -> Indices:
-        """The numbers of the points on or beside a side."""
-        points = self.points(staggered)
-        last = self.tree.count(axis, points.level) - (not staggered[axis])
-        return np.flatnonzero(points.at[axis] == last * end)
-
     def as_finest(self, staggered: Staggering, axis: int) -> Indices:
         """For each point, the finest index that is as many points from the nearer side."""
         level, at = self.points(staggered)
-        count = self.tree.count(axis, level)
-        return at[axis] + (2 * at[axis] >= count) * (self.mesh.grid.cells[axis] - count)
+        return as_finest(self.mesh.grid.cells[axis], self.tree.count(axis, level), at[axis])

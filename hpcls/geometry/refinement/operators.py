@@ -13,17 +13,16 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Block, BlockOperator, Space, Vector, diagonal, join, stack
+from hpcls_kernels import Block, BlockOperator, Vector, diagonal, join, stack
 from hpcls_kernels.composition import Linear
 from hpcls_kernels.spaces import Array, Indices
 
 from ..boundaries.sides import Plane
-from ..operators.discretization import Discretization, MomentumStencils
-from ..operators.links import CellLinks, Links
+from ..operators.discretization import Discretization
+from ..operators.links import CellLinks
 from ..operators.strain_operators import Component, SideVelocity, StrainOperators
-from ..operators.weighted import IDENTITY
-from .convection import Pairs
 from .matrices import TreeMatrices
+from .momentum import momentum_stencils
 from .numbering import compact, picking, scaled
 from .seams import Seam
 from .shear import WallLinks
@@ -75,7 +74,7 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
         pressure_grad=pressure_grad if mesh.has_outlet else grad,
         conductance=on_faces(lambda x: x.mask(axes[x.axis].free) * x.area**2 / x.volume),
         courant=join(to_cells(lambda x: scaled(0.5 / x.cell_volume, abs(sum(x.flows))))),
-        momentum=_momentum(storage),
+        momentum=momentum_stencils(storage),
     )
 
 
@@ -92,60 +91,11 @@ def _corners(storage: Storage, b: int) -> Vector:
     return Block(storage.scale(x, partial(error, a)).weights for a, x in faces)
 
 
-def _momentum(storage: Storage) -> MomentumStencils:
-    """Each component has its regular pairs across each axis, and then those of the seams."""
-    faces, count = storage.mesh.faces, len(storage.mesh.axes)
-    flux, velocity, div = {}, {}, {}
-
-    def add(row: int, a: int, b: int) -> None:
-        def pairs(now: TreeMatrices) -> Any:
-            return now.regular_pairs(a, b) if b < count else now.seam_pairs[a]
-
-        def divergence(now: TreeMatrices) -> csr_array:
-            return pairs(now).divergence(now.seams[a], now.seams[a].mask(axis.passable))
-
-        place, axis = faces[a] if b < count else storage.pairs, storage.mesh.axes[a]
-        for c in [b] if b < count else range(count):
-            flux[row, c] = storage.matrix(place, faces[c], lambda now, c=c: pairs(now).fluxes[c])  # type: ignore[misc]
-        velocity[row, a] = storage.matrix(
-            place, faces[a], lambda now: pairs(now).velocity(now.seams[a])
-        )
-        div[a, row] = storage.matrix(faces[a], place, divergence)
-
-    for row, (a, b) in enumerate(itertools.product(range(count), range(count + 1))):
-        add(row, a, b)
-    return MomentumStencils(*map(BlockOperator, (flux, velocity, div)))
-
-
 def per_face_volume(storage: Storage) -> Linear:
     def inverse(a: int, now: TreeMatrices) -> Array:
         return 1 / now.seams[a].volume
 
     return diagonal(storage.scale(x, partial(inverse, a)) for a, x in enumerate(storage.mesh.faces))
-
-
-def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
-    """Those within levels, and those of the seams. The latter lie in no line."""
-    faces, passable = storage.mesh.faces, storage.mesh.axes[a].passable
-
-    def of(place: Space, pairs: Callable[[TreeMatrices], Pairs]) -> Links:
-        def end(which: int) -> Linear:
-            return storage.matrix(place, faces[a], lambda now: pairs(now).end(now.seams[a], which))
-
-        def to_faces(matrix: Callable[[Pairs, Seam, Array], csr_array]) -> Linear:
-            return storage.matrix(
-                faces[a], place, lambda x: matrix(pairs(x), x.seams[a], x.seams[a].mask(passable))
-            )
-
-        flux = storage.matrix(place, faces[b], lambda now: pairs(now).fluxes[b])
-        outflow, halves = to_faces(Pairs.divergence), to_faces(Pairs.halves)
-        return Links(flux, end(0), end(1), IDENTITY, IDENTITY, outflow, halves)
-
-    regular = of(faces[a], lambda now: now.regular_pairs(a, b))  # each has the row of its high face
-    return (
-        regular._replace(before=regular.low, after=regular.low.T),
-        of(storage.pairs, lambda now: now.seam_pairs[a]),
-    )
 
 
 def cell_links(storage: Storage) -> CellLinks:
@@ -241,7 +191,7 @@ def strain(
         for a, wall, shares in now.kept((of_walls, x.axes), partial(_from_walls, x, slip, now)):
             moving = wall.plane.on_edges(slip[wall.plane] * velocity(wall.plane, a), a)
             found += shares @ moving[wall.places]
-        return storage.vector(x.space, found)
+        return storage.vector(x.space, found[storage.part(x.space).own])
 
     return StrainOperators(
         BlockOperator({(row, a): forth(x, a) for row, a, x in places}),

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels.spaces import Array
+from hpcls_kernels.spaces import Array, Indices
 
 from .numbering import Numbering, scaled
 
@@ -28,6 +28,9 @@ class Seam:
         self.cell_volume = numbering.size(numbering.staggering(), cells)
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))
         self.volume: Array = self.centre.T @ self.cell_volume
+
+    def flow(self, side: int, cells: Indices) -> csr_array:
+        return scaled(self.areas[side][cells], self.values[side][cells])
 
     @property
     def flows(self) -> list[csr_array]:

@@ -1,7 +1,7 @@
 """Vectors and operators that outlast a regrid.
 
-Vectors have spare entries, and operators ask for the present tree's matrices. So a regrid changes
-the data of a program and not the program, until the leaves outgrow their room.
+Each rank's part of a vector has spare entries, and operators ask for the present tree's matrices.
+So a regrid changes the data of a program and not the program, until the leaves outgrow their room.
 """
 
 from __future__ import annotations
@@ -9,72 +9,89 @@ from __future__ import annotations
 import functools
 import math
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Backend, Kronecker, Matrix, Space, Sparse, Vector
+from hpcls_kernels import Backend, Grid, Kronecker, Matrix, Space, Vector
+from hpcls_kernels.blocks import BlockSpace, Box, BoxPoints
+from hpcls_kernels.changing import Changing
 from hpcls_kernels.composition import Linear, Product, Scale
-from hpcls_kernels.spaces import Array, changing_space
+from hpcls_kernels.spaces import Array, ChangingSpace, changing_grid
 from hpcls_kernels.trees import flatten
 
 from . import lowering
 from .matrices import TreeMatrices
+from .sharing import Part
 
 T = TypeVar("T")
 #: New vectors have room for so many times the points. They are kept until they are this empty.
-_ROOM, _EMPTY = 1.15, 0.6
+_ROOM, _EMPTY = 1.25, 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LeafSpace(Space):
+class LeafSpace(BlockSpace):
     """The leaves' points of one of the mesh's spaces. The mesh's own operators act on it too."""
 
-    of: Space
-    lowered: Callable[[Kronecker], Linear]
-    changes = True
+    blocks: Layer
 
     def product(self, matrix: Matrix, x: Vector) -> Vector:
         if isinstance(matrix, Kronecker) and matrix.columns is self.of:
-            return self.lowered(matrix) @ x
+            return self.blocks.lowered(matrix) @ x
         return super().product(matrix, x)
 
 
 def needs(now: TreeMatrices) -> list[int]:
-    """The most points in any space: of the tree, of the seams' pairs, and of each coarser tree."""
-    numbering = now.numbering
-    every = np.ndindex(*[2] * len(numbering.axes))
-    coarser = (now.down(n).numbering for n in range(1, now.tree.top))
-    return [
-        max(numbering.count(tuple(map(bool, x))) for x in every),
-        max(len(x.first) for x in now.seam_pairs),
-        *(max(x.count(x.staggering(a)) for a in x.axes) for x in coarser),
+    """The most points of any rank in any space: of the seams' pairs, and of each of multigrid's
+    trees. It is collective."""
+    axes, staggering = now.numbering.axes, now.numbering.staggering
+    faces = [staggering(a) for a in axes]
+    every = [tuple(map(bool, x)) for x in np.ndindex(*[2] * len(axes))]
+    counts = [
+        max(now.down(n).share.part(x).count for x in ([*faces, staggering()] if n else every))
+        for n in range(now.tree.top + 1)
     ]
+    pairs = max(len(now.pairs(a, None).first) for a in axes)
+    return np.max(now.share.team.everyone([pairs, *counts]), axis=0).tolist()
 
 
 class Storage:
     def __init__(self, now: TreeMatrices, backend: Backend, room: Sequence[int] = ()) -> None:
         """`room` is for the `needs`, if it was chosen before."""
         self.now, self.mesh, self.backend = now, now.numbering.mesh, backend
-        wanted = room or [math.ceil(_ROOM * n) for n in needs(now)]
-        self.room = [self.padded(n) for n in wanted]
-        self._grid, self.pairs = changing_space(self.room[0]).grid, changing_space(self.room[1])
-        self._spaces: dict[Space, Space] = {}
-        self._lowered: weakref.WeakKeyDictionary[Kronecker, Linear] = weakref.WeakKeyDictionary()
-        self._factors: dict[tuple[object, ...], Linear] = {}
+        self.room = list(room) or [math.ceil(_ROOM * n) for n in needs(now)]
+        self._parts: dict[Space, Callable[[TreeMatrices], Part]] = {}
         self._fixed: list[tuple[Callable[[], Any], list[Any]]] = []
+        self._shared: dict[Hashable, Any] = {}
+        self._pairs, self.pairs = self.grid(self.room[0]), functools.cache(self._pair_space)
+        #: For the tree, and then for each coarser one of multigrid.
+        self.layers = [Layer(self, n, self.grid(x)) for n, x in enumerate(self.room[1:])]
 
-    def padded(self, count: int) -> int:
-        """In whole strips, and with some for each rank."""
-        return 8 * max(-(-count // 8), self.backend.team.size)
+    def grid(self, room: int) -> Grid:
+        """With at least so many entries for each rank, in whole strips."""
+        return changing_grid(8 * (room // 8 + 1) * self.backend.team.size)
+
+    def new_space(self, grid: Grid, part: Callable[[TreeMatrices], Part], *of: Any) -> Any:
+        """With the mesh's space that it is `of`, and its layer, it is a `LeafSpace`."""
+        space = (LeafSpace if of else ChangingSpace)(
+            grid, (False,), lambda: part(self.now).count, *of
+        )
+        self._parts[space] = part
+        return space
+
+    def _pair_space(self, component: int, axis: int | None) -> Space:
+        def part(now: TreeMatrices) -> Part:
+            return Part(len(now.pairs(component, axis).first))
+
+        return self.new_space(self._pairs, part)
 
     def holds(self, other: TreeMatrices) -> bool:
         counts = needs(other)
         fits = all(n <= room for n, room in zip(counts, self.room, strict=True))
-        return fits and counts[0] > _EMPTY * self.room[0]
+        return fits and counts[1] > _EMPTY * self.room[1]
 
     def tidy(self) -> None:
         """Give back the memory in which the matrices were worked out."""
@@ -94,39 +111,100 @@ class Storage:
         self._fixed.append((again, _vectors(found)))
         return found
 
-    def space(self, space: Space) -> Space:
+    def once(self, key: Hashable, function: Callable[[], T]) -> T:
+        """For an operator that several others share."""
+        if key not in self._shared:
+            self._shared[key] = function()
+        return self._shared[key]
+
+    def space(self, space: Space) -> Any:
         """For one of the mesh's. Any other stands for itself."""
-        if space.grid is not self.mesh.grid:
-            return space
-        return self._spaces.setdefault(space, LeafSpace(self._grid, (False,), space, self.lowered))
+        return self.layers[0].space(space) if space.grid is self.mesh.grid else space
+
+    def part(self, space: Space) -> Part:
+        return self._parts[self.space(space)](self.now)
+
+    def numbers(self, space: Space) -> np.ndarray:
+        """The entries of the points that this rank knows. It is collective."""
+        return self.part(space).numbers(self.backend.region(self.space(space))[0].start)
+
+    def padded(self, space: Space, values: np.ndarray) -> np.ndarray:
+        """From the values of this rank's own points to its part of a vector."""
+        return np.pad(values, (0, self.space(space).size // self.backend.team.size - len(values)))
 
     def vector(self, space: Space, values: Array) -> Vector:
-        """From the values of all of its points."""
-        own = self.space(space)
-        return self.backend.vector(own, np.pad(values, (0, own.size - len(values))))
+        """Likewise."""
+        return self.backend.vector(self.space(space), lambda _: self.padded(space, values))
 
     def scale(self, space: Space, values: Callable[[TreeMatrices], Array]) -> Scale:
-        return Scale(self.fixed(lambda: self.vector(space, values(self.now))))
+        """Its weights are given for all the points that this rank knows."""
+        return Scale(self.fixed(lambda: self.vector(space, values(self.now)[self.part(space).own])))
 
     def matrix(
-        self, rows: Space, columns: Space, entries: Callable[[TreeMatrices], csr_array]
-    ) -> Sparse:
-        return Sparse.changing(lambda: entries(self.now), self.space(rows), self.space(columns))
+        self,
+        rows: Space,
+        columns: Space,
+        entries: Callable[[TreeMatrices], csr_array],
+        stencil: Kronecker | None = None,
+    ) -> Changing:
+        """Likewise its entries."""
+
+        def own_rows() -> csr_array:
+            if self.backend.team.size == 1:
+                return entries(self.now)
+            own = entries(self.now)[self.part(rows).own]
+            arrays = own.data, self.numbers(columns)[own.indices], own.indptr
+            return csr_array(arrays, (own.shape[0], self.space(columns).size))
+
+        def transposed() -> Changing:
+            return self.matrix(columns, rows, lambda now: entries(now).T.tocsr())
+
+        return Changing(self.space(rows), self.space(columns), own_rows, transposed, stencil)
+
+
+class Layer:
+    """The spaces of the tree, or of one of multigrid's coarser ones. It is their `Blocks`."""
+
+    def __init__(self, storage: Storage, depth: int, flat: Grid) -> None:
+        self._storage, self._depth, self._flat = storage, depth, flat
+        self.grid, self.top = storage.mesh.grid, storage.now.tree.top
+        self.space = functools.cache(self._space)
+        self._lowered: weakref.WeakKeyDictionary[Kronecker, Linear] = weakref.WeakKeyDictionary()
+
+    def _space(self, space: Space) -> LeafSpace:
+        def part(now: TreeMatrices) -> Part:
+            return now.down(self._depth).share.part(space.staggered)
+
+        return self._storage.new_space(self._flat, part, space, self)
+
+    def boxes(self) -> Sequence[Box]:
+        return self._storage.now.down(self._depth).tiling.boxes
+
+    def points(self, space: Space) -> Iterable[BoxPoints]:
+        numbers = self._storage.numbers(self.space(space))
+        return self._storage.now.down(self._depth).tiling.points(space.staggered, numbers)
 
     def lowered(self, operator: Kronecker) -> Linear:
         if operator not in self._lowered:
-            found = [self._factor(x) for x in lowering.factors(operator) if x.bands]
+            found = [
+                self._storage.once(
+                    (self, lowering.signature(x)), functools.partial(self._factor, x)
+                )
+                for x in lowering.factors(operator)
+                if x.bands
+            ]
             self._lowered[operator] = Product(*reversed(found))
         return self._lowered[operator]
 
     def _factor(self, x: Kronecker) -> Linear:
-        if (key := lowering.signature(x)) not in self._factors:
-            self._factors[key] = (
-                self.matrix(x.rows, x.columns, lambda now: now.lowering.matrix(x))
-                if lowering.stencil_axes(x)
-                else self.scale(x.rows, lambda now: now.lowering.diagonal(x))
+        storage, depth, rows = self._storage, self._depth, self.space(x.rows)
+        if lowering.stencil_axes(x):
+            return storage.matrix(
+                rows, self.space(x.columns), lambda now: now.down(depth).lowering.matrix(x), x
             )
-        return self._factors[key]
+        if (number := lowering.uniform_factor(x)) is not None:
+            return Scale(number)
+        return storage.scale(rows, lambda now: now.down(depth).lowering.diagonal(x))
 
 
 def _vectors(tree: Any) -> list[Vector]:

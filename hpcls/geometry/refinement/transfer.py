@@ -5,6 +5,7 @@ Only pure fluid changes its level, so the inside fluid's volume and its surface 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -14,38 +15,83 @@ from hpcls_kernels.spaces import Array, Indices
 
 from .matrices import TreeMatrices
 from .numbering import Numbering
+from .ownership import needed_levels, up_to
+from .seams import Seam
+from .sharing import Share, extremes
+from .tree import Tree
+
+
+class _Window:
+    """A tree around the new leaves of this rank."""
+
+    def __init__(self, matrices: TreeMatrices, levels: np.ndarray | None) -> None:
+        """It is true as far as these `levels`. On one rank there are none."""
+        self._share, self._whole = matrices.share, levels is None
+        if levels is None:
+            self.numbering, self.seams = matrices.numbering, matrices.seams
+        else:
+            self.numbering = Numbering(matrices.numbering.mesh, up_to(self._share.whole, levels))
+            self.seams = [Seam(self.numbering, a) for a in self.numbering.axes]
+        self._fetch = functools.cache(lambda x: self._share.fetch(x, self.numbering.points(x)))
+
+    def known(self, values: Array, *faces: int) -> Array:
+        """From each rank's own values."""
+        return values if self._whole else self._fetch(self.numbering.staggering(*faces))(values)
+
+    def own(self, values: Array, *faces: int) -> Array:
+        staggered = self.numbering.staggering(*faces)
+        return (
+            values
+            if self._whole
+            else values[self.numbering.find(staggered, self._share.points(staggered))]
+        )
+
+
+def _needed(old: Tree, new: Share, common: Tree) -> np.ndarray:
+    """The levels that a rank must know of both trees: also all of a cell that changes."""
+    own = new.owners.bricks(new.team.rank)
+    *others, coarser = (needed_levels(x, own) for x in (old, new.whole, common))
+    changes = (old.bricks != new.whole.bricks) & (coarser > common.bricks)
+    return np.maximum.reduce([*others, coarser, changes * np.int8(old.top)])
 
 
 class Remap:
+    """It takes each rank's own values on the old leaves, and gives those on the new ones."""
+
     def __init__(self, old: TreeMatrices, new: TreeMatrices) -> None:
-        self._old, self._new, self._centred = old, new, old.numbering.staggering()
+        before, self._team = old.share.whole, new.share.team
+        common = before.with_bricks(np.minimum(before.bricks, new.share.whole.bricks))
+        levels = _needed(before, new.share, common) if self._team.size > 1 else None
+        self._old, self._new = _Window(old, levels), _Window(new, levels)
+        self._centred = new.numbering.staggering()
         self._copy, self._interpolate = (
-            old.numbering.extension(self._centred, new.numbering.cells, x) for x in (False, True)
+            self._old.numbering.extension(self._centred, self._new.numbering.cells, x)
+            for x in (False, True)
         )
 
     def marker(self, values: Array) -> Array:
         """It makes no new extremes."""
-        return self._copy @ values
+        return self._new.own(self._copy @ self._old.known(values))
 
     def pressure(self, values: Array) -> Array:
-        return self._interpolate @ values
+        return self._new.own(self._interpolate @ self._old.known(values))
 
     @cached_property
     def _in_common(self) -> tuple[Indices, Indices]:
         """For the old cells and for the new ones: that of the coarser tree around each."""
-        old, new = self._old, self._new
-        coarser = old.tree.with_bricks(np.minimum(old.tree.bricks, new.tree.bricks))
-        common = Numbering(old.numbering.mesh, coarser)
-        return common.nearest(self._centred, old.numbering.cells), common.nearest(
-            self._centred, new.numbering.cells
+        old, new = self._old.numbering, self._new.numbering
+        common = Numbering(
+            old.mesh, old.tree.with_bricks(np.minimum(old.tree.bricks, new.tree.bricks))
         )
+        return common.nearest(self._centred, old.cells), common.nearest(self._centred, new.cells)
 
     def scalar(self, values: Array, before: Array, after: Array) -> Array:
         """With its fluid's shares of the cells `before` and `after`. Each cell of the coarser tree
         keeps its content, and has as much of its slope as makes no new extreme."""
-        (was_in, is_in), low, high = self._in_common, values.min(), values.max()
+        low, high = extremes(self._team, values)
+        (was_in, is_in), values = self._in_common, self._old.known(values)
         old, new = (
-            x.numbering.size(self._centred, x.numbering.cells) * share.clip(1e-30)
+            x.numbering.size(self._centred, x.numbering.cells) * x.known(share).clip(1e-30)
             for x, share in ((self._old, before), (self._new, after))
         )
 
@@ -57,7 +103,7 @@ class Remap:
         slope -= mean(is_in, new, slope)
         room = np.where(slope > 0, high - level, level - low).clip(0)
         np.minimum.at(share := np.ones(is_in.max() + 1), is_in, room / (abs(slope) + 1e-100))
-        return level + share[is_in] * slope
+        return self._new.own(level + share[is_in] * slope)
 
     def velocity(
         self, parts: Sequence[Array], before: Sequence[Array], after: Sequence[Array]
@@ -67,9 +113,10 @@ class Remap:
         old, new, (was_in, is_in), found = self._old, self._new, self._in_common, []
         for a, (was, now) in enumerate(zip(old.seams, new.seams, strict=True)):
             faces = new.numbering.points(now.staggered)
-            velocity = old.numbering.extension(was.staggered, faces) @ parts[a]
-            lost = np.bincount(was_in, was.cell_volume * (was.centre @ (before[a] * parts[a])))
-            lost -= np.bincount(is_in, now.cell_volume * (now.centre @ (after[a] * velocity)))
+            velocity = old.numbering.extension(was.staggered, faces) @ old.known(parts[a], a)
+            momentum, density = old.known(before[a] * parts[a], a), new.known(after[a], a)
+            lost = np.bincount(was_in, was.cell_volume * (was.centre @ momentum))
+            lost -= np.bincount(is_in, now.cell_volume * (now.centre @ (density * velocity)))
             share = now.cell_volume * (lost / np.bincount(is_in, now.cell_volume))[is_in]
-            found.append(velocity + (now.centre.T @ share) / (now.volume * after[a]))
+            found.append(new.own(velocity + (now.centre.T @ share) / (now.volume * density), a))
         return found

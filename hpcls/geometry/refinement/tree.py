@@ -64,25 +64,64 @@ class Tree:
     def within(self, cells: Points, axis: int) -> NDArray[np.bool_]:
         return (cells.at[axis] >= 0) & (cells.at[axis] < self.count(axis, cells.level))
 
+    def at_side(self, staggered: Sequence[bool], points: Points, axis: int, end: int) -> Indices:
+        """Which of the points are on or beside a side."""
+        last = self.count(axis, points.level) - (not staggered[axis])
+        return np.flatnonzero(points.at[axis] == last * end)
+
     def leaf_level(self, cells: Points) -> NDArray[np.int8]:
         """A cell is a leaf if this is its own level, and is covered by finer ones if it is more.
         One beyond a side counts as the one within."""
         bricks = cells.at << (self.top - cells.level) >> BRICK
         return self.bricks.ravel()[np.ravel_multi_index(tuple(bricks), self.bricks.shape, "clip")]
 
-    def coarsest_around(self, staggered: Sequence[bool], points: Points) -> NDArray[np.int8]:
-        """The least `leaf_level` of the cells that each point touches."""
+    def _touched(self, staggered: Sequence[bool], points: Points) -> list[Points]:
         cells = [points]
         for axis in np.flatnonzero(staggered).tolist():
             cells += [self.moved(x, axis, -1) for x in cells]
-        return np.minimum.reduce([self.leaf_level(x) for x in cells])
+        return cells
+
+    def coarsest_around(self, staggered: Sequence[bool], points: Points) -> NDArray[np.int8]:
+        """The least `leaf_level` of the cells that each point touches."""
+        return np.minimum.reduce([self.leaf_level(x) for x in self._touched(staggered, points)])
+
+    def home(self, staggered: Sequence[bool], points: Points) -> Points:
+        """For points that hold a value: the first leaf of their own level that each touches."""
+        at = points.at
+        for cells in reversed(self._touched(staggered, points)):
+            inside = np.all([self.within(cells, a) for a in range(len(at))], axis=0)
+            at = np.where(inside & (self.leaf_level(cells) == cells.level), cells.at, at)
+        return Points(points.level, at)
+
+    def nearest(self, staggered: Sequence[bool], points: Points) -> Points:
+        """For each point, one at or beside it that holds a value."""
+        level, at = points.level.copy(), points.at.copy()
+        step = np.sign(self.coarsest_around(staggered, points) - level)
+        if len(rest := np.flatnonzero(step)):
+            moved = np.where(step[rest] > 0, at[:, rest] << 1, at[:, rest] >> 1)
+            level[rest], at[:, rest] = self.nearest(
+                staggered, Points(level[rest] + step[rest], moved)
+            )
+        return Points(level, at)
+
+    def near_coarser(self, cells: Points, distance: int) -> NDArray[np.bool_]:
+        """Which are not of the finest level, or are within so many cells of one that is not."""
+        found = cells.level < self.top
+        beside_brick = (cells.at + distance) % (1 << BRICK) < 2 * distance
+        beside_end = cells.at + distance >= np.array(self.grid.cells)[:, None]
+        rim = np.flatnonzero(~found & (beside_brick | beside_end).any(0))
+        corners = [cells.take(rim)]
+        for axis in range(len(cells.at)):
+            corners = [self.moved(x, axis, by) for x in corners for by in (-distance, distance)]
+        found[rim] = np.minimum.reduce(list(map(self.leaf_level, corners))) < self.top
+        return found
 
     @property
     def leaves(self) -> Points:
         count, found = len(self.grid.cells), []
         block = np.indices((1 << BRICK,) * count).reshape(count, 1, -1)
         for level in range(self.top + 1):
-            firsts = np.array(np.nonzero(self._blocks(self.bricks == level, level))) << BRICK
+            firsts = np.array(np.nonzero(self.blocks(self.bricks == level, level))) << BRICK
             at = (firsts[..., None] + block).reshape(count, -1)
             cells = Points(np.full(at.shape[1], level), at)
             own = np.all([self.within(cells, a) for a in range(count)], axis=0)
@@ -96,24 +135,31 @@ class Tree:
         finest = functools.reduce(np.multiply.outer, map(np.diff, edges))
         return round(float((finest * 0.5 ** (finest.ndim * (self.top - self.bricks))).sum()))
 
-    def _blocks(self, bricks: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:
+    def blocks(self, bricks: NDArray[np.bool_], level: int) -> NDArray[np.bool_]:
         """Those of a level that hold any of the bricks."""
         for axis, count in enumerate(bricks.shape):
             firsts = np.arange(0, count, 1 << (self.top - level))
             bricks = np.logical_or.reduceat(bricks, firsts, axis)
         return bricks
 
+    def in_bricks(self, blocks: np.ndarray, level: int) -> np.ndarray:
+        """From a value for each block of a level to one for each brick."""
+        return blocks[np.ix_(*(np.arange(n) >> (self.top - level) for n in self.bricks.shape))]
+
+    def widened(self, blocks: NDArray[np.bool_], by: int) -> NDArray[np.bool_]:
+        from scipy.ndimage import maximum_filter
+
+        modes = ["wrap" if x else "constant" for x in self.grid.periodic]
+        return maximum_filter(blocks, 2 * by + 1, mode=modes)
+
     def nested(self) -> Tree:
         """The coarsest tree with at least these levels that has whole blocks, and half a block of
         each level around the next finer one."""
-        from scipy.ndimage import maximum_filter
-
-        bricks, modes = self.bricks, ["wrap" if x else "constant" for x in self.grid.periodic]
+        bricks = self.bricks
         for level in range(self.top, 0, -1):
-            blocks = self._blocks(bricks >= level, level)
-            owners = np.ix_(*(np.arange(n) >> (self.top - level) for n in bricks.shape))
-            around = maximum_filter(blocks, 3, mode=modes)[owners] * np.int8(level - 1)
-            bricks = np.maximum(bricks, around + blocks[owners])
+            blocks = self.blocks(bricks >= level, level)
+            least = self.widened(blocks, 1) * np.int8(level - 1) + blocks
+            bricks = np.maximum(bricks, self.in_bricks(least, level))
         return self.with_bricks(bricks)
 
     def raised(self, cells: Points, margin: int = 0) -> Tree:

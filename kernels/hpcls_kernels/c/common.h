@@ -38,17 +38,31 @@ typedef struct {
 
 typedef struct Binding Binding;
 
+/* See `box_geometry` in layout.py. */
 typedef struct {
+  long count[3], first[3], end[3], stride[3];
+} Box;
+
+/* One of many boxes. See `block_list` in runs.py. */
+typedef struct {
+  Box box;
+  long origin[3]; /* its place in the tables of weights */
+  long row, rows; /* the place of its first row among the runs, and the rows in a plane */
+} Block;
+
+typedef struct {
+  const Box *box;
   long low[3], high[3];
   char *scratch, *marks;
   double *partial; /* per plane, one entry for each reduction */
   int uncached;    /* whether the box is too large for a core's own cache */
 } Tile;
 
-/* A generated pass. See Layout.geometry. The slots of its arrays follow, then of its numbers. */
+/* A generated pass. The slots of its arrays follow, then of its numbers. */
 struct Binding {
   void (*march)(const Context *, const Binding *, const Tile *);
   long height, width, marks, reductions;
   const long *totals; /* for each reduction its number, and whether it is a maximum */
-  long count[3], first[3], end[3], stride[3], slots[];
+  Box box;
+  long slots[];
 };

@@ -10,6 +10,8 @@ typedef struct {
 } Plane;
 
 #define MASK_ROW(j) ROW((j) - tile->low[1] + 8)
+/* From the tile's first row on. */
+#define ROWS_OF(plane) ((plane)->rows + ROW(8))
 #define MARKS(i, radius) ((Plane *)tile->marks + ((i) & (PLANES - 1)) * RADII + (radius))
 
 OUTLINE void unmark(const Tile *tile, long i) {

@@ -8,6 +8,8 @@
 #define ROW(j) (DIMENSIONS == 3 ? (j) : 0)
 /* A row's entry in a table of twins.py. */
 #define TWIN(i, j) (DIMENSIONS == 3 ? (i) * (long)((unsigned)sx / (unsigned)sy) + (j) : (i))
+/* Where a block's first point lies in the tables of weights. */
+#define ORIGIN(axis) ((const Block *)tile->box)->origin[axis]
 #define ZEROS(from, to, stores) _Pragma("omp simd") for (long k = from; k < to; k++) { stores }
 #define PREFETCH(place, per_line) \
   if (tile->uncached)             \

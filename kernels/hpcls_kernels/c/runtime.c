@@ -156,7 +156,7 @@ long reduction_step(const Context *context, const long *b) {
   return 1;
 }
 
-/* What a matrix's rows read on other ranks, and what theirs read here. See host_fetch.py. */
+/* What a pass reads of a vector on other ranks, and what theirs read here. See host_fetch.py. */
 typedef struct {
   const int *starts, *places; /* by rank */
 } Route;
@@ -311,23 +311,33 @@ long tally_step(const Context *context, const long *b) {
 typedef struct {
   const Context *context;
   const Binding *binding;
+  const Box *box;
   long pieces[3];
   double *partials;
 } Sweep;
 
 enum { CACHED_POINTS = 20000 };
 
+INLINE long points_in(const Box *box) { return box->count[0] * box->count[1] * box->count[2]; }
+
+/* In columns of tiles, each along the whole outer axis. */
+static Sweep sweep_of(const Context *context, const Binding *binding, const Box *box) {
+  return (Sweep){context, binding, box, {1, (box->count[1] + binding->height - 1) / binding->height,
+                                         (box->count[2] + binding->width - 1) / binding->width}};
+}
+
 static void march_tile(const void *data, long index, long thread) {
   const Sweep *sweep = data;
   const Binding *binding = sweep->binding;
-  const long *count = binding->count, *pieces = sweep->pieces;
+  const long *count = sweep->box->count, *pieces = sweep->pieces;
   const long column = index % (pieces[1] * pieces[2]);
   const long piece[3] = {index / (pieces[1] * pieces[2]), column / pieces[2], column % pieces[2]};
   char *const scratch = sweep->context->scratch + thread * sweep->context->scratch_per_thread;
-  Tile tile = {.scratch = scratch,
+  Tile tile = {.box = sweep->box,
+               .scratch = scratch,
                .marks = scratch + binding->marks,
                .partial = sweep->partials + column * count[0] * binding->reductions,
-               .uncached = count[0] * count[1] * count[2] > CACHED_POINTS};
+               .uncached = points_in(sweep->box) > CACHED_POINTS};
   for (int axis = 0; axis < 3; axis++) {
     const long grain = axis == 2 ? 8 : 1, grains = (count[axis] + grain - 1) / grain;
     tile.low[axis] = grains * piece[axis] / pieces[axis] * grain;
@@ -336,31 +346,78 @@ static void march_tile(const void *data, long index, long thread) {
   binding->march(sweep->context, binding, &tile);
 }
 
-/* Cut the box into tiles and march through each along the outer axis. Reductions are folded plane
-   by plane in a fixed order, so that they do not depend on the number of threads. */
+/* Plane by plane in a fixed order, so that reductions do not depend on the number of threads. */
+static void fold(const Context *context, const Binding *binding, const double *partials, long planes) {
+  for (long r = 0; r < binding->reductions; r++) {
+    const long summed = !binding->totals[2 * r + 1];
+    double total = planes ? partials[r] : summed ? 0 : -INFINITY, lost = 0;
+    for (long plane = 1; plane < planes; plane++) {
+      const double term = partials[plane * binding->reductions + r], sum = total + term;
+      if (summed) lost += (total - (sum - (sum - total))) + (term - (sum - total));
+      total = summed ? sum : MAX(total, term);
+    }
+    context->numbers[binding->totals[2 * r]] = __builtin_isfinite(total) ? total + lost : total;
+  }
+}
+
+/* Cut the box into tiles and march through each along the outer axis. */
 long sweep_step(const Context *context, const long *b) {
   const Binding *binding = (const Binding *)b;
-  const long *count = binding->count, reductions = binding->reductions;
-  Sweep sweep = {context, binding, {1, (count[1] + binding->height - 1) / binding->height,
-                                    (count[2] + binding->width - 1) / binding->width}};
+  const long *count = binding->box.count, reductions = binding->reductions;
+  Sweep sweep = sweep_of(context, binding, &binding->box);
   const long columns = sweep.pieces[1] * sweep.pieces[2], planes = columns * count[0];
-  Pool *const pool = count[0] * count[1] * count[2] < PARALLEL_POINTS ? 0 : context->pool;
+  Pool *const pool = points_in(sweep.box) < PARALLEL_POINTS ? 0 : context->pool;
   if (pool && columns < 8 * context->threads) { /* more pieces balance better, but each warms up */
     const long each = MIN(MAX(count[0] / (64 * context->threads), 1), 8 / columns + 1);
     sweep.pieces[0] = MIN(context->threads * each, count[0]);
   }
   sweep.partials = reductions ? malloc(planes * reductions * sizeof(double)) : 0;
   share(pool, march_tile, &sweep, sweep.pieces[0] * columns);
-  for (long r = 0; r < reductions; r++) {
-    const long summed = !binding->totals[2 * r + 1];
-    double total = sweep.partials[r], lost = 0;
-    for (long plane = 1; plane < planes; plane++) {
-      const double term = sweep.partials[plane * reductions + r], sum = total + term;
-      if (summed) lost += (total - (sum - (sum - total))) + (term - (sum - total));
-      total = summed ? sum : MAX(total, term);
-    }
-    context->numbers[binding->totals[2 * r]] = __builtin_isfinite(total) ? total + lost : total;
-  }
+  fold(context, binding, sweep.partials, planes);
   free(sweep.partials);
+  return 1;
+}
+
+typedef struct {
+  Sweep sweep;
+  long index;
+} Column;
+
+static void march_column(const void *columns, long n, long thread) {
+  march_tile(&((const Column *)columns)[n].sweep, ((const Column *)columns)[n].index, thread);
+}
+
+/* The same for many boxes. Before the binding comes the address of their count and their list. */
+long block_step(const Context *context, const long *b) {
+  const Binding *binding = (const Binding *)(b + 1);
+  const long count = ((const long *)b[0])[0];
+  const Block *const blocks = ((const Block **)b[0])[1];
+  long tiles = 0, planes = 0, points = 0;
+  for (const Block *block = blocks; block < blocks + count; block++) {
+    const Sweep sweep = sweep_of(context, binding, &block->box);
+    tiles += sweep.pieces[1] * sweep.pieces[2], points += points_in(&block->box);
+    planes += sweep.pieces[1] * sweep.pieces[2] * block->box.count[0];
+  }
+  double *const partials = malloc(planes * binding->reductions * sizeof(double) + 1);
+  Column *const columns = malloc(tiles * sizeof(Column) + 1), *column = columns;
+  for (long n = 0, plane = 0; n < count; n++) {
+    Sweep sweep = sweep_of(context, binding, &blocks[n].box);
+    sweep.partials = partials + plane * binding->reductions;
+    for (long index = 0; index < sweep.pieces[1] * sweep.pieces[2]; index++)
+      *column++ = (Column){sweep, index}, plane += sweep.box->count[0];
+  }
+  share(points < PARALLEL_POINTS ? 0 : context->pool, march_column, columns, tiles);
+  fold(context, binding, partials, planes);
+  free(columns), free(partials);
+  return 1;
+}
+
+/* Zero the spare entries of some vectors. After their count and size, for each its slot, whether it
+   has single precision, and the address of the number of its entries in use. */
+long spare_step(const Context *context, const long *b) {
+  for (const long *x = b + 2; x < b + 2 + 3 * b[0]; x += 3) {
+    const long size = x[1] ? 4 : 8, used = *(const long *)x[2];
+    memset((char *)context->arrays[x[0]] + used * size, 0, (b[1] - used) * size);
+  }
   return 1;
 }

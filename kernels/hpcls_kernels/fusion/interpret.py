@@ -13,7 +13,6 @@ from .layout import GHOSTS, Buffer, Layout
 from .linking.instructions import Run
 from .linking.program import Program
 from .tracing.graph import Node, ancestry
-from .tracing.loops import computed
 
 
 class Interpreted:
@@ -21,7 +20,7 @@ class Interpreted:
 
     def __init__(self, program: Program, run: Run) -> None:
         self._program, self._run, self._work = program, run, run.step.work
-        self._order = computed(self._work)
+        self._order = self._work.computed
         self._last_user = {x: node for node in self._order for x in node.vectors}
         numbers = (x for x in ancestry(self._work.results) if x.kind in ("input", "dot"))
         self._places = {x: program.number(run.value(x)) for x in numbers if not x.space}

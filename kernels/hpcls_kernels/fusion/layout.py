@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..blocks import GHOSTS
 from ..partition import Partition
 from ..spaces import Grid, Indices, Region, Space, region_shape
 
-GHOSTS = 4
 #: Entries before and after the box, which whole vector instructions may read and then ignore.
 SLACK = 32
 LOOP_AXES = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}
@@ -57,6 +57,21 @@ def _offset(places: Sequence[Any], counts: Sequence[Any]) -> Any:
     return offset + SLACK
 
 
+def box_geometry(
+    cells: Sequence[int],
+    periodic: Sequence[bool],
+    starts: Sequence[int],
+    counts: Sequence[int],
+    strides: Sequence[int],
+) -> list[int]:
+    """Per loop axis: the points owned, the first cell, the end of the cells, the stride."""
+    axes = list(zip(starts, cells, periodic, strict=True))
+    first = [-_UNBOUNDED if wraps else -start for start, _, wraps in axes]
+    end = [_UNBOUNDED if wraps else count - start for start, count, wraps in axes]
+    rows = (counts, 1), (first, 0), (end, 1), (strides, 0)
+    return [value for row in rows for value in loop_order(*row)]
+
+
 def runs(targets: Indices, sources: Indices) -> Indices:
     """A copy from place to place, as rows of a first target, a first source and a length."""
     breaks = np.flatnonzero((np.diff(targets) != 1) | (np.diff(sources) != 1)) + 1
@@ -90,12 +105,8 @@ class Layout:
         self.free: defaultdict[tuple[bool, bool], list[tuple[Any, int]]] = defaultdict(list)
 
     def geometry(self) -> list[int]:
-        """Per loop axis: the points owned, the first cell, the end of the cells, the stride."""
-        axes = list(zip(self.starts, self.grid.cells, self.grid.periodic, strict=True))
-        first = [-_UNBOUNDED if periodic else -start for start, _, periodic in axes]
-        end = [_UNBOUNDED if periodic else count - start for start, count, periodic in axes]
-        rows = (self.counts, 1), (first, 0), (end, 1), (self.strides, 0)
-        return [value for row in rows for value in loop_order(*row)]
+        grid = self.grid
+        return box_geometry(grid.cells, grid.periodic, self.starts, self.counts, self.strides)
 
     def window(self, space: Space) -> Region:
         """The owned points of a space within the box."""

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..operators import Matrix
+from ..blocks import BlockSpace
 from .codegen.emit_c import Source
+from .codegen.headers import Header, Packed, Used, address
+from .codegen.runs import LevelTable
 from .codegen.statements import arithmetic_codes
-from .codegen.strips import Header, Strips
 from .codegen.tables import BandTable
 from .codegen.twins import Twins
 from .interpret import Interpreted
@@ -57,7 +58,7 @@ class CpuTarget(Protocol):
 
     def layout(self, grid: Any) -> Layout: ...
 
-    def strips(self, matrix: Matrix) -> Strips: ...
+    def packed(self, header: Header) -> Packed: ...
 
     def stopwatch(self, name: str) -> np.ndarray:
         """One number, to which the steps of that name add their time."""
@@ -71,13 +72,13 @@ class NativeRunner:
         self.numbers = program.initial_numbers()
         self._arrays = np.zeros(len(program.slots) + 1, np.int64)
         for item, slot in program.slots.items():
-            if isinstance(item, BandTable | Twins):
+            if isinstance(item, BandTable | LevelTable | Twins):
                 values, origin = (
                     program.table(item) if isinstance(item, BandTable) else item.values()
                 )
                 self._arrays[slot] = self._address(values) + origin
             elif isinstance(item, Header):
-                self._arrays[slot] = target.strips(item.matrix).header.ctypes.data
+                self._arrays[slot] = target.packed(item).header.ctypes.data
         rows = [
             [step.function, self._pack(step.binding), target.stopwatch(step.name)]
             if isinstance(step, Native)
@@ -90,8 +91,7 @@ class NativeRunner:
     def _address(self, item: Any) -> int:
         if isinstance(item, np.ndarray):
             self._alive.append(item)
-            return item.ctypes.data
-        return ctypes.cast(item, ctypes.c_void_p).value if callable(item) else item  # type: ignore[return-value]
+        return address(item)
 
     def _pack(self, binding: list[Any]) -> int:
         return self._address(np.array(list(map(self._address, binding)), np.int64))
@@ -110,7 +110,8 @@ class NativeRunner:
         target, program = self._target, self._program
         if isinstance(instruction, Run):
             if instruction.step.plan:
-                return [*target.fetches(program, instruction), self._sweep(instruction)]
+                fetches = target.fetches(program, instruction)
+                return [*fetches, self._sweep(instruction), *self._spare(instruction)]
             return target.product(program, instruction)
         if isinstance(instruction, Exchange):
             return target.exchange(program, instruction)
@@ -143,7 +144,20 @@ class NativeRunner:
         binding += self._target.layout(work.grid).geometry()
         binding += [program.slot(run.value(item)) for item in symbols.arrays]
         binding += [program.number(run.value(item)) for item in symbols.numbers]
+        if work.blocks:
+            blocks = self._target.packed(Header(work.blocks)).header
+            return Native(self._target.runtime.block_step, [blocks, *binding], run.step.name)
         return Native(self._target.runtime.sweep_step, binding, run.step.name)
+
+    def _spare(self, run: Run) -> list[Native]:
+        """Zeroes the entries that the sweep leaves out."""
+        work, each = run.step.work, []
+        for node in work.results:
+            if isinstance(node.space, BlockSpace) and node.detail != "only":
+                used = self._target.packed(Header(Used(node.space))).header
+                each += [self._program.slot(run.value(node)), node.single, used]
+        binding = [len(each) // 3, *self._target.layout(work.grid).counts, *each]
+        return [Native(self._target.runtime.spare_step, binding, run.step.name)] * bool(each)
 
     def __call__(self, buffers: list[Buffer]) -> None:
         context, index = self._target.context, 0

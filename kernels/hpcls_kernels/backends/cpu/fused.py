@@ -11,27 +11,34 @@ import os
 import warnings
 import weakref
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...backend import BackendError, DirectSolver
+from ...blocks import BlockSpace, BoxPoints
 from ...cgroups import within_quota
+from ...changing import Changing
 from ...cores import own_cores
 from ...fusion.backend import FusedBackend, Runner
 from ...fusion.build import Compiler, c_file
 from ...fusion.codegen import emit_c
-from ...fusion.codegen.strips import Strips
+from ...fusion.codegen.headers import Header, Packed, Used
+from ...fusion.codegen.runs import block_list
+from ...fusion.codegen.runs import runs as runs_of_rows
+from ...fusion.codegen.strips import strips
 from ...fusion.layout import Buffer, Layout, Reach, loop_order, runs
 from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run, walk
 from ...fusion.linking.program import Program
 from ...fusion.native import Native, NativeRunner
 from ...fusion.tracing.routine import RoutineStep
-from ...operators import Matrix
 from ...spaces import Space
 from ...vectors import Vector
 from .fft import FftPoisson
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _PAGE, _SLAB = 4096, 1 << 25
 
@@ -62,7 +69,7 @@ class FusedCpuBackend(FusedBackend):
         self._ghost_copy = functools.cache(_plan_ghost_copy)
         self._interprets = False
         self._sources: dict[RoutineStep, emit_c.Source] = {}
-        self._strips: dict[Matrix, Strips] = {}
+        self._packed: dict[Header, Packed] = {}
         self._stopwatches: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(1))
 
     def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
@@ -105,26 +112,42 @@ class FusedCpuBackend(FusedBackend):
         self.compiler.load_all(texts)
         return NativeRunner(self, program)
 
-    def strips(self, matrix: Matrix) -> Strips:
-        if matrix not in self._strips:
-            packer = self.compiler.load(c_file("strips.h") + c_file("packing.c"))
-            assert packer
-            self._strips[matrix] = self._pack(matrix, packer)
-        return self._strips[matrix]
+    def packed(self, header: Header) -> Packed:
+        if header not in self._packed:
+            self._packed[header] = Packed(functools.partial(self._contents, header))
+        return self._packed[header]
 
-    def _pack(self, matrix: Matrix, packer: ctypes.CDLL) -> Strips:
-        return Strips(matrix.csr, packer)
+    def _contents(self, header: Header) -> list[Any]:
+        if isinstance(item := header.of, Used):
+            return [item.space.used()]
+        library = self.compiler.load("".join(map(c_file, ("changing.h", "strips.c", "blocks.c"))))
+        if not library:
+            raise self._uncompiled_levels()
+        if isinstance(item, Changing):
+            return strips(library, self._entries(item), self.region(item.columns)[0].start)
+        if isinstance(item, BlockSpace):
+            return runs_of_rows(library, self._points(item), self.region(item)[0].start)
+        return block_list(item)
+
+    def _entries(self, matrix: Changing) -> csr_array:
+        return matrix.entries()
+
+    def _points(self, space: BlockSpace) -> Iterable[BoxPoints]:
+        return space.blocks.points(space.of)
+
+    def _uncompiled_levels(self) -> BackendError:
+        return BackendError(f"{self.compiler.failure}, and levels need one. Try --no-fuse")
 
     def fetches(self, program: Program, run: Run) -> list[Native]:
         return []
 
     def reload(self) -> None:
-        for strips in self._strips.values():
-            strips.reload()
+        for packed in self._packed.values():
+            packed.reload()
 
     def forget(self) -> None:
         super().forget()
-        self._sources, self._strips = {}, {}
+        self._sources, self._packed = {}, {}
 
     def _reserve_scratch(self, size: int) -> None:
         if size + 64 > self._scratch.shape[1]:
@@ -136,8 +159,8 @@ class FusedCpuBackend(FusedBackend):
         source = self._sources[run.step]
         if library := self.compiler.load(source.text):
             return source, library.march
-        if run.step.plan and any(loop.gathers for loop in run.step.plan.loops):
-            raise BackendError(f"{self.compiler.failure}, and levels need one. Try --no-fuse")
+        if run.step.work.grid.changes:
+            raise self._uncompiled_levels()
         if not self._interprets and self.team.rank == 0:
             warnings.warn(
                 f"{self.compiler.failure}; the cache lacks some kernels, and those run far more "

@@ -1,56 +1,56 @@
-"""The products of sparse operators that change, on several ranks of the CPU.
+"""What the passes on a grid that changes read of other ranks, on the CPU.
 
 Such a vector's memory has room for every rank's entries, and most of it is never touched. Before a
-pass, each rank fetches those that its rows read.
+pass, each rank fetches those that it reads.
 """
 
 from __future__ import annotations
 
-import copy
-import ctypes
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
+from ...blocks import GHOSTS, BoxPoints, Source
 from ...fusion.backend import FusedBackend
-from ...fusion.codegen.strips import Strips
-from ...fusion.linking.sparse_rows import ghost_plan, is_foreign
-from ...operators import Matrix
-from ...spaces import Indices
+from ...fusion.linking.sparse_rows import ghost_plan
+from ...spaces import Indices, Space
 from .handles import handle, routine
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
+class Routes:
+    """The two of `Fetch` in runtime.c, which stay where they are through a reload."""
 
-class SharedStrips(Strips):
-    """This rank's rows, with routes that a reload rewrites."""
+    def __init__(self) -> None:
+        self.header = np.zeros(4, np.int64)
 
-    def __init__(self, backend: FusedBackend, matrix: Matrix, packer: ctypes.CDLL) -> None:
-        self._backend, self._matrix, self.routes = backend, matrix, np.zeros(4, np.int64)
-        super().__init__(self._planned, packer)
-
-    def _planned(self) -> csr_array:
-        own, space = self._matrix.own_rows(self._backend), self._matrix.columns
-        layout = self._backend.layout(space.grid)
-        foreign = own.indices[is_foreign(layout, space, own.indices)]
-        plan, (first,) = ghost_plan(self._backend.team, layout, space, foreign), layout.starts
-        self._lists = []
-        for places in (plan.asked, [x - first for x in plan.wanted]):
+    def plan(self, backend: FusedBackend, space: Space, read: np.ndarray) -> None:
+        """For the entries that this rank reads. It is collective."""
+        (own,), self._lists = backend.region(space), []
+        foreign = read[(read < own.start) | (read >= own.stop)]
+        plan = ghost_plan(backend.team, backend.layout(space.grid), space, foreign)
+        for places in (plan.asked, [x - own.start for x in plan.wanted]):
             self._lists.append(np.cumsum([0, *map(len, places)]).astype(np.int32))
             self._lists.append(np.concatenate(places).astype(np.int32))
-        self.routes[:] = [x.ctypes.data for x in self._lists]
-        shifted = copy.copy(own)
-        shifted.indices = own.indices - first
-        return shifted
+        self.header[:] = [x.ctypes.data for x in self._lists]
+
+
+def read_by_blocks(boxes: Iterable[BoxPoints], depth: int) -> Indices:
+    """The entries of others, up to so many layers around the boxes."""
+    found = [np.zeros(0, int)]
+    for entries, sources in boxes:
+        within = tuple(slice(GHOSTS - depth, n - GHOSTS + depth) for n in entries.shape)
+        found.append(
+            entries[within][(sources[within] > Source.OWN) & (sources[within] < Source.ABSENT)]
+        )
+    return np.concatenate(found)
 
 
 def binding(
-    comm: MPI.Comm, products: Sequence[tuple[SharedStrips, int, bool]], totals: Indices
+    comm: MPI.Comm, reads: Sequence[tuple[Routes, int, bool]], totals: Indices
 ) -> list[Any]:
-    """For `fetch_step` in runtime.c. Each product has its operand's slot and precision."""
+    """For `fetch_step` in runtime.c. Each has its vector's slot and precision."""
     head = routine("MPI_Alltoallv"), handle(MPI.DOUBLE), handle(comm)
-    each = (x for strips, *operand in products for x in (strips.routes, *operand))
-    return [*head, totals, comm.size, len(products), *each]
+    each = (x for routes, *vector in reads for x in (routes.header, *vector))
+    return [*head, totals, comm.size, len(reads), *each]

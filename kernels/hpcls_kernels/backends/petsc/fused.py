@@ -5,21 +5,21 @@ A DMDA decides the boxes, and packed messages fill their ghosts.
 
 from __future__ import annotations
 
-import ctypes
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
 from ...backend import KrylovSolver
-from ...fusion.codegen.strips import Strips
+from ...blocks import GHOSTS, BlockSpace, BoxPoints
+from ...changing import Changing
 from ...fusion.layout import Buffer, Reach
 from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run
 from ...fusion.linking.program import Program
 from ...fusion.native import Native
-from ...operators import Matrix
 from ...partition import Partition
 from ...spaces import Grid, Space
 from ..cpu.fused import FusedCpuBackend, default_threads
@@ -30,6 +30,9 @@ from ..mpi.host_halo import HostHalo
 from ..mpi.team import MpiTeam
 from .ksp import KspPoisson
 from .matrices import PetscMatrices, decompose
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 R = TypeVar("R")
 #: Those of `Halo.costs`, and then of a reduction.
@@ -48,6 +51,8 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
             lambda fields: self._on_host(Halo.of_ghosts(self.team, fields))
         )
         self._fetching = functools.cache(lambda x: self._on_host(Halo.of_rows(self.team, x.plan)))
+        #: By matrix, and by a space on blocks with a depth of ghosts.
+        self._routes: defaultdict[Hashable, host_fetch.Routes] = defaultdict(host_fetch.Routes)
         self._binding = functools.cache(self._own_binding)
 
     def _on_host(self, halo: Halo) -> HostHalo:
@@ -60,19 +65,32 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
             self._totals.fill(0)
         return result
 
-    def _pack(self, matrix: Matrix, packer: ctypes.CDLL) -> Strips:
-        return host_fetch.SharedStrips(self, matrix, packer)
+    def forget(self) -> None:
+        super().forget()
+        self._routes.clear()
+
+    def _entries(self, matrix: Changing) -> csr_array:
+        found = super()._entries(matrix)
+        self._routes[matrix].plan(self, matrix.columns, found.indices)
+        return found
+
+    def _points(self, space: BlockSpace) -> list[BoxPoints]:
+        found = list(super()._points(space))
+        for depth in range(1, GHOSTS + 1):
+            self._routes[space, depth].plan(self, space, host_fetch.read_by_blocks(found, depth))
+        return found
 
     def fetches(self, program: Program, run: Run) -> list[Native]:
-        assert run.step.plan
-        gathers = [x for x in run.step.plan.transfers if x.kind == "gather"]
-        products: list[Any] = [
-            (self.strips(x.detail), program.slot(run.value(x.operands[0])), x.single)
-            for x in gathers
+        plan, sources = run.step.plan, run.step.work.sources
+        assert plan
+        needs = [(x.detail, x.operands[0]) for x in plan.transfers if x.kind == "gather"]
+        needs += [
+            ((x.node.space, x.depth), x.node) for x in plan.fetched if x.depth and x.node in sources
         ]
-        if not products or self.team.size == 1:
+        if not needs or self.team.size == 1:
             return []
-        binding = host_fetch.binding(self.team.halos, products, self._totals)
+        reads = [(self._routes[key], program.slot(run.value(x)), x.single) for key, x in needs]
+        binding = host_fetch.binding(self.team.halos, reads, self._totals)
         return [Native(self.runtime.fetch_step, binding, "exchanges")]
 
     def _own_binding(self, fields: tuple[HaloField, ...]) -> np.ndarray:

@@ -7,14 +7,18 @@ Ahead of them all, scans note which strips of each row have a positive test of a
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
+from ...spaces import ChangingSpace
 from ..build import c_file
 from ..layout import GHOSTS, loop_order
 from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan
-from ..tracing.passes import HERE, Extent, Pass
+from ..tracing.passes import Pass
+from .headers import Header, Used
+from .on_blocks import BlockStatements, Moves
 from .scratch import Scratch
 from .statements import Body, RowStatements, Statements, Symbols
 
@@ -26,15 +30,15 @@ _BUSY = 12
 _LOOP = """
 OUTLINE void loop{index}(const Context *context, const Binding *binding, const Tile *tile,
                    long i) {{
-  const long sx = binding->stride[0], sy = binding->stride[1];
+  const long sx = tile->box->stride[0], sy = tile->box->stride[1];
   const long low = tile->low[2] + {low[2]}, high = tile->high[2] + {high[2]};
-  const int plane_exists = i >= binding->first[0] && i < binding->end[0] + {faces[0]};
+  const int plane_exists = i >= tile->box->first[0] && i < tile->box->end[0] + {faces[0]};
   {declarations}
-  const long begin = MAX(low, binding->first[2]), end = MIN(high, binding->end[2] + {faces[2]});
+  const long begin = MAX(low, tile->box->first[2]), end = MIN(high, {end});
   for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
     {skip}
     const long row = i * sx + j * sy, line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
-    if (!plane_exists || j < ROW(binding->first[1]) || j > ROW(binding->end[1] - 1) + {faces[1]}) {{
+    if (!plane_exists || j < ROW(tile->box->first[1]) || j > ROW(tile->box->end[1] - 1) + {faces[1]}) {{
       ZEROS(low, high, {zeros})
       continue;
     }}
@@ -69,15 +73,15 @@ _GUARDED_ROW = """for (long from = tile->low[2] - 8, to; from < high + 8; from =
 _SCAN = """
 OUTLINE void scan{index}(const Context *context, const Binding *binding, const Tile *tile,
                    long i) {{
-  if (i < {low[0]} || i >= binding->count[0] + {high[0]}) return;
-  const long sx = binding->stride[0], sy = binding->stride[1];
+  if (i < {low[0]} || i >= tile->box->count[0] + {high[0]}) return;
+  const long sx = tile->box->stride[0], sy = tile->box->stride[1];
   const long start = tile->low[2] + {low[2]}, stop = tile->high[2] + {high[2]};
   {declarations}
   float tests[WIDEST], *const test = tests + 8 - tile->low[2];
   for (long k = 0; k < 16; k++) tests[k] = 0;
   for (long k = 0; k < 20; k++) test[tile->high[2] - 4 + k] = 0;
   for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
-    const long row = i * sx + j * sy;
+    const long row = i * sx + j * sy, line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
     int any = 0;
     {invariant}
     {tests}
@@ -104,33 +108,46 @@ class Source:
 
 
 def emit(sweep: Pass, plan: LoopPlan) -> Source:
-    symbols, scratch = Symbols(), Scratch(plan, len(sweep.grid.cells))
-    reductions = [node for node in sweep.results if node.kind == "dot"]
-    writers: list[Statements] = [
-        RowStatements(sweep, plan, loop, symbols, partial(scratch.place, loop))
-        for loop in plan.loops
-    ]
-    prefetches = _share_prefetches(plan, writers)
-    loops, calls = [], []
-    warm_up = max(loop.extent[1][0] - loop.extent[0][0] for loop in plan.loops)
+    symbols, scratch = Symbols(), Scratch(sweep, plan)
+
+    def statements(loop: Loop) -> Statements:
+        if sweep.blocks:
+            return BlockStatements(sweep, plan, loop, symbols, scratch)
+        return RowStatements(sweep, plan, loop, symbols, partial(scratch.place, loop))
+
+    writers, moves = list(map(statements, plan.loops)), Moves(symbols, scratch)
+    prefetches = _share_prefetches(plan, [] if sweep.blocks else writers)
+    fetches = {x: moves.fetch(x, x.node in sweep.sources) for x in plan.fetched}
+    loops, calls = [], [text for x, text in fetches.items() if x.radius is None]
     if plan.gates:
-        masked = [(w.loop.extent, r) for w in writers if (r := _radius(w)) is not None]
-        lead = max(high[0] + radius for (_, high), radius in masked)
-        warm_up = max(warm_up, lead - min(low[0] - radius for (low, _), radius in masked))
-        calls.append(f"unmark(tile, i + {lead});")
+        calls.append(f"unmark(tile, i + {plan.scan_lead});")
         for index, extent in enumerate(dict.fromkeys(plan.gates.values())):
-            loops.append(_scan(index, sweep, plan, extent, symbols))
-            calls.append(f"scan{index}(context, binding, tile, i + {lead});")
+            loops.append(
+                _scan(index, plan, statements(Loop(sweep.grid.space(), 0, extent)), scratch)
+            )
+            calls.append(f"scan{index}(context, binding, tile, i + {plan.scan_lead});")
+    calls += [text for x, text in fetches.items() if x.radius is not None]
     for index, writer in enumerate(writers):
-        loops.append(_loop(index, writer, scratch, reductions, prefetches[writer]))
+        loops.append(_loop(index, sweep, writer, scratch, prefetches[writer]))
         (low, *_), (high, *_) = writer.loop.extent
         call = f"loop{index}(context, binding, tile, i + {high});"
         calls.append(f"if (i + {high} >= tile->low[0] + {low}) {call}")
-    sizes = f"enum {{ ARRAYS = {len(symbols.arrays)}, DIMENSIONS = {len(sweep.grid.cells)} }};\n"
-    text = _PASS.format(loops="".join(loops), warm_up=warm_up, calls="\n    ".join(calls))
+        for node in (x for x in writer.loop.results if sweep.blocks and x.space):
+            calls.append(moves.deliver(node, node in plan.gates and node.detail == "only"))
+    sizes = f"enum {{ ARRAYS = {len(symbols.arrays)}, DIMENSIONS = {sweep.dimensions} }};\n"
+    text = _PASS.format(loops="".join(loops), warm_up=_warm_up(plan), calls="\n    ".join(calls))
     frame = c_file("pass.h") + (c_file("mask.h") if plan.gates else "")
-    frame += c_file("strips.h") if any(loop.gathers for loop in plan.loops) else ""
+    frame += c_file("changing.h") if sweep.grid.changes else ""
     return Source(sizes + frame + text, symbols, scratch)
+
+
+def _warm_up(plan: LoopPlan) -> int:
+    """The planes before a tile's first, at which its march must start."""
+    return max(
+        [loop.extent[1][0] - loop.extent[0][0] for loop in plan.loops]
+        + [plan.scan_lead - low[0] + radius for (low, _), radius in plan.masked]
+        + [x.lead - x.extent[0][0] for x in plan.fetched]
+    )
 
 
 def _radius(writer: Statements) -> int | None:
@@ -142,9 +159,9 @@ def _arrays(writer: Statements) -> list[str]:
     return [f"{kind} *const a{n} = ARRAY({n});" for n, kind in writer.arrays.items()]
 
 
-def _scan(index: int, sweep: Pass, plan: LoopPlan, extent: Extent, symbols: Symbols) -> str:
+def _scan(index: int, plan: LoopPlan, writer: Statements, scratch: Scratch) -> str:
+    extent = writer.loop.extent
     nodes = [gate.operands[0] for gate, needed in plan.gates.items() if needed == extent]
-    writer = RowStatements(sweep, plan, Loop(sweep.grid.space(), 0, extent), symbols)
     lines, (first, *others) = writer.values(nodes)
     kind = "float" if all(node.single for node in nodes) else "double"
     lines += [f"{kind} most = {first};", *(f"most = MAX(most, {name});" for name in others)]
@@ -153,7 +170,8 @@ def _scan(index: int, sweep: Pass, plan: LoopPlan, extent: Extent, symbols: Symb
         index=index,
         low=extent[0],
         high=extent[1],
-        declarations="\n  ".join(_arrays(writer)),
+        pitch=scratch.pitch,
+        declarations="\n  ".join([*_arrays(writer), *scratch.pointers[writer.loop].values()]),
         invariant="\n    ".join(writer.invariant),
         tests="\n    ".join(_simd(lines, ["reduction(| : any)"], "start", "stop")),
     )
@@ -163,7 +181,7 @@ def _share_prefetches(
     plan: LoopPlan, writers: list[Statements]
 ) -> dict[Statements, list[tuple[Node, str]]]:
     """Have the loops with much arithmetic fetch the next plane of every stored vector meanwhile."""
-    shares: dict[Statements, list[tuple[Node, str]]] = {writer: [] for writer in writers}
+    shares: dict[Statements, list[tuple[Node, str]]] = defaultdict(list)
     steady = [x for x in writers if x.loop.kept and not x.loop.gathers and _radius(x) is None]
     busy = [writer for writer in steady if len(writer.full.lines) >= _BUSY]
     for node, lead in plan.leads.items() if busy else ():
@@ -215,11 +233,16 @@ def _row(writer: Statements, reductions: list[Node], prefetches: list[tuple[Node
 
 def _loop(
     index: int,
+    sweep: Pass,
     writer: Statements,
     scratch: Scratch,
-    reductions: list[Node],
     prefetches: list[tuple[Node, str]],
 ) -> str:
+    reductions = [node for node in sweep.results if node.kind == "dot"]
+    faces = loop_order([int(flag) for flag in sweep.staggering(writer.loop.space)], 0)
+    end = f"tile->box->end[2] + {faces[2]}"
+    if isinstance(space := writer.loop.space, ChangingSpace) and not sweep.blocks:
+        end = f"MAX(low, *{writer.array(Header(Used(space)))})"
     loop, row, skip = writer.loop, _row(writer, reductions, prefetches), ""
     declarations = [*_arrays(writer), *scratch.pointers[loop].values()]
     if (radius := _radius(writer)) is not None:
@@ -229,7 +252,7 @@ def _loop(
         declarations.insert(1, "if (!near->any) return;")
         skip += " if (!bits) continue;"
     # A page of a sparse vector takes up memory once it is written, even with zeros.
-    restricted = {writer.stored(x, HERE) for x in loop.results if x.detail == "only"}
+    restricted = {writer.result(x) for x in loop.results if x.detail == "only"}
     epilogue = []
     for node, _ in writer.full.reductions:
         r = reductions.index(node)
@@ -239,7 +262,8 @@ def _loop(
         index=index,
         low=loop.extent[0],
         high=loop.extent[1],
-        faces=loop_order([int(flag) for flag in loop.space.staggered], 0),
+        faces=faces,
+        end=end,
         pitch=scratch.pitch,
         declarations="\n  ".join(declarations),
         invariant="\n    ".join(writer.invariant),

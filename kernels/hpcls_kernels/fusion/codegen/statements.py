@@ -14,7 +14,8 @@ from ..linking.instructions import Arithmetic
 from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan, shifted
 from ..tracing.passes import HERE, Pass, Shift
-from .strips import Header
+from .headers import Header
+from .runs import LevelTable
 from .tables import BandTable
 from .twins import Twins
 
@@ -60,7 +61,11 @@ def arithmetic_codes(place: Callable[[Node], int], instructions: list[Arithmetic
     return codes
 
 
-def ctype(item: Node | BandTable | Twins | Header) -> str:
+#: What a pass finds among the arrays of its program.
+Stored = Node | BandTable | LevelTable | Twins | Header
+
+
+def ctype(item: Stored) -> str:
     if not isinstance(item, Node):
         return item.ctype
     return "float" if item.single else "double"
@@ -70,10 +75,10 @@ def ctype(item: Node | BandTable | Twins | Header) -> str:
 class Symbols:
     """What a pass gets at run time, numbered by first use so that equal passes read alike."""
 
-    arrays: dict[Node | BandTable | Twins | Header, int] = field(default_factory=dict)
+    arrays: dict[Stored, int] = field(default_factory=dict)
     numbers: dict[Any, int] = field(default_factory=dict)  # nodes, and tables of one value
 
-    def array(self, item: Node | BandTable | Twins | Header) -> int:
+    def array(self, item: Stored) -> int:
         return self.arrays.setdefault(item, len(self.arrays))
 
     def number(self, item: Node | BandTable) -> int:
@@ -141,15 +146,21 @@ class Statements:
         reductions = []
         for node in self.loop.results:
             if node.kind == "dot":
-                reductions.append((node, self._value(node.operands[0], HERE)))
+                reductions.append((node, self._term(node)))
             elif not (quiet and node in self._gates and node.detail == "only"):
-                stores.append((self.stored(node, HERE), self._value(node, HERE)))
+                stores.append((self.result(node), self._value(node, HERE)))
         return Body(self._lines, stores, reductions)
 
+    def _term(self, reduction: Node) -> str:
+        return self._value(reduction.operands[0], HERE)
+
+    def result(self, node: Node) -> str:
+        return self.stored(node, HERE)
+
     def _gather(self, node: Node) -> str:
-        """For the points from k to `stop`. See strips.h."""
-        matrix, x = self._array(Header(node.detail)), self._array(node.operands[0])
-        return f"product_{ctype(node)}({matrix}, {x}, &{self._scratch(node, HERE)}, k, stop);"
+        """For the points from k to `stop`. See changing.h."""
+        matrix, x = self.array(Header(node.detail)), self.array(node.operands[0])
+        return f"PRODUCT({matrix}, {int(node.single)}, {x}, &{self._scratch(node, HERE)}, k, stop);"
 
     def values(self, nodes: list[Node]) -> tuple[list[str], list[str]]:
         """The lines that compute some nodes, and their names."""
@@ -158,9 +169,9 @@ class Statements:
 
     def stored(self, node: Node, shift: Shift) -> str:
         steps = zip(shift, (" * sx", " * sy", ""), strict=True)
-        return f"{self._array(node)}[row + k{''.join(f' + {n}{s}' for n, s in steps if n)}]"
+        return f"{self.array(node)}[row + k{''.join(f' + {n}{s}' for n, s in steps if n)}]"
 
-    def _array(self, item: Node | BandTable | Twins | Header) -> str:
+    def array(self, item: Stored) -> str:
         index = self._symbols.array(item)
         self.arrays[index] = ctype(item)
         return f"a{index}"
@@ -195,7 +206,7 @@ class Statements:
             table, labels = node.operands
             # Scratch memory beyond what is needed may hold anything.
             last = self._let("int", f"(int){self._number(node.detail, 'double')}", self.constant)
-            return f"{self._array(table)}[(int){self._value(labels, shift)} & {last}]"
+            return f"{self.array(table)}[(int){self._value(labels, shift)} & {last}]"
 
         def operand(x: Node) -> str:
             return self._value(x, shift) if x.space else self._number(x, ctype(node))
@@ -223,8 +234,8 @@ class Statements:
         matrix, (operand,), kind = node.detail, node.operands, ctype(node)
         if not axes:
             if matrix.transfers:
-                return self._let(kind, f"{self._array(operand)}[{' + '.join(places)}]")
-            return self._value(operand, at)
+                return self._let(kind, f"{self.array(operand)}[{' + '.join(places)}]")
+            return self._read(node, at)
         axis, *rest = axes
         loop_axis = LOOP_AXES[len(matrix.rows.shape)][axis]
         terms = {}
@@ -247,6 +258,9 @@ class Statements:
         others = "".join(f" {signs[o]} {term}" for o, term in terms.items() if o != last)
         return self._let(kind, weighted(last, f"({terms[last]}{others})"))
 
+    def _read(self, stencil: Node, at: Shift) -> str:
+        return self._value(stencil.operands[0], at)
+
     def _entry(self, table: BandTable, row: Shift) -> str:
         """A table's entry for this row: a literal, a number or a load, whichever is enough."""
         band = table.matrix.bands[table.axis]
@@ -258,8 +272,11 @@ class Statements:
                 return "1"
             return self._let(table.ctype, f"NUMBER({self._symbols.number(table)})", self.constant)
         axis = LOOP_AXES[len(table.matrix.rows.shape)][table.axis]
-        load = f"{self._array(table)}[{'ijk'[axis]} + {row[axis]}]"
+        load = self._load(table, axis, f"{'ijk'[axis]} + {row[axis]}")
         return self._let(table.ctype, load, self.of_row if axis < 2 else None)
+
+    def _load(self, table: BandTable, axis: int, index: str) -> str:
+        return f"{self.array(table)}[{index}]"
 
 
 class RowStatements(Statements):
@@ -269,8 +286,8 @@ class RowStatements(Statements):
         assert node.space is not None
         if node.kind != "captured" or len(node.space.shape) == 1:
             return super().stored(node, shift)
-        twin = f"{self._array(Twins(node))}[TWIN(i + {shift[0]}, j + {shift[1]})]"
-        return f"{self._array(node)}[{self._let('long', twin, self.of_row)} + k + {shift[2]}]"
+        twin = f"{self.array(Twins(node))}[TWIN(i + {shift[0]}, j + {shift[1]})]"
+        return f"{self.array(node)}[{self._let('long', twin, self.of_row)} + k + {shift[2]}]"
 
 
 def _common_signs(matrix: Kronecker, axis: int) -> dict[int, str] | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...backend import Backend
+from ...changing import Changing
 from ...operators import Kronecker, Matrix
 from ...spaces import Array, Space
 from ...vectors import Vector
@@ -29,6 +30,7 @@ class Node:
     | axpy | the operation's name |
     | spmv | the matrix |
     | gather | a matrix that `changes`, whose product a pass computes from a stored operand |
+    | indicator | in a pass on blocks: the furthest `Source` at whose points it is 1, and not 0 |
     | dot | "sum" or "max", over its one operand |
     | tally | None; its operands are the terms and the labels |
     | lookup | the last label, as a constant; its operands are the table and the labels |
@@ -90,7 +92,9 @@ class Tracer(Backend):
 
     def spmv(self, matrix: Matrix, x: Node) -> Node:
         x = self.lift(x)
-        if self._gathers and matrix.changes:
+        if self._gathers and isinstance(matrix, Changing):
+            if matrix.stencil:
+                return self._node("spmv", matrix.stencil, (x,), matrix.rows, x.single)
             return self._node("gather", matrix, (x,), matrix.rows, x.single)
         single = x.single and isinstance(matrix, Kronecker)
         operand = x if single == x.single else self.axpy("double", x)

@@ -8,11 +8,14 @@ runs only near the points that take that side.
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+from ...blocks import Isolated, Source
 from ...spaces import Space
 from ...vectors import TRANSCENDENTAL
 from ..layout import GHOSTS, loop_order
@@ -46,6 +49,19 @@ class Loop:
 Use = tuple[Loop, Shift]
 
 
+class Fetched(NamedTuple):
+    """A source of a pass on blocks, a general product, or an indicator."""
+
+    node: Node
+    extent: Extent
+    lead: int  # the plane that is fetched, counted from the one that the pass finishes
+    radius: int | None  # as that of a loop
+
+    @property
+    def depth(self) -> int:
+        return _distance(self.extent)
+
+
 @dataclass
 class LoopPlan:
     loops: list[Loop]
@@ -63,9 +79,22 @@ class LoopPlan:
     gates: dict[Node, Extent]
     #: The loops that read each of its sources.
     readers: dict[Node, set[Loop]]
+    #: The extent of each loop that heeds the gates, and within what distance of a positive test.
+    masked: list[tuple[Extent, int]]
+    #: Gives the node that is 1 at the points of another's space, up to some `Source`.
+    indicator: Callable[[Node, Source], Node]
+    #: On blocks: what is brought into scratch memory ahead of all the loops.
+    fetched: list[Fetched] = field(default_factory=list)
+
+    @property
+    def scan_lead(self) -> int:
+        """How many planes the tests of the gates run ahead."""
+        return max((high[0] + radius for (_, high), radius in self.masked), default=0)
 
     def may_overwrite(self, result: Node, source: Node) -> bool:
         """Whether the source is read only at the point of the result, and before it is written."""
+        if self.fetched and result.space is not source.space:
+            return False  # their points lie at other entries
         tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
         if result in self.planes:
             return False  # a GPU writes it where it keeps it, ahead of other loops
@@ -101,6 +130,8 @@ def _reach(uses: dict[Use, None]) -> int:
 
 def _looks_past_walls(node: Node) -> bool:
     """Whether a stencil reads points that do not exist, which must then be zeros in memory."""
+    if isinstance(node.detail, Isolated):
+        return False
     rows, columns = (
         loop_order(s.staggered, False) for s in (node.detail.rows, node.detail.columns)
     )
@@ -110,18 +141,6 @@ def _looks_past_walls(node: Node) -> bool:
         if min(offsets) < 0 or max(offsets) + to_faces > from_faces:
             return True
     return False
-
-
-def computed(sweep: Pass) -> list[Node]:
-    """The vectors that a pass computes or reads, operands first."""
-    found: set[Node] = set()
-    pending = [node.operands[0] if node.kind == "dot" else node for node in sweep.results]
-    while pending:
-        node = pending.pop()
-        if node not in found:
-            found.add(node)
-            pending += [] if node in sweep.sources else node.vectors
-    return sorted(found, key=lambda node: node.serial)
 
 
 def _costs(order: list[Node], in_memory: set[Node]) -> dict[Node, int]:
@@ -173,20 +192,58 @@ def _reads(node: Node) -> list[Shift]:
     return list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
 
 
-def _share_one_scan(sweep: Pass, gates: dict[Node, Extent], depths: dict[Node, int]) -> None:
-    """Give all gates the same extent, if the ghosts allow it: then one loop tests them all."""
-    needed: dict[Node, int] = {}
+def _indicators() -> Callable[[Node, Source], Node]:
+    made = functools.cache(lambda space, single, x: Node("indicator", x, (), space, single))
+    return lambda like, furthest: made(like.space, like.single, furthest)
+
+
+def _operands(node: Node, indicator: Callable[[Node, Source], Node]) -> list[Node]:
+    isolated = isinstance(node.detail, Isolated)
+    return node.vectors + [indicator(x, Source.ON_LEVEL) for x in node.vectors if isolated]
+
+
+def _scanned(sweep: Pass, plan: LoopPlan, gates: dict[Node, Extent]) -> dict[Node, Extent]:
+    """Where the tests of gates with these extents read what is in memory."""
+    found: dict[Node, Extent] = {}
 
     def read(node: Node, extent: Extent) -> None:
-        if node in sweep.sources:
-            needed[node] = max(needed.get(node, 0), _distance(extent))
+        if node in sweep.sources or node.kind == "indicator":
+            found[node] = _span([*found.get(node, ()), *extent])
             return
-        for operand in node.vectors:
+        for operand in _operands(node, plan.indicator):
             read(operand, _span([shifted(corner, by) for corner in extent for by in _reads(node)]))
 
+    for gate, extent in gates.items():
+        read(gate.operands[0], extent)
+    return found
+
+
+def _plan_fetches(
+    sweep: Pass, plan: LoopPlan, uses: dict[Node, dict[Use, None]], radii: dict[Node, int]
+) -> None:
+    """Each of these nodes gets a ring of planes, as if a loop kept it."""
+    scanned, around = (
+        _scanned(sweep, plan, plan.gates),
+        _scanned(sweep, plan, dict.fromkeys(plan.gates, POINT)),
+    )
+    plan.masked += [
+        (_hull(x), radii[node]) for node, x in uses.items() if node in radii and node not in scanned
+    ]
+    for node, places in uses.items():
+        planes = [loop.extent[1][0] + shift[0] for loop, shift in places]
+        planes += [plan.scan_lead + corner[0] for corner in around.get(node, ())]
+        extent = _span([*_hull(places), *scanned.get(node, ())])
+        radius = None if node in scanned else radii.get(node)
+        plan.fetched.append(Fetched(node, extent, max(planes), radius))
+        plan.planes[node] = 1 + max(planes) - min(planes)
+
+
+def _share_one_scan(sweep: Pass, plan: LoopPlan) -> None:
+    """Give all gates the same extent, if the ghosts allow it: then one loop tests them all."""
+    gates, depths = plan.gates, plan.depths
     hull = _span([corner for extent in gates.values() for corner in extent] or [HERE])
-    for gate in gates:
-        read(gate.operands[0], hull)
+    scanned = _scanned(sweep, plan, dict.fromkeys(gates, hull))
+    needed = {node: _distance(extent) for node, extent in scanned.items()}
     if all(node in depths and depth <= GHOSTS for node, depth in needed.items()):
         gates.update(dict.fromkeys(gates, hull))
         depths.update({node: max(depths[node], depth) for node, depth in needed.items()})
@@ -194,9 +251,10 @@ def _share_one_scan(sweep: Pass, gates: dict[Node, Extent], depths: dict[Node, i
 
 def schedule(sweep: Pass) -> LoopPlan:
     """Work back from the results, placing each node once all of its uses are known."""
-    order = computed(sweep)
+    order = sweep.computed
     inner = [node for node in order if node not in sweep.sources]
     padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
+    indicator, gate_reaches = _indicators(), dict[Loop, int]()
     costs = _costs(inner, padded | sweep.sources)
     radii, gates = _radii(sweep, inner, padded)
     loops: dict[tuple[Any, ...], Loop] = {}
@@ -215,11 +273,14 @@ def schedule(sweep: Pass) -> LoopPlan:
         loop = loop_for(value, 0, POINT)
         loop.results.append(result)
         uses[value][loop, HERE] = None
+        if sweep.blocks and result.kind == "dot":
+            uses[indicator(value, Source.OWN)][loop, HERE] = None
 
     for node in reversed(inner):
         places = uses[node]
         if node.kind == "gather":
-            loop_for(node, _FIRST, POINT).kept.append(node)
+            if not sweep.blocks:
+                loop_for(node, _FIRST, POINT).kept.append(node)
             planes[node], transfers[node] = 1, 0
             continue
         if node in padded or costs[node] * (len(places) - 1) > _RECOMPUTE:
@@ -239,17 +300,28 @@ def schedule(sweep: Pass) -> LoopPlan:
             continue
         if node in gates:
             gated[node] = _hull(places)
-        for operand, (loop, shift), by in itertools.product(node.vectors, places, _reads(node)):
+            for loop, shift in places:
+                gate_reaches[loop] = max(gate_reaches.get(loop, 0), *map(abs, shift))
+        operands = _operands(node, indicator)
+        for operand, (loop, shift), by in itertools.product(operands, places, _reads(node)):
             uses[operand][loop, shifted(shift, by)] = None
 
     depths = {node: _reach(uses[node]) for node in order if node in sweep.sources and uses[node]}
-    _share_one_scan(sweep, gated, depths)
     ordered = sorted(loops.values(), key=lambda loop: -loop.rank)
     leads = {node: _hull(uses[node])[1][0] for node in depths if node not in radii}
     leads |= {node: 0 for node in sweep.results if node.space}
     tables = [node.operands[0] for node in inner if node.kind == "lookup"]
     readers = {node: {loop for loop, _ in uses[node]} for node in depths}
-    return LoopPlan(ordered, planes, depths, transfers, leads, tables, gated, readers)
+    masked = [(x.extent, x.radius) for x in ordered if x.radius is not None]
+    masked += [(x.extent, reach) for x, reach in gate_reaches.items()]
+    plan = LoopPlan(
+        ordered, planes, depths, transfers, leads, tables, gated, readers, masked, indicator
+    )
+    _share_one_scan(sweep, plan)
+    if sweep.blocks:
+        brought = (x for x in uses if x in depths or x.kind == "indicator" or x in transfers)
+        _plan_fetches(sweep, plan, {x: uses[x] for x in brought}, radii)
+    return plan
 
 
 def axes_crossed(sweep: Pass, plan: LoopPlan) -> dict[Node, int]:
@@ -260,7 +332,7 @@ def axes_crossed(sweep: Pass, plan: LoopPlan) -> dict[Node, int]:
     """
     moved: defaultdict[Node, set[frozenset[int]]] = defaultdict(lambda: {frozenset()})
     anywhere = {frozenset(range(len(sweep.grid.cells)))}
-    for node in reversed(computed(sweep)):
+    for node in reversed(sweep.computed):
         if node in plan.gates:
             moved[node.operands[0]] |= anywhere
         steps = {frozenset(a for a, n in enumerate(by) if n) for by in _reads(node)}

@@ -6,13 +6,16 @@ chained stencils would reach beyond the ghost layers. Only what crosses a cut is
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ...blocks import Blocks, BlockSpace
 from ...operators import Kronecker
-from ...spaces import Grid
+from ...spaces import Grid, Space
 from ...vectors import TRANSCENDENTAL
 from ..layout import GHOSTS, loop_order
 from .graph import Node, ancestry
@@ -32,6 +35,31 @@ class Pass:
     grid: Grid
     results: list[Node]
     sources: set[Node]
+
+    @cached_property
+    def computed(self) -> list[Node]:
+        """The vectors that it computes or reads, operands first."""
+        found: set[Node] = set()
+        pending = [node.operands[0] if node.kind == "dot" else node for node in self.results]
+        while pending:
+            node = pending.pop()
+            if node not in found:
+                found.add(node)
+                pending += [] if node in self.sources else node.vectors
+        return sorted(found, key=lambda node: node.serial)
+
+    @cached_property
+    def blocks(self) -> Blocks | None:
+        """Those that it sweeps. With no stencils it can go along the flat vectors instead."""
+        spaces = (x.space for x in self.computed if x.is_stencil and x not in self.sources)
+        return next((x.blocks for x in spaces if isinstance(x, BlockSpace)), None)
+
+    @property
+    def dimensions(self) -> int:
+        return len((self.blocks.grid if self.blocks else self.grid).cells)
+
+    def staggering(self, space: Space) -> tuple[bool, ...]:
+        return (space.of if self.blocks and isinstance(space, BlockSpace) else space).staggered
 
 
 def stencil_offsets(matrix: Kronecker) -> tuple[tuple[int, ...], ...]:
@@ -103,18 +131,13 @@ def split(outputs: list[Node]) -> list[Pass]:
     return _passes(order, given, stored, cut(order, given, stored))
 
 
-def _late(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node, int]:
-    """When each node is computed, if general products cut the graph at every turn. It adds to what
-    is `stored`.
-
-    Each waits for its first user. So the terms of a sum are not stored one by one, and stay behind
-    their gates.
-    """
-    gathered: set[Node] = set()  # those that need such a product within their pass
-    waits: dict[Node, list[Node]] = {}  # the operands that an earlier pass must finish
+def _waits(order: list[Node], stored: set[Node]) -> dict[Node, list[Node]]:
+    """Each node's operands that an earlier pass must finish. It adds to what is `stored`."""
+    gathered: set[Node] = set()  # those that need a general product within their pass
+    waits = {}
     for node in order:
         whole = node.operands[:1] if node.kind == "lookup" else node.operands
-        if node.kind not in ("tally", "lookup", "gather", "spmv"):
+        if node.kind not in ("tally", "lookup", "gather", "spmv") or node.is_stencil:
             gate = node.detail in ("seldom", "only") and node.operands[0] in gathered
             whole = node.operands[:gate]
         stored.update(whole, [node] * is_general(node))
@@ -122,20 +145,52 @@ def _late(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node, 
         if node.kind == "gather" or not gathered.isdisjoint(node.vectors):
             gathered.add(node)
         waits[node] = [x for x in node.operands if x in whole or x.kind == "dot" or is_general(x)]
-    first, last = dict.fromkeys(order, 0), dict.fromkeys(order, -len(order))
+    return waits
+
+
+def _spent(order: list[Node], stored: set[Node]) -> dict[Node, np.ndarray]:
+    """How many of the ghosts each node uses up, from what is `stored`. It adds to that where they
+    would not suffice. A general product leaves none, as it is computed at a block's own points."""
+    spent: dict[Node, np.ndarray] = {}
+    for node in order:
+        own = _own_reach(node) + GHOSTS * (node.kind == "gather")
+        stored.update(x for x in node.vectors if (own + spent[x]).max() > GHOSTS)
+        spent[node] = own + np.max([0 * own, *(spent[x] for x in set(node.vectors) - stored)], 0)
+    return spent
+
+
+def _late(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node, int]:
+    """When each node is computed, if general products cut the graph at every turn. It adds to what
+    is `stored`.
+
+    Each waits for its first user. So the terms of a sum are not stored one by one, and stay behind
+    their gates.
+    """
+    waits, spent, floating = _waits(order, stored), _spent(order, stored), _floating(order, given)
+    here, phase = np.zeros((2, 3), int), {}
+    needed: defaultdict[Node, dict[int, np.ndarray]] = defaultdict(dict)  # when, and how far
     for node in reversed(order):
-        if last[node] > first[node]:
-            _store(node, stored, set())
-        last[node] = first[node] if node in stored else max(last[node], first[node])
-        for operand in node.operands:
-            first[operand] = min(first[operand], first[node] - (operand in waits[node]))
-            last[operand] = max(last[operand], last[node])
-    return first
+        uses = needed[node] or {0: here}
+        first = min(uses)
+        too_far = [n for n, reach in uses.items() if (reach + spent[node]).max() > GHOSTS]
+        phase[node] = first = first - (first in too_far)
+        again = node in floating or node.kind == "gather" or _is_light(node)
+        if node.space and (too_far or (max(uses) > first and not again)):
+            stored.add(node)
+        if node in stored or node.kind == "dot":
+            uses = {first: uses.get(first, here)}
+        for operand, (n, reach) in itertools.product(node.operands, uses.items()):
+            reach = (
+                here if operand in waits[node] or not operand.space else reach + _own_reach(node)
+            )
+            n -= operand in waits[node]
+            needed[operand][n] = np.maximum(needed[operand].get(n, here), reach)
+    return phase
 
 
 def _store(node: Node, stored: set[Node], floating: set[Node]) -> None:
     """Make a vector available to a later pass."""
-    if node in floating or node.kind == "gather" or not node.space:
+    if node in floating or not node.space:
         return
     if node in stored or not _is_light(node):
         stored.add(node)

@@ -57,6 +57,10 @@ class Routine:
             operands = {x: NO_GHOSTS for y in work.results for x in y.operands}
             return RoutineStep(name, work, None, operands, shares)
         plan = schedule(work)
+        if work.blocks:  # which store no ghosts
+            return RoutineStep(
+                name, work, plan, dict.fromkeys(self._depths(plan), NO_GHOSTS), shares
+            )
         axes = axes_crossed(work, plan)
         reaches = {x: Reach(n, axes[x]) if n else NO_GHOSTS for x, n in self._depths(plan).items()}
         return RoutineStep(name, work, plan, reaches, shares)

@@ -1,0 +1,57 @@
+/* What a pass on a grid that changes knows of its data. Each kind brings the functions that use it,
+   so those are compiled once. */
+
+typedef struct {
+  int column, weights;
+} Term;
+
+typedef struct {
+  int column, weights, row;
+} Extra;
+
+/* A general matrix: see strips.c. */
+typedef struct Strips {
+  /* In double precision, and in single: the rows from `start` to `stop` of A x, into y. */
+  void (*product[2])(const struct Strips *, const void *x, void *y, long start, long stop);
+  long usual;
+  const Term *terms;
+  const int *starts; /* of each strip's extra terms */
+  const Extra *extras;
+  const double *doubles;
+  const float *floats;
+} Strips;
+
+#define PRODUCT(matrix, single, ...) ((Strips *)matrix)->product[single]((Strips *)matrix, __VA_ARGS__)
+
+/* Part of one plane of a tile, in scratch memory. */
+typedef struct {
+  const Tile *tile;
+  void *at; /* the tile's first point */
+  long single, pitch, i;
+  long low[2], high[2]; /* how far it goes beyond the tile, along j and k */
+  /* Unless it is null, only the points within `radius` of these marks matter. See mask.h. */
+  const unsigned __int128 *marks;
+  long radius;
+} Slice;
+
+/* See `Source` in blocks.py. */
+enum { OWN, ON_LEVEL, ACROSS_JUMP, ABSENT };
+
+/* The points from `first` to `end` of a row. Their entries follow each other from `entry`. Across a
+   jump they are listed, and `entry` is where that list starts. */
+typedef struct {
+  int first, end, entry, source;
+} Run;
+
+/* Where the blocks' points of one space lie in its vectors: see blocks.c. */
+typedef struct Runs {
+  void (*fetch)(const struct Runs *, const Slice *, const void *x, long furthest);
+  void (*indicate)(const struct Runs *, const Slice *, long furthest);
+  void (*gather)(const struct Runs *, const Slice *, const void *matrix, const void *x);
+  void (*deliver)(const struct Runs *, const Slice *, void *y);
+  const int *starts; /* of each row's runs */
+  const Run *runs;
+  const int *listed;
+} Runs;
+
+#define MOVE(what, runs, ...) ((Runs *)runs)->what((Runs *)runs, __VA_ARGS__)

@@ -1,0 +1,104 @@
+/* A general matrix, by strips of eight rows.
+
+   A strip is a sum of terms: eight weights, times eight entries of x that follow each other. Where
+   rows repeat along a diagonal, as on a mesh, a strip has few terms, and few weights differ. Every
+   strip has the same number of usual terms, and the rest are in one list, so no branch is in doubt. */
+
+/* An entry with no weight may hold anything. */
+#define ADD_TERM(term, sum)                                                          \
+  _Pragma("GCC unroll 2") for (int n = 0; n < PARTS; n++) {                          \
+    const Part w = ((const Part *)(weights + (term)->weights))[n];                   \
+    sum[n] += w * (Part)((Mask)((const Part *)(x + (term)->column))[n] & (Mask)(w != 0));\
+  }
+
+#define USUAL_TERMS(count)                                                           \
+  for (Part *out = (Part *)y; out < (Part *)(y + 8 * (last - first)); out += PARTS) { \
+    Part sum[2] = {{0}, {0}};                                                        \
+    _Pragma("GCC unroll 4") for (long t = 0; t < count; t++, term++) ADD_TERM(term, sum) \
+    out[0] = sum[0], out[PARTS - 1] = sum[PARTS - 1];                                \
+  }
+
+/* The rows from `start` to `stop`, into y. */
+#define DEFINE_PRODUCT(type, Integer, table)                                         \
+  void product_##type(const Strips *data, const type *x, type *y, long start, long stop) { \
+    typedef type Part __attribute__((vector_size(32), aligned(sizeof(type))));       \
+    typedef Integer Mask __attribute__((vector_size(32)));                           \
+    enum { PARTS = sizeof(type) / 4 };                                               \
+    const Strips matrix = *data;                                                     \
+    const type *const weights = matrix.table;                                        \
+    const long first = start / 8, last = (stop + 7) / 8;                             \
+    const Term *term = matrix.terms + first * matrix.usual;                          \
+    if (matrix.usual == 1) USUAL_TERMS(1)                                            \
+    else if (matrix.usual == 2) USUAL_TERMS(2)                                       \
+    else if (matrix.usual == 3) USUAL_TERMS(3)                                       \
+    else USUAL_TERMS(matrix.usual)                                                   \
+    const Extra *const end = matrix.extras + matrix.starts[last];                    \
+    for (const Extra *extra = matrix.extras + matrix.starts[first]; extra < end; extra++) { \
+      Part *const sum = (Part *)(y + extra->row - start);                            \
+      ADD_TERM(extra, sum)                                                           \
+    }                                                                                \
+  }
+
+DEFINE_PRODUCT(double, __INT64_TYPE__, doubles)
+DEFINE_PRODUCT(float, __INT32_TYPE__, floats)
+
+/* From CSR to strips. */
+typedef struct {
+  const int *starts, *columns;
+  const double *values;
+  long rows, strips;
+  /* The results, with room for a term and its weights for each entry, and a spare. */
+  int *term_starts;
+  Term *terms;
+  double *weights;
+  int *known; /* a hash table of zeros: one more than where each distinct set of weights is */
+  long mask;
+} Packing;
+
+static int place_of(const Packing *p, const double *eight, long *used) {
+  Word hash = 0, bits;
+  for (int lane = 0; lane < 8; lane++) {
+    memcpy(&bits, eight + lane, 8);
+    hash = (hash ^ hash >> 29 ^ bits) * 0x9e3779b97f4a7c15;
+  }
+  for (long slot = hash >> 32 & p->mask;; slot = (slot + 1) & p->mask) {
+    if (!p->known[slot]) {
+      memcpy(p->weights + *used, eight, 64);
+      p->known[slot] = *used + 1, *used += 8;
+    }
+    const int place = p->known[slot] - 1;
+    if (!__builtin_memcmp(p->weights + place, eight, 64)) return place;
+  }
+}
+
+/* `scratch` has eight numbers for each entry of the longest strip. Returns the weights used. */
+long pack(const Packing *p, double *scratch) {
+  long count = 0, used = 0;
+  place_of(p, memset(scratch, 0, 64), &used); /* the first weights are zeros */
+  for (long strip = 0; strip < p->strips; strip++) {
+    Term *const terms = p->terms + count;
+    long own = 0;
+    for (long lane = 0, row = 8 * strip; lane < 8 && row < p->rows; lane++, row++)
+      for (long n = p->starts[row]; n < p->starts[row + 1]; n++) {
+        if (p->values[n] == 0) continue;
+        long term = 0;
+        while (term < own && terms[term].column != p->columns[n] - lane) term++;
+        if (term == own) terms[own++].column = p->columns[n] - lane, memset(scratch + 8 * term, 0, 64);
+        scratch[8 * term + lane] += p->values[n];
+      }
+    for (long term = 0; term < own; term++) terms[term].weights = place_of(p, scratch + 8 * term, &used);
+    p->term_starts[strip + 1] = count += own;
+  }
+  return used;
+}
+
+/* Share out the terms that `pack` found. The usual ones start as zeros. */
+void divide(const Packing *p, const Strips *matrix) {
+  Extra *extra = (Extra *)matrix->extras;
+  for (long strip = 0; strip < p->strips; strip++) {
+    for (long first = p->term_starts[strip], n = first; n < p->term_starts[strip + 1]; n++)
+      if (n - first < matrix->usual) ((Term *)matrix->terms)[strip * matrix->usual + n - first] = p->terms[n];
+      else *extra++ = (Extra){p->terms[n].column, p->terms[n].weights, 8 * strip};
+    ((int *)matrix->starts)[strip + 1] = extra - matrix->extras;
+  }
+}

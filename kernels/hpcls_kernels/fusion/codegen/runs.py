@@ -1,0 +1,89 @@
+"""Blocks on the CPU, in the form of c/blocks.c: their list, their rows, and their weights."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...blocks import GHOSTS, Blocks, BoxPoints, Source, as_finest
+from ...spaces import Indices
+from ..layout import box_geometry, loop_order
+from .tables import MARGIN, BandTable
+
+
+def _level_lines(blocks: Blocks, axis: int) -> list[Indices]:
+    """For each level, the row of a band that serves each entry of its table."""
+    finest, lines = blocks.grid.cells[axis], []
+    for count in (finest >> n for n in range(blocks.top, -1, -1)):
+        at = np.arange(-MARGIN, count + MARGIN)
+        at = at % count if blocks.grid.periodic[axis] else at.clip(0, count)
+        lines.append(as_finest(finest, count, at))
+    return lines
+
+
+@dataclass(frozen=True)
+class LevelTable:
+    """One diagonal of a band, for one level after another."""
+
+    table: BandTable
+    blocks: Blocks
+
+    @property
+    def ctype(self) -> str:
+        return self.table.ctype
+
+    def values(self) -> tuple[np.ndarray, int]:
+        """With the offset in bytes of the first point's entry."""
+        matrix, axis = self.table.matrix, self.table.axis
+        rows = np.concatenate(_level_lines(self.blocks, axis))
+        weights = matrix.bands[axis].weights[self.table.offset].take(rows, mode="clip")
+        values = weights.astype(np.float32 if self.ctype == "float" else np.float64)
+        return values, MARGIN * values.itemsize
+
+
+def block_list(blocks: Blocks) -> list[Any]:
+    """Their count, and each `Block` of common.h."""
+    grid, found, row = blocks.grid, [], 0
+    starts = [np.cumsum([0, *map(len, _level_lines(blocks, a))]) for a in range(len(grid.cells))]
+    for level, low, counts in blocks.boxes():
+        cells = [n >> (blocks.top - level) for n in grid.cells]
+        origin = [x[level] + at for x, at in zip(starts, low, strict=True)]
+        planes, *middle, _ = (n + 2 * GHOSTS for n in counts)
+        rows = math.prod(middle)
+        first = row + GHOSTS * (rows + len(middle))
+        box = box_geometry(cells, grid.periodic, low, counts, [0] * len(low))
+        found.append([*box, *loop_order(origin, 0), first, rows])
+        row += planes * rows
+    return [len(found), np.array(found, np.int64)]
+
+
+def runs(library: ctypes.CDLL, points: Iterable[BoxPoints], first: int) -> list[Any]:
+    """`Runs` in changing.h, from `Blocks.points`. This rank's entries start at the `first`."""
+    counts, found, listed, taken = (
+        [np.zeros(1, int)],
+        [np.zeros((0, 4), int)],
+        [np.zeros(0, int)],
+        0,
+    )
+    for entries, sources in points:
+        width = entries.shape[-1]
+        entries, sources = entries.reshape(-1, width), sources.reshape(-1, width)
+        begins = np.ones(entries.shape, bool)
+        skips = (np.diff(entries) != 1) & (sources[:, 1:] <= Source.ON_LEVEL)
+        begins[:, 1:] = skips | (sources[:, 1:] != sources[:, :-1])
+        places = np.flatnonzero(begins)
+        lengths, source = np.diff(places, append=begins.size), sources.ravel()[places]
+        entry, across = entries.ravel()[places] - first, source == Source.ACROSS_JUMP
+        entry[across] = taken + np.cumsum(lengths[across]) - lengths[across]
+        listed.append(entries[sources == Source.ACROSS_JUMP] - first)
+        start, taken = places % width - GHOSTS, taken + len(listed[-1])
+        found.append(np.column_stack([start, start + lengths, entry, source]))
+        counts.append(np.bincount(places // width))
+    arrays = np.concatenate(counts).cumsum(), np.vstack(found), np.concatenate(listed)
+    functions = library.fetch, library.indicate, library.gather, library.deliver
+    return [*functions, *(x.astype(np.int32) for x in arrays)]
