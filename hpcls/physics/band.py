@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from hpcls_kernels import Space, Vector, add_parts, fused, seldom, select, single, total
+from hpcls_kernels.blocks import on_finest
 from hpcls_kernels.labels import tally
 from hpcls_kernels.vectors import Operand, only
 
@@ -35,6 +36,11 @@ class Mask(NamedTuple):
         return tally(self.restrict(amounts), self.test, table)
 
 
+def at_interface(test: Vector) -> Mask:
+    """One that lies within the band."""
+    return Mask(on_finest(test))
+
+
 class NarrowBand(NamedTuple):
     """The cells around the interfaces. Work on the marker stays within them."""
 
@@ -43,16 +49,16 @@ class NarrowBand(NamedTuple):
 
     @property
     def cells(self) -> Mask:
-        return Mask(self.labels)
+        return at_interface(self.labels)
 
     @property
     def faces(self) -> Mask:
         """The low faces of its cells. They include every mixed face."""
-        return Mask(self.ops.above @ self.labels)
+        return at_interface(self.ops.above @ self.labels)
 
     @property
     def all_faces(self) -> Mask:
-        return Mask(self.ops.below @ self.labels + self.ops.above @ self.labels)
+        return at_interface(self.ops.below @ self.labels + self.ops.above @ self.labels)
 
     def integral(self, field: Vector) -> float:
         return self.cells.total(self.ops.volume @ field)

@@ -155,6 +155,9 @@ class Backend(ABC):
         """Drop the programs and matrices so far. They are made again if they are needed."""
         self.reload()
 
+    def on_finest(self, test: Any) -> None:  # noqa: B027
+        """A hint: see `blocks.on_finest`."""
+
     def synchronize(self) -> None:  # noqa: B027
         """Wait for work that is under way."""
 

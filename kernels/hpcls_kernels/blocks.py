@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from .operators import Kronecker
 from .spaces import ChangingSpace, Grid, Indices, Space
+from .vectors import Vector
 
 #: The layers of points that a pass may read around a box.
 GHOSTS = 4
@@ -78,6 +79,13 @@ class Isolated(Kronecker):
     @property
     def T(self) -> Isolated:
         return Isolated(self.columns, self.rows, super().T.bands)
+
+
+def on_finest(test: Vector) -> Vector:
+    """Promises that a test of `seldom` or `only` is positive only well within the finest level."""
+    for part in test.parts:
+        part.backend.on_finest(part.data)
+    return test
 
 
 def as_finest(finest: int, count: int | Indices, at: Indices) -> Indices:

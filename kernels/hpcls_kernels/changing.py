@@ -30,10 +30,12 @@ class Changing(Matrix):
         entries: Callable[[], csr_array],
         transposed: Callable[[], Changing],
         stencil: Kronecker | None = None,
+        on_finest: Kronecker | None = None,
     ) -> None:
         """`entries` gives the rows that this rank uses. Between spaces with `Blocks`, a `stencil`
-        may stand in for them."""
+        may stand in for them. Or one may do so only behind the gates whose tests are `on_finest`."""
         self.rows, self.columns, self.stencil = rows, columns, stencil
+        self.on_finest = on_finest
         self.entries, self._transposed = entries, transposed
 
     @cached_property

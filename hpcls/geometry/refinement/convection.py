@@ -112,18 +112,18 @@ def seam_pairs(
         )
         for across, (key, link, weight, flow) in zip(seams, found, strict=True)
     }
-    step, first = np.divmod(keys, count + 1)
-    return Pairs(first, np.where(first + step == count, -1, first + step), fluxes)
+    first, second = np.divmod(keys, count + 1)
+    return Pairs(first, np.where(second == count, -1, second), fluxes)
 
 
 def _products(a: csr_array, b: csr_array, wanted: np.ndarray) -> tuple[Indices, Indices, Array]:
     """The entries of each link's a bᵀ - b aᵀ above the diagonal: a key for their pair, their link
-    and their value. Keys go by diagonals, so that like rows follow each other."""
+    and their value."""
     links = np.repeat(np.arange(a.shape[0]), np.diff(a.indptr))
     others = b[links]
     entry = np.repeat(np.arange(a.nnz), np.diff(others.indptr))
     first, second = a.indices[entry].astype(int), others.indices.astype(int)
     weight = np.sign(second - first) * a.data[entry] * others.data
-    key = abs(second - first) * a.shape[1] + np.minimum(first, second)
+    key = np.minimum(first, second) * a.shape[1] + np.maximum(first, second)
     kept = (weight != 0) & (wanted[first] | wanted[second])
     return key[kept], links[entry][kept], weight[kept]

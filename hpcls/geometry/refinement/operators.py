@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Block, BlockOperator, Vector, diagonal, join, stack
+from hpcls_kernels import Block, BlockOperator, Kronecker, Space, Vector, diagonal, stack
 from hpcls_kernels.composition import Linear
 from hpcls_kernels.spaces import Array, Indices
 
@@ -32,21 +32,18 @@ from .storage import Storage
 def discretize(storage: Storage, finest: Discretization) -> Discretization:
     mesh, cells, axes = storage.mesh, storage.mesh.cells, storage.mesh.axes
 
-    def each(make: Callable[..., Linear], value: Callable[[Seam], Any], *spaces: Any) -> list[Any]:
-        """Per axis. None stands for its faces."""
-        return [
-            make(*(x or faces for x in spaces), lambda now, a=a: value(now.seams[a]))
-            for a, faces in enumerate(mesh.faces)
-        ]
+    def matrices(like: Any, value: Callable[[Seam], csr_array]) -> BlockOperator:
+        """An entry for each axis, `like` those of the finest level. The band needs no more."""
 
-    def to_cells(value: Callable[[Seam], csr_array]) -> list[Linear]:
-        return each(storage.matrix, value, cells, None)
+        def entry(a: int, x: Kronecker) -> Linear:
+            return storage.matrix(x.rows, x.columns, lambda now: value(now.seams[a]), on_finest=x)
 
-    def to_faces(value: Callable[[Seam], csr_array]) -> list[Linear]:
-        return each(storage.matrix, value, None, cells)
+        return BlockOperator({key: entry(max(key), x) for key, x in like.entries.items()})
 
-    def on_faces(value: Callable[[Seam], Array]) -> Linear:
-        return diagonal(each(storage.scale, value, None))
+    def each(value: Callable[[Seam], Array], space: Space | None = None) -> Iterator[Linear]:
+        """Per axis: by default on its faces."""
+        for a, faces in enumerate(mesh.faces):
+            yield storage.scale(space or faces, lambda now, a=a: value(now.seams[a]))  # type: ignore[misc]
 
     def centres(seam: Seam) -> Array:
         return seam.numbering.position(seam.axis, False, seam.numbering.cells)
@@ -55,25 +52,25 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
         halvings = seam.numbering.tree.top - seam.numbering.cells.level
         return axes[seam.axis].widths[0] * 2.0**halvings
 
-    grad = stack(to_faces(lambda x: x.gradient(axes[x.axis].open)))
-    pressure_grad = stack(to_faces(lambda x: x.gradient(axes[x.axis].free)))
+    grad = matrices(finest.grad, lambda x: x.gradient(axes[x.axis].open))
+    pressure_grad = matrices(finest.pressure_grad, lambda x: x.gradient(axes[x.axis].free))
     return replace(
         finest,
-        to_cells=diagonal(to_cells(lambda x: x.centre)),
-        to_faces=diagonal(to_faces(lambda x: x.adjoint(x.centre, x.cell_volume))),
-        positions=stack(each(storage.scale, centres, cells)),
-        widths=stack(each(storage.scale, widths, cells)),
-        per_length=on_faces(lambda x: x.area / x.volume),
+        to_cells=matrices(finest.to_cells, lambda x: x.centre),
+        to_faces=matrices(finest.to_faces, lambda x: x.adjoint(x.centre, x.cell_volume)),
+        positions=stack(each(centres, cells)),
+        widths=stack(each(widths, cells)),
+        per_length=diagonal(each(lambda x: x.area / x.volume)),
         corners=tuple(_corners(storage, b) for b in range(len(axes))),
         volume=storage.scale(cells, lambda now: now.seams[0].cell_volume),
         per_volume=storage.scale(cells, lambda now: 1 / now.seams[0].cell_volume),
-        face_volume=on_faces(lambda x: x.volume),
-        moments=stack(each(storage.scale, lambda x: x.cell_volume * centres(x), cells)),
-        div=join(to_cells(lambda x: scaled(1 / x.cell_volume, x.outflow))),
+        face_volume=diagonal(each(lambda x: x.volume)),
+        moments=stack(each(lambda x: x.cell_volume * centres(x), cells)),
+        div=matrices(finest.div, lambda x: scaled(1 / x.cell_volume, x.outflow)),
         grad=grad,
         pressure_grad=pressure_grad if mesh.has_outlet else grad,
-        conductance=on_faces(lambda x: x.mask(axes[x.axis].free) * x.area**2 / x.volume),
-        courant=join(to_cells(lambda x: scaled(0.5 / x.cell_volume, abs(sum(x.flows))))),
+        conductance=diagonal(each(lambda x: x.mask(axes[x.axis].free) * x.area**2 / x.volume)),
+        courant=matrices(finest.courant, lambda x: scaled(0.5 / x.cell_volume, abs(sum(x.flows)))),
         momentum=momentum_stencils(storage),
     )
 

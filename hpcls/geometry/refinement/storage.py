@@ -145,9 +145,9 @@ class Storage:
         rows: Space,
         columns: Space,
         entries: Callable[[TreeMatrices], csr_array],
-        stencil: Kronecker | None = None,
+        **stencils: Any,
     ) -> Changing:
-        """Likewise its entries."""
+        """Likewise its entries. See `Changing` for the `stencils`."""
 
         def own_rows() -> csr_array:
             if self.backend.team.size == 1:
@@ -159,7 +159,7 @@ class Storage:
         def transposed() -> Changing:
             return self.matrix(columns, rows, lambda now: entries(now).T.tocsr())
 
-        return Changing(self.space(rows), self.space(columns), own_rows, transposed, stencil)
+        return Changing(self.space(rows), self.space(columns), own_rows, transposed, **stencils)
 
 
 class Layer:
@@ -200,7 +200,10 @@ class Layer:
         storage, depth, rows = self._storage, self._depth, self.space(x.rows)
         if lowering.stencil_axes(x):
             return storage.matrix(
-                rows, self.space(x.columns), lambda now: now.down(depth).lowering.matrix(x), x
+                rows,
+                self.space(x.columns),
+                lambda now: now.down(depth).lowering.matrix(x),
+                stencil=x,
             )
         if (number := lowering.uniform_factor(x)) is not None:
             return Scale(number)

@@ -9,7 +9,7 @@ from hpcls_kernels import Block, Vector, add_parts, clip, log
 from hpcls_kernels.vectors import Operand
 
 from ...geometry.operators.discretization import Discretization
-from ...physics.band import Mask, NarrowBand
+from ...physics.band import NarrowBand, at_interface
 from ...physics.energies import EnergyTerm
 from ...physics.fluids import PURE, mixed
 from ...physics.terms import Potential, Sponge
@@ -59,7 +59,7 @@ class MixingEntropy:
         entropy = share * log(share) + (1 - share) * log(1 - share)
         of_pure = PURE * math.log(PURE) + (1 - PURE) * math.log1p(-PURE)
         amounts = ops.volume @ ((entropy - of_pure) * self.epsilon * self.strength)
-        return Mask(mixed(marker)).total(amounts)
+        return at_interface(mixed(marker)).total(amounts)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
         return logit(marker) * self.epsilon * self.strength
@@ -84,7 +84,7 @@ class Steepness:
     def energy(self, ops: Discretization, marker: Vector) -> float:
         excess = self._excess(ops, marker)
         areas = ops.face_area @ (excess * excess * self.near)
-        return self.strength * Mask(abs(excess)).total(areas)
+        return self.strength * at_interface(abs(excess)).total(areas)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
         pull = ops.face_area @ (self._excess(ops, marker) * self.near)

@@ -9,7 +9,7 @@ from hpcls_kernels.composition import Linear
 
 from ...constants import CONSTANTS
 from ...geometry.operators.discretization import Discretization
-from ...physics.band import Mask, NarrowBand, beside_half
+from ...physics.band import NarrowBand, at_interface, beside_half
 from ...physics.fluids import mixed
 from ...physics.interface import Interfaces, Measures
 from ...physics.model import Model
@@ -146,4 +146,6 @@ class LevelSet:
         cell, depth = self.profile.cell_size, self.profile.depth(marker)
         bend = select(depth, -1, 1) * add_parts(ops.across @ (ops.open @ (ops.slope @ depth)))
         near = select(ATTRACTION / 2 * cell - abs(depth), bend, 0)
-        return Mask(mixed(marker)).total(ops.volume @ select(abs(bend) * cell - 0.5, near, 0))
+        return at_interface(mixed(marker)).total(
+            ops.volume @ select(abs(bend) * cell - 0.5, near, 0)
+        )

@@ -10,7 +10,7 @@ from hpcls_kernels.vectors import Operand
 
 from ...constants import CONSTANTS
 from ...geometry.operators.discretization import Discretization
-from ...physics.band import Mask
+from ...physics.band import at_interface
 from ...physics.fluids import mixed
 from .profile import TINY
 from .stencils.spline import NodeGradient
@@ -65,7 +65,7 @@ class Surface:
 
     def _at_nodes(self, marker: Vector, density: Vector) -> Vector:
         areas = self.spline.volume @ density
-        return Mask(mixed(self.spline.around @ marker)).fill(areas)
+        return at_interface(mixed(self.spline.around @ marker)).fill(areas)
 
     def areas(self, marker: Vector) -> Vector:
         """Each node's part of the area, without the term in z."""

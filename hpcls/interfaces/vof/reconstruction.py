@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hpcls_kernels import Block, Vector, clip, double, fused, maximum, select, single, sqrt
 
-from ...physics.band import Mask, NarrowBand
+from ...physics.band import NarrowBand, at_interface
 from ...physics.fluids import PURE, mixed, mixed_faces, without_traces
 from . import normals
 from .curvature import fit, heights
@@ -78,7 +78,7 @@ def _is_corner(found: Planes) -> Vector:
 @fused
 def from_heights(geometry: Geometry, marker: Vector, found: Planes) -> tuple[Shape, Vector]:
     """Restricted to the `known` cells; and 1 in those of them whose columns fail."""
-    known = Mask(found.known)
+    known = at_interface(found.known)
     shape, fails = heights.shape(geometry, without_traces(marker), found.facets.normal)
     fails = maximum(fails, _is_corner(found))
     return Shape(*map(known.restrict, shape)), known.fill(single(select(fails, 1, 0)))
@@ -91,12 +91,16 @@ def from_columns(
     """The same for the cells that have `failed`, from the sound columns that they lie in."""
     sound = double(found.known - failed)
     shape, fails = heights.shared(geometry, own, sound, found.facets.normal, _is_corner(found))
-    return Shape(*map(Mask(failed).restrict, shape)), Mask(failed).fill(single(select(fails, 1, 0)))
+    return Shape(*map(at_interface(failed).restrict, shape)), at_interface(failed).fill(
+        single(select(fails, 1, 0))
+    )
 
 
 @fused
 def from_facets(geometry: Geometry, found: Planes, failed: Vector) -> Shape:
-    return Shape(*map(Mask(failed).restrict, fit.shape(geometry, found.known, found.facets)))
+    return Shape(
+        *map(at_interface(failed).restrict, fit.shape(geometry, found.known, found.facets))
+    )
 
 
 class Shapes(NamedTuple):

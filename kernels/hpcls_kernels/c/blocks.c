@@ -1,12 +1,11 @@
-/* Moves between the flat vectors of blocks and the planes of a tile. No ghost is stored. */
+/* From the flat vectors of blocks to the planes of a tile. No ghost is stored. */
 
 /* Calls `act` on each run of a slice, cut to the points that matter, with its place in scratch. */
 typedef void Action(void *job, const Slice *, Run run, char *place, long size);
 
 INLINE void each_run(const Runs *runs, const Slice *slice, long size, Action *act, void *job) {
   const Tile *tile = slice->tile;
-  const Block *block = (const Block *)tile->box;
-  const int *starts = runs->starts + block->row + slice->i * block->rows;
+  const int *starts = STARTS(runs, tile, slice->i);
   for (long j = tile->low[1] + slice->low[0]; j < tile->high[1] + slice->high[0]; j++) {
     long low = tile->low[2] + slice->low[1], high = tile->high[2] + slice->high[1];
     if (slice->marks) {
@@ -27,16 +26,18 @@ INLINE void each_run(const Runs *runs, const Slice *slice, long size, Action *ac
 #define EACH_RUN(act, job) \
   (slice->single ? each_run(runs, slice, 4, act, job) : each_run(runs, slice, 8, act, job))
 
-/* Rows are too short for a call to pay. */
+/* These write whole cache lines. What goes beyond a run is written over by the next, or not read. */
 INLINE void copy(char *to, const char *from, long bytes) {
-  if (bytes >= 64) {
-    for (long n = 0; n < bytes - 64; n += 64) memcpy(to + n, from + n, 64);
-    memcpy(to + bytes - 64, from + bytes - 64, 64);
-  } else if (bytes >= 32) memcpy(to, from, 32), memcpy(to + bytes - 32, from + bytes - 32, 32);
-  else if (bytes >= 16) memcpy(to, from, 16), memcpy(to + bytes - 16, from + bytes - 16, 16);
-  else if (bytes >= 8) memcpy(to, from, 8), memcpy(to + bytes - 8, from + bytes - 8, 8);
-  else memcpy(to, from, 4);
+  for (long n = 0; n < bytes; n += 64) __builtin_prefetch(from + n + AHEAD), memcpy(to + n, from + n, 64);
 }
+
+INLINE void fill(char *to, const void *line, long bytes) {
+  for (long n = 0; n < bytes; n += 64) memcpy(to + n, line, 64);
+}
+
+#define EIGHT(x) x, x, x, x, x, x, x, x
+static const double zeros[8], ones[8] = {EIGHT(1)};
+static const float single_ones[16] = {EIGHT(1), EIGHT(1)};
 
 typedef struct {
   const char *x;
@@ -47,7 +48,7 @@ typedef struct {
 INLINE void fetch_run(void *data, const Slice *slice, Run run, char *place, long size) {
   const Fetching *job = data;
   const long count = run.end - run.first;
-  if (run.source > job->furthest) memset(place, 0, count * size);
+  if (run.source > job->furthest) fill(place, zeros, count * size);
   else if (run.source != ACROSS_JUMP) copy(place, job->x + run.entry * size, count * size);
   else
     for (long n = 0; n < count; n++)
@@ -59,22 +60,13 @@ void fetch(const Runs *runs, const Slice *slice, const void *x, long furthest) {
   EACH_RUN(fetch_run, (&(Fetching){x, runs->listed, furthest}));
 }
 
-INLINE void indicate_run(void *furthest, const Slice *slice, Run run, char *place, long size) {
-  const int value = run.source <= *(long *)furthest, count = run.end - run.first;
-  if (size == 4) _Pragma("omp simd") for (long n = 0; n < count; n++) ((float *)place)[n] = value;
-  else _Pragma("omp simd") for (long n = 0; n < count; n++) ((double *)place)[n] = value;
+INLINE void indicate_run(void *job, const Slice *slice, Run run, char *place, long size) {
+  const void *const line = run.source > ON_LEVEL ? zeros : size == 4 ? (const void *)single_ones : ones;
+  fill(place, line, (run.end - run.first) * size);
 }
 
-/* The same for a vector of ones. */
-void indicate(const Runs *runs, const Slice *slice, long furthest) {
-  EACH_RUN(indicate_run, &furthest);
-}
-
-INLINE void deliver_run(void *y, const Slice *slice, Run run, char *place, long size) {
-  if (run.source == OWN) copy((char *)y + run.entry * size, place, (run.end - run.first) * size);
-}
-
-void deliver(const Runs *runs, const Slice *slice, void *y) { EACH_RUN(deliver_run, y); }
+/* 1 at the points that the block's level has, and 0 at the others. */
+void indicate(const Runs *runs, const Slice *slice) { EACH_RUN(indicate_run, 0); }
 
 /* Runs whose rows of the matrix nearly follow each other share one product. */
 enum { MOST_ROWS = 1024, MOST_RUNS = 64 };
@@ -90,7 +82,7 @@ typedef struct {
 
 static void multiply(Gathering *job, long single) {
   const long size = single ? 4 : 8;
-  double rows[MOST_ROWS + 8] __attribute__((aligned(64)));
+  double rows[MOST_ROWS + 16] __attribute__((aligned(64)));
   if (job->count) PRODUCT(job->matrix, single, job->x, rows, job->start, job->stop);
   for (long n = 0; n < job->count; n++)
     copy(job->runs[n].place, (char *)rows + (job->runs[n].entry - job->start) * size, job->runs[n].count * size);

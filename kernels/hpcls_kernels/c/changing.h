@@ -1,6 +1,9 @@
 /* What a pass on a grid that changes knows of its data. Each kind brings the functions that use it,
    so those are compiled once. */
 
+/* In bytes: a few streams at a time are too few for the processor to see ahead by itself. */
+enum { AHEAD = 3072 };
+
 typedef struct {
   int column, weights;
 } Term;
@@ -17,6 +20,8 @@ typedef struct Strips {
   const Term *terms;
   const int *starts; /* of each strip's extra terms */
   const Extra *extras;
+  const int *starts_alone;
+  const Extra *alone;
   const double *doubles;
   const float *floats;
 } Strips;
@@ -46,12 +51,14 @@ typedef struct {
 /* Where the blocks' points of one space lie in its vectors: see blocks.c. */
 typedef struct Runs {
   void (*fetch)(const struct Runs *, const Slice *, const void *x, long furthest);
-  void (*indicate)(const struct Runs *, const Slice *, long furthest);
+  void (*indicate)(const struct Runs *, const Slice *);
   void (*gather)(const struct Runs *, const Slice *, const void *matrix, const void *x);
-  void (*deliver)(const struct Runs *, const Slice *, void *y);
   const int *starts; /* of each row's runs */
   const Run *runs;
   const int *listed;
 } Runs;
 
+/* For each row of a plane. */
+#define STARTS(runs, tile, i) \
+  (((Runs *)runs)->starts + ((Block *)tile->box)->row + (i) * ((Block *)tile->box)->rows)
 #define MOVE(what, runs, ...) ((Runs *)runs)->what((Runs *)runs, __VA_ARGS__)

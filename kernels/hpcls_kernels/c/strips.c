@@ -2,28 +2,37 @@
 
    A strip is a sum of terms: eight weights, times eight entries of x that follow each other. Where
    rows repeat along a diagonal, as on a mesh, a strip has few terms, and few weights differ. Every
-   strip has the same number of usual terms, and the rest are in one list, so no branch is in doubt. */
+   strip has the same number of usual terms, and the rest are in one list, so no branch is in doubt.
+   The entries that have too few others on their diagonal stand alone, in a further list. */
+
+#ifdef __AVX512F__
+enum { VECTOR = 64 };
+#else
+enum { VECTOR = 32 };
+#endif
 
 /* An entry with no weight may hold anything. */
-#define ADD_TERM(term, sum)                                                          \
-  _Pragma("GCC unroll 2") for (int n = 0; n < PARTS; n++) {                          \
-    const Part w = ((const Part *)(weights + (term)->weights))[n];                   \
-    sum[n] += w * (Part)((Mask)((const Part *)(x + (term)->column))[n] & (Mask)(w != 0));\
+#define ADD_TERM(term, sum)                                                               \
+  _Pragma("GCC unroll 2") for (int n = 0; n < PARTS; n++) {                               \
+    const Part w = ((const Part *)(weights + (term)->weights))[n];                        \
+    sum[n] += w * (Part)((Mask)((const Part *)(x + (term)->column))[n] & (Mask)(w != 0)); \
   }
 
-#define USUAL_TERMS(count)                                                           \
-  for (Part *out = (Part *)y; out < (Part *)(y + 8 * (last - first)); out += PARTS) { \
-    Part sum[2] = {{0}, {0}};                                                        \
-    _Pragma("GCC unroll 4") for (long t = 0; t < count; t++, term++) ADD_TERM(term, sum) \
-    out[0] = sum[0], out[PARTS - 1] = sum[PARTS - 1];                                \
+#define USUAL_TERMS(count)                                                                \
+  for (Part *out = (Part *)y; out < (Part *)(y + 8 * (last - first)); out += PARTS) {     \
+    Part sum[2] = {{0}, {0}};                                                             \
+    __builtin_prefetch((const char *)term + 512);                                         \
+    if (count) __builtin_prefetch((const char *)(x + term[count - 1].column) + AHEAD);    \
+    _Pragma("GCC unroll 4") for (long t = 0; t < count; t++, term++) ADD_TERM(term, sum)  \
+    out[0] = sum[0], out[PARTS - 1] = sum[PARTS - 1];                                     \
   }
 
 /* The rows from `start` to `stop`, into y. */
 #define DEFINE_PRODUCT(type, Integer, table)                                         \
   void product_##type(const Strips *data, const type *x, type *y, long start, long stop) { \
-    typedef type Part __attribute__((vector_size(32), aligned(sizeof(type))));       \
-    typedef Integer Mask __attribute__((vector_size(32)));                           \
-    enum { PARTS = sizeof(type) / 4 };                                               \
+    enum { BYTES = MIN(VECTOR, 8 * sizeof(type)), PARTS = 8 * sizeof(type) / BYTES }; \
+    typedef type Part __attribute__((vector_size(BYTES), aligned(sizeof(type))));    \
+    typedef Integer Mask __attribute__((vector_size(BYTES)));                        \
     const Strips matrix = *data;                                                     \
     const type *const weights = matrix.table;                                        \
     const long first = start / 8, last = (stop + 7) / 8;                             \
@@ -34,9 +43,14 @@
     else USUAL_TERMS(matrix.usual)                                                   \
     const Extra *const end = matrix.extras + matrix.starts[last];                    \
     for (const Extra *extra = matrix.extras + matrix.starts[first]; extra < end; extra++) { \
+      __builtin_prefetch((const char *)extra + 768);                                 \
       Part *const sum = (Part *)(y + extra->row - start);                            \
       ADD_TERM(extra, sum)                                                           \
     }                                                                                \
+    const Extra *const stop_alone = matrix.alone + matrix.starts_alone[last];        \
+    _Pragma("GCC unroll 4")                                                          \
+    for (const Extra *one = matrix.alone + matrix.starts_alone[first]; one < stop_alone; one++) \
+      y[one->row - start] += weights[one->weights] * x[one->column];                 \
   }
 
 DEFINE_PRODUCT(double, __INT64_TYPE__, doubles)
@@ -50,14 +64,19 @@ typedef struct {
   /* The results, with room for a term and its weights for each entry, and a spare. */
   int *term_starts;
   Term *terms;
+  int *starts_alone;
+  Extra *alone;
   double *weights;
   int *known; /* a hash table of zeros: one more than where each distinct set of weights is */
   long mask;
 } Packing;
 
-static int place_of(const Packing *p, const double *eight, long *used) {
+enum { FEWEST_LANES = 3 };
+
+/* Only the first `lanes` of the eight may differ from zero. */
+INLINE int place_of(const Packing *p, const double *eight, int lanes, long *used) {
   Word hash = 0, bits;
-  for (int lane = 0; lane < 8; lane++) {
+  for (int lane = 0; lane < lanes; lane++) {
     memcpy(&bits, eight + lane, 8);
     hash = (hash ^ hash >> 29 ^ bits) * 0x9e3779b97f4a7c15;
   }
@@ -73,8 +92,8 @@ static int place_of(const Packing *p, const double *eight, long *used) {
 
 /* `scratch` has eight numbers for each entry of the longest strip. Returns the weights used. */
 long pack(const Packing *p, double *scratch) {
-  long count = 0, used = 0;
-  place_of(p, memset(scratch, 0, 64), &used); /* the first weights are zeros */
+  long count = 0, alone = 0, used = 0;
+  place_of(p, memset(scratch, 0, 64), 8, &used); /* the first weights are zeros */
   for (long strip = 0; strip < p->strips; strip++) {
     Term *const terms = p->terms + count;
     long own = 0;
@@ -86,8 +105,19 @@ long pack(const Packing *p, double *scratch) {
         if (term == own) terms[own++].column = p->columns[n] - lane, memset(scratch + 8 * term, 0, 64);
         scratch[8 * term + lane] += p->values[n];
       }
-    for (long term = 0; term < own; term++) terms[term].weights = place_of(p, scratch + 8 * term, &used);
-    p->term_starts[strip + 1] = count += own;
+    for (long term = 0; term < own; term++) {
+      const double *const eight = scratch + 8 * term;
+      const int column = terms[term].column;
+      int lanes = 0;
+      for (int lane = 0; lane < 8; lane++) lanes |= (eight[lane] != 0) << lane;
+      if (__builtin_popcount(lanes) >= FEWEST_LANES) p->terms[count++] = (Term){column, place_of(p, eight, 8, &used)};
+      else
+        for (; lanes; lanes &= lanes - 1) {
+          const int lane = __builtin_ctz(lanes), weight = place_of(p, (double[8]){eight[lane]}, 1, &used);
+          p->alone[alone++] = (Extra){column + lane, weight, 8 * strip + lane};
+        }
+    }
+    p->term_starts[strip + 1] = count, p->starts_alone[strip + 1] = alone;
   }
   return used;
 }

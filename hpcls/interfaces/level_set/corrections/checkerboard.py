@@ -9,7 +9,7 @@ from hpcls_kernels.vectors import Operand
 
 from ....geometry.operators.discretization import Discretization
 from ....geometry.operators.weighted import WithAdjoint
-from ....physics.band import Mask
+from ....physics.band import at_interface
 from ....physics.fluids import mixed
 from ..profile import inner, logit
 
@@ -39,7 +39,7 @@ class Checkerboard:
     def energy(self, ops: Discretization, marker: Vector) -> float:
         weight, differences = self._parts(ops, marker)
         density = weight * weight * add_parts(differences * differences) / self.epsilon
-        return self.strength * Mask(mixed(marker)).total(ops.volume @ density)
+        return self.strength * at_interface(mixed(marker)).total(ops.volume @ density)
 
     def potential(self, ops: Discretization, marker: Vector) -> Vector:
         (weight, differences), slope = self._parts(ops, marker), _logit_slope(marker)

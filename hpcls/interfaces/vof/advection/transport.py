@@ -12,7 +12,7 @@ from typing import NamedTuple
 from hpcls_kernels import Block, Vector, clip, fused, maximum, select, total
 from hpcls_kernels.composition import Linear
 
-from ....physics.band import Mask
+from ....physics.band import at_interface
 from ....physics.fluids import mixed, without_traces
 from ....physics.model import Model
 from ....physics.terms import Budget, Forcing, Passage, State
@@ -63,7 +63,7 @@ def _upwind_marker(geometry: Geometry, along: Direction, marker: Vector, swept: 
 
     def in_slab(side: int, face: Linear) -> Vector:
         width = clip(side * (geometry.ops.per_volume @ (face @ (along.area @ swept))), 0, 1)
-        return Mask(mixed(marker)).fill(plane.slab(along.axis, side, width).share, pure)
+        return at_interface(mixed(marker)).fill(plane.slab(along.axis, side, width).share, pure)
 
     low, high = in_slab(-1, along.low_face), in_slab(1, along.high_face)
     return select(swept, along.below @ high, along.above @ low)

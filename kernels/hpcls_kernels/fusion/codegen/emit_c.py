@@ -11,6 +11,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
+from ...blocks import BlockSpace
 from ...spaces import ChangingSpace
 from ..build import c_file
 from ..layout import GHOSTS, loop_order
@@ -18,7 +19,7 @@ from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan
 from ..tracing.passes import Pass
 from .headers import Header, Used
-from .on_blocks import BlockStatements, Moves
+from .on_blocks import BlockStatements, fetch_call
 from .scratch import Scratch
 from .statements import Body, RowStatements, Statements, Symbols
 
@@ -34,7 +35,8 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
   const long low = tile->low[2] + {low[2]}, high = tile->high[2] + {high[2]};
   const int plane_exists = i >= tile->box->first[0] && i < tile->box->end[0] + {faces[0]};
   {declarations}
-  const long begin = MAX(low, tile->box->first[2]), end = MIN(high, {end});
+  const long begin = MAX(low, tile->box->first[2]);
+  const long end = MIN(high, {end});
   for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
     {skip}
     const long row = i * sx + j * sy, line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
@@ -46,6 +48,27 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
     {row}
     if (low < begin) ZEROS(begin - {ghosts}, begin, {zeros})
     if (end < high) ZEROS(end, end + {beyond}, {zeros})
+  }}
+  {epilogue}
+}}
+"""
+
+_LOOP_OVER_RUNS = """
+OUTLINE void loop{index}(const Context *context, const Binding *binding, const Tile *tile,
+                   long i) {{
+  {declarations}
+  const int *const starts = STARTS({runs}, tile, i);
+  const Run *const runs = ((const Runs *){runs})->runs;
+  for (long j = ROW(tile->low[1]); j <= ROW(tile->high[1] - 1); j++) {{
+    {skip}
+    const long line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
+    {invariant}
+    for (const Run *run = runs + starts[j]; run < runs + starts[j + 1]; run++) {{
+      if (run->source != OWN) continue;
+      const long begin = MAX(run->first, tile->low[2]), end = MIN(run->end, tile->high[2]);
+      const long row = run->entry - run->first;
+      {row}
+    }}
   }}
   {epilogue}
 }}
@@ -115,9 +138,9 @@ def emit(sweep: Pass, plan: LoopPlan) -> Source:
             return BlockStatements(sweep, plan, loop, symbols, scratch)
         return RowStatements(sweep, plan, loop, symbols, partial(scratch.place, loop))
 
-    writers, moves = list(map(statements, plan.loops)), Moves(symbols, scratch)
+    writers = list(map(statements, plan.loops))
     prefetches = _share_prefetches(plan, [] if sweep.blocks else writers)
-    fetches = {x: moves.fetch(x, x.node in sweep.sources) for x in plan.fetched}
+    fetches = {x: fetch_call(x, sweep, symbols, scratch) for x in plan.fetched}
     loops, calls = [], [text for x, text in fetches.items() if x.radius is None]
     if plan.gates:
         calls.append(f"unmark(tile, i + {plan.scan_lead});")
@@ -132,8 +155,6 @@ def emit(sweep: Pass, plan: LoopPlan) -> Source:
         (low, *_), (high, *_) = writer.loop.extent
         call = f"loop{index}(context, binding, tile, i + {high});"
         calls.append(f"if (i + {high} >= tile->low[0] + {low}) {call}")
-        for node in (x for x in writer.loop.results if sweep.blocks and x.space):
-            calls.append(moves.deliver(node, node in plan.gates and node.detail == "only"))
     sizes = f"enum {{ ARRAYS = {len(symbols.arrays)}, DIMENSIONS = {sweep.dimensions} }};\n"
     text = _PASS.format(loops="".join(loops), warm_up=_warm_up(plan), calls="\n    ".join(calls))
     frame = c_file("pass.h") + (c_file("mask.h") if plan.gates else "")
@@ -241,7 +262,10 @@ def _loop(
     reductions = [node for node in sweep.results if node.kind == "dot"]
     faces = loop_order([int(flag) for flag in sweep.staggering(writer.loop.space)], 0)
     end = f"tile->box->end[2] + {faces[2]}"
-    if isinstance(space := writer.loop.space, ChangingSpace) and not sweep.blocks:
+    space, runs = writer.loop.space, None
+    if isinstance(space, BlockSpace) and sweep.blocks and writer.loop.results:
+        runs = writer.array(Header(space))
+    elif isinstance(space, ChangingSpace) and not sweep.blocks:
         end = f"MAX(low, *{writer.array(Header(Used(space)))})"
     loop, row, skip = writer.loop, _row(writer, reductions, prefetches), ""
     declarations = [*_arrays(writer), *scratch.pointers[loop].values()]
@@ -258,7 +282,8 @@ def _loop(
         r = reductions.index(node)
         declarations.append(f"double r{r} = {'0' if node.detail == 'sum' else '-INFINITY'};")
         epilogue.append(f"tile->partial[i * {len(reductions)} + {r}] = r{r};")
-    return _LOOP.format(
+    return (_LOOP_OVER_RUNS if runs else _LOOP).format(
+        runs=runs,
         index=index,
         low=loop.extent[0],
         high=loop.extent[1],

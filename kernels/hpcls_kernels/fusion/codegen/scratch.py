@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import NamedTuple
 
 from ..layout import GHOSTS
 from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan
-from ..tracing.passes import HERE, Pass, Shift
+from ..tracing.passes import Pass, Shift
+from .statements import ctype
 
 #: What a tile's scratch memory should fit in: part of a core's own cache.
 _CACHE_BYTES = 256 * 1024
@@ -16,33 +16,22 @@ _MARGIN = 16  # entries on either side of a row
 _MARK_BYTES = 32 * 5 * 16 * (1 + 66 + 16)
 
 
-class Outgoing(NamedTuple):
-    """A result of a pass on blocks, on its way to its vector."""
-
-    node: Node
-
-
-def _node(item: Node | Outgoing) -> Node:
-    return item.node if isinstance(item, Outgoing) else item
-
-
-def _itemsize(item: Node | Outgoing) -> int:
-    return 4 if _node(item).single else 8
+def _itemsize(node: Node) -> int:
+    return 4 if node.single else 8
 
 
 class Scratch:
     """Values with as many live planes share one ring of planes, and so its pointers."""
 
     def __init__(self, sweep: Pass, plan: LoopPlan) -> None:
-        self._planes: dict[Node | Outgoing, int] = dict(plan.planes.items())
-        self._planes |= {Outgoing(x): 1 for x in sweep.results if sweep.blocks and x.space}
+        self._planes = plan.planes
         dimensions = sweep.dimensions
         per_point = sum(planes * _itemsize(node) for node, planes in self._planes.items())
         points = _CACHE_BYTES // max(per_point, 16)
         # Sizes are a power of two and a bit, as walls add one point to such a mesh.
         if dimensions == 3:
             self.width = (64 if sweep.blocks else 256) + 8
-            self.height = min(max(points // self.width, 26 if sweep.blocks else 22), 66)
+            self.height = min(max(points // self.width, 18 if sweep.blocks else 22), 66)
         else:
             self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1
         if sweep.blocks:
@@ -51,7 +40,7 @@ class Scratch:
             self.width = min(self.width, 512 + 8)  # see Bits in mask.h
         self.pitch = self.width + 2 * _MARGIN
         ghost_rows = GHOSTS if dimensions == 3 else 0
-        self._offsets: dict[Node | Outgoing, int] = {}
+        self._offsets: dict[Node, int] = {}
         self._plane_bytes: defaultdict[int, int] = defaultdict(int)
         for node, planes in self._planes.items():
             start = self._plane_bytes[planes] // _itemsize(node)
@@ -74,15 +63,15 @@ class Scratch:
         ring = f"RING(i + {shift}, {planes}) * {self._plane_bytes[planes]}"
         return f"tile->scratch + {self._rings[planes]} + {ring}"
 
-    def place(self, loop: Loop, node: Node | Outgoing, shift: Shift = HERE) -> str:
+    def place(self, loop: Loop, node: Node, shift: Shift) -> str:
         planes = self._planes[node]
         ring = f"ring{planes}_{shift[0] % planes}"
         self.pointers[loop].setdefault(
             ring, f"char *const {ring} = {self._plane(planes, shift[0])};"
         )
         offset = self._offsets[node] + shift[1] * self.pitch + shift[2]
-        return f"(({'float' if _node(node).single else 'double'} *){ring})[line + k + {offset}]"
+        return f"(({ctype(node)} *){ring})[line + k + {offset}]"
 
-    def first_point(self, node: Node | Outgoing, plane: int) -> str:
+    def first_point(self, node: Node, plane: int) -> str:
         """The address of the tile's, in that plane from the present one."""
         return f"{self._plane(self._planes[node], plane)} + {self._offsets[node] * _itemsize(node)}"

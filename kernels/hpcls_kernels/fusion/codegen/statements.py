@@ -146,13 +146,10 @@ class Statements:
         reductions = []
         for node in self.loop.results:
             if node.kind == "dot":
-                reductions.append((node, self._term(node)))
+                reductions.append((node, self._value(node.operands[0], HERE)))
             elif not (quiet and node in self._gates and node.detail == "only"):
                 stores.append((self.result(node), self._value(node, HERE)))
         return Body(self._lines, stores, reductions)
-
-    def _term(self, reduction: Node) -> str:
-        return self._value(reduction.operands[0], HERE)
 
     def result(self, node: Node) -> str:
         return self.stored(node, HERE)

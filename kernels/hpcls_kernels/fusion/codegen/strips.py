@@ -25,9 +25,12 @@ def strips(library: ctypes.CDLL, csr: csr_array, first: int) -> list[Any]:
     given = [np.ascontiguousarray(x, np.int32) for x in (csr.indptr, columns)]
     given.append(np.ascontiguousarray(csr.data, float))
     starts, terms = np.zeros(count + 1, np.int32), np.empty((csr.nnz + 1, 2), np.int32)
+    alone = np.zeros(count + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
     weights, known = np.empty(8 * csr.nnz + 8), np.zeros(2 << csr.nnz.bit_length(), np.int32)
     scratch = np.empty(64 * np.diff(csr.indptr).max(initial=1))
-    packing = _struct([*given, csr.shape[0], count, starts, terms, weights, known, len(known) - 1])
+    packing = _struct(
+        [*given, csr.shape[0], count, starts, terms, *alone, weights, known, len(known) - 1]
+    )
     used = library.pack(packing, ctypes.c_void_p(scratch.ctypes.data))
     counts = np.diff(starts)
     usual = int(np.median(counts))
@@ -38,6 +41,8 @@ def strips(library: ctypes.CDLL, csr: csr_array, first: int) -> list[Any]:
         np.zeros((count, usual, 2), np.int32),
         np.zeros(count + 1, np.int32),
         np.empty(((counts - usual).clip(0).sum(), 3), np.int32),
+        alone[0],
+        alone[1][: alone[0][-1]].copy(),
         *(_aligned(weights[:used], kind) for kind in (np.float64, np.float32)),
     ]
     library.divide(packing, _struct(found))

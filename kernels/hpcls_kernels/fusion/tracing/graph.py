@@ -30,7 +30,7 @@ class Node:
     | axpy | the operation's name |
     | spmv | the matrix |
     | gather | a matrix that `changes`, whose product a pass computes from a stored operand |
-    | indicator | in a pass on blocks: the furthest `Source` at whose points it is 1, and not 0 |
+    | indicator | None; in a pass on blocks, it is 1 at the points that the level has |
     | dot | "sum" or "max", over its one operand |
     | tally | None; its operands are the terms and the labels |
     | lookup | the last label, as a constant; its operands are the table and the labels |
@@ -43,6 +43,7 @@ class Node:
     single: bool = False
     #: In a program: whether it is a large result of `only`, most of which is never written.
     sparse: bool = False
+    on_finest: bool = False  # see `blocks.on_finest`
     serial: int = field(default_factory=_serial.__next__)
 
     @property
@@ -123,6 +124,9 @@ class Tracer(Backend):
     def lookup(self, space: Space, table: Any, labels: Any) -> Node:
         last = self._node("constant", table.space.size - 1.0, (), None, False)
         return self._node("lookup", last, (self.lift(table), self.lift(labels)), space, False)
+
+    def on_finest(self, test: Any) -> None:
+        self.lift(test).on_finest = True
 
     def lift(self, value: Any) -> Node:
         """The node of an operand."""

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...blocks import Isolated, Source
+from ...operators import Kronecker
 from ...spaces import Space
 from ...vectors import TRANSCENDENTAL
 from ..layout import GHOSTS, loop_order
@@ -56,6 +57,7 @@ class Fetched(NamedTuple):
     extent: Extent
     lead: int  # the plane that is fetched, counted from the one that the pass finishes
     radius: int | None  # as that of a loop
+    furthest: Source  # from which its points matter
 
     @property
     def depth(self) -> int:
@@ -81,9 +83,10 @@ class LoopPlan:
     readers: dict[Node, set[Loop]]
     #: The extent of each loop that heeds the gates, and within what distance of a positive test.
     masked: list[tuple[Extent, int]]
-    #: Gives the node that is 1 at the points of another's space, up to some `Source`.
-    indicator: Callable[[Node, Source], Node]
-    #: On blocks: what is brought into scratch memory ahead of all the loops.
+    #: Gives the node that is 1 where the level of a block has a point of another's space.
+    indicator: Callable[[Node], Node]
+    on_blocks: bool
+    #: Then, what is brought into scratch memory ahead of all the loops.
     fetched: list[Fetched] = field(default_factory=list)
 
     @property
@@ -93,7 +96,7 @@ class LoopPlan:
 
     def may_overwrite(self, result: Node, source: Node) -> bool:
         """Whether the source is read only at the point of the result, and before it is written."""
-        if self.fetched and result.space is not source.space:
+        if self.on_blocks and result.space is not source.space:
             return False  # their points lie at other entries
         tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
         if result in self.planes:
@@ -192,14 +195,14 @@ def _reads(node: Node) -> list[Shift]:
     return list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
 
 
-def _indicators() -> Callable[[Node, Source], Node]:
-    made = functools.cache(lambda space, single, x: Node("indicator", x, (), space, single))
-    return lambda like, furthest: made(like.space, like.single, furthest)
+def _indicators() -> Callable[[Node], Node]:
+    made = functools.cache(lambda space, single: Node("indicator", None, (), space, single))
+    return lambda like: made(like.space, like.single)
 
 
-def _operands(node: Node, indicator: Callable[[Node, Source], Node]) -> list[Node]:
+def _operands(node: Node, indicator: Callable[[Node], Node]) -> list[Node]:
     isolated = isinstance(node.detail, Isolated)
-    return node.vectors + [indicator(x, Source.ON_LEVEL) for x in node.vectors if isolated]
+    return node.vectors + [indicator(x) for x in node.vectors if isolated]
 
 
 def _scanned(sweep: Pass, plan: LoopPlan, gates: dict[Node, Extent]) -> dict[Node, Extent]:
@@ -218,14 +221,32 @@ def _scanned(sweep: Pass, plan: LoopPlan, gates: dict[Node, Extent]) -> dict[Nod
     return found
 
 
+def _read_by(sweep: Pass, kind: Callable[[Kronecker], bool]) -> set[Node]:
+    """The nodes that stencils of a kind read, with no other stencil in between."""
+    found: set[Node] = set()
+    for node in (x for x in reversed(sweep.computed) if x not in sweep.sources):
+        if kind(node.detail) if node.is_stencil else node in found:
+            found.update(node.vectors)
+    return found
+
+
 def _plan_fetches(
     sweep: Pass, plan: LoopPlan, uses: dict[Node, dict[Use, None]], radii: dict[Node, int]
 ) -> None:
-    """Each of these nodes gets a ring of planes, as if a loop kept it."""
+    """Each gets a ring of planes, as if a loop kept it. A source needs none if it is read only where
+    the results are written."""
     scanned, around = (
         _scanned(sweep, plan, plan.gates),
         _scanned(sweep, plan, dict.fromkeys(plan.gates, POINT)),
     )
+    uses = {
+        node: places
+        for node, places in uses.items()
+        if node in scanned
+        or node not in sweep.sources
+        or any(x.kept or x.space is not node.space or shift != HERE for x, shift in places)
+    }
+    across, spread = _read_by(sweep, lambda x: not isinstance(x, Isolated)), _read_by(sweep, bool)
     plan.masked += [
         (_hull(x), radii[node]) for node, x in uses.items() if node in radii and node not in scanned
     ]
@@ -234,7 +255,9 @@ def _plan_fetches(
         planes += [plan.scan_lead + corner[0] for corner in around.get(node, ())]
         extent = _span([*_hull(places), *scanned.get(node, ())])
         radius = None if node in scanned else radii.get(node)
-        plan.fetched.append(Fetched(node, extent, max(planes), radius))
+        furthest = Source.ACROSS_JUMP if node in across else Source.ON_LEVEL
+        furthest = furthest if _distance(extent) or node in spread else Source.OWN
+        plan.fetched.append(Fetched(node, extent, max(planes), radius, furthest))
         plan.planes[node] = 1 + max(planes) - min(planes)
 
 
@@ -273,8 +296,6 @@ def schedule(sweep: Pass) -> LoopPlan:
         loop = loop_for(value, 0, POINT)
         loop.results.append(result)
         uses[value][loop, HERE] = None
-        if sweep.blocks and result.kind == "dot":
-            uses[indicator(value, Source.OWN)][loop, HERE] = None
 
     for node in reversed(inner):
         places = uses[node]
@@ -315,7 +336,17 @@ def schedule(sweep: Pass) -> LoopPlan:
     masked = [(x.extent, x.radius) for x in ordered if x.radius is not None]
     masked += [(x.extent, reach) for x, reach in gate_reaches.items()]
     plan = LoopPlan(
-        ordered, planes, depths, transfers, leads, tables, gated, readers, masked, indicator
+        ordered,
+        planes,
+        depths,
+        transfers,
+        leads,
+        tables,
+        gated,
+        readers,
+        masked,
+        indicator,
+        bool(sweep.blocks),
     )
     _share_one_scan(sweep, plan)
     if sweep.blocks:

@@ -122,9 +122,20 @@ def _floating(order: list[Node], given: set[Node]) -> set[Node]:
     return made.keys() - given
 
 
+def _use_stencils_behind_gates(order: list[Node], outputs: list[Node]) -> None:
+    """In place of the general products that allow it, as those would cut their passes."""
+    everywhere = set(outputs)
+    for node in reversed(order):
+        if node in everywhere:
+            gate = node.detail in ("seldom", "only") and node.operands[0].on_finest
+            everywhere.update(node.operands[::2] if gate else node.operands)
+        elif node.kind == "gather" and node.detail.on_finest:
+            node.kind, node.detail = "spmv", node.detail.on_finest
+
+
 def split(outputs: list[Node]) -> list[Pass]:
     """The passes that compute `outputs`, in the order to run them."""
-    order = ancestry(outputs)
+    _use_stencils_behind_gates(order := ancestry(outputs), outputs)
     given = {node for node in order if node.kind in ("input", "captured") and node.space}
     stored = given | {node for node in outputs if node.space}
     cut = _late if any(node.kind == "gather" for node in order) else _early
