@@ -62,7 +62,7 @@ class WellBalancedForce(AddedForce):
         direct = self._given(replace(ops, **none), still)  # type: ignore[arg-type]
         direct = select(1e300 - abs(direct), direct, 0)
         pairs = zip((ops.to_cells @ direct).parts, ops.corners, strict=False)
-        weighted = sum(((ops.mean @ part) * error for part, error in pairs), direct)
+        weighted = sum((error @ (ops.mean @ part) for part, error in pairs), direct)
         return force + ops.fractions.area_over_volume @ weighted - direct
 
 

@@ -42,8 +42,8 @@ class Stencils:
     widths: Linear
     face_area: Linear
     per_length: Linear  # multiplies by a face's area over its volume
-    #: Per axis: what G finds beyond the true slope of that coordinate, at the corners of levels.
-    corners: tuple[Vector, ...]
+    #: Per axis: these multiply by what G finds beyond that coordinate's slope, at levels' corners.
+    corners: tuple[Linear, ...]
     #: The (1, 2, 1) filter, along each axis alone.
     smooth_along: Linear
 
@@ -103,5 +103,6 @@ class Discretization(Stencils):
 
     def uniform(self, like: Vector, vector: Sequence[float]) -> Vector:
         """A uniform force on faces `like` these, such that a linear pressure balances it."""
-        errors = (part * x for part, x in zip(vector, self.corners, strict=False))
-        return self.fractions.area_over_volume @ sum(errors, ones_like(like) * Block(vector))
+        ones = ones_like(like)
+        errors = (x @ (part * ones) for part, x in zip(vector, self.corners, strict=False))
+        return self.fractions.area_over_volume @ sum(errors, ones * Block(vector))

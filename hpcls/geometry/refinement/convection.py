@@ -50,7 +50,7 @@ class Pairs(NamedTuple):
 
 def _within_levels(component: Seam, across: Seam, near: Neighbours) -> Iterator[Links]:
     """The links between leaves of one level that have a hanging face at an end."""
-    (low, high), values = (x < 0 for x in component.numbers), component.values
+    (low, high), values = component.hangs, component.values
     if across is component:
         cells = np.flatnonzero(low | high)
         yield (

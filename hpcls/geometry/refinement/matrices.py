@@ -48,6 +48,7 @@ class TreeMatrices:
             self.coarser.forget()
         for name in ("seams", "neighbours", "tiling", "coarser"):
             vars(self).pop(name, None)
+        self.numbering.points.cache_clear()
         self.lowering = Lowering(self.numbering)
         self.derivative, self.pairs = (
             functools.cache(self._derivative),

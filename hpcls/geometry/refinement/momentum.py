@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from hpcls_kernels import Band, BlockOperator, Space
 from hpcls_kernels.blocks import Isolated
-from hpcls_kernels.composition import Linear, Product, Scale
+from hpcls_kernels.composition import Linear, Product
 from hpcls_kernels.spaces import Array
 
 from ..operators.discretization import MomentumStencils
@@ -54,7 +54,7 @@ class _Regular:
         def per_volume(now: TreeMatrices) -> Array:
             return now.seams[a].mask(mesh.axes[a].passable) / now.seams[a].volume
 
-        def scale(key: object, space: Space, values: Callable[[TreeMatrices], Array]) -> Scale:
+        def scale(key: object, space: Space, values: Callable[[TreeMatrices], Array]) -> Linear:
             return storage.once((_Regular, key), lambda: storage.scale(space, values))
 
         self.flux = Product(

@@ -45,6 +45,30 @@ def scaled(weights: Array, matrix: csr_array) -> csr_array:
     return csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
+def _places(keys: Indices, wanted: Indices) -> Indices:
+    """Of the wanted among some sorted keys, or -1. Most follow the one before, and need no search."""
+    firsts = np.flatnonzero(np.diff(wanted, prepend=-2) != 1)
+    places = np.repeat(
+        keys.searchsorted(wanted[firsts]) - firsts, np.diff(firsts, append=len(wanted))
+    )
+    places += np.arange(len(wanted))
+    rest = np.flatnonzero(keys.take(places, mode="clip") != wanted)
+    places[rest] = found = keys.searchsorted(wanted[rest])
+    places[rest[keys.take(found, mode="clip") != wanted[rest]]] = -1
+    return np.minimum(places, len(keys) - 1, out=places)
+
+
+def _with_rows(own: Indices, rest: Indices, others: csr_array) -> csr_array:
+    """Each row picks its `own` column. But the `rest` are the rows of `others`."""
+    lengths, picks = np.ones(len(own), np.int32), own >= 0
+    lengths[rest] = np.diff(others.indptr)
+    starts = np.append(np.int32(0), lengths.cumsum(dtype=np.int32))
+    columns, values = np.repeat(own.astype(np.int32), lengths), np.ones(starts[-1])
+    places = np.flatnonzero(np.repeat(~picks, lengths))
+    columns[places], values[places] = others.indices, others.data
+    return csr_array((values, columns, starts), (len(own), others.shape[1]))
+
+
 class Numbering:
     """Points go by slabs of one coarsest cell along x, then by level, then in C order. So neighbours
     along the last axis follow each other. Checkpoints keep this order."""
@@ -67,20 +91,21 @@ class Numbering:
 
     def key(self, points: Points) -> Indices:
         slab = points.at[0] >> points.level
-        key = slab << _LEVEL_BITS | points.level
+        key = slab.astype(np.int64) << _LEVEL_BITS | points.level
         for at, bits in zip(
             (points.at[0] - (slab << points.level), *points.at[1:]), self._bits, strict=True
         ):
-            key = key << bits | at
+            key <<= bits
+            key |= at
         return key
 
     def _decoded(self, keys: Indices) -> Points:
-        at = np.empty((len(self._bits), len(keys)), int)
+        at = np.empty((len(self._bits), len(keys)), np.int32)
         for axis in reversed(self.axes):
             at[axis], keys = keys & ((1 << self._bits[axis]) - 1), keys >> self._bits[axis]
         level = keys & ((1 << _LEVEL_BITS) - 1)
         at[0] += keys >> _LEVEL_BITS << level
-        return Points(level, at)
+        return Points(level.astype(np.int32), at)
 
     def _own_points(self, staggered: Staggering) -> Points:
         return self._decoded(self.keys(staggered))
@@ -98,9 +123,7 @@ class Numbering:
 
     def find(self, staggered: Staggering, points: Points) -> Indices:
         """The numbers of those that hold a value, and -1 for the rest."""
-        keys, wanted = self.keys(staggered), self.key(points)
-        numbers = keys.searchsorted(wanted).clip(max=len(keys) - 1)
-        return np.where(keys[numbers] == wanted, numbers, -1)
+        return _places(self.keys(staggered), self.key(points))
 
     def nearest(self, staggered: Staggering, points: Points) -> Indices:
         """For each point, the number of one at or beside it."""
@@ -116,19 +139,21 @@ class Numbering:
         """E: for each point its own value, the mean of the finer ones on it, or one interpolated
         from coarser ones. Without `slopes` that is constant over a coarse face or cell."""
         numbers = self.find(staggered, points)
-        own = picking(numbers.clip(0), self.count(staggered), numbers >= 0)
         if not len(rest := np.flatnonzero(numbers < 0)):
-            return own
-        covered = self.tree.coarsest_around(staggered, points.take(rest)) > points.level[rest]
-        finer, coarser = rest[covered], rest[~covered]
+            return picking(numbers, self.count(staggered))
+        points = points.take(rest)
+        covered = self.tree.coarsest_around(staggered, points) > points.level
+        finer, coarser = np.flatnonzero(covered), np.flatnonzero(~covered)
         rows, others, weights = zip(
             *self._children(staggered, finer, points.take(finer)),
             *self._parents(staggered, coarser, points.take(coarser), slopes),
             strict=True,
         )
         row, values = np.concatenate(rows), np.concatenate(weights)
-        mixing = csr_array((values, (row, np.arange(len(row)))), (len(numbers), len(row)))
-        return compact(own + mixing @ self.extension(staggered, Points.joined(others), slopes))
+        mixing = csr_array((values, (row, np.arange(len(row)))), (len(rest), len(row)))
+        return _with_rows(
+            numbers, rest, mixing @ self.extension(staggered, Points.joined(others), slopes)
+        )
 
     def _lean(self, axis: int, parents: Points) -> Array:
         """The outer child's share of a parent, less a half."""

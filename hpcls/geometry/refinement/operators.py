@@ -75,7 +75,7 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
     )
 
 
-def _corners(storage: Storage, b: int) -> Vector:
+def _corners(storage: Storage, b: int) -> Linear:
     """G x_b, less its true value. Along a periodic axis a force is no gradient, and needs none."""
 
     def error(a: int, now: TreeMatrices) -> Array:
@@ -85,7 +85,7 @@ def _corners(storage: Storage, b: int) -> Vector:
         return np.where(abs(found) > 1e-9, found, 0)
 
     faces = enumerate(storage.mesh.faces)
-    return Block(storage.scale(x, partial(error, a)).weights for a, x in faces)
+    return diagonal(storage.scale(x, partial(error, a)) for a, x in faces)
 
 
 def per_face_volume(storage: Storage) -> Linear:
@@ -173,7 +173,8 @@ def strain(
     places = [(row, a, x) for row, x in enumerate(components) for a in x.terms]
 
     def adjoint(power: int, x: Component, a: int, now: TreeMatrices) -> csr_array:
-        term = _strain_term(x, a, slip, now).power(power)
+        term = _strain_term(x, a, slip, now)
+        term.data = term.data**power
         return now.seams[a].adjoint(term, _strain_volume(x, now))
 
     def forth(x: Component, a: int) -> Linear:

@@ -7,6 +7,8 @@ With E the values on the leaves' own faces, V the leaves' volumes and Π the mea
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -22,12 +24,12 @@ class Seam:
         self.numbering, self.axis, self.staggered = numbering, axis, numbering.staggering(axis)
         cells = numbering.cells
         faces = cells, numbering.tree.moved(cells, axis, 1)
-        self.numbers = [numbering.find(self.staggered, x) for x in faces]
+        self.hangs = [numbering.find(self.staggered, x) < 0 for x in faces]
         self.values = [numbering.extension(self.staggered, x, slopes) for x in faces]
         self.areas = [numbering.size(self.staggered, x) for x in faces]
         self.cell_volume = numbering.size(numbering.staggering(), cells)
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))
-        self.volume: Array = self.centre.T @ self.cell_volume
+        self.volume: Array = sum(x.T @ self.cell_volume for x in self.values) / 2
 
     def flow(self, side: int, cells: Indices) -> csr_array:
         return scaled(self.areas[side][cells], self.values[side][cells])
@@ -39,9 +41,10 @@ class Seam:
     @property
     def outflow(self) -> csr_array:
         """V D."""
-        return self.flows[1] - self.flows[0]
+        low, high = self.flows
+        return high - low
 
-    @property
+    @cached_property
     def difference(self) -> csr_array:
         """Δ: within a level, the high cell less the low one."""
         per_area = np.divide(-1, self.area, out=np.zeros(len(self.area)), where=self.area > 0)
@@ -54,7 +57,10 @@ class Seam:
 
     def adjoint(self, matrix: csr_array, volumes: Array) -> csr_array:
         """Of a matrix from the faces to points with these volumes."""
-        return scaled(1 / self.volume, scaled(volumes, matrix).T.tocsr())
+        found = matrix.T.tocsr()
+        found.data *= volumes[found.indices]
+        found.data /= np.repeat(self.volume, np.diff(found.indptr))
+        return found
 
     def mask(self, line: Array) -> Array:
         """On the faces: a line of the finest mesh that is constant between its ends."""

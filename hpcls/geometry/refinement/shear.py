@@ -86,5 +86,6 @@ class Derivative:
                 x.velocity,
             )
             for x in self.walls(slip_factors)
+            if slip_factors[x.plane].any()
         ]
         return self._inner + sum(held) if held else self._inner

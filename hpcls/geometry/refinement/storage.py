@@ -19,7 +19,7 @@ from scipy.sparse import csr_array
 from hpcls_kernels import Backend, Grid, Kronecker, Matrix, Space, Vector
 from hpcls_kernels.blocks import BlockSpace, Box, BoxPoints
 from hpcls_kernels.changing import Changing
-from hpcls_kernels.composition import Linear, Product, Scale
+from hpcls_kernels.composition import Composable, Linear, Product, Scale
 from hpcls_kernels.spaces import Array, ChangingSpace, changing_grid
 from hpcls_kernels.trees import flatten
 
@@ -29,7 +29,7 @@ from .sharing import Part
 
 T = TypeVar("T")
 #: New vectors have room for so many times the points. They are kept until they are this empty.
-_ROOM, _EMPTY = 1.25, 0.5
+_ROOM, _EMPTY = 1.2, 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +42,20 @@ class LeafSpace(BlockSpace):
         if isinstance(matrix, Kronecker) and matrix.columns is self.of:
             return self.blocks.lowered(matrix) @ x
         return super().product(matrix, x)
+
+
+class _LateScale(Composable):
+    """A diagonal operator whose weights are made when it is first used. A case uses few."""
+
+    def __init__(self, weights: Callable[[], Vector]) -> None:
+        self._weights = functools.cache(weights)
+
+    def apply(self, x: Vector) -> Vector:
+        return x * self._weights()
+
+    @property
+    def T(self) -> _LateScale:
+        return self
 
 
 def needs(now: TreeMatrices) -> list[int]:
@@ -136,9 +150,11 @@ class Storage:
         """Likewise."""
         return self.backend.vector(self.space(space), lambda _: self.padded(space, values))
 
-    def scale(self, space: Space, values: Callable[[TreeMatrices], Array]) -> Scale:
+    def scale(self, space: Space, values: Callable[[TreeMatrices], Array]) -> Linear:
         """Its weights are given for all the points that this rank knows."""
-        return Scale(self.fixed(lambda: self.vector(space, values(self.now)[self.part(space).own])))
+        return _LateScale(
+            lambda: self.fixed(lambda: self.vector(space, values(self.now)[self.part(space).own]))
+        )
 
     def matrix(
         self,

@@ -72,8 +72,10 @@ class Tree:
     def leaf_level(self, cells: Points) -> NDArray[np.int8]:
         """A cell is a leaf if this is its own level, and is covered by finer ones if it is more.
         One beyond a side counts as the one within."""
-        bricks = cells.at << (self.top - cells.level) >> BRICK
-        return self.bricks.ravel()[np.ravel_multi_index(tuple(bricks), self.bricks.shape, "clip")]
+        places, halvings = np.int64(0), self.top - cells.level
+        for at, count in zip(cells.at, self.bricks.shape, strict=True):
+            places = places * count + (at << halvings >> BRICK).clip(0, count - 1)
+        return self.bricks.ravel()[places]
 
     def _touched(self, staggered: Sequence[bool], points: Points) -> list[Points]:
         cells = [points]

@@ -90,6 +90,18 @@ INLINE int place_of(const Packing *p, const double *eight, int lanes, long *used
   }
 }
 
+/* Whether a strip has the entries of the one before, so many columns further on. */
+static int repeats(const Packing *p, long strip, int *further) {
+  if (!strip || 8 * strip + 8 > p->rows) return 0;
+  const int *const starts = p->starts + 8 * strip, count = starts[0] - starts[-8];
+  int differs = !count;
+  for (int lane = 1; lane <= 8; lane++) differs |= starts[lane] - starts[lane - 8] - count;
+  if (differs) return 0;
+  const int *const columns = p->columns + starts[0], step = *further = columns[0] - columns[-count];
+  for (int n = 0; n < count; n++) differs |= columns[n] - columns[n - count] - step;
+  return !differs && !__builtin_memcmp(p->values + starts[0], p->values + starts[-8], 8 * count);
+}
+
 /* `scratch` has eight numbers for each entry of the longest strip. Returns the weights used. */
 long pack(const Packing *p, double *scratch) {
   long count = 0, alone = 0, used = 0;
@@ -97,6 +109,15 @@ long pack(const Packing *p, double *scratch) {
   for (long strip = 0; strip < p->strips; strip++) {
     Term *const terms = p->terms + count;
     long own = 0;
+    int further;
+    if (repeats(p, strip, &further)) {
+      for (long n = p->term_starts[strip - 1]; n < p->term_starts[strip]; n++)
+        p->terms[count] = p->terms[n], p->terms[count++].column += further;
+      for (long n = p->starts_alone[strip - 1]; n < p->starts_alone[strip]; n++)
+        p->alone[alone++] = (Extra){p->alone[n].column + further, p->alone[n].weights, p->alone[n].row + 8};
+      p->term_starts[strip + 1] = count, p->starts_alone[strip + 1] = alone;
+      continue;
+    }
     for (long lane = 0, row = 8 * strip; lane < 8 && row < p->rows; lane++, row++)
       for (long n = p->starts[row]; n < p->starts[row + 1]; n++) {
         if (p->values[n] == 0) continue;
