@@ -10,7 +10,7 @@ import numpy as np
 from hpcls_kernels import Vector, fused, largest, select
 from hpcls_kernels.spaces import Array
 
-from ..assembly.levels import GUARD, SLACK
+from ..assembly.levels import GUARD
 from ..case.tables import DETAIL
 from ..geometry.boundaries.side_velocities import SideVelocities, Velocities
 from ..geometry.domain import Domain
@@ -20,9 +20,11 @@ from ..geometry.refinement.leaves import Leaves
 from ..geometry.refinement.sharing import extremes, finest_of_all
 from ..geometry.refinement.tree import Tree
 from ..physics.band import NarrowBand
+from ..physics.model import Model
 from ..physics.terms import State
 from ..stepping.medium import PerFluid
 from ..stepping.stepper import Stepper
+from . import interface_levels
 
 #: Steps between two looks at the flow's detail. The band is watched at every step.
 _EVERY = 8
@@ -47,12 +49,13 @@ def _in_cells(ops: Discretization, velocity: Vector) -> Vector:
 class Criteria:
     """They hold until the next regrid."""
 
-    def __init__(self, domain: Domain, least: Tree) -> None:
+    def __init__(self, domain: Domain, model: Model, least: Tree) -> None:
         leaves = domain.fields
         assert isinstance(leaves, Leaves)
         self._domain, self._leaves, self._least = domain, leaves, least
+        self._model, lowest = model, leaves.storage.now.lowest
         self._team, self._own = domain.backend.team, leaves.storage.part(domain.mesh.cells).own
-        guarded = leaves.tree.near_coarser(leaves.points(domain.mesh.cells), GUARD)
+        guarded = leaves.tree.near_coarser(leaves.points(domain.mesh.cells), lowest, GUARD)
         self._guarded = leaves.storage.vector(domain.mesh.cells, guarded)
         self._detail = (
             criteria.Detail(leaves.numbering, domain.planes) if domain.case.mesh.levels else None
@@ -85,7 +88,8 @@ class Criteria:
             self._leaves.points(self._leaves.mesh.cells),
         )
         if band is not None:
-            tree = criteria.finest_in(tree, cells.take(leaves.own(band.labels) > 0), GUARD + SLACK)
+            tree, coarse = interface_levels.needed(leaves, self._model, tree, band, state.marker)
+            urgent |= self._team.maximum(coarse) > 0
         if self._detail:
             parts = list(map(leaves.known, _in_cells(self._domain.ops, state.velocity).parts))
             excess = self._detail(parts, sides)[self._own] / self._scale(parts, sides, dt)

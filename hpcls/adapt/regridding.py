@@ -37,7 +37,7 @@ from ..stepping.medium import Medium, ScalarField
 from ..stepping.records import Memory
 from ..stepping.stepper import Stepper
 from ..task import Task
-from . import Adaptable
+from . import Adaptable, interface_levels
 from .criteria import Criteria
 
 _FIXED = Frame((), ())
@@ -53,6 +53,7 @@ class Carried(NamedTuple):
 
     matrices: TreeMatrices
     marker: Array
+    planes: list[Array]  # if mixed leaves may change their level: the normals, then the offset
     velocity: list[Array]
     density: list[Array]
     pressures: list[Array]  # the last step's first
@@ -66,6 +67,7 @@ class Carried(NamedTuple):
         return cls(
             leaves.storage.now,
             values(state.marker),
+            list(map(values, interface_levels.planes(stepper.model, state.marker))),
             list(map(values, state.velocity.parts)),
             list(map(values, _face_density(stepper.model, state).parts)),
             list(map(values, (memory.pressure, *memory.pressures))),
@@ -85,9 +87,10 @@ class Carried(NamedTuple):
         def in_cells(carry: Callable[[Array], Array], values: Array) -> Vector:
             return vector(mesh.cells, carry(values))
 
-        state = State(
-            in_cells(transfer.marker, self.marker), Block(leaves.constant(x, 0) for x in mesh.faces)
-        )
+        marker, *planes = (in_cells(transfer.marker, x) for x in (self.marker, *self.planes))
+        if planes:
+            marker = interface_levels.from_planes(leaves, self.matrices.share.whole, marker, planes)
+        state = State(marker, Block(leaves.constant(x, 0) for x in mesh.faces))
         density = list(map(leaves.own, _face_density(model, state).parts))
         velocity = map(vector, mesh.faces, transfer.velocity(self.velocity, self.density, density))
         last, *pressures = (in_cells(transfer.pressure, x) for x in self.pressures)
@@ -151,7 +154,10 @@ class Levels:
 
     def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
         self._check_memory(tree)
-        self._build(TreeMatrices.of(self.mesh, tree, self._backend.team), room)
+        self._build(self._matrices(tree), room)
+
+    def _matrices(self, tree: Tree) -> TreeMatrices:
+        return TreeMatrices.of(self.mesh, tree, self._backend.team, self._case.interface_level - 1)
 
     def _check_memory(self, tree: Tree) -> None:
         present = self.leaves.cell_count if hasattr(self, "leaves") else 0
@@ -165,7 +171,7 @@ class Levels:
         self.leaves = Leaves(Storage(matrices, self._backend, room), self._coarsest)
         self.setup = Setup(self._case, self._added, self.leaves)
         gc.collect()  # the last one's vectors are in cycles
-        self._criteria = Criteria(self.setup.domain, self._least)
+        self._criteria = Criteria(self.setup.domain, self.setup.model, self._least)
 
     def before_step(self, stepper: Stepper, frame: Frame) -> Stepper | None:
         """After a regrid, the stepper to go on with. It may be the same one."""
@@ -180,11 +186,9 @@ class Levels:
         self.leaves.storage.tidy()
         carried = Carried.of(self.leaves, stepper)
         clock, sums = stepper.clock, stepper.diagnostics.integrals
-        if self.leaves.storage.holds(
-            matrices := TreeMatrices.of(self.mesh, tree, self._backend.team)
-        ):
+        if self.leaves.storage.holds(matrices := self._matrices(tree)):
             self.leaves.storage.adopt(matrices)
-            self._criteria = Criteria(self.setup.domain, self._least)
+            self._criteria = Criteria(self.setup.domain, self.setup.model, self._least)
             stepper.schedule = forcing = self.setup.forcing(frame.velocity)
             stepper.tracker.regridded()
         else:

@@ -59,6 +59,11 @@ class Case(Table):
         return len(self.mesh.cells)
 
     @property
+    def interface_level(self) -> int:
+        """The coarsest on which the interface may lie."""
+        return self.mesh.interface_level or self.levels
+
+    @property
     def levels(self) -> int:
         return self.mesh.levels or max((zone.level for zone in self.refine if zone), default=1)
 

@@ -70,6 +70,11 @@ class MeshTable(Table):
     levels: Level | None = Field(
         default=None, description="refine where it is needed, halving `cells` on each", examples=[3]
     )
+    interface_level: Level | None = Field(
+        default=None,
+        description="with levels and vof: the interface has this level, and finer ones where it is curved or thin",
+        examples=[2],
+    )
     detail: Positive | None = Field(
         default=None,
         description="with levels: the velocity's largest second difference, over its range",

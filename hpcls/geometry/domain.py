@@ -72,16 +72,19 @@ class Domain:
 
 
 def build_domain(case: Case, fields: Fields, solids: Functions | None = None) -> Domain:
+    for name, n, table in case.parts:
+        part(table, fields.mesh, f"{name}[{n}]")
+    return on_fields(case, fields, Bodies(case, fields.mesh, solids or {}) if case.solid else None)
+
+
+def on_fields(case: Case, fields: Fields, bodies: Bodies | None) -> Domain:
     mesh = fields.mesh
     sides, ops = planes(case, mesh), fields.discretization()
     if partly := [x for x in sides if mesh.axes[x.axis].outlets[x.end] and not x.open.all()]:
         unblocked = fields.fixed(fields.on_faces, partly, lambda x: x.open - 1.0, 1.0)
         held = ("free", "pressure_grad", "conductance")
         ops = replace(ops, **{x: Product(unblocked, getattr(ops, x)) for x in held})  # type: ignore[arg-type]
-    for name, n, table in case.parts:
-        part(table, mesh, f"{name}[{n}]")
-    if not case.solid:
+    if not bodies:
         return Domain(case, fields, sides, None, None, ops, ops)
-    bodies = Bodies(case, mesh, solids or {})
     cut = Cut(bodies, ops, fields)
     return Domain(case, fields, sides, bodies, cut, ops, with_solids(ops, cut))

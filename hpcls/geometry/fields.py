@@ -26,6 +26,7 @@ from .operators.coarsening import Level, hierarchy
 from .operators.discretization import Discretization
 from .operators.links import CellLinks, Links, cartesian_links
 from .operators.measures import scaling
+from .operators.overlap import Overlap
 from .operators.strain_operators import Component, StrainOperators, kronecker_strain
 from .operators.velocity_links import VelocityLinks, velocity_links
 
@@ -81,6 +82,14 @@ class Fields:
         self, uncut: Discretization, strain: Strain, levels: Callable[[], Sequence[Level]]
     ) -> VelocityLinks:
         return velocity_links(self.mesh, strain, levels)
+
+    def overlaps(self) -> list[tuple[Fields, Overlap]]:
+        """One, if an interface may cross from level to level."""
+        return []
+
+    def face_share(self, finest: Linear) -> Linear:
+        """The mean of the cells over each face's control volume, from that of the finest level."""
+        return finest
 
     def multigrid(self) -> list[Level]:
         return hierarchy(self.mesh)

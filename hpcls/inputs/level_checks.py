@@ -41,3 +41,23 @@ def refinement_problems(case: Case) -> Iterator[Problem]:
             yield Problem(f"refine[{n}]", "is empty: upper must be above lower, and within the box")
         if zone.level > case.levels:
             yield Problem(f"refine[{n}].level", f"is beyond mesh.levels = {case.levels}")
+    if mesh.interface_level:
+        yield from (Problem("mesh.interface_level", x) for x in _across_levels(case))
+
+
+def _across_levels(case: Case) -> Iterator[str]:
+    if not case.mesh.levels:
+        yield "needs mesh.levels"
+    elif case.interface_level > case.levels:
+        yield f"is beyond mesh.levels = {case.levels}"
+    elif case.interface_level < case.levels and case.scheme and case.fluids and case.forcing:
+        if not case.scheme.sharp:
+            yield 'needs scheme.interface = "vof": the level set keeps to the finest level'
+        others = {
+            "scalars": case.scalar,
+            "a formula for the surface tension": isinstance(case.fluids.surface_tension, str),
+            "forcing.shake": case.forcing.shake,
+            "an axisymmetric mesh that does not reach its axis": case.mesh.axisymmetric
+            and case.mesh.lower[0],
+        }
+        yield from (f"cannot go with {name}" for name, given in others.items() if given)

@@ -59,6 +59,9 @@ class Blocks(Protocol):
     def top(self) -> int:
         """The number of that level."""
 
+    def band_rows(self, axis: int, level: int, at: Indices) -> Indices:
+        """Those that serve a level's points. They never change."""
+
     def boxes(self) -> Sequence[Box]: ...
 
     def points(self, space: Space) -> Iterable[BoxPoints]:
@@ -86,8 +89,3 @@ def on_finest(test: Vector) -> Vector:
     for part in test.parts:
         part.backend.on_finest(part.data)
     return test
-
-
-def as_finest(finest: int, count: int | Indices, at: Indices) -> Indices:
-    """The row of a band that serves a level with `count` cells: it is as far from the nearer side."""
-    return at + (2 * at >= count) * (finest - count)

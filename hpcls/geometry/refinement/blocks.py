@@ -81,7 +81,7 @@ class Tiling:
             for x, n, wraps in zip(lines, counts, tree.grid.periodic, strict=True)
         ]
         cells = np.ix_(*(x.clip(0, n - 1) for x, n in zip(lines, counts, strict=True)))
-        levels = tree.bricks[tuple(x << (tree.top - level) >> BRICK for x in cells)]
+        levels = tree.leaf_level(Points(level, cells))  # type: ignore[arg-type]
         leaves = (levels == level) & _within(lines, counts)
         inner = (slice(layers, -layers - 1),) * len(low)
         own = np.zeros_like(leaves)

@@ -13,7 +13,6 @@ from scipy.sparse import csr_array
 
 from hpcls_kernels import BlockOperator, Space, diagonal, join, stack
 from hpcls_kernels.blocks import Isolated
-from hpcls_kernels.composition import Linear
 
 from ..mesh import Mesh
 from ..operators.coarsening import Level, Transfer, hierarchy, plain_level
@@ -57,7 +56,7 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
 
 
 def _within_levels(mesh: Mesh) -> Level:
-    def isolated(operator: Any) -> Linear:
+    def isolated(operator: Any) -> Any:
         entries = operator.entries.items()
         return BlockOperator({key: Isolated(x.rows, x.columns, x.bands) for key, x in entries})
 

@@ -23,7 +23,8 @@ from .numbering import compact, picking, scaled
 from .seams import Seam
 
 #: The flux around a loop through the first two coarse rows, over that of a fine face. It cancels
-#: the alternating sum of the truncation error, and so a reflected sawtooth of first order.
+#: the alternating sum of the truncation error, and so a reflected sawtooth of first order. Where an
+#: interface may cross there is none, as it would take a liquid's mass through a gas.
 _LOOP = 1 / 14
 
 #: Their a, their b, and their F from the mass flux across one axis.
@@ -35,7 +36,7 @@ class Pairs(NamedTuple):
 
     first: Indices
     second: Indices
-    fluxes: dict[int, csr_array]  # by the axis of the mass flux
+    fluxes: dict[int, csr_array]  # by the axis of the mass flux, with the columns of `Seam.flow`
 
     def across(self, axis: int) -> Pairs:
         """Those that the mass flux across one axis reaches."""
@@ -77,9 +78,10 @@ def _seam_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Lin
     for jump in () if across is component else jumps(component, across.axis, near):
         outward = (2 * jump.side - 1) * across.flow(jump.side, jump.cells)
         first, second = jump.beyond
-        yield jump.own, first, (0.5 + _LOOP) * outward
-        yield first, second, _LOOP * outward
-        yield second, jump.own, _LOOP * outward
+        loop = _LOOP * (component.numbering.cells.level[jump.cells] <= component.slopes)
+        yield jump.own, first, scaled(0.5 + loop, outward)
+        yield first, second, scaled(loop, outward)
+        yield second, jump.own, scaled(loop, outward)
 
 
 def _side_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Links]:

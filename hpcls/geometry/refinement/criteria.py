@@ -29,12 +29,14 @@ def _children(cells: Points) -> list[Points]:
     return [Points(cells.level + 1, 2 * cells.at + np.array(x)[:, None]) for x in corners]
 
 
-def finest_in(tree: Tree, cells: Points, margin: int) -> Tree:
-    """Throughout these cells, whatever their level."""
-    for _ in range(tree.top):
-        coarse = cells.level < tree.top
+def at_least(tree: Tree, cells: Points, level: int, margin: int) -> Tree:
+    """With a level throughout these cells, whatever their own, and so many of its cells around them."""
+    for _ in range(level):
+        coarse = cells.level < level
         cells = Points.joined([cells.take(~coarse), *_children(cells.take(coarse))])
-    return tree.raised(cells, margin)
+    return tree.raised(
+        Points(np.full(len(cells.level), level), cells.at >> (cells.level - level)), margin
+    )
 
 
 def in_zone(tree: Tree, mesh: Mesh, zone: Refine) -> Tree:

@@ -15,6 +15,7 @@ from .convection import Pairs, seam_pairs
 from .links import Neighbours, neighbours
 from .lowering import Lowering
 from .numbering import Numbering
+from .overlapping import Overlapping
 from .ownership import Owners, needed_levels, up_to
 from .seams import Seam
 from .sharing import Share
@@ -27,26 +28,28 @@ T = TypeVar("T")
 class TreeMatrices:
     """They are for the rank's own `tree`. Only the rows of its own points are sure to be right."""
 
-    def __init__(self, share: Share, dropped: int = 0) -> None:
-        """Multigrid's trees have so many of the finest levels `dropped`."""
+    def __init__(self, share: Share, lowest: int, dropped: int = 0) -> None:
+        """No interface lies below the level `lowest`. Multigrid's trees have so many of the finest levels
+        `dropped`."""
+        self.lowest = lowest
         self.share, self.numbering, self._dropped = share, share.numbering, dropped
         self.tree = self.numbering.tree
         self._kept: dict[Hashable, Any] = {}
         self.forget()
 
     @classmethod
-    def of(cls, mesh: Mesh, whole: Tree, team: Team) -> TreeMatrices:
+    def of(cls, mesh: Mesh, whole: Tree, team: Team, lowest: int) -> TreeMatrices:
         owners, tree = Owners(whole, team.size), whole
         if team.size > 1:
-            tree = up_to(whole, needed_levels(whole, owners.bricks(team.rank)))
-        return cls(Share(Numbering(mesh, tree), whole, owners, team))
+            tree = up_to(whole, needed_levels(whole, owners.bricks(team.rank), lowest))
+        return cls(Share(Numbering(mesh, tree), whole, owners, team), lowest)
 
     def forget(self) -> bool:
         """What takes much memory, once a backend has its own copy. Returns whether it had any."""
         had = "seams" in vars(self)
-        if "coarser" in vars(self):
-            self.coarser.forget()
-        for name in ("seams", "neighbours", "tiling", "coarser"):
+        for name in {"coarser", "overlap"} & set(vars(self)):
+            getattr(self, name).forget()
+        for name in ("seams", "neighbours", "tiling", "coarser", "overlap"):
             vars(self).pop(name, None)
         self.numbering.points.cache_clear()
         self.lowering = Lowering(self.numbering)
@@ -71,7 +74,10 @@ class TreeMatrices:
 
     @cached_property
     def seams(self) -> list[Seam]:
-        return [Seam(self.numbering, a, not self._dropped) for a in self.numbering.axes]
+        return [
+            Seam(self.numbering, a, 0 if self._dropped else self.lowest)
+            for a in self.numbering.axes
+        ]
 
     @cached_property
     def neighbours(self) -> list[Neighbours]:
@@ -87,10 +93,18 @@ class TreeMatrices:
     @cached_property
     def coarser(self) -> TreeMatrices:
         """Without the finest of its levels, for multigrid."""
-        share, top = self.share, self.tree.top - self._dropped - 1
-        own, whole = (x.with_bricks(x.bricks.clip(max=top)) for x in (self.tree, share.whole))
-        numbering = Numbering(self.numbering.mesh, own)
-        return TreeMatrices(Share(numbering, whole, share.owners, share.team), self._dropped + 1)
+        top = self.tree.top - self._dropped - 1
+        return self._changed(lambda x: x.with_bricks(x.bricks.clip(max=top)), self._dropped + 1)
+
+    @cached_property
+    def overlap(self) -> TreeMatrices:
+        return self._changed(Overlapping.of, 0)
+
+    def _changed(self, change: Callable[[Tree], Tree], dropped: int) -> TreeMatrices:
+        share, numbering = self.share, Numbering(self.numbering.mesh, change(self.tree))
+        return TreeMatrices(
+            Share(numbering, change(share.whole), share.owners, share.team), self.lowest, dropped
+        )
 
     def down(self, count: int) -> TreeMatrices:
         return self.coarser.down(count - 1) if count else self

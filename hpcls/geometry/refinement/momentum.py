@@ -5,7 +5,6 @@ Links between two faces of one level are stencils on its blocks. The pairs of th
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from functools import partial
 
@@ -76,10 +75,11 @@ class _Seams:
         self._faces, self._passable = storage.mesh.faces[a], storage.mesh.axes[a].passable
 
     def flux(self, axis: int) -> Linear:
-        faces = self._storage.mesh.faces[axis]
-        return self._storage.matrix(
-            self._place, faces, lambda now: now.pairs(*self._key).fluxes[axis]
-        )
+        def entries(now: TreeMatrices) -> csr_array:
+            found, faces = now.pairs(*self._key).fluxes[axis], len(now.seams[axis].area)
+            return found if found.shape[1] == faces else found[:, :faces]
+
+        return self._storage.matrix(self._place, self._storage.mesh.faces[axis], entries)
 
     def _weighed(self, low: float, high: float, now: TreeMatrices) -> csr_array:
         return now.pairs(*self._key).weighed(low, high, len(now.seams[self._key[0]].volume))
@@ -99,27 +99,35 @@ class _Seams:
 
 def momentum_stencils(storage: Storage) -> MomentumStencils:
     """Each component has its regular links across each axis, and then the pairs of the seams."""
-    axes, flux, velocity, div = range(len(storage.mesh.axes)), {}, {}, {}
-    for row, (a, b) in enumerate(itertools.product(axes, [*axes, None])):
-        if b is None:
-            part: _Seams | _Regular = _Seams(storage, a, b)
-            flux |= {(row, c): part.flux(c) for c in axes}
-        else:
-            part = _Regular(storage, a, b)
-            flux[row, b] = part.flux
-        velocity[row, a], div[a, row] = part.of_faces(0.5, 0.5), part.to_faces(1, -1)
-    return MomentumStencils(*map(BlockOperator, (flux, velocity, div)))
+    axes, rows = (
+        range(len(storage.mesh.axes)),
+        list[tuple[int, _Regular | _Seams, dict[int, Linear]]](),
+    )
+    for a in axes:
+        rows += [(a, x, {b: x.flux}) for b, x in enumerate(_Regular(storage, a, b) for b in axes)]
+        seams = _Seams(storage, a, None)
+        rows.append((a, seams, {b: seams.flux(b) for b in axes}))
+    return MomentumStencils(
+        BlockOperator(
+            {(n, b): x for n, (*_, fluxes) in enumerate(rows) for b, x in fluxes.items()}
+        ),
+        BlockOperator({(n, a): part.of_faces(0.5, 0.5) for n, (a, part, _) in enumerate(rows)}),
+        BlockOperator({(a, n): part.to_faces(1, -1) for n, (a, part, _) in enumerate(rows)}),
+    )
 
 
 def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
     """Those within levels, and those of the seams. The latter lie in no line."""
     regular, seams = _Regular(storage, a, b), _Seams(storage, a, b)
     place, periodic = regular.place, storage.mesh.grid.periodic[b]
-    bands = (Band((place.shape[b],) * 2, {by: 1}, periodic) for by in (-1, 1))
-    in_line = [Isolated(place, place, {b: x}) for x in bands]
 
-    def of(part: _Regular | _Seams, flux: Linear, *beside: Linear) -> Links:
+    def shift(by: int) -> Linear:
+        return Isolated(place, place, {b: Band((place.shape[b],) * 2, {by: 1}, periodic)})
+
+    def of(part: _Regular | _Seams, flux: Linear, before: Linear, after: Linear) -> Links:
         ends = part.of_faces(1, 0), part.of_faces(0, 1)
-        return Links(flux, *ends, *beside, part.to_faces(1, -1), part.to_faces(0.5, 0.5))
+        return Links(flux, *ends, before, after, part.to_faces(1, -1), part.to_faces(0.5, 0.5))
 
-    return of(regular, regular.flux, *in_line), of(seams, seams.flux(b), IDENTITY, IDENTITY)
+    return of(regular, regular.flux, shift(-1), shift(1)), of(
+        seams, seams.flux(b), IDENTITY, IDENTITY
+    )

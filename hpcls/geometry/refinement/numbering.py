@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels.blocks import as_finest
 from hpcls_kernels.spaces import Array, Indices
 
 from ..mesh import Mesh
@@ -105,7 +105,7 @@ class Numbering:
             at[axis], keys = keys & ((1 << self._bits[axis]) - 1), keys >> self._bits[axis]
         level = keys & ((1 << _LEVEL_BITS) - 1)
         at[0] += keys >> _LEVEL_BITS << level
-        return Points(level.astype(np.int32), at)
+        return Points(level.astype(np.int32), at)  # type: ignore[arg-type]
 
     def _own_points(self, staggered: Staggering) -> Points:
         return self._decoded(self.keys(staggered))
@@ -135,9 +135,11 @@ class Numbering:
             numbers[rest] = self.nearest(staggered, other)
         return numbers
 
-    def extension(self, staggered: Staggering, points: Points, slopes: bool = True) -> csr_array:
+    def extension(
+        self, staggered: Staggering, points: Points, slopes: float = math.inf
+    ) -> csr_array:
         """E: for each point its own value, the mean of the finer ones on it, or one interpolated
-        from coarser ones. Without `slopes` that is constant over a coarse face or cell."""
+        from coarser ones. On the levels beyond `slopes`, that is constant over a coarse face or cell."""
         numbers = self.find(staggered, points)
         if not len(rest := np.flatnonzero(numbers < 0)):
             return picking(numbers, self.count(staggered))
@@ -155,7 +157,7 @@ class Numbering:
             numbers, rest, mixing @ self.extension(staggered, Points.joined(others), slopes)
         )
 
-    def _lean(self, axis: int, parents: Points) -> Array:
+    def lean(self, axis: int, parents: Points) -> Array:
         """The outer child's share of a parent, less a half."""
         if not self.mesh.axes[axis].radial:
             return np.zeros(len(parents.level))
@@ -163,13 +165,13 @@ class Numbering:
 
     def _children(self, staggered: Staggering, rows: Indices, points: Points) -> Iterator[Term]:
         for child in itertools.product(*((0,) if x else (0, 1) for x in staggered)):
-            shares = (0.5 + (2 * x - 1) * self._lean(a, points) for a, x in enumerate(child))
+            shares = (0.5 + (2 * x - 1) * self.lean(a, points) for a, x in enumerate(child))
             share = np.prod([*itertools.compress(shares, np.logical_not(staggered))], axis=0)
             at = 2 * points.at + np.array(child)[:, None]
             yield rows, Points(points.level + 1, at), share * np.ones(len(rows))
 
     def _parents(
-        self, staggered: Staggering, rows: Indices, points: Points, slopes: bool
+        self, staggered: Staggering, rows: Indices, points: Points, slopes: float
     ) -> list[Term]:
         """Midway between faces the mean. Along them the slopes, which keep the parent's mean."""
         terms = [(np.arange(len(rows)), points.parents(), np.ones(len(rows)))]
@@ -178,11 +180,11 @@ class Numbering:
                 odd = points.at[axis, which] % 2 == 1
                 weight[odd] /= 2
                 terms.append((which[odd], self.tree.moved(parents.take(odd), axis, 1), weight[odd]))
-        along = [a for a in self.axes if slopes and not staggered[a]]
+        along = [a for a in self.axes if slopes > 0 and not staggered[a]]
         for (which, parents, weight), axis in itertools.product(list(terms), along):
-            offset = (points.at[axis, which] % 2 - 0.5 - self._lean(axis, parents)) / 2
+            offset = (points.at[axis, which] % 2 - 0.5 - self.lean(axis, parents)) / 2
             low, high = (self.tree.within(self.tree.moved(parents, axis, x), axis) for x in (-1, 1))
-            slope = weight * offset / np.maximum(1 * low + high, 1)
+            slope = weight * offset * (parents.level < slopes) / np.maximum(1 * low + high, 1)
             terms.append((which, self.tree.moved(parents, axis, -1 * low), -slope))
             terms.append((which, self.tree.moved(parents, axis, 1 * high), slope))
         return [(rows[which], parents, weight) for which, parents, weight in terms]
@@ -203,6 +205,6 @@ class Numbering:
         return found
 
     def as_finest(self, staggered: Staggering, axis: int) -> Indices:
-        """For each point, the finest index that is as many points from the nearer side."""
+        """For each point, see `Tree.band_rows`."""
         level, at = self.points(staggered)
-        return as_finest(self.mesh.grid.cells[axis], self.tree.count(axis, level), at[axis])
+        return self.tree.band_rows(axis, level, at[axis])

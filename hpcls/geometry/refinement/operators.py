@@ -33,10 +33,15 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
     mesh, cells, axes = storage.mesh, storage.mesh.cells, storage.mesh.axes
 
     def matrices(like: Any, value: Callable[[Seam], csr_array]) -> BlockOperator:
-        """An entry for each axis, `like` those of the finest level. The band needs no more."""
+        """An entry for each axis, `like` those of the finest level. A band that keeps to it needs no more."""
 
         def entry(a: int, x: Kronecker) -> Linear:
-            return storage.matrix(x.rows, x.columns, lambda now: value(now.seams[a]), on_finest=x)
+            return storage.matrix(
+                x.rows,
+                x.columns,
+                lambda now: value(now.seams[a]),
+                on_finest=None if storage.overlaps else x,
+            )
 
         return BlockOperator({key: entry(max(key), x) for key, x in like.entries.items()})
 
@@ -67,6 +72,7 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
         face_volume=diagonal(each(lambda x: x.volume)),
         moments=stack(each(lambda x: x.cell_volume * centres(x), cells)),
         div=matrices(finest.div, lambda x: scaled(1 / x.cell_volume, x.outflow)),
+        volume_mean=face_share(storage, finest.volume_mean),
         grad=grad,
         pressure_grad=pressure_grad if mesh.has_outlet else grad,
         conductance=diagonal(each(lambda x: x.mask(axes[x.axis].free) * x.area**2 / x.volume)),
@@ -86,6 +92,19 @@ def _corners(storage: Storage, b: int) -> Linear:
 
     faces = enumerate(storage.mesh.faces)
     return diagonal(storage.scale(x, partial(error, a)) for a, x in faces)
+
+
+def face_share(storage: Storage, finest: Linear) -> Linear:
+    def entries(a: int, now: TreeMatrices) -> csr_array:
+        return now.seams[a].adjoint(now.seams[a].centre, now.seams[a].cell_volume)
+
+    def exact() -> Linear:
+        return stack(
+            storage.matrix(x, storage.mesh.cells, partial(entries, a))
+            for a, x in enumerate(storage.mesh.faces)
+        )
+
+    return storage.once(face_share, exact) if storage.overlaps else finest
 
 
 def per_face_volume(storage: Storage) -> Linear:

@@ -61,13 +61,18 @@ class Owners:
         return found
 
 
-def needed_levels(tree: Tree, own: NDArray[np.bool_]) -> NDArray[np.int8]:
-    """For each brick, the finest level that the leaves in some bricks read there."""
+def needed_levels(tree: Tree, own: NDArray[np.bool_], lowest: int) -> NDArray[np.int8]:
+    """For each brick, the finest level that the leaves in some bricks read there. From the level
+    `lowest` on the levels overlap, and a cell may read all that it covers."""
     found = np.zeros_like(tree.bricks)
     for level in range(tree.top + 1):
-        blocks = tree.blocks(own & (tree.bricks == level), unit := _unit(tree, level))
+        blocks = tree.blocks(tree.bricks == level, unit := _unit(tree, level))
+        overlaps = level >= lowest < tree.top
+        blocks = (tree.widened(blocks, 1) if overlaps else blocks) & tree.blocks(own, unit)
         near = tree.widened(blocks, _HALO << (unit - level) >> BRICK)
-        found = np.maximum(found, tree.in_bricks(near * np.int8(unit), unit))
+        found = np.maximum(
+            found, tree.in_bricks(near * np.int8(tree.top if overlaps else unit), unit)
+        )
     return found
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from hpcls_kernels.spaces import Array, Indices
 
@@ -20,19 +20,33 @@ from .numbering import Numbering, scaled
 class Seam:
     """For the faces across one axis. Pairs are for a cell's low face and its high one."""
 
-    def __init__(self, numbering: Numbering, axis: int, slopes: bool = True) -> None:
+    def __init__(self, numbering: Numbering, axis: int, slopes: int) -> None:
+        """The hanging faces of the levels beyond `slopes` have the value of their coarse face."""
+        self.slopes = slopes
         self.numbering, self.axis, self.staggered = numbering, axis, numbering.staggering(axis)
         cells = numbering.cells
         faces = cells, numbering.tree.moved(cells, axis, 1)
         self.hangs = [numbering.find(self.staggered, x) < 0 for x in faces]
+        #: The cells whose face hangs and has no slope. An interface may cross there.
+        self.halves = [np.flatnonzero(x & (cells.level > slopes)) for x in self.hangs]
         self.values = [numbering.extension(self.staggered, x, slopes) for x in faces]
         self.areas = [numbering.size(self.staggered, x) for x in faces]
         self.cell_volume = numbering.size(numbering.staggering(), cells)
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))
-        self.volume: Array = sum(x.T @ self.cell_volume for x in self.values) / 2
+        self.volume: Array = (
+            self.values[0].T @ self.cell_volume + self.values[1].T @ self.cell_volume
+        ) / 2
 
     def flow(self, side: int, cells: Indices) -> csr_array:
-        return scaled(self.areas[side][cells], self.values[side][cells])
+        """Through one face of some cells. Further columns add to it on each of the `halves`."""
+        halves = self.halves[side]
+        own = np.isin(cells, halves, kind="table")
+        places = side * len(self.halves[0]) + halves.searchsorted(cells)
+        uneven = csr_array(
+            (np.ones(own.sum()), places[own], np.append(0, own.cumsum())),
+            (len(cells), sum(map(len, self.halves))),
+        )
+        return scaled(self.areas[side][cells], hstack([self.values[side][cells], uneven], "csr"))
 
     @property
     def flows(self) -> list[csr_array]:

@@ -50,7 +50,7 @@ class EvenPart(Part):
         return np.concatenate(self._team.everyone(values))
 
     def numbers(self, first: int) -> Indices:
-        return self.known(first + np.arange(self.count)).astype(np.int32)
+        return self.known(first + np.arange(float(self.count))).astype(np.int32)
 
 
 class _TreePart(Part):

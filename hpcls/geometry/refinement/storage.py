@@ -11,13 +11,14 @@ import math
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter, methodcaller
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hpcls_kernels import Backend, Grid, Kronecker, Matrix, Space, Vector
-from hpcls_kernels.blocks import BlockSpace, Box, BoxPoints
+from hpcls_kernels.blocks import BlockSpace, Box, BoxPoints, Isolated
 from hpcls_kernels.changing import Changing
 from hpcls_kernels.composition import Composable, Linear, Product, Scale
 from hpcls_kernels.spaces import Array, ChangingSpace, changing_grid
@@ -25,9 +26,12 @@ from hpcls_kernels.trees import flatten
 
 from . import lowering
 from .matrices import TreeMatrices
+from .overlapping import Overlapping
 from .sharing import Part
 
 T = TypeVar("T")
+#: From the tree to one that goes with it.
+Choice = Callable[[TreeMatrices], TreeMatrices]
 #: New vectors have room for so many times the points. They are kept until they are this empty.
 _ROOM, _EMPTY = 1.2, 0.5
 
@@ -58,15 +62,21 @@ class _LateScale(Composable):
         return self
 
 
+def _layers(now: TreeMatrices) -> list[Choice]:
+    """The tree, multigrid's coarser ones, and the overlapping levels if an interface needs them."""
+    found: list[Choice] = [methodcaller("down", n) for n in range(now.tree.top + 1)]
+    return found + [attrgetter("overlap")] * (now.lowest < now.tree.top)
+
+
 def needs(now: TreeMatrices) -> list[int]:
-    """The most points of any rank in any space: of the seams' pairs, and of each of multigrid's
-    trees. It is collective."""
+    """The most points of any rank in any space: of the seams' pairs, and of each layer. It is
+    collective."""
     axes, staggering = now.numbering.axes, now.numbering.staggering
-    faces = [staggering(a) for a in axes]
+    some = [staggering(), *map(staggering, axes)]
     every = [tuple(map(bool, x)) for x in np.ndindex(*[2] * len(axes))]
     counts = [
-        max(now.down(n).share.part(x).count for x in ([*faces, staggering()] if n else every))
-        for n in range(now.tree.top + 1)
+        max(choose(now).share.part(x).count for x in (some if n else every))
+        for n, choose in enumerate(_layers(now))
     ]
     pairs = max(len(now.pairs(a, None).first) for a in axes)
     return np.max(now.share.team.everyone([pairs, *counts]), axis=0).tolist()
@@ -81,8 +91,11 @@ class Storage:
         self._fixed: list[tuple[Callable[[], Any], list[Any]]] = []
         self._shared: dict[Hashable, Any] = {}
         self._pairs, self.pairs = self.grid(self.room[0]), functools.cache(self._pair_space)
-        #: For the tree, and then for each coarser one of multigrid.
-        self.layers = [Layer(self, n, self.grid(x)) for n, x in enumerate(self.room[1:])]
+        layers = [
+            Layer(self, x, self.grid(n)) for x, n in zip(_layers(now), self.room[1:], strict=True)
+        ]
+        #: For the tree, and then for each coarser one of multigrid; and for its overlapping levels.
+        self.layers, self.overlaps = layers[: now.tree.top + 1], layers[now.tree.top + 1 :]
 
     def grid(self, room: int) -> Grid:
         """With at least so many entries for each rank, in whole strips."""
@@ -146,7 +159,7 @@ class Storage:
         """From the values of this rank's own points to its part of a vector."""
         return np.pad(values, (0, self.space(space).size // self.backend.team.size - len(values)))
 
-    def vector(self, space: Space, values: Array) -> Vector:
+    def vector(self, space: Space, values: np.ndarray) -> Vector:
         """Likewise."""
         return self.backend.vector(self.space(space), lambda _: self.padded(space, values))
 
@@ -179,51 +192,58 @@ class Storage:
 
 
 class Layer:
-    """The spaces of the tree, or of one of multigrid's coarser ones. It is their `Blocks`."""
+    """The spaces of the tree, or of one that goes with it. It is their `Blocks`."""
 
-    def __init__(self, storage: Storage, depth: int, flat: Grid) -> None:
-        self._storage, self._depth, self._flat = storage, depth, flat
+    def __init__(self, storage: Storage, of: Choice, flat: Grid) -> None:
+        self._storage, self.of, self._flat = storage, of, flat
         self.grid, self.top = storage.mesh.grid, storage.now.tree.top
         self.space = functools.cache(self._space)
+        self._overlaps = isinstance(of(storage.now).tree, Overlapping)
+        self.band_rows = of(storage.now).tree.band_rows
         self._lowered: weakref.WeakKeyDictionary[Kronecker, Linear] = weakref.WeakKeyDictionary()
 
     def _space(self, space: Space) -> LeafSpace:
         def part(now: TreeMatrices) -> Part:
-            return now.down(self._depth).share.part(space.staggered)
+            return self.of(now).share.part(space.staggered)
 
         return self._storage.new_space(self._flat, part, space, self)
 
     def boxes(self) -> Sequence[Box]:
-        return self._storage.now.down(self._depth).tiling.boxes
+        return self.of(self._storage.now).tiling.boxes
 
     def points(self, space: Space) -> Iterable[BoxPoints]:
         numbers = self._storage.numbers(self.space(space))
-        return self._storage.now.down(self._depth).tiling.points(space.staggered, numbers)
+        return self.of(self._storage.now).tiling.points(space.staggered, numbers)
 
     def lowered(self, operator: Kronecker) -> Linear:
         if operator not in self._lowered:
+            own = (
+                Isolated(operator.rows, operator.columns, operator.bands)
+                if self._overlaps
+                else operator
+            )
             found = [
                 self._storage.once(
                     (self, lowering.signature(x)), functools.partial(self._factor, x)
                 )
-                for x in lowering.factors(operator)
+                for x in lowering.factors(own)
                 if x.bands
             ]
             self._lowered[operator] = Product(*reversed(found))
         return self._lowered[operator]
 
     def _factor(self, x: Kronecker) -> Linear:
-        storage, depth, rows = self._storage, self._depth, self.space(x.rows)
+        storage, rows = self._storage, self.space(x.rows)
         if lowering.stencil_axes(x):
             return storage.matrix(
                 rows,
                 self.space(x.columns),
-                lambda now: now.down(depth).lowering.matrix(x),
+                lambda now: self.of(now).lowering.matrix(x),
                 stencil=x,
             )
         if (number := lowering.uniform_factor(x)) is not None:
             return Scale(number)
-        return storage.scale(rows, lambda now: now.down(depth).lowering.diagonal(x))
+        return storage.scale(rows, lambda now: self.of(now).lowering.diagonal(x))
 
 
 def _vectors(tree: Any) -> list[Vector]:

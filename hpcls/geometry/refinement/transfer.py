@@ -6,6 +6,7 @@ Only pure fluid changes its level, so the inside fluid's volume and its surface 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class _Window:
             self.numbering, self.seams = matrices.numbering, matrices.seams
         else:
             self.numbering = Numbering(matrices.numbering.mesh, up_to(self._share.whole, levels))
-            self.seams = [Seam(self.numbering, a) for a in self.numbering.axes]
+            self.seams = [Seam(self.numbering, a, matrices.lowest) for a in self.numbering.axes]
         self._fetch = functools.cache(lambda x: self._share.fetch(x, self.numbering.points(x)))
 
     def known(self, values: Array, *faces: int) -> Array:
@@ -47,10 +48,10 @@ class _Window:
         )
 
 
-def _needed(old: Tree, new: Share, common: Tree) -> np.ndarray:
+def _needed(old: Tree, new: Share, common: Tree, lowest: int) -> np.ndarray:
     """The levels that a rank must know of both trees: also all of a cell that changes."""
     own = new.owners.bricks(new.team.rank)
-    *others, coarser = (needed_levels(x, own) for x in (old, new.whole, common))
+    *others, coarser = (needed_levels(x, own, lowest) for x in (old, new.whole, common))
     changes = (old.bricks != new.whole.bricks) & (coarser > common.bricks)
     return np.maximum.reduce([*others, coarser, changes * np.int8(old.top)])
 
@@ -61,12 +62,12 @@ class Remap:
     def __init__(self, old: TreeMatrices, new: TreeMatrices) -> None:
         before, self._team = old.share.whole, new.share.team
         common = before.with_bricks(np.minimum(before.bricks, new.share.whole.bricks))
-        levels = _needed(before, new.share, common) if self._team.size > 1 else None
+        levels = _needed(before, new.share, common, new.lowest) if self._team.size > 1 else None
         self._old, self._new = _Window(old, levels), _Window(new, levels)
         self._centred = new.numbering.staggering()
         self._copy, self._interpolate = (
             self._old.numbering.extension(self._centred, self._new.numbering.cells, x)
-            for x in (False, True)
+            for x in (0, math.inf)
         )
 
     def marker(self, values: Array) -> Array:

@@ -54,6 +54,11 @@ class Tree:
         """Of the cells along an axis."""
         return self.grid.cells[axis] >> (self.top - level)
 
+    def band_rows(self, axis: int, level: Any, at: Indices) -> Indices:
+        """The finest indices that are as many points from the nearer side."""
+        count = self.count(axis, level)
+        return at + (2 * at >= count) * (self.grid.cells[axis] - count)
+
     def moved(self, points: Points, axis: int, by: Any) -> Points:
         at = points.at.copy()
         at[axis] += by
@@ -106,28 +111,34 @@ class Tree:
             )
         return Points(level, at)
 
-    def near_coarser(self, cells: Points, distance: int) -> NDArray[np.bool_]:
-        """Which are not of the finest level, or are within so many cells of one that is not."""
-        found = cells.level < self.top
-        beside_brick = (cells.at + distance) % (1 << BRICK) < 2 * distance
-        beside_end = cells.at + distance >= np.array(self.grid.cells)[:, None]
-        rim = np.flatnonzero(~found & (beside_brick | beside_end).any(0))
+    def near_coarser(self, cells: Points, level: int, distance: int) -> NDArray[np.bool_]:
+        """Which are below a level, or on it and within so many cells of one that is."""
+        found = cells.level < level
+        beside_block = (cells.at + distance) % (1 << BRICK) < 2 * distance
+        beside_end = cells.at + distance >= np.array(self.grid.cells)[:, None] >> (self.top - level)
+        rim = np.flatnonzero((cells.level == level) & (beside_block | beside_end).any(0))
         corners = [cells.take(rim)]
         for axis in range(len(cells.at)):
             corners = [self.moved(x, axis, by) for x in corners for by in (-distance, distance)]
-        found[rim] = np.minimum.reduce(list(map(self.leaf_level, corners))) < self.top
+        found[rim] = np.minimum.reduce(list(map(self.leaf_level, corners))) < level
         return found
+
+    def cells_in(self, blocks: NDArray[np.bool_], level: int, bits: int) -> Points:
+        """Those of a level, in some blocks of 2 to the power `bits` along each axis."""
+        count = blocks.ndim
+        within = np.indices((1 << bits,) * count, np.int32).reshape(count, 1, -1)
+        at = ((np.array(np.nonzero(blocks), np.int32) << bits)[..., None] + within).reshape(
+            count, -1
+        )
+        cells = Points(np.full(at.shape[1], level, np.int32), at)
+        return cells.take(np.all([self.within(cells, a) for a in range(count)], axis=0))
 
     @property
     def leaves(self) -> Points:
-        count, found = len(self.grid.cells), []
-        block = np.indices((1 << BRICK,) * count).reshape(count, 1, -1)
+        found = []
         for level in range(self.top + 1):
-            firsts = np.array(np.nonzero(self.blocks(self.bricks == level, level))) << BRICK
-            at = (firsts[..., None] + block).reshape(count, -1)
-            cells = Points(np.full(at.shape[1], level), at)
-            own = np.all([self.within(cells, a) for a in range(count)], axis=0)
-            found.append(cells.take(own & (self.leaf_level(cells) == level)))
+            cells = self.cells_in(self.blocks(self.bricks == level, level), level, BRICK)
+            found.append(cells.take(self.leaf_level(cells) == level))
         return Points.joined(found)
 
     @property

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 
 from hpcls_kernels import Block, Vector
 
 from ...constants import CONSTANTS
 from ...geometry.boundaries.sides import Plane
-from ...geometry.domain import Domain
+from ...geometry.domain import Domain, on_fields
 from ...open_sides.faces import passed
 from ...physics.fluids import without_traces
 from ...physics.momentum import capillarity
 from ...physics.terms import Force
 from ..scheme import Given, Terms
 from ..walls import side_density, wall_cosine, wall_density
+from .across_levels import AcrossLevels, capillarity_across_levels
 from .advection.momentum import convection_estimate
 from .advection.supplies import climbing_surface, leaving_surface, shaken_interface
 from .curvature.self_force import CurvatureSelfForce
 from .geometry import build_geometry
+from .reconstruction import OnOneLevel, Reconstruction
 from .scheme import VolumeOfFluid, traction_force
 from .viscosity import SharpMixture
 
@@ -47,10 +50,19 @@ def terms(domain: Domain, given: Given) -> Terms:
         further.append(climbing_surface)
     if case.forcing.shake and any(excess):
         further.append(partial(shaken_interface, excess))
+    reconstruction: Reconstruction = OnOneLevel(geometry)
+    capillary: Force = capillarity
+    for fields, overlap in domain.fields.overlaps():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the leaves have given those of the solids
+            reconstruction = AcrossLevels(
+                overlap, build_geometry(on_fields(case, fields, domain.bodies))
+            )
+        capillary = partial(capillarity_across_levels, reconstruction, weight)
     return Terms(
-        VolumeOfFluid(geometry, fluids.tension, weight, wetted, self_force),
+        VolumeOfFluid(geometry, reconstruction, fluids.tension, weight, wetted, self_force),
         (partial(convection_estimate, geometry),),
-        (capillarity,) if fluids.tension or any(weight) or given.added_energy else (),
+        (capillary,) if fluids.tension or any(weight) or given.added_energy else (),
         tuple(further),
         lambda strain: SharpMixture(strain, fluids.viscosity),
         (without_traces, CONSTANTS.sharp_hysteresis_play),

@@ -36,7 +36,7 @@ class InterfacePlane(NamedTuple):
         corner = _corner(_sorted_sizes(self.normal), depth)
         return select(self.offset, 1 - corner, corner)
 
-    def slab(self, axis: int, side: int, width: Vector) -> InterfacePlane:
+    def slab(self, axis: int, side: int | Vector, width: Vector) -> InterfacePlane:
         """In the part of the cell along its low face (`side` = -1) or its high one (1)."""
         parts = self.normal.parts
         narrowed = Block(x * width if a == axis else x for a, x in enumerate(parts))

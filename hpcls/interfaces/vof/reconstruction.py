@@ -4,10 +4,13 @@ sweep of the band."""
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 from hpcls_kernels import Block, Vector, clip, double, fused, maximum, select, single, sqrt
+from hpcls_kernels.composition import Linear
 
+from ...geometry.operators.overlap import Halves
 from ...physics.band import NarrowBand, at_interface
 from ...physics.fluids import PURE, mixed, mixed_faces, without_traces
 from . import normals
@@ -15,6 +18,7 @@ from .curvature import fit, heights
 from .curvature.heights import Shape
 from .geometry import Geometry
 from .planes import TINY, InterfacePlane
+from .stencils import Direction
 
 #: A facet with less than this share of a face's area only cuts off a corner.
 _CORNER = 0.05
@@ -134,3 +138,93 @@ def area_vector(geometry: Geometry, marker: Vector, face_value: Vector) -> Vecto
 
     lower, upper = part(face_value - ops.below @ marker), part(ops.above @ marker - face_value)
     return ops.high_face @ lower + ops.low_face @ upper
+
+
+def upwind_marker(geometry: Geometry, along: Direction, marker: Vector, swept: Vector) -> Vector:
+    """Of the volume that passes each face. That is `swept` per area of the whole face."""
+    pure = without_traces(marker)
+    plane, _ = plane_of(geometry, pure)
+
+    def in_slab(side: int, face: Linear) -> Vector:
+        width = clip(side * (geometry.ops.per_volume @ (face @ (along.area @ swept))), 0, 1)
+        return at_interface(mixed(marker)).fill(plane.slab(along.axis, side, width).share, pure)
+
+    low, high = in_slab(-1, along.low_face), in_slab(1, along.high_face)
+    return select(swept, along.below @ high, along.above @ low)
+
+
+class Surface(NamedTuple):
+    """In the cells of the band. Places count from a cell's centre."""
+
+    curvature: Vector
+    place: Vector
+    normal: Vector
+    area: Vector  # see `area_vector`
+    inward: Vector  # the normal along that
+    moment: Vector  # the inside fluid's first, per volume
+    density: Vector  # the facet's area per volume
+
+
+class Reconstructed(Protocol):
+    """What a `Reconstruction` has stored of a marker."""
+
+    @property
+    def face_value(self) -> Vector:
+        """Ψθ, on the faces of the band."""
+
+    @property
+    def on_halves(self) -> tuple[Vector, ...]:
+        """The same on the `Halves` of the jumps that the interface may cross."""
+
+    def surface(self) -> Surface:
+        """For a fused function to call."""
+
+
+class Reconstruction(Protocol):
+    def __call__(self, band: NarrowBand, marker: Vector) -> Reconstructed: ...
+
+    def upwind(
+        self, axis: int, marker: Vector, swept: Vector
+    ) -> tuple[Vector, list[tuple[Halves, Vector]]]:
+        """See `upwind_marker`. And the inside fluid that passes each half of a face on a jump, beyond
+        its share of the whole."""
+
+
+class OfOneLevel(NamedTuple):
+    geometry: Geometry
+    marker: Vector
+    planes: Planes
+    shapes: Shapes
+    on_halves: tuple[Vector, ...] = ()
+
+    @property
+    def face_value(self) -> Vector:
+        return self.planes.face_value
+
+    def surface(self) -> Surface:
+        geometry, cells, share = self.geometry, self.geometry.cells, without_traces(self.marker)
+        curvature, place, normal = (select(self.planes.known, x, 0) for x in self.shapes.best)
+        area = area_vector(geometry, self.marker, self.face_value)
+        # A fitted normal may lean far from the area vector, in a speck.
+        inward = select(self.shapes.failed[-1], normals.unit(area), -normal)
+        moment = cells.span @ normals.unit(cells.to_unit @ normal) * (share * (share - 1) / 2)
+        density = self.planes.facets.size / geometry.widest(share)
+        return Surface(curvature, place, normal, area, inward, moment, density)
+
+
+@dataclass(frozen=True, eq=False)
+class OnOneLevel:
+    """The `Reconstruction` of an interface that meets no jump."""
+
+    geometry: Geometry
+
+    def __call__(self, band: NarrowBand, marker: Vector) -> OfOneLevel:
+        found = planes(self.geometry, band, marker)
+        return OfOneLevel(self.geometry, marker, found, shapes(self.geometry, marker, found))
+
+    def upwind(
+        self, axis: int, marker: Vector, swept: Vector
+    ) -> tuple[Vector, list[tuple[Halves, Vector]]]:
+        return upwind_marker(
+            self.geometry, self.geometry.stencils.directions[axis], marker, swept
+        ), []

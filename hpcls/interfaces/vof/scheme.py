@@ -19,11 +19,9 @@ from ...physics.marangoni import along, into_viscous_fluid
 from ...physics.model import Model
 from ...physics.properties import CONSTANT, Properties
 from ...physics.terms import Action, Flow, Forcing, Potential, State
-from . import reconstruction
 from .curvature.self_force import Cancelling, CurvatureSelfForce, in_cells
 from .geometry import Geometry
-from .normals import unit
-from .reconstruction import Planes, Shapes
+from .reconstruction import Reconstructed, Reconstruction
 
 #: A cell with less than this of either fluid joins no two interfaces into one.
 _SPECK = 1e-3
@@ -49,11 +47,13 @@ class SharpFields(NamedTuple):
     #: With that: the rest of A ∇σ, across the interface. It is no force, but moving that way costs.
     uphill: Vector | None
     properties: Properties
+    on_halves: tuple[Vector, ...]  # see `Reconstructed`
 
 
 @dataclass(frozen=True, eq=False)
 class VolumeOfFluid:
     geometry: Geometry
+    reconstruction: Reconstruction
     tension: float
     weight: tuple[float, ...]  # Δρ g, along the axes that have a top and a bottom
     wetted: Vector | None  # cos(angle) times the area of the walls, over the cells' volume
@@ -83,14 +83,14 @@ class VolumeOfFluid:
         properties: Properties = CONSTANT,
     ) -> SharpFields:
         marker, band = state.marker, model.band(state.marker, where.labels if where else 1)
-        planes = reconstruction.planes(self.geometry, band, marker)
-        shapes = reconstruction.shapes(self.geometry, marker, planes)
-        given, cancelling = (band, marker, planes, shapes, properties), None
+        found, cancelling = self.reconstruction(band, marker), None
         if self.self_force and where:
-            cancelling = _cancelling(self, *given, where.free)
-        tension, *rest = _in_cells(self, model, *given, cancelling)
+            cancelling = _cancelling(self, band, found, properties, where.free)
+        tension, *rest = _in_cells(self, model, band, marker, found, properties, cancelling)
         potential = _potential(self, model, band, marker, tension, rest[1])
-        return SharpFields(band, max_dt, potential, planes.face_value, *rest, properties)  # type: ignore[call-arg]
+        return SharpFields(
+            band, max_dt, potential, found.face_value, *rest, properties, found.on_halves
+        )  # type: ignore[call-arg]
 
     def flow(self, model: Model, state: State, fields: SharpFields, forcing: Forcing) -> Flow:
         ops, band, marker = model.ops, fields.band, state.marker
@@ -148,16 +148,12 @@ def swept_rate(flow: Flow) -> Vector:
 def _cancelling(
     own: VolumeOfFluid,
     band: NarrowBand,
-    marker: Vector,
-    planes: Planes,
-    shapes: Shapes,
+    found: Reconstructed,
     properties: Properties,
     free: tuple[Vector, ...],
 ) -> Cancelling:
     assert own.self_force
-    area = reconstruction.area_vector(own.geometry, marker, planes.face_value)
-    curvature, _, normal = (select(planes.known, x, 0) for x in shapes.best)
-    inward, tension = _inward(shapes, normal, area), properties.tension
+    (curvature, _, normal, area, inward, *_), tension = found.surface(), properties.tension
     pull = None if tension is None else along(normal, _slope(own, tension, area, normal))
     return own.self_force.cancelling(band, free, properties, curvature, area, inward, pull)
 
@@ -167,27 +163,25 @@ def _slope(own: VolumeOfFluid, tension: Vector, area: Vector, normal: Vector) ->
     return abs(add_parts(area * normal)) * (own.geometry.ops.cell_grad @ tension)
 
 
-def _inward(shapes: Shapes, normal: Vector, area: Vector) -> Vector:
-    """A fitted normal may lean far from the area vector, in a speck."""
-    return select(shapes.failed[-1], unit(area), -normal)
-
-
 @fused
 def _in_cells(
     own: VolumeOfFluid,
     model: Model,
     band: NarrowBand,
     marker: Vector,
-    planes: Planes,
-    shapes: Shapes,
+    found: Reconstructed,
     properties: Properties,
     cancelling: Cancelling | None,
 ) -> tuple[Any, ...]:
     """σ κ, and the `SharpFields` from the area to `uphill`."""
-    geometry, restrict, share = own.geometry, band.cells.restrict, without_traces(marker)
-    curvature, place, normal = (select(planes.known, x, 0) for x in shapes.best)
-    area = reconstruction.area_vector(geometry, marker, planes.face_value)
-    inward, traction, marangoni, uphill = _inward(shapes, normal, area), None, None, None
+    geometry, restrict, traction, marangoni, uphill = (
+        own.geometry,
+        band.cells.restrict,
+        None,
+        None,
+        None,
+    )
+    curvature, place, normal, area, inward, moment, density = found.surface()
     curvature = properties.by_tension(curvature)
     if properties.tension is not None:
         slope = own.tension * _slope(own, properties.tension, area, normal)
@@ -203,12 +197,10 @@ def _in_cells(
             traction = restrict(
                 -own.tension * in_cells(band, cancelling.traction) * add_parts(area * inward)
             )
-    moment = geometry.cells.span @ unit(geometry.cells.to_unit @ normal) * (share * (share - 1) / 2)
-    facing = planes.facets.size / geometry.widest(marker) * normal * normal
-    found = own.tension * curvature, abs(add_parts(area * normal)), place, moment
+    fields = own.tension * curvature, abs(add_parts(area * normal)), place, moment
     return (
-        *map(restrict, found),
-        restrict(facing) if model.sponge else None,
+        *map(restrict, fields),
+        restrict(density * normal * normal) if model.sponge else None,
         traction,
         marangoni,
         uphill,

@@ -138,6 +138,7 @@ def build_stencils(domain: Domain) -> SharpStencils:
             ),
         )
     )
+    share = domain.fields.face_share(share)
     per_face_volume, in_fluid = domain.fields.per_face_volume(), IDENTITY
     if cut := domain.cut:
         per_fluid, wet = domain.fields.fixed(_inverse, cut.weights.face_volume)

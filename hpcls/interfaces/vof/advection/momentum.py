@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from hpcls_kernels import Block, Vector, add_parts, maximum, minimum, ones_like, select
 
 from ....geometry.operators.links import Links
+from ....geometry.operators.overlap import Halves
 from ....physics.fluids import FluidPair
 from ....physics.terms import Action, Flow
 from ..geometry import Geometry
@@ -36,18 +39,35 @@ def _carried(links: Links, flux: Vector, density: Vector, per_mass: Vector, u: V
     return select(flux, low + stays * slope, high - stays * slope)
 
 
+def link_masses(
+    along: Direction, mass: Vector, uneven: list[tuple[Halves, Vector]]
+) -> list[list[Vector]]:
+    """By component, what passes its links as a `mass` per area passes the faces across one axis. It
+    is `uneven` by so much more on the halves of jumps."""
+    found = [[links.flux @ mass for links in own] for own in along.links]
+    for c, own in enumerate(found):
+        own[-1] = sum((halves.links[c] @ x for halves, x in uneven), own[-1])
+    return found
+
+
 def convected(
-    geometry: Geometry, along: Direction, mass: Vector, density: Vector, u: Vector, first: Vector
+    geometry: Geometry,
+    along: Direction,
+    masses: list[list[Vector]],
+    density: Vector,
+    u: Vector,
+    first: Vector,
 ) -> Vector:
-    """The change of ρ_f (u - `first`), as a `mass` per area passes the faces across one axis."""
+    """The change of ρ_f (u - `first`), as the `link_masses` pass."""
     per_mass = geometry.stencils.per_face_volume @ (1 / (density + TINY))
 
-    def lost(c: int, links: Links) -> Vector:
-        flux = links.flux @ mass
+    def lost(c: int, links: Links, flux: Vector) -> Vector:
         carried = _carried(links, flux, density.parts[c], per_mass.parts[c], u.parts[c])
         return links.outflow @ (flux * carried) - first.parts[c] * (links.outflow @ flux)
 
-    losses = Block(add_parts(Block(lost(c, x) for x in own)) for c, own in enumerate(along.links))
+    losses = Block(
+        add_parts(Block(map(partial(lost, c), x, masses[c]))) for c, x in enumerate(along.links)
+    )
     return -(geometry.ops.fractions.per_volume @ losses)
 
 

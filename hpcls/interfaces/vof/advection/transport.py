@@ -10,15 +10,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from hpcls_kernels import Block, Vector, clip, fused, maximum, select, total
-from hpcls_kernels.composition import Linear
 
-from ....physics.band import at_interface
-from ....physics.fluids import mixed, without_traces
 from ....physics.model import Model
 from ....physics.terms import Budget, Forcing, Passage, State
 from ..geometry import Geometry
 from ..planes import TINY
-from ..reconstruction import plane_of
+from ..scheme import VolumeOfFluid
 from ..stencils import Direction
 from . import momentum
 
@@ -56,31 +53,20 @@ def _alone(axis: int, part: Vector, like: Vector) -> Vector:
     return Block(part if a == axis else 0 * x for a, x in enumerate(like.parts))
 
 
-def _upwind_marker(geometry: Geometry, along: Direction, marker: Vector, swept: Vector) -> Vector:
-    """Of the volume that passes each face. That is `swept` per area of the whole face."""
-    pure = without_traces(marker)
-    plane, _ = plane_of(geometry, pure)
-
-    def in_slab(side: int, face: Linear) -> Vector:
-        width = clip(side * (geometry.ops.per_volume @ (face @ (along.area @ swept))), 0, 1)
-        return at_interface(mixed(marker)).fill(plane.slab(along.axis, side, width).share, pure)
-
-    low, high = in_slab(-1, along.low_face), in_slab(1, along.high_face)
-    return select(swept, along.below @ high, along.above @ low)
-
-
 @fused
 def sweep(
-    geometry: Geometry, model: Model, along: Direction, drift: SweepInputs, now: Swept
+    own: VolumeOfFluid, model: Model, along: Direction, drift: SweepInputs, now: Swept
 ) -> Swept:
+    geometry = own.geometry
     ops, a, way, budget = model.ops, along.axis, drift.dt * drift.carrier, now.budget
     swept = (ops.fractions.area @ way).parts[a]
-    upwind = _upwind_marker(geometry, along, now.marker, swept)
+    upwind, uneven = own.reconstruction.upwind(a, now.marker, swept)
     for side in model.boundaries:
         upwind = side.entering(State(now.marker, way), _alone(a, upwind, way)).parts[a]
         budget = budget.plus(Budget(volume_in=-side.leaving(_alone(a, way.parts[a] * upwind, way))))
     dilatation = drift.inside * (along.div @ swept)
-    marker, gained = now.marker + dilatation - along.div @ (swept * upwind), now.gained
+    outflow = sum((halves.div @ x for halves, x in uneven), along.div @ (swept * upwind))
+    marker, gained = now.marker + dilatation - outflow, now.gained
 
     if drift.forcing:
         first, density = (
@@ -89,7 +75,9 @@ def sweep(
         )
         velocity = first if gained is None else first + ops.free @ gained * (1 / (density + TINY))
         crossing = model.fluids.density(upwind)
-        change = momentum.convected(geometry, along, swept * crossing, density, velocity, first)
+        excess = model.fluids.density.inside - model.fluids.density.outside
+        masses = momentum.link_masses(along, swept * crossing, [(x, excess * y) for x, y in uneven])
+        change = momentum.convected(geometry, along, masses, density, velocity, first)
         for side in model.boundaries:
             mass = _alone(a, way.parts[a] * crossing, way)
             brought, energy = side.convected(mass, velocity, drift.forcing)
@@ -138,12 +126,12 @@ def finished(
 
 
 def transport(
-    geometry: Geometry, model: Model, drift: SweepInputs, reverse: bool
+    own: VolumeOfFluid, model: Model, drift: SweepInputs, reverse: bool
 ) -> tuple[State, Budget, Passage | None]:
     swept, passed = Swept(drift.start.marker, None, Budget(), 0.0, 0.0), {}
-    for along in geometry.stencils.directions[:: -1 if reverse else 1]:
-        swept = sweep(geometry, model, along, drift, swept)
+    for along in own.geometry.stencils.directions[:: -1 if reverse else 1]:
+        swept = sweep(own, model, along, drift, swept)
         swept, passed[along.axis] = swept._replace(passed=None), swept.passed
     inside = Block(passed[a] for a in sorted(passed))  # type: ignore[misc]
     passage = Passage(drift.carrier, inside, drift.dt) if drift.traced else None
-    return *finished(geometry, model, drift, swept), passage
+    return *finished(own.geometry, model, drift, swept), passage

@@ -15,7 +15,6 @@ from ....stepping.medium import Materials
 from ....stepping.records import Advance, Integrator, Start
 from ...scheme import Solvers, TimeScheme
 from ..advection.transport import SweepInputs, transport
-from ..geometry import Geometry
 from ..scheme import VolumeOfFluid
 from .leapfrog import Leapfrog
 from .leapfrog_limits import LeapfrogController, LeapfrogLimits
@@ -34,11 +33,11 @@ def margins(case: Case) -> Margins:
 
 
 def _carried(
-    geometry: Geometry, model: Model, materials: Materials | None, start: Start, drift: SweepInputs
+    own: VolumeOfFluid, model: Model, materials: Materials | None, start: Start, drift: SweepInputs
 ) -> Advance:
     """The marker, and then the medium."""
     drift = drift._replace(traced=bool(materials and materials.carries))
-    state, budget, passage = transport(geometry, model, drift, start.odd)
+    state, budget, passage = transport(own, model, drift, start.odd)
     medium, solves = materials.advance(start.span, state, passage) if materials else (None, ())
     return Advance(state, start.memory._replace(medium=medium), budget, solves)
 
@@ -59,8 +58,8 @@ def _prescribed(carried: _Carried, start: Start) -> Advance:
 
 def time_scheme(case: Case, model: Model, solvers: Solvers, limits: Limits) -> TimeScheme:
     assert isinstance(model.interface, VolumeOfFluid)
-    geometry, (pressure, viscous, links, materials) = model.interface.geometry, solvers
-    carried = partial(_carried, geometry, model, materials)
+    pressure, viscous, links, materials = solvers
+    carried = partial(_carried, model.interface, model, materials)
     controller, drift = LeapfrogController(limits), partial(_drift, carried)
     found: dict[Treatment, Integrator] = {
         Treatment.EXPLICIT: Leapfrog(drift, pressure),

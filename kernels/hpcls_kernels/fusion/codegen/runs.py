@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks import GHOSTS, Blocks, BoxPoints, Source, as_finest
+from ...blocks import GHOSTS, Blocks, BoxPoints, Source
 from ...spaces import Indices
 from ..layout import box_geometry, loop_order
 from .tables import MARGIN, BandTable
@@ -19,10 +19,11 @@ from .tables import MARGIN, BandTable
 def _level_lines(blocks: Blocks, axis: int) -> list[Indices]:
     """For each level, the row of a band that serves each entry of its table."""
     finest, lines = blocks.grid.cells[axis], []
-    for count in (finest >> n for n in range(blocks.top, -1, -1)):
+    for level in range(blocks.top + 1):
+        count = finest >> (blocks.top - level)
         at = np.arange(-MARGIN, count + MARGIN)
         at = at % count if blocks.grid.periodic[axis] else at.clip(0, count)
-        lines.append(as_finest(finest, count, at))
+        lines.append(blocks.band_rows(axis, level, at))
     return lines
 
 
