@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from hpcls_kernels import Backend, Block, Vector, fused, ones_like
+from hpcls_kernels import Backend, Block, Vector
 from hpcls_kernels.spaces import Array
 
 from ..assembly.levels import least_tree, with_interface
@@ -43,11 +43,6 @@ from .criteria import Criteria
 _FIXED = Frame((), ())
 
 
-@fused
-def _face_density(model: Model, state: State) -> Vector:
-    return model.face_density(state.marker) * ones_like(state.velocity)
-
-
 class Carried(NamedTuple):
     """What a stepper holds, as arrays that outlast its leaves."""
 
@@ -55,7 +50,6 @@ class Carried(NamedTuple):
     marker: Array
     planes: list[Array]  # if mixed leaves may change their level: the normals, then the offset
     velocity: list[Array]
-    density: list[Array]
     pressures: list[Array]  # the last step's first
     anchor: Array | None
     medium: Medium | None
@@ -69,7 +63,6 @@ class Carried(NamedTuple):
             values(state.marker),
             list(map(values, interface_levels.planes(stepper.model, state.marker))),
             list(map(values, state.velocity.parts)),
-            list(map(values, _face_density(stepper.model, state).parts)),
             list(map(values, (memory.pressure, *memory.pressures))),
             None if memory.anchor is None else values(memory.anchor),
             memory.medium,
@@ -90,12 +83,15 @@ class Carried(NamedTuple):
         marker, *planes = (in_cells(transfer.marker, x) for x in (self.marker, *self.planes))
         if planes:
             marker = interface_levels.from_planes(leaves, self.matrices.share.whole, marker, planes)
-        state = State(marker, Block(leaves.constant(x, 0) for x in mesh.faces))
-        density = list(map(leaves.own, _face_density(model, state).parts))
-        velocity = map(vector, mesh.faces, transfer.velocity(self.velocity, self.density, density))
+        density = model.fluids.density
+        densities = (
+            density.outside + (density.inside - density.outside) * x
+            for x in (self.marker, leaves.own(marker))
+        )
+        velocity = map(vector, mesh.faces, transfer.velocity(self.velocity, *densities))
         last, *pressures = (in_cells(transfer.pressure, x) for x in self.pressures)
         anchor = None if self.anchor is None else in_cells(transfer.marker, self.anchor)
-        state = state._replace(velocity=model.ops.free @ Block(velocity))
+        state = State(marker, model.ops.free @ Block(velocity))
         medium = self.medium and self._medium(self.medium, transfer, partial(vector, mesh.cells))
         return state, Memory(last, tuple(pressures), anchor=anchor, medium=medium)
 

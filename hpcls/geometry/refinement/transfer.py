@@ -1,6 +1,6 @@
 """Carrying fields from one tree to the next.
 
-Only pure fluid changes its level, so the inside fluid's volume and its surface stay as they are.
+Each cell of the coarser tree keeps its volume of either fluid, its momentum and its scalars.
 """
 
 from __future__ import annotations
@@ -106,18 +106,20 @@ class Remap:
         np.minimum.at(share := np.ones(is_in.max() + 1), is_in, room / (abs(slope) + 1e-100))
         return self._new.own(level + share[is_in] * slope)
 
-    def velocity(
-        self, parts: Sequence[Array], before: Sequence[Array], after: Sequence[Array]
-    ) -> list[Array]:
-        """With the faces' densities `before` and `after`. The momentum that interpolation loses in
-        a cell of the coarser tree goes back to the faces in it."""
+    def velocity(self, parts: Sequence[Array], before: Array, after: Array) -> list[Array]:
+        """With the cells' densities `before` and `after`. The momentum that interpolation loses in a
+        cell of the coarser tree goes back to it, as one velocity for all of its mass."""
         old, new, (was_in, is_in), found = self._old, self._new, self._in_common, []
+        had, has = (x.seams[0].cell_volume * x.known(y) for x, y in ((old, before), (new, after)))
         for a, (was, now) in enumerate(zip(old.seams, new.seams, strict=True)):
-            faces = new.numbering.points(now.staggered)
-            velocity = old.numbering.extension(was.staggered, faces) @ old.known(parts[a], a)
-            momentum, density = old.known(before[a] * parts[a], a), new.known(after[a], a)
-            lost = np.bincount(was_in, was.cell_volume * (was.centre @ momentum))
-            lost -= np.bincount(is_in, now.cell_volume * (now.centre @ (density * velocity)))
-            share = now.cell_volume * (lost / np.bincount(is_in, now.cell_volume))[is_in]
-            found.append(new.own(velocity + (now.centre.T @ share) / (now.volume * density), a))
+            given, faces, centre = (
+                old.known(parts[a], a),
+                new.numbering.points(now.staggered),
+                now.centre,
+            )
+            velocity = old.numbering.extension(was.staggered, faces) @ given
+            lost = np.bincount(was_in, had * (was.centre @ given))
+            lost -= np.bincount(is_in, has * (centre @ velocity))
+            share = has * (lost / np.bincount(is_in, has))[is_in]
+            found.append(new.own(velocity + (centre.T @ share) / (centre.T @ has), a))
         return found

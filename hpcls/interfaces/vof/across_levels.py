@@ -146,7 +146,10 @@ def capillarity_across_levels(own: AcrossLevels, weight: tuple[float, ...], flow
         lower, upper, low, high = (
             x @ y for y in (marker, phi) for x in (halves.below, halves.above)
         )
-        low, high = select(abs(low), low, high), select(abs(high), high, low)  # a pure leaf has none
+        low, high = (
+            select(abs(low), low, high),
+            select(abs(high), high, low),
+        )  # a pure leaf has none
         rise = add_parts((halves.way @ wetted) * Block(weight))
         return halves.per_volume @ ((upper - wetted) * high - (lower - wetted) * low + rise)
 
