@@ -33,6 +33,7 @@ enum { VECTOR = 32 };
     enum { BYTES = MIN(VECTOR, 8 * sizeof(type)), PARTS = 8 * sizeof(type) / BYTES }; \
     typedef type Part __attribute__((vector_size(BYTES), aligned(sizeof(type))));    \
     typedef Integer Mask __attribute__((vector_size(BYTES)));                        \
+    if (start >= stop) return;                                                       \
     const Strips matrix = *data;                                                     \
     const type *const weights = matrix.table;                                        \
     const long first = start / 8, last = (stop + 7) / 8;                             \

@@ -14,7 +14,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ...backend import KrylovSolver
-from ...blocks import GHOSTS, BlockSpace, BoxPoints
+from ...blocks import GHOSTS, BlockSpace, BoxPoints, Source
 from ...changing import Changing
 from ...fusion.layout import Buffer, Reach
 from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run
@@ -76,7 +76,7 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
 
     def _points(self, space: BlockSpace) -> list[BoxPoints]:
         found = list(super()._points(space))
-        for depth in range(1, GHOSTS + 1):
+        for depth in range(GHOSTS + 1):
             self._routes[space, depth].plan(self, space, host_fetch.read_by_blocks(found, depth))
         return found
 
@@ -84,9 +84,8 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
         plan, sources = run.step.plan, run.step.work.sources
         assert plan
         needs = [(x.detail, x.operands[0]) for x in plan.transfers if x.kind == "gather"]
-        needs += [
-            ((x.node.space, x.depth), x.node) for x in plan.fetched if x.depth and x.node in sources
-        ]
+        ghosted = (x for x in plan.fetched if x.node in sources and x.furthest > Source.OWN)
+        needs += [((x.node.space, x.depth), x.node) for x in ghosted]
         if not needs or self.team.size == 1:
             return []
         reads = [(self._routes[key], program.slot(run.value(x)), x.single) for key, x in needs]

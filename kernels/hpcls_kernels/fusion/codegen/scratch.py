@@ -54,7 +54,7 @@ class Scratch:
             self._rings[planes] = self.bytes
             self.bytes += planes * size
         #: Where the marks of the gates' tests lie: see mask.h.
-        self.marks = self.bytes = (self.bytes + 63) // 64 * 64
+        self.marks = self.bytes = (self.bytes + 127) // 64 * 64  # a fetch writes whole lines
         self.bytes += _MARK_BYTES * bool(plan.gates)
         #: Each loop's declarations of the planes that it uses.
         self.pointers: defaultdict[Loop, dict[str, str]] = defaultdict(dict)

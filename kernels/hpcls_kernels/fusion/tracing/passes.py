@@ -87,6 +87,8 @@ def _own_reach(node: Node) -> np.ndarray:
     reach = np.array([[-min(o) for o in offsets], [max(o) for o in offsets]]).clip(0)
     if reach.max() > GHOSTS:
         raise ValueError(f"a band may reach {GHOSTS} points at most: use a Sparse operator")
+    if node.is_stencil and isinstance(node.space, BlockSpace) and not reach.any():
+        reach[1, 0] = 1  # its rows and its columns may belong to different blocks
     return reach
 
 
