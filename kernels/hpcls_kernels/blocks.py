@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from .operators import Kronecker
 from .spaces import ChangingSpace, Grid, Indices, Space
 from .vectors import Vector
 
+T = TypeVar("T")
 #: The layers of points that a pass may read around a box.
 GHOSTS = 4
 
@@ -89,3 +90,19 @@ def on_finest(test: Vector) -> Vector:
     for part in test.parts:
         part.backend.on_finest(part.data)
     return test
+
+
+def three(values: Sequence[T], absent: T) -> tuple[T, ...]:
+    """One for each axis of a box in three dimensions. A flat block is one plane of that, since its
+    rows are too short for a pass to take them one at a time."""
+    return (absent,) * (3 - len(values)) + tuple(values)
+
+
+def in_three_dimensions(stencil: Kronecker) -> Kronecker:
+    grid = Grid(three(stencil.rows.grid.cells, 1), three(stencil.rows.grid.periodic, False))
+    rows, columns = (
+        grid.space(*np.flatnonzero(three(x.staggered, False)))
+        for x in (stencil.rows, stencil.columns)
+    )
+    added = 3 - len(stencil.rows.shape)
+    return type(stencil)(rows, columns, {added + a: x for a, x in stencil.bands.items()})

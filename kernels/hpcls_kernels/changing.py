@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .blocks import in_three_dimensions
 from .operators import Kronecker, Matrix
 from .spaces import ChangingSpace, Region, region_shape
 from .vectors import Owner
@@ -34,8 +35,8 @@ class Changing(Matrix):
     ) -> None:
         """`entries` gives the rows that this rank uses. Between spaces with `Blocks`, a `stencil`
         may stand in for them. Or one may do so only behind the gates whose tests are `on_finest`."""
-        self.rows, self.columns, self.stencil = rows, columns, stencil
-        self.on_finest = on_finest
+        self.rows, self.columns = rows, columns
+        self.stencil, self.on_finest = (x and in_three_dimensions(x) for x in (stencil, on_finest))
         self.entries, self._transposed = entries, transposed
 
     @cached_property

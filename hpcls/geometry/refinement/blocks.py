@@ -24,8 +24,8 @@ from .tree import BRICK, Points
 _GROUP = BRICK - 1
 #: By the dimensions, per axis: the most cells of a box, so that threads have enough to share; and
 #: as how many more cells its sides cost.
-_LONGEST = {2: (128, 1024), 3: (32, 128, 128)}
-_SIDES = {2: (4, 24), 3: (4, 4, 24)}
+_LONGEST = {2: (512, 512), 3: (32, 128, 128)}
+_SIDES = {2: (4, 12), 3: (4, 4, 24)}
 #: A box that is this full is not worth splitting.
 _FULL = 0.8
 

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import ctypes
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...blocks import GHOSTS, Blocks, BoxPoints, Source
+from ...blocks import GHOSTS, Blocks, BoxPoints, Source, three
 from ...spaces import Indices
-from ..layout import box_geometry, loop_order
+from ..layout import box_geometry
 from .tables import MARGIN, BandTable
 
 
@@ -41,7 +40,7 @@ class LevelTable:
     def values(self) -> tuple[np.ndarray, int]:
         """With the offset in bytes of the first point's entry."""
         matrix, axis = self.table.matrix, self.table.axis
-        rows = np.concatenate(_level_lines(self.blocks, axis))
+        rows = np.concatenate(_level_lines(self.blocks, axis - 3 + len(self.blocks.grid.cells)))
         weights = matrix.bands[axis].weights[self.table.offset].take(rows, mode="clip")
         values = weights.astype(np.float32 if self.ctype == "float" else np.float64)
         return values, MARGIN * values.itemsize
@@ -54,11 +53,12 @@ def block_list(blocks: Blocks) -> list[Any]:
     for level, low, counts in blocks.boxes():
         cells = [n >> (blocks.top - level) for n in grid.cells]
         origin = [x[level] + at for x, at in zip(starts, low, strict=True)]
-        planes, *middle, _ = (n + 2 * GHOSTS for n in counts)
-        rows = math.prod(middle)
-        first = row + GHOSTS * (rows + len(middle))
-        box = box_geometry(cells, grid.periodic, low, counts, [0] * len(low))
-        found.append([*box, *loop_order(origin, 0), first, rows])
+        planes, rows, _ = three([n + 2 * GHOSTS for n in counts], 1)
+        first = row + GHOSTS * (1 + rows * (planes > 1))
+        box = box_geometry(
+            three(cells, 1), three(grid.periodic, False), three(low, 0), three(counts, 1), [0] * 3
+        )
+        found.append([*box, *three(origin, 0), first, rows])
         row += planes * rows
     return [len(found), np.array(found, np.int64)]
 

@@ -34,9 +34,7 @@ class Scratch:
             self.height = min(max(points // self.width, 18 if sweep.blocks else 22), 66)
         else:
             self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1
-        if sweep.blocks:
-            self.width = min(self.width, 256 + 8)  # its marks fit a word
-        elif plan.gates or any(loop.gathers for loop in plan.loops):
+        if plan.gates or any(loop.gathers for loop in plan.loops):
             self.width = min(self.width, 512 + 8)  # see Bits in mask.h
         self.pitch = self.width + 2 * _MARGIN
         ghost_rows = GHOSTS if dimensions == 3 else 0

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...blocks import Blocks, BlockSpace
+from ...blocks import Blocks, BlockSpace, three
 from ...operators import Kronecker
 from ...spaces import Grid, Space
 from ...vectors import TRANSCENDENTAL
@@ -56,10 +56,12 @@ class Pass:
 
     @property
     def dimensions(self) -> int:
-        return len((self.blocks.grid if self.blocks else self.grid).cells)
+        return 3 if self.blocks else len(self.grid.cells)
 
     def staggering(self, space: Space) -> tuple[bool, ...]:
-        return (space.of if self.blocks and isinstance(space, BlockSpace) else space).staggered
+        if self.blocks and isinstance(space, BlockSpace):
+            return three(space.of.staggered, False)
+        return space.staggered
 
 
 def stencil_offsets(matrix: Kronecker) -> tuple[tuple[int, ...], ...]:
@@ -88,7 +90,9 @@ def _own_reach(node: Node) -> np.ndarray:
     if reach.max() > GHOSTS:
         raise ValueError(f"a band may reach {GHOSTS} points at most: use a Sparse operator")
     if node.is_stencil and isinstance(node.space, BlockSpace) and not reach.any():
-        reach[1, 0] = 1  # its rows and its columns may belong to different blocks
+        reach[1, max(node.detail.bands)] = (
+            1  # its rows and its columns may belong to different blocks
+        )
     return reach
 
 
