@@ -27,8 +27,8 @@ INLINE void each_run(const Runs *runs, const Slice *slice, long size, Action *ac
   (slice->single ? each_run(runs, slice, 4, act, job) : each_run(runs, slice, 8, act, job))
 
 /* These write whole cache lines. What goes beyond a run is written over by the next, or not read. */
-INLINE void copy(char *to, const char *from, long bytes) {
-  for (long n = 0; n < bytes; n += 64) __builtin_prefetch(from + n + AHEAD), memcpy(to + n, from + n, 64);
+INLINE void copy(char *to, const char *from, long bytes, long ahead) {
+  for (long n = 0; n < bytes; n += 64) __builtin_prefetch(from + n + ahead), memcpy(to + n, from + n, 64);
 }
 
 INLINE void fill(char *to, const void *line, long bytes) {
@@ -42,14 +42,14 @@ static const float single_ones[16] = {EIGHT(1), EIGHT(1)};
 typedef struct {
   const char *x;
   const int *listed;
-  long furthest;
+  long furthest, ahead;
 } Fetching;
 
 INLINE void fetch_run(void *data, const Slice *slice, Run run, char *place, long size) {
   const Fetching *job = data;
   const long count = run.end - run.first;
   if (run.source > job->furthest) fill(place, zeros, count * size);
-  else if (run.source != ACROSS_JUMP) copy(place, job->x + run.entry * size, count * size);
+  else if (run.source != ACROSS_JUMP) copy(place, job->x + run.entry * size, count * size, job->ahead);
   else
     for (long n = 0; n < count; n++)
       memcpy(place + n * size, job->x + job->listed[run.entry + n] * size, size);
@@ -57,7 +57,7 @@ INLINE void fetch_run(void *data, const Slice *slice, Run run, char *place, long
 
 /* Points from further sources are zero. */
 void fetch(const Runs *runs, const Slice *slice, const void *x, long furthest) {
-  EACH_RUN(fetch_run, (&(Fetching){x, runs->listed, furthest}));
+  EACH_RUN(fetch_run, (&(Fetching){x, runs->listed, furthest, slice->tile->uncached * AHEAD}));
 }
 
 INLINE void indicate_run(void *job, const Slice *slice, Run run, char *place, long size) {
@@ -67,43 +67,3 @@ INLINE void indicate_run(void *job, const Slice *slice, Run run, char *place, lo
 
 /* 1 at the points that the block's level has, and 0 at the others. */
 void indicate(const Runs *runs, const Slice *slice) { EACH_RUN(indicate_run, 0); }
-
-/* Runs whose rows of the matrix nearly follow each other share one product. */
-enum { MOST_ROWS = 1024, MOST_RUNS = 64 };
-
-typedef struct {
-  const void *matrix, *x;
-  long count, start, stop;
-  struct {
-    char *place;
-    long entry, count;
-  } runs[MOST_RUNS];
-} Gathering;
-
-static void multiply(Gathering *job, long single) {
-  const long size = single ? 4 : 8;
-  double rows[MOST_ROWS + 16] __attribute__((aligned(64)));
-  if (job->count) PRODUCT(job->matrix, single, job->x, rows, job->start, job->stop);
-  for (long n = 0; n < job->count; n++)
-    copy(job->runs[n].place, (char *)rows + (job->runs[n].entry - job->start) * size, job->runs[n].count * size);
-  job->count = 0;
-}
-
-INLINE void gather_run(void *data, const Slice *slice, Run run, char *place, long size) {
-  Gathering *job = data;
-  const long stop = run.entry + run.end - run.first;
-  if (run.source != OWN) return;
-  const int follows = run.entry >= job->stop && run.entry <= job->stop + 8;
-  if (!follows || stop > job->start + MOST_ROWS || job->count == MOST_RUNS) multiply(job, size == 4);
-  if (!job->count) job->start = run.entry & -8;
-  job->runs[job->count].place = place, job->runs[job->count].entry = run.entry;
-  job->runs[job->count++].count = stop - run.entry, job->stop = stop;
-}
-
-/* A general product, at the block's own points. */
-void gather(const Runs *runs, const Slice *slice, const void *matrix, const void *x) {
-  Gathering job;
-  job.matrix = matrix, job.x = x, job.count = job.start = job.stop = 0;
-  EACH_RUN(gather_run, &job);
-  multiply(&job, slice->single);
-}

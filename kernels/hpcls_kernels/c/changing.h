@@ -52,7 +52,6 @@ typedef struct {
 typedef struct Runs {
   void (*fetch)(const struct Runs *, const Slice *, const void *x, long furthest);
   void (*indicate)(const struct Runs *, const Slice *);
-  void (*gather)(const struct Runs *, const Slice *, const void *matrix, const void *x);
   const int *starts; /* of each row's runs */
   const Run *runs;
   const int *listed;

@@ -312,7 +312,7 @@ typedef struct {
   const Context *context;
   const Binding *binding;
   const Box *box;
-  long pieces[3];
+  long pieces[3], points; /* of all the boxes */
   double *partials;
 } Sweep;
 
@@ -323,7 +323,8 @@ INLINE long points_in(const Box *box) { return box->count[0] * box->count[1] * b
 /* In columns of tiles, each along the whole outer axis. */
 static Sweep sweep_of(const Context *context, const Binding *binding, const Box *box) {
   return (Sweep){context, binding, box, {1, (box->count[1] + binding->height - 1) / binding->height,
-                                         (box->count[2] + binding->width - 1) / binding->width}};
+                                         (box->count[2] + binding->width - 1) / binding->width},
+                 points_in(box)};
 }
 
 static void march_tile(const void *data, long index, long thread) {
@@ -337,7 +338,7 @@ static void march_tile(const void *data, long index, long thread) {
                .scratch = scratch,
                .marks = scratch + binding->marks,
                .partial = sweep->partials + column * count[0] * binding->reductions,
-               .uncached = points_in(sweep->box) > CACHED_POINTS};
+               .uncached = sweep->points > CACHED_POINTS};
   for (int axis = 0; axis < 3; axis++) {
     const long grain = axis == 2 ? 8 : 1, grains = (count[axis] + grain - 1) / grain;
     tile.low[axis] = grains * piece[axis] / pieces[axis] * grain;
@@ -402,7 +403,7 @@ long block_step(const Context *context, const long *b) {
   Column *const columns = malloc(tiles * sizeof(Column) + 1), *column = columns;
   for (long n = 0, plane = 0; n < count; n++) {
     Sweep sweep = sweep_of(context, binding, &blocks[n].box);
-    sweep.partials = partials + plane * binding->reductions;
+    sweep.points = points, sweep.partials = partials + plane * binding->reductions;
     for (long index = 0; index < sweep.pieces[1] * sweep.pieces[2]; index++)
       *column++ = (Column){sweep, index}, plane += sweep.box->count[0];
   }

@@ -54,12 +54,9 @@ def fetch_call(fetched: Fetched, sweep: Pass, symbols: Symbols, scratch: Scratch
     def array(item: Node | Header) -> str:
         return f"ARRAY({symbols.array(item)})"
 
-    if node in sweep.sources:
-        what, more = "fetch", [array(node), furthest.name]
-    elif node.kind == "gather":
-        what, more = "gather", [array(Header(node.detail)), array(*node.operands)]
-    else:
-        what, more = "indicate", []
+    what, more = (
+        ("fetch", [array(node), furthest.name]) if node in sweep.sources else ("indicate", [])
+    )
     test, marks = (
         f"i + {lead} >= tile->low[0] + {low[0]} && i + {lead} < tile->high[0] + {high[0]}",
         "0, 0",

@@ -86,5 +86,5 @@ def runs(library: ctypes.CDLL, points: Iterable[BoxPoints], first: int) -> list[
         found.append(np.column_stack([start, start + lengths, entry, source]))
         counts.append(np.bincount(places // width))
     arrays = np.concatenate(counts).cumsum(), np.vstack(found), np.concatenate(listed)
-    functions = library.fetch, library.indicate, library.gather
+    functions = library.fetch, library.indicate
     return [*functions, *(x.astype(np.int32) for x in arrays)]

@@ -51,7 +51,7 @@ Use = tuple[Loop, Shift]
 
 
 class Fetched(NamedTuple):
-    """A source of a pass on blocks, a general product, or an indicator."""
+    """A source of a pass on blocks, or an indicator."""
 
     node: Node
     extent: Extent
@@ -300,8 +300,7 @@ def schedule(sweep: Pass) -> LoopPlan:
     for node in reversed(inner):
         places = uses[node]
         if node.kind == "gather":
-            if not sweep.blocks:
-                loop_for(node, _FIRST, POINT).kept.append(node)
+            loop_for(node, _FIRST, POINT).kept.append(node)
             planes[node], transfers[node] = 1, 0
             continue
         if node in padded or costs[node] * (len(places) - 1) > _RECOMPUTE:
@@ -350,7 +349,7 @@ def schedule(sweep: Pass) -> LoopPlan:
     )
     _share_one_scan(sweep, plan)
     if sweep.blocks:
-        brought = (x for x in uses if x in depths or x.kind == "indicator" or x in transfers)
+        brought = (x for x in uses if x in depths or x.kind == "indicator")
         _plan_fetches(sweep, plan, {x: uses[x] for x in brought}, radii)
     return plan
 

@@ -7,7 +7,7 @@ chained stencils would reach beyond the ghost layers. Only what crosses a cut is
 from __future__ import annotations
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -89,10 +89,6 @@ def _own_reach(node: Node) -> np.ndarray:
     reach = np.array([[-min(o) for o in offsets], [max(o) for o in offsets]]).clip(0)
     if reach.max() > GHOSTS:
         raise ValueError(f"a band may reach {GHOSTS} points at most: use a Sparse operator")
-    if node.is_stencil and isinstance(node.space, BlockSpace) and not reach.any():
-        reach[1, max(node.detail.bands)] = (
-            1  # its rows and its columns may belong to different blocks
-        )
     return reach
 
 
@@ -167,10 +163,10 @@ def _waits(order: list[Node], stored: set[Node]) -> dict[Node, list[Node]]:
 
 def _spent(order: list[Node], stored: set[Node]) -> dict[Node, np.ndarray]:
     """How many of the ghosts each node uses up, from what is `stored`. It adds to that where they
-    would not suffice. A general product leaves none, as it is computed at a block's own points."""
+    would not suffice."""
     spent: dict[Node, np.ndarray] = {}
     for node in order:
-        own = _own_reach(node) + GHOSTS * (node.kind == "gather")
+        own = _own_reach(node)
         stored.update(x for x in node.vectors if (own + spent[x]).max() > GHOSTS)
         spent[node] = own + np.max([0 * own, *(spent[x] for x in set(node.vectors) - stored)], 0)
     return spent
@@ -248,6 +244,24 @@ def _early(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node,
     return phase
 
 
+def _general_part(sweep: Pass) -> list[Node]:
+    """What a pass on blocks needs of its general products, whose rows suit the flat vectors better.
+
+    Each goes as far as it has one user and meets no stencil, so that their sums are stored whole.
+    """
+    inner = [x for x in sweep.computed if x not in sweep.sources] if sweep.blocks else []
+    uses = Counter(x for node in inner for x in set(node.vectors))
+    uses.update(x.operands[0] if x.kind == "dot" else x for x in sweep.results)
+    structured, found = set[Node](), dict[Node, None]()
+    for node in inner:
+        ends = {x for x in node.vectors if x in found and uses[x] == 1}
+        if node.is_stencil or not structured.isdisjoint(node.vectors):
+            structured.add(node)
+        elif ends or node.kind == "gather":
+            found = {x: None for x in [*found, node] if x not in ends}
+    return list(found)
+
+
 def _passes(
     order: list[Node], given: set[Node], stored: set[Node], phase: dict[Node, int]
 ) -> list[Pass]:
@@ -262,6 +276,10 @@ def _passes(
                 groups[phase[node], space.grid, node if is_general(node) else None].append(node)
     passes, finished = [], set(given)
     for (_, grid, _), results in sorted(groups.items(), key=lambda item: item[0][0]):
-        passes.append(Pass(grid, results, set(finished)))
+        if products := _general_part(Pass(grid, results, finished)):
+            passes.append(Pass(grid, products, set(finished)))
+            finished.update(products)
+        if results := [node for node in results if node not in products]:
+            passes.append(Pass(grid, results, set(finished)))
         finished.update(node for node in results if node.space)
     return passes
