@@ -55,7 +55,13 @@ class Criteria:
         self._domain, self._leaves, self._least = domain, leaves, least
         self._model, lowest = model, leaves.storage.now.lowest
         self._team, self._own = domain.backend.team, leaves.storage.part(domain.mesh.cells).own
-        guarded = leaves.tree.near_coarser(leaves.points(domain.mesh.cells), lowest, GUARD)
+        tree, cells = leaves.tree, leaves.points(domain.mesh.cells)
+        guarded = criteria.too_near_jumps(tree, cells, lowest, GUARD)
+        #: A jump with no slopes has a first-order error, which must not ask for finer cells itself.
+        self._at_crossings = np.flatnonzero(tree.crossed(cells))
+        self._at_crossings = self._at_crossings[
+            tree.near_jump(cells.take(self._at_crossings), GUARD)
+        ]
         self._guarded = leaves.storage.vector(domain.mesh.cells, guarded)
         self._detail = (
             criteria.Detail(leaves.numbering, domain.planes) if domain.case.mesh.levels else None
@@ -96,10 +102,12 @@ class Criteria:
             for values in scalars:
                 excess = np.maximum(excess, self._of_scalar(state.marker, values))
             excess /= self._domain.case.mesh.detail or DETAIL
+            excess[self._at_crossings] = 0
             urgent |= self._team.maximum(excess[cells.level < tree.top].max(initial=0)) > 1
             tree = criteria.with_detail(tree, cells, 2 * excess, 2)
         tree = finest_of_all(self._team, self._least, tree).nested()
-        changed = not np.array_equal(tree.bricks, leaves.tree.bricks)
+        tree = tree if band is None else interface_levels.with_crossings(leaves, tree, band)
+        changed = not tree.same_as(leaves.tree)
         return tree if changed and (urgent or tree.size < _WORTH * leaves.cell_count) else None
 
     @cached_property

@@ -54,6 +54,15 @@ def needed(
     )
 
 
+def with_crossings(leaves: Leaves, tree: Tree, band: NarrowBand) -> Tree:
+    """A new tree, with the places where the interface may cross its jumps until the next."""
+    if not leaves.storage.overlaps:
+        return tree
+    banded = leaves.points(leaves.mesh.cells).take(leaves.own(band.labels) > 0)
+    own = criteria.crossed_blocks(tree, banded, 2 * GUARD, 2 * GUARD + SLACK)
+    return tree.with_crossings(leaves.backend.team.everyone(own))
+
+
 def planes(model: Model, marker: Vector) -> list[Vector]:
     """None, unless mixed leaves may change their level."""
     if not (across := _across(model)):

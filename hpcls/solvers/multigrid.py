@@ -24,26 +24,10 @@ class WeightedLevel(NamedTuple):
     conductance: Vector
     inverse_diagonal: Vector
     mass: Vector | None = None  # m
-    #: What smooths in its place: `Level.within`, with the same diagonal.
-    within: WeightedLevel | None = None
 
     def residual(self, source: Vector, x: Vector) -> Vector:
         residual = source - laplacian(self.level, self.conductance, x)
         return residual if self.mass is None else residual - self.mass * x
-
-    def smoothed(self, source: Vector, x: Vector | None = None) -> Vector:
-        """A guess after some sweeps of Jacobi's. By default it is zero."""
-        if self.within:
-            return (
-                self.within.smoothed(source)
-                if x is None
-                else x + self.within.smoothed(self.residual(source, x))
-            )
-        weights = _damping(self.level.dimensions)
-        x = weights.pop(0) * self.inverse_diagonal * source if x is None else x
-        for weight in weights:
-            x = x + weight * self.inverse_diagonal * self.residual(source, x)
-        return x
 
 
 Stages = tuple[WeightedLevel, ...]
@@ -66,13 +50,7 @@ def stages(levels: Sequence[Level], conductance: Vector, diagonal: Vector | None
         links = level.faces_sum @ conductance
         whole = links if mass is None else links + mass
         inverse = select(whole - 1e-25, 1 / maximum(whole, 1e-25), 0)  # a solid's cells have none
-        within = level.within and WeightedLevel(
-            level.within,
-            conductance,
-            inverse,
-            maximum(whole - level.within.faces_sum @ conductance, 0),
-        )
-        found.append(WeightedLevel(level, conductance, inverse, mass, within))
+        found.append(WeightedLevel(level, conductance, inverse, mass))
         if level.coarser:
             conductance = level.coarser.conductance @ conductance
             mass = None if mass is None else level.coarser.restrict @ mass
@@ -89,7 +67,10 @@ def _damping(dimensions: int) -> list[float]:
 def cycle(hierarchy: Sequence[WeightedLevel], source: Vector, depth: int = 0) -> Vector:
     """Smooth, correct from the coarser grid, and smooth again: a symmetric operator."""
     stage, transfer = hierarchy[depth], hierarchy[depth].level.coarser
-    x = stage.smoothed(source)
+    weights = _damping(stage.level.dimensions)
+    x = weights[0] * stage.inverse_diagonal * source
+    for weight in weights[1:]:
+        x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
     if transfer:
         coarse_source = transfer.restrict @ stage.residual(source, x)
         coarse = cycle(hierarchy, coarse_source, depth + 1)
@@ -97,4 +78,6 @@ def cycle(hierarchy: Sequence[WeightedLevel], source: Vector, depth: int = 0) ->
             left = hierarchy[depth + 1].residual(coarse_source, coarse)
             coarse = coarse + cycle(hierarchy, left, depth + 1)
         x = x + transfer.prolong @ coarse
-    return stage.smoothed(source, x)
+    for weight in weights:
+        x = x + weight * stage.inverse_diagonal * stage.residual(source, x)
+    return x

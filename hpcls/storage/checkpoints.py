@@ -117,10 +117,12 @@ def save(
     }
     del clock["budget"]
     clock |= stepper.clock.budget._asdict()
-    levels = np.zeros(0, np.int8)
+    bricks: dict[str, np.ndarray] = {}
     if isinstance(leaves := domain.fields, Leaves):
         room = {"ranks": leaves.backend.team.size, "entries": leaves.storage.room}
-        levels, record = leaves.tree.bricks + 1, record | {"room": room}
+        bricks["levels"], record = leaves.tree.bricks + 1, record | {"room": room}
+        if leaves.tree.crossings is not None:
+            bricks["crossings"] = leaves.tree.crossings.astype(np.int8)
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})
     path = folder / "checkpoints" / f"step-{stepper.clock.step:012d}.h5"
 
@@ -136,15 +138,22 @@ def save(
         early.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
         with h5py.File(file, "w", libver=("v108", "v110")) as store:
             size = sum(8 * math.prod(x.shape) for x in stored.values())
-            reserve(file, size + levels.size + 2 * len(text) + (1 << 16) + 4096 * len(fields))
+            reserve(
+                file,
+                size
+                + sum(x.size for x in bricks.values())
+                + 2 * len(text)
+                + (1 << 16)
+                + 4096 * len(fields),
+            )
             store.attrs.update(format="hpcls checkpoint", version=VERSION, record=text)
             store.attrs["checksum"] = zlib.crc32(text.encode())
             for (name, field), total in zip(stored.items(), sums, strict=True):
                 dataset = store.create_dataset(name, field.shape, "<f8", dcpl=early)
                 dataset.attrs["checksum"] = np.uint64(total)
-            if levels.size:
-                store["levels"] = levels
-                store["levels"].attrs["checksum"] = np.uint64(_checksum(levels))
+            for name, values in bricks.items():
+                store[name] = values
+                store[name].attrs["checksum"] = np.uint64(_checksum(values))
             return [store[name].id.get_offset() for name in fields]
 
     def pieces(starts: list[int]) -> Iterator[FilePiece]:
@@ -212,7 +221,8 @@ def newest_time(folder: Path) -> float | None:
 
 def tree_in(checkpoint: Checkpoint, mesh: Mesh, levels: int) -> Tree:
     with h5py.File(checkpoint.path, "r", locking=False) as store:
-        return Tree.coarsest(mesh.grid, levels - 1).with_bricks(store["levels"][...] - 1)
+        crossings = store["crossings"][...] > 0 if "crossings" in store else None
+        return Tree(mesh.grid, levels - 1, store["levels"][...] - 1, crossings)
 
 
 def restore(

@@ -123,7 +123,7 @@ def test_viscosity_is_symmetric(w):
 def test_multigrid_takes_few_iterations(w):
     state = w.stepper.state._replace(velocity=w.flow())
     (solve,) = w.stepper.programs.project(state).checked().solves
-    assert solve.iterations <= 16  # for twelve digits
+    assert solve.iterations <= 13  # for twelve digits
 
 
 @pytest.mark.parametrize("kind", ["periodic", "3D"])

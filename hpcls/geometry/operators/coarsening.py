@@ -34,11 +34,9 @@ class Level(NamedTuple):
     faces_sum: Linear  # from c to the diagonal
     coarser: Transfer | None
     dimensions: int  # along which anything varies
-    #: On a tree: the same with no links across jumps, whose stencils a pass can chain.
-    within: Level | None = None
 
 
-def plain_level(grid: Grid, coarser: Transfer | None, dimensions: int) -> Level:
+def _level(grid: Grid, coarser: Transfer | None, dimensions: int) -> Level:
     across = differences(grid.space())
     sums = (
         Kronecker(x.columns, x.rows, {a: Band(x.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])})
@@ -59,9 +57,9 @@ def hierarchy(mesh: Mesh) -> list[Level]:
         firsts = tuple(_merge(axis.widths, widest) for axis in axes)
         coarse = Grid(tuple(map(len, firsts)), grid.periodic, grid, firsts)
         merged = [_merged(axis, first) for axis, first in zip(axes, firsts, strict=True)]
-        levels.append(plain_level(grid, _transfer(grid, coarse, axes, merged), len(mesh.resolved)))
+        levels.append(_level(grid, _transfer(grid, coarse, axes, merged), len(mesh.resolved)))
         grid, axes = coarse, merged
-    return [*levels, plain_level(grid, None, len(mesh.resolved))]
+    return [*levels, _level(grid, None, len(mesh.resolved))]
 
 
 def _merge(widths: Array, widest: float) -> Indices:

@@ -12,10 +12,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcls_kernels import BlockOperator, Space, diagonal, join, stack
-from hpcls_kernels.blocks import Isolated
 
 from ..mesh import Mesh
-from ..operators.coarsening import Level, Transfer, hierarchy, plain_level
+from ..operators.coarsening import Level, Transfer, hierarchy
 from .matrices import TreeMatrices
 from .numbering import picking, scaled
 from .sharing import EvenPart
@@ -50,21 +49,10 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
         )
         for x in hierarchy(coarsest)
     ]
-    within = _within_levels(storage.mesh)
-    below[0] = within._replace(coarser=below[0].coarser, dimensions=below[0].dimensions)
-    return [_level(storage, n, within) for n in range(len(storage.layers) - 1)] + below
+    return [_level(storage, n) for n in range(len(storage.layers) - 1)] + below
 
 
-def _within_levels(mesh: Mesh) -> Level:
-    def isolated(operator: Any) -> Any:
-        entries = operator.entries.items()
-        return BlockOperator({key: Isolated(x.rows, x.columns, x.bands) for key, x in entries})
-
-    level = plain_level(mesh.grid, None, len(mesh.axes))
-    return level._replace(**{name: isolated(getattr(level, name)) for name in Level._fields[:3]})
-
-
-def _level(storage: Storage, depth: int, within: Level) -> Level:
+def _level(storage: Storage, depth: int) -> Level:
     def matrix(rows: Space, columns: Space, entries: Callable[[TreeMatrices], csr_array]) -> Any:
         return storage.matrix(rows, columns, lambda now: entries(now.down(depth)))
 
@@ -84,7 +72,6 @@ def _level(storage: Storage, depth: int, within: Level) -> Level:
             diagonal(matrix(coarse[1 + a], faces[a], partial(_conductance, a)) for a in axes),
         ),
         len(axes),
-        within,
     )
 
 

@@ -120,3 +120,25 @@ def with_detail(tree: Tree, cells: Points, excess: Array, margin: int = 0) -> Tr
     finer = (excess > 1) & (cells.level < tree.top)
     kept = cells.take(~finer & (excess > 1 / 4))
     return tree.raised(Points.joined([*_children(cells.take(finer)), kept]), margin)
+
+
+def too_near_jumps(tree: Tree, cells: Points, lowest: int, guard: int) -> np.ndarray:
+    """The leaves that no interface may enter: those below the level `lowest`, and those near a jump
+    that is not among the crossings."""
+    found = cells.level < lowest
+    near = np.flatnonzero(~found)
+    near = near[tree.near_jump(cells.take(near), guard)]
+    found[near] = ~np.all(list(map(tree.crossed, tree.around(cells.take(near), 2 * guard))), axis=0)
+    return found
+
+
+def crossed_blocks(tree: Tree, band: Points, reach: int, margin: int) -> list[np.ndarray]:
+    """Per level, its blocks within `margin` of a leaf that is in the band and within `reach` of a
+    jump. The `band` may have the cells of another tree."""
+    for _ in range(tree.top):
+        coarse = band.level < tree.leaf_level(band)
+        band = Points.joined([band.take(~coarse), *_children(band.take(coarse))])
+    levels = tree.leaf_level(band).astype(int)
+    band = Points(levels, band.at >> (band.level - levels))
+    band = band.take(tree.near_jump(band, reach))
+    return [tree.blocks_near(band.at[:, band.level == n], n, margin) for n in range(tree.top + 1)]

@@ -74,10 +74,7 @@ class TreeMatrices:
 
     @cached_property
     def seams(self) -> list[Seam]:
-        return [
-            Seam(self.numbering, a, 0 if self._dropped else self.lowest)
-            for a in self.numbering.axes
-        ]
+        return [Seam(self.numbering, a, not self._dropped) for a in self.numbering.axes]
 
     @cached_property
     def neighbours(self) -> list[Neighbours]:

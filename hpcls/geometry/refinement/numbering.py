@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -135,26 +134,24 @@ class Numbering:
             numbers[rest] = self.nearest(staggered, other)
         return numbers
 
-    def extension(
-        self, staggered: Staggering, points: Points, slopes: float = math.inf
-    ) -> csr_array:
+    def extension(self, staggered: Staggering, points: Points, slopes: Any = True) -> csr_array:
         """E: for each point its own value, the mean of the finer ones on it, or one interpolated
-        from coarser ones. On the levels beyond `slopes`, that is constant over a coarse face or cell."""
+        from coarser ones. Without `slopes`, for all points or for each, that is constant over a coarse face or cell."""
         numbers = self.find(staggered, points)
         if not len(rest := np.flatnonzero(numbers < 0)):
             return picking(numbers, self.count(staggered))
-        points = points.take(rest)
+        points, slopes = points.take(rest), np.broadcast_to(slopes, len(numbers))[rest]
         covered = self.tree.coarsest_around(staggered, points) > points.level
         finer, coarser = np.flatnonzero(covered), np.flatnonzero(~covered)
         rows, others, weights = zip(
             *self._children(staggered, finer, points.take(finer)),
-            *self._parents(staggered, coarser, points.take(coarser), slopes),
+            *self._parents(staggered, coarser, points.take(coarser), slopes[coarser]),
             strict=True,
         )
         row, values = np.concatenate(rows), np.concatenate(weights)
         mixing = csr_array((values, (row, np.arange(len(row)))), (len(rest), len(row)))
         return _with_rows(
-            numbers, rest, mixing @ self.extension(staggered, Points.joined(others), slopes)
+            numbers, rest, mixing @ self.extension(staggered, Points.joined(others), slopes[row])
         )
 
     def lean(self, axis: int, parents: Points) -> Array:
@@ -171,7 +168,7 @@ class Numbering:
             yield rows, Points(points.level + 1, at), share * np.ones(len(rows))
 
     def _parents(
-        self, staggered: Staggering, rows: Indices, points: Points, slopes: float
+        self, staggered: Staggering, rows: Indices, points: Points, slopes: np.ndarray
     ) -> list[Term]:
         """Midway between faces the mean. Along them the slopes, which keep the parent's mean."""
         terms = [(np.arange(len(rows)), points.parents(), np.ones(len(rows)))]
@@ -180,11 +177,11 @@ class Numbering:
                 odd = points.at[axis, which] % 2 == 1
                 weight[odd] /= 2
                 terms.append((which[odd], self.tree.moved(parents.take(odd), axis, 1), weight[odd]))
-        along = [a for a in self.axes if slopes > 0 and not staggered[a]]
+        along = [a for a in self.axes if slopes.any() and not staggered[a]]
         for (which, parents, weight), axis in itertools.product(list(terms), along):
             offset = (points.at[axis, which] % 2 - 0.5 - self.lean(axis, parents)) / 2
             low, high = (self.tree.within(self.tree.moved(parents, axis, x), axis) for x in (-1, 1))
-            slope = weight * offset * (parents.level < slopes) / np.maximum(1 * low + high, 1)
+            slope = weight * offset * slopes[which] / np.maximum(1 * low + high, 1)
             terms.append((which, self.tree.moved(parents, axis, -1 * low), -slope))
             terms.append((which, self.tree.moved(parents, axis, 1 * high), slope))
         return [(rows[which], parents, weight) for which, parents, weight in terms]

@@ -38,7 +38,7 @@ def _ratio(staggered: Staggering, now: TreeMatrices) -> Array:
 
 
 def _from_leaves(staggered: Staggering, now: TreeMatrices) -> csr_array:
-    return now.numbering.extension(staggered, now.overlap.numbering.points(staggered), 0)
+    return now.numbering.extension(staggered, now.overlap.numbering.points(staggered), False)
 
 
 def _own_places(staggered: Staggering, now: TreeMatrices) -> csr_array:

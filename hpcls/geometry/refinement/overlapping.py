@@ -22,7 +22,7 @@ class Overlapping(Tree):
 
     @classmethod
     def of(cls, tree: Tree) -> Overlapping:
-        return cls(tree.grid, tree.top, tree.bricks)
+        return cls(tree.grid, tree.top, tree.bricks, tree.crossings)
 
     @cached_property
     def _groups(self) -> list[NDArray[np.bool_]]:

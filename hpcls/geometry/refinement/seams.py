@@ -20,16 +20,17 @@ from .numbering import Numbering, scaled
 class Seam:
     """For the faces across one axis. Pairs are for a cell's low face and its high one."""
 
-    def __init__(self, numbering: Numbering, axis: int, slopes: int) -> None:
-        """The hanging faces of the levels beyond `slopes` have the value of their coarse face."""
-        self.slopes = slopes
+    def __init__(self, numbering: Numbering, axis: int, slopes: bool = True) -> None:
         self.numbering, self.axis, self.staggered = numbering, axis, numbering.staggering(axis)
         cells = numbering.cells
         faces = cells, numbering.tree.moved(cells, axis, 1)
         self.hangs = [numbering.find(self.staggered, x) < 0 for x in faces]
-        #: The cells whose face hangs and has no slope. An interface may cross there.
-        self.halves = [np.flatnonzero(x & (cells.level > slopes)) for x in self.hangs]
-        self.values = [numbering.extension(self.staggered, x, slopes) for x in faces]
+        #: A slope would take a liquid's pressure to a gas. So there is none where they may meet.
+        self.crossed = numbering.tree.crossed(cells)
+        self.halves = [np.flatnonzero(x & self.crossed) for x in self.hangs]
+        self.values = [
+            numbering.extension(self.staggered, x, slopes & ~self.crossed) for x in faces
+        ]
         self.areas = [numbering.size(self.staggered, x) for x in faces]
         self.cell_volume = numbering.size(numbering.staggering(), cells)
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))

@@ -49,7 +49,7 @@ class Derivative:
         def linked(cells: Indices, end: int, side: int, distance: float) -> csr_array:
             """From links to edges, with their areas. It adds their volumes."""
             corners = numbering.tree.moved(numbering.cells.take(cells), a, end)
-            owners = numbering.extension(edges, numbering.tree.moved(corners, b, side), 0)
+            owners = numbering.extension(edges, numbering.tree.moved(corners, b, side), False)
             to_edges = scaled(across.areas[side][cells] / 2, owners).T.tocsr()
             self.volume += to_edges @ (distance * numbering.width(b, corners.level))
             return to_edges

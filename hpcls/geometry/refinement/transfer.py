@@ -6,7 +6,6 @@ Each cell of the coarser tree keeps its volume of either fluid, its momentum and
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -32,7 +31,7 @@ class _Window:
             self.numbering, self.seams = matrices.numbering, matrices.seams
         else:
             self.numbering = Numbering(matrices.numbering.mesh, up_to(self._share.whole, levels))
-            self.seams = [Seam(self.numbering, a, matrices.lowest) for a in self.numbering.axes]
+            self.seams = [Seam(self.numbering, a) for a in self.numbering.axes]
         self._fetch = functools.cache(lambda x: self._share.fetch(x, self.numbering.points(x)))
 
     def known(self, values: Array, *faces: int) -> Array:
@@ -67,7 +66,7 @@ class Remap:
         self._centred = new.numbering.staggering()
         self._copy, self._interpolate = (
             self._old.numbering.extension(self._centred, self._new.numbering.cells, x)
-            for x in (0, math.inf)
+            for x in (False, True)
         )
 
     def marker(self, values: Array) -> Array:

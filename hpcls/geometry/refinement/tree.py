@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -42,13 +42,19 @@ class Tree:
     grid: Grid  # of the finest cells, as if they filled the box
     top: int  # their level
     bricks: NDArray[np.int8]  # the level of the leaves in each
+    #: The bricks in which an interface may cross a jump, if there are any.
+    crossings: NDArray[np.bool_] | None = None
 
     @classmethod
     def coarsest(cls, grid: Grid, top: int) -> Tree:
         return cls(grid, top, np.zeros([-(-n >> BRICK) for n in grid.cells], np.int8))
 
     def with_bricks(self, bricks: NDArray[np.int8]) -> Tree:
-        return Tree(self.grid, self.top, bricks)
+        return Tree(self.grid, self.top, bricks, self.crossings)
+
+    def same_as(self, other: Tree) -> bool:
+        pairs = (self.bricks, other.bricks), (self.crossings, other.crossings)
+        return all(np.array_equal(*x) for x in pairs)  # type: ignore[arg-type]
 
     def count(self, axis: int, level: Any) -> Any:
         """Of the cells along an axis."""
@@ -77,10 +83,19 @@ class Tree:
     def leaf_level(self, cells: Points) -> NDArray[np.int8]:
         """A cell is a leaf if this is its own level, and is covered by finer ones if it is more.
         One beyond a side counts as the one within."""
+        return self.bricks.ravel()[self._corner_bricks(cells)]
+
+    def crossed(self, cells: Points) -> NDArray[np.bool_]:
+        """Whether they lie in the `crossings`. Cells of one parent agree."""
+        if self.crossings is None:
+            return np.zeros(len(cells.level), bool)
+        return self.crossings.ravel()[self._corner_bricks(cells.parents())]
+
+    def _corner_bricks(self, cells: Points) -> Indices:
         places, halvings = np.int64(0), self.top - cells.level
         for at, count in zip(cells.at, self.bricks.shape, strict=True):
             places = places * count + (at << halvings >> BRICK).clip(0, count - 1)
-        return self.bricks.ravel()[places]
+        return places  # type: ignore[return-value]
 
     def _touched(self, staggered: Sequence[bool], points: Points) -> list[Points]:
         cells = [points]
@@ -111,17 +126,19 @@ class Tree:
             )
         return Points(level, at)
 
-    def near_coarser(self, cells: Points, level: int, distance: int) -> NDArray[np.bool_]:
-        """Which are below a level, or on it and within so many cells of one that is."""
-        found = cells.level < level
-        beside_block = (cells.at + distance) % (1 << BRICK) < 2 * distance
-        beside_end = cells.at + distance >= np.array(self.grid.cells)[:, None] >> (self.top - level)
-        rim = np.flatnonzero((cells.level == level) & (beside_block | beside_end).any(0))
-        corners = [cells.take(rim)]
+    def around(self, cells: Points, distance: int) -> list[Points]:
+        """The cells at the corners of a box around each. If `distance` is at most 4, every block in
+        that box has one of them."""
+        corners = [cells]
         for axis in range(len(cells.at)):
             corners = [self.moved(x, axis, by) for x in corners for by in (-distance, distance)]
-        found[rim] = np.minimum.reduce(list(map(self.leaf_level, corners))) < level
-        return found
+        return corners
+
+    def near_jump(self, cells: Points, distance: int) -> NDArray[np.bool_]:
+        """Which leaves are within so many of their cells of another level."""
+        return np.any(
+            [self.leaf_level(x) != cells.level for x in self.around(cells, distance)], axis=0
+        )
 
     def cells_in(self, blocks: NDArray[np.bool_], level: int, bits: int) -> Points:
         """Those of a level, in some blocks of 2 to the power `bits` along each axis."""
@@ -175,19 +192,35 @@ class Tree:
             bricks = np.maximum(bricks, self.in_bricks(least, level))
         return self.with_bricks(bricks)
 
+    def blocks_near(self, at: Indices, level: int, margin: int) -> Indices:
+        """The indices of those that are within so many cells of some cells of their level."""
+        shape, steps = (
+            [self.count(a, level) for a in range(len(at))],
+            sorted({*range(-margin, margin, 2), margin}),
+        )
+        for axis, periodic in enumerate(self.grid.periodic):
+            blocks = np.arange(shape[axis])[:, None] + steps
+            blocks = blocks % shape[axis] if periodic else blocks.clip(0, shape[axis] - 1)
+            at = _reached(at, axis, blocks >> BRICK, shape)
+        return at
+
     def raised(self, cells: Points, margin: int = 0) -> Tree:
         """With at least their level in these cells, and so many of them all around. Not nested."""
-        bricks, steps = self.bricks.copy(), sorted({*range(-margin, margin, 2), margin})
+        bricks = self.bricks.copy()
         for level in np.unique(cells.level[cells.level > 0]).tolist():
-            at = cells.at[:, cells.level == level]
-            shape = [self.count(a, level) for a in range(len(at))]
-            for axis, periodic in enumerate(self.grid.periodic):
-                blocks = np.arange(shape[axis])[:, None] + steps
-                blocks = blocks % shape[axis] if periodic else blocks.clip(0, shape[axis] - 1)
-                at = _reached(at, axis, blocks >> BRICK, shape)
-            corners = tuple(at << (self.top - level))
+            blocks = self.blocks_near(cells.at[:, cells.level == level], level, margin)
+            corners = tuple(blocks << (self.top - level))
             bricks[corners] = bricks[corners].clip(level)
         return self.with_bricks(bricks)
+
+    def with_crossings(self, blocks: Iterable[Sequence[Indices]]) -> Tree:
+        """In several lists of blocks, each with an entry for every level."""
+        found = np.zeros(self.bricks.shape, bool)
+        for level, each in enumerate(zip(*blocks, strict=True)):
+            own = self.blocks(np.zeros_like(found), level)
+            own[tuple(np.hstack(each))] = True
+            found |= self.in_bricks(own, level)
+        return Tree(self.grid, self.top, self.bricks, found)
 
 
 def _reached(at: Indices, axis: int, blocks: Indices, shape: Sequence[int]) -> Indices:

@@ -131,33 +131,22 @@ def capillarity_across_levels(own: AcrossLevels, weight: tuple[float, ...], flow
     """On a jump each half has the force of a face between its two leaves, with the `weight` Δρ g of
     what it wets. So a pressure balances a uniform potential there too."""
     assert isinstance(flow.auxiliary, SharpFields)
-    marker, phi, force = (
-        without_traces(flow.marker),
-        flow.band.cells.fill(flow.potential),
-        capillarity(flow).force,
-    )
-    gravity = (
-        flow.face_value * flow.ops.uniform(flow.face_value, weight)
-        if any(weight)
-        else 0 * flow.velocity
-    )
+    marker, phi = without_traces(flow.marker), flow.band.cells.fill(flow.potential)
 
-    def on_jumps(halves: Halves, wetted: Vector) -> Vector:
-        lower, upper, low, high = (
-            x @ y for y in (marker, phi) for x in (halves.below, halves.above)
-        )
+    def force(halves: Halves, wetted: Vector, face_value: Vector, regular: Vector) -> Vector:
+        lower, upper = halves.below @ marker, halves.above @ marker
+        low, high = halves.below @ phi, halves.above @ phi
         low, high = (
             select(abs(low), low, high),
             select(abs(high), high, low),
-        )  # a pure leaf has none
-        rise = add_parts((halves.way @ wetted) * Block(weight))
-        return halves.per_volume @ ((upper - wetted) * high - (lower - wetted) * low + rise)
+        )  # pure leaves have none
+        fall = add_parts((halves.way @ ones_like(wetted)) * Block(weight))
+        own = halves.per_volume @ ((upper - wetted) * high - (lower - wetted) * low + wetted * fall)
+        given = face_value * (halves.per_volume @ fall)  # by `Gravity`
+        return select(halves.coarse @ ones_like(regular), own - given, regular)
 
-    jumps = own.overlap.halves
-    coarse = Block(x.coarse @ y for x, y in zip(jumps, ones_like(force).parts, strict=True))
-    return Action(
-        select(coarse, Block(map(on_jumps, jumps, flow.auxiliary.on_halves)) - gravity, force)
-    )
+    each = flow.auxiliary.on_halves, flow.face_value.parts, capillarity(flow).force.parts
+    return Action(Block(map(force, own.overlap.halves, *each)))
 
 
 @fused
