@@ -233,6 +233,28 @@ def followed(dimensions=2, steps=50, **tables):
     return hpcls.load_case(case, **tables)
 
 
+def crossing(dimensions=2, steps=20, **tables):
+    """A drop of water in air, whose sharp surface crosses the jumps around a zone as it flies."""
+
+    def point(*coordinates):
+        return [1e-3 * x for x in coordinates[:dimensions]]
+
+    mesh = {"cells": [24, 20] if dimensions == 2 else [16] * 3, "levels": 5 - dimensions}
+    drop = {"kind": "sphere", "center": point(4.1, 3.9, 4.05), "radius": 2.6e-3}
+    case = {
+        "mesh": mesh | {"lower": point(0, 0, 0), "upper": point(9.6, 8, 8), "interface_level": 1},
+        "refine": [{"lower": point(3.3, 0, 0), "upper": point(3.9, 8, 8), "level": mesh["levels"]}],
+        "boundary": {"x": "periodic"},
+        "fluids": {"density": [998, 1.2], "viscosity": [1e-3, 1.8e-5], "surface_tension": 0.072},
+        "shape": [drop | {"velocity": point(500, 100, 0)}],
+        "probe": [{"name": "far", "at": point(7.5, 6, 5)}],
+        "scheme": SHARP,
+        "time": {"end": 100, "max_steps": steps},
+        "output": {"figures": False},
+    }
+    return hpcls.load_case(case, **tables)
+
+
 def refined(dimensions=2, steps=50, **tables):
     """A drop that is thrown across a periodic side and over a wetted floor, with a zone and
     instruments. A lid speeds up, and so soon needs more levels."""

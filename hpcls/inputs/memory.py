@@ -16,11 +16,14 @@ from ..case.schema import Case
 from ..errors import InputError, OutgrownError
 
 #: Of a mesh with levels, at the peak of a regrid.
-_LEAF_BYTES = 7000
+_LEAF_BYTES = 6000
+#: On several ranks, each also works out the leaves around its own.
+_WITH_HALOS = 1.5
 
 
-def of_leaves(count: int) -> int:
-    return _LEAF_BYTES * count
+def of_leaves(count: int, ranks: int = 1) -> int:
+    """Bytes on each rank."""
+    return round(_LEAF_BYTES * count * min(_WITH_HALOS / ranks, 1))
 
 
 def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
@@ -97,14 +100,15 @@ def check_memory(case: Case, backend: Backend) -> None:
 
 
 def check_leaves(count: int, more: int, backend: Backend) -> None:
-    """For a tree with `more` leaves than are in memory. Each rank works out all of its matrices."""
+    """For a tree with `more` leaves than are in memory."""
     team, (have, reason) = backend.team, available(backend.team.size_on_node)
     if (on_device := backend.device_memory()) is not None and on_device < have:
         have, reason = on_device, "the GPU has free"
-    if team.maximum(float(of_leaves(more) * team.size_on_node > have)):
+    if team.maximum(float(of_leaves(more, team.size) * team.size_on_node > have)):
         raise OutgrownError(
-            f"mesh.levels: {count} cells need about {in_units(of_leaves(count))} of memory on "
-            f"each rank, but {reason} {in_units(have)}. Use fewer levels, or a larger mesh.detail"
+            f"mesh.levels: {count} cells need about {in_units(of_leaves(count, team.size))} of "
+            f"memory on each rank, but {reason} {in_units(have)}. Use fewer levels, a larger "
+            "mesh.detail, or more nodes with MPI"
         )
 
 

@@ -1,6 +1,6 @@
 """The whole runs that several ranks repeat."""
 
-from helpers import SHARP, busy, channel, device, followed, heated, refined, small
+from helpers import SHARP, busy, channel, crossing, device, followed, heated, refined, small
 
 #: Tight, so that results do not hang on the solver or on the iteration at which it stops.
 EXACT = {"tolerance": 1e-11}
@@ -20,6 +20,7 @@ CASES = {
     "channel": channel(2, 3, solver=EXACT),
     "followed": followed(2, 5, solver=EXACT),
     "refined": refined(2, 18, solver=EXACT),
+    "crossing": crossing(2, 12, solver=EXACT),
     "vof": device(2, 12, solver=EXACT, scheme=SHARP),
     "vof-3": busy(3, 2, solver=EXACT, scheme=SHARP),
     "heated": heated(2, 8, solver=EXACT, scheme=SHARP),
@@ -41,6 +42,7 @@ RUNS = (
     ("channel", "auto", False, (2,)),
     ("followed", "auto", False, (2,)),
     ("refined", "auto", True, (2, 3)),
+    ("crossing", "auto", True, (3,)),
     ("vof", "auto", True, (3, 4)),
     ("vof-3", "auto", False, (4,)),
     ("heated", "auto", True, (2,)),

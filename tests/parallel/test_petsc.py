@@ -18,6 +18,7 @@ from helpers import (
     execute,
     mpirun,
     needs,
+    refined,
 )
 
 pytestmark = [needs("petsc"), pytest.mark.filterwarnings("ignore:.*under-resolved")]
@@ -60,6 +61,32 @@ def test_resume_on_the_same_ranks_and_on_others():
     for steps, ranks in ((10, 3), (20, 2), (30, 0)):
         run_to(steps, "moved", ranks)
     assert_same_fields(hpcls.load("moved"), hpcls.load("whole"), 1e-8)
+
+
+@needs("vtk")
+@pytest.mark.long
+def test_ranks_write_and_resume_their_own_leaves():
+    import meshio
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    def run_on(ranks, steps, folder):
+        settings = f"time.max_steps={steps}", "solver.tolerance=1e-11"
+        options = (x for setting in settings for x in ("--set", setting))
+        cli("run", "start/resolved.toml", *options, "--out", folder, "--resume", ranks=ranks)
+
+    hpcls.Simulation(refined(steps=0), fuse=False).run("start")
+    for ranks, steps, folder in ((2, 18, "whole"), (2, 10, "same"), (2, 18, "same")):
+        run_on(ranks, steps, folder)
+    assert_same_run("same", "whole")
+    for ranks, steps in ((2, 10), (0, 18)):
+        run_on(ranks, steps, "moved")
+    assert_same_fields(hpcls.load("moved"), whole := hpcls.load("whole"), 1e-8)
+    path, reader = str(max(Path("whole/fields").iterdir())), vtkXMLUnstructuredGridReader()
+    reader.SetFileName(path)
+    reader.Update()
+    assert reader.GetNumberOfPieces() == 2
+    counts = reader.GetOutput().GetNumberOfCells(), sum(map(len, meshio.read(path).cells))
+    assert counts == (whole.summary["cells"],) * 2
 
 
 def test_petsc_options_reach_ksp():

@@ -34,7 +34,8 @@ class Owners:
             blocks = tree.blocks(tree.bricks == level, unit := _unit(tree, level))
             corners = np.array(np.nonzero(blocks)) << (tree.top - unit)
             self._units.append((blocks, self._keys(corners)))
-            weights.append(np.full(corners.shape[1], 0.5 ** (count * (unit - level))))
+            left = np.array(tree.grid.cells)[:, None] - (corners << BRICK) >> (tree.top - level)
+            weights.append(left.clip(max=1 << BRICK >> (unit - level)).prod(0))
         keys, weight = np.concatenate([x for _, x in self._units]), np.concatenate(weights)
         middles = np.cumsum(weight[order := keys.argsort()]) - weight[order] / 2
         firsts = middles.searchsorted(np.arange(1, ranks) * weight.sum() / ranks)
