@@ -57,11 +57,10 @@ class Criteria:
         self._team, self._own = domain.backend.team, leaves.storage.part(domain.mesh.cells).own
         tree, cells = leaves.tree, leaves.points(domain.mesh.cells)
         guarded = criteria.too_near_jumps(tree, cells, lowest, GUARD)
-        #: A jump with no slopes has a first-order error, which must not ask for finer cells itself.
-        self._at_crossings = np.flatnonzero(tree.crossed(cells))
-        self._at_crossings = self._at_crossings[
-            tree.near_jump(cells.take(self._at_crossings), GUARD)
-        ]
+        #: A jump with no slopes has an error of first order, which must not ask for finer cells.
+        crossed = tree.crossed(cells)
+        self._at_crossings = np.flatnonzero(crossed)[tree.near_jump(cells.take(crossed), GUARD)]
+        self._watched = (cells.level < tree.top) & ~crossed
         self._guarded = leaves.storage.vector(domain.mesh.cells, guarded)
         self._detail = (
             criteria.Detail(leaves.numbering, domain.planes) if domain.case.mesh.levels else None
@@ -103,7 +102,7 @@ class Criteria:
                 excess = np.maximum(excess, self._of_scalar(state.marker, values))
             excess /= self._domain.case.mesh.detail or DETAIL
             excess[self._at_crossings] = 0
-            urgent |= self._team.maximum(excess[cells.level < tree.top].max(initial=0)) > 1
+            urgent |= self._team.maximum(excess[self._watched].max(initial=0)) > 1
             tree = criteria.with_detail(tree, cells, 2 * excess, 2)
         tree = finest_of_all(self._team, self._least, tree).nested()
         tree = tree if band is None else interface_levels.with_crossings(leaves, tree, band)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -94,11 +93,23 @@ class Tiling:
         box = Box(level, tuple(low.tolist()), tuple((high - low + more).tolist()))
         return _Block(box, lines, levels, leaves, own, maximum_filter(own, 2 * layers + 1))
 
-    def points(self, staggered: Staggering, numbers: Indices) -> Iterator[BoxPoints]:
-        """`numbers` are the entries of the points that this rank knows."""
-        for block in self._blocks:
-            sources = self._sources(block, staggered)
-            yield BoxPoints(numbers[self._nearest(block, staggered, sources)], sources)
+    def points(self, staggered: Staggering, numbers: Indices) -> list[BoxPoints]:
+        """`numbers` are the entries of the points that this rank knows. On a block's own level only the
+        first point of each run is looked up."""
+        if not self._blocks:
+            return []
+        sources = [self._sources(x, staggered) for x in self._blocks]
+        sought, points = zip(*map(_firsts, self._blocks, sources), strict=True)
+        places = np.flatnonzero(every := np.concatenate(sought))
+        found = self._share.numbering.nearest(staggered, Points.joined(points))
+        starts = np.repeat(
+            np.append(0, found - places), np.diff(places, prepend=0, append=len(every))
+        )
+        entries = np.split(
+            numbers.take(starts + np.arange(len(every)), mode="clip"),
+            np.cumsum(list(map(len, sought))),
+        )
+        return [BoxPoints(x.reshape(y.shape), y) for x, y in zip(entries, sources, strict=False)]
 
     def _sources(self, block: _Block, staggered: Staggering) -> NDArray[np.int8]:
         (level, _, counts), tree = block.box, self._tree
@@ -119,27 +130,14 @@ class Tiling:
         inside = _within(lines, [tree.count(a, level) + x for a, x in enumerate(staggered)])
         return np.where(inside & block.near[touched[0]], sources, np.int8(Source.ABSENT))
 
-    def _nearest(self, block: _Block, staggered: Staggering, sources: np.ndarray) -> Indices:
-        """On the block's level only the first of each run is looked up."""
-        lines = [x[1 : 1 + n] for x, n in zip(block.lines, sources.shape, strict=True)]
-        on_level, sought = sources <= Source.ON_LEVEL, sources < Source.ABSENT
-        follows = on_level[..., 1:] & on_level[..., :-1] & (np.diff(lines[-1]) == 1)
-        sought[..., 1:] &= ~follows
-        places = np.flatnonzero(sought)
-        at = np.array(
-            [x[n] for x, n in zip(lines, np.unravel_index(places, sought.shape), strict=True)]
-        )
-        found = self._share.numbering.nearest(
-            staggered, Points(np.full(len(places), block.box.level), at)
-        )
-        starts = np.repeat(
-            np.append(0, found - places), np.diff(places, prepend=0, append=sought.size)
-        )
-        return np.where(
-            sources < Source.ABSENT,
-            starts.reshape(sought.shape) + np.arange(sought.size).reshape(sought.shape),
-            0,
-        )
+
+def _firsts(block: _Block, sources: np.ndarray) -> tuple[np.ndarray, Points]:
+    """Whether each point has an entry that does not follow from the one before; and those points."""
+    lines = [x[1 : 1 + n] for x, n in zip(block.lines, sources.shape, strict=True)]
+    on_level, sought = sources <= Source.ON_LEVEL, sources < Source.ABSENT
+    sought[..., 1:] &= ~(on_level[..., 1:] & on_level[..., :-1] & (lines[-1][1:] > lines[-1][:-1]))
+    at = np.array([x[n] for x, n in zip(lines, np.nonzero(sought), strict=True)], np.int32)
+    return sought.ravel(), Points(np.full(at.shape[1], block.box.level, np.int32), at)
 
 
 def _within(lines: list[Indices], ends: Indices | list[int]) -> NDArray[np.bool_]:

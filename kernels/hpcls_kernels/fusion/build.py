@@ -58,6 +58,7 @@ _EXTENSIONS = (
 _ARGUMENTS = {"run": 3, "open_pool": 1, "close_pool": 1, "copy_runs": 5, "halo_step": 2}
 
 
+@functools.cache
 def c_file(name: str) -> str:
     return resources.files("hpcls_kernels").joinpath("c").joinpath(name).read_text("utf-8")
 
