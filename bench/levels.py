@@ -1,20 +1,27 @@
-"""The time and memory of a uniform mesh over those of a mesh with levels, on one core.
+"""The time and memory of meshes with levels, on one core unless a row says otherwise.
 
-    python bench/levels.py [bubble] [drop] [octree]
+    python bench/levels.py [bubble] [drop] [octree] [leaf] [start] [ranks] [jet]
 
-Compilation is left out, and regrids count. It takes about a quarter of an hour, and 6 GB.
+Compilation is left out, and regrids count. It takes about half an hour, and 6 GB. `ranks` needs
+MPI.
 """
 
 from __future__ import annotations
 
+import json
 import math
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
+from unittest import mock
 
-from turns import Line
+from turns import Line, in_turns
 
 import hpcls
 from hpcls.benchmark import machine, workloads
@@ -22,6 +29,8 @@ from hpcls.cli.options import print_table
 from hpcls_kernels import get_backend
 
 _CELL = 2e-3 / 64  # of the drop's finest level, in m
+_BOX = {"lower": [-8] * 3, "upper": [8] * 3}
+_LEVELS = _BOX | {"cells": [16] * 3, "levels": 5}
 
 
 class Cost(NamedTuple):
@@ -97,28 +106,31 @@ def drop() -> Iterator[Line]:
     yield f"  share of the cells, with {refined.regrids} regrids", share, ""
 
 
+def _viscous_drop(mesh: dict[str, Any], interface: str = "vof", **tables: Any) -> hpcls.Case:
+    count = len(mesh["cells"])
+    shape = {"center": [0.08, 0.16, -0.24][:count], "semi_axes": [1.1, 1, 0.9][:count]}
+    return hpcls.load_case(
+        mesh=mesh,
+        fluids={"density": [1, 1e-3], "viscosity": [3.7e-3, 6.7e-5], "surface_tension": 1},
+        shape=[shape | {"kind": "ellipsoid"}],
+        scheme={"interface": interface},
+        time={"end": 1},
+        **tables,
+    )
+
+
 def octree() -> Iterator[Line]:
     """A viscous drop, 32 cells across. Basilisk's octree takes 738 SpMVs per τ, and 105 MB."""
-    box = {"lower": [-8] * 3, "upper": [8] * 3}
-    levels = box | {"cells": [16] * 3, "levels": 5}
     stretched = (
-        box | {"cells": [80] * 3} | {x: {"refine": [-1.5, 1.5], "growth": 1.2} for x in "xyz"}
+        _BOX | {"cells": [80] * 3} | {x: {"refine": [-1.5, 1.5], "growth": 1.2} for x in "xyz"}
     )
     yardstick, plain = machine.yardstick(), get_backend("cpu", fuse=False)
     for name, mesh, interface, targets in (
-        ("levels", levels, "vof", ("at most 150; aim 60", "at most 500; aim 200")),
-        ("levels", levels, "level-set", ("at most 300; aim 150", "")),
+        ("levels", _LEVELS, "vof", ("at most 150; aim 60", "at most 500; aim 200")),
+        ("levels", _LEVELS, "level-set", ("at most 300; aim 150", "")),
         ("a stretched mesh", stretched, "level-set", ("at most 170", "")),
     ):
-        case = hpcls.load_case(
-            mesh=mesh,
-            fluids={"density": [1, 1e-3], "viscosity": [3.7e-3, 6.7e-5], "surface_tension": 1},
-            shape=[
-                {"kind": "ellipsoid", "center": [0.08, 0.16, -0.24], "semi_axes": [1.1, 1, 0.9]}
-            ],
-            scheme={"interface": interface},
-            time={"end": 1},
-        )
+        case = _viscous_drop(mesh, interface)
         found, taus = cost(case, 0, 0.5), 0.5 / workloads.capillary_time(case)
         spmvs = found.seconds / machine.median_seconds(yardstick, plain, 1)
         yield f"{name}, {interface}: reference SpMVs per τ, up to t = 0.5", spmvs / taus, targets[0]
@@ -127,9 +139,122 @@ def octree() -> Iterator[Line]:
             yield "  steps that a regrid costs", found.regrid_steps, "at most 2"
 
 
+def _step_seconds(simulation: hpcls.Simulation) -> float:
+    """Of the next two steps, for each cell, without their regrids."""
+    stepper, start = simulation._stepper, simulation.backend.clock()
+    for _ in range(2):
+        stepper.step(math.inf)
+    return (simulation.backend.clock() - start) / 2 / simulation.diagnostics["cells"]
+
+
+def leaf() -> Iterator[Line]:
+    """That drop again. The uniform box has the finest cells, and about as many as there are
+    leaves."""
+    for count, coarsest, levels in ((2, 64, 6), (3, 16, 5)):
+        boxes = [{"lower": [-x] * count, "upper": [x] * count} for x in (8, count / 1.5)]
+        finest = round((coarsest << levels - 1) * boxes[1]["upper"][0] / 8)
+        meshes = (
+            boxes[0] | {"cells": [coarsest] * count, "levels": levels},
+            boxes[1] | {"cells": [finest] * count},
+        )
+        for interface in ("vof", "level-set"):
+            runs = [hpcls.Simulation(_viscous_drop(x, interface), threads=1) for x in meshes]
+            for run in runs:
+                run.step(4)
+            ratio = in_turns(partial(_step_seconds, runs[0]), partial(_step_seconds, runs[1]), 3)
+            yield (
+                f"{count}D, {interface}: a leaf's step over a uniform cell's",
+                ratio,
+                "at most 3; aim 2",
+            )
+
+
+def _first_step(case: hpcls.Case) -> float:
+    """In a new process, with the compiler's."""
+    hpcls.Simulation(case, threads=1).step()
+    return sum(os.times()[:4])
+
+
+def start() -> Iterator[Line]:
+    post = [{"kind": "sphere", "center": [1.5, 1.2, 0], "radius": 0.4}]
+    small = {"cells": [48] * 3, "lower": [-2] * 3, "upper": [2] * 3}
+    for name, mesh, tables in (("levels", _LEVELS, {}), ("a solid", small, {"solid": post})):
+        for interface in ("vof", "level-set"):
+            with (
+                tempfile.TemporaryDirectory() as cache,
+                mock.patch.dict(os.environ, HPCLS_CACHE=cache),
+                multiprocessing.get_context("spawn").Pool(1) as pool,
+            ):
+                seconds = pool.apply(_first_step, (_viscous_drop(mesh, interface, **tables),))
+            yield (
+                f"{name}, {interface}: processor seconds through a first step",
+                seconds,
+                "at most 25; aim 10",
+            )
+
+
+def _on_rank() -> None:
+    """Rank 0 prints the figures of the same drop, 96 cells across."""
+    simulation = hpcls.Simulation(_viscous_drop(_BOX | {"cells": [24] * 3, "levels": 6}), "petsc")
+    simulation.step(2)
+    backend, cells = simulation.backend, simulation.diagnostics["cells"]
+    backend.counts.clear()
+    seconds, counts = _step_seconds(simulation), dict(backend.counts)
+    found = {"cells": cells, "seconds": seconds, "peak": backend.team.maximum(_peak())}
+    if backend.team.rank == 0:
+        print(json.dumps(found | {name: x / 2 for name, x in counts.items()}))
+
+
+def on_ranks(count: int) -> dict[str, float]:
+    command = ["mpirun", "--oversubscribe", "-n", str(count), sys.executable, __file__, "--rank"]
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def ranks() -> Iterator[Line]:
+    one, two, four = map(on_ranks, (1, 2, 4))
+    yield (
+        f"{one['cells']} leaves: two ranks' speed over one's",
+        one["seconds"] / two["seconds"],
+        "at least 1.7; aim 1.9",
+    )
+    yield "  peak memory on one, MB", one["peak"] / 1e6, ""
+    yield "  that of a rank on four, over that", four["peak"] / one["peak"], "at most 0.4; aim 0.3"
+    for name in ("exchanges", "messages", "bytes", "reductions"):
+        yield f"  {name} in a step of rank 0 of four", four[name], ""
+
+
+def _burst(interface_level: int) -> tuple[float, float]:
+    """Its seconds, and the speed of its first drop."""
+    tables, mesh = hpcls.load_case("bursting-bubble").tables(), {"cells": [20, 36], "levels": 6}
+    tables["mesh"] = {x: tables["mesh"][x] for x in ("lower", "upper", "axisymmetric")} | mesh
+    case = hpcls.load_case(
+        tables, mesh={"interface_level": interface_level}, output={"figures": False}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        summary = hpcls.Simulation(case, threads=1).run(f"{folder}/run")
+        drops = hpcls.load(f"{folder}/run").drops
+    flying = (drops["fluid"] == "inside") & (drops["volume"] < 1e-12) & (drops["centroid_y"] > 3e-4)
+    return summary["steps"] * summary["seconds_per_step"], drops["velocity_y"][flying][0]
+
+
+def jet() -> Iterator[Line]:
+    """`bursting-bubble` with 256 of the finest cells across. The two runs go side by side."""
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        (seconds, speed), (whole, expected) = pool.map(_burst, (3, 6))
+    yield (
+        "a bursting bubble's time with interface_level, over that without",
+        seconds / whole,
+        "at most 0.5; aim 0.2",
+    )
+    yield f"  its first drop's speed, over {expected:.1f} m/s", speed / expected, "within 0.1 of 1"
+
+
 if __name__ == "__main__":
-    groups = {"bubble": bubble, "drop": drop, "octree": octree}
-    if set(sys.argv[1:]) - set(groups):
+    groups = {x.__name__: x for x in (bubble, drop, octree, leaf, start, ranks, jet)}
+    if sys.argv[1:] == ["--rank"]:
+        _on_rank()
+    elif set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
-    for name in sys.argv[1:] or groups:
-        print_table([(what, f"{value:.4g}", target) for what, value, target in groups[name]()])
+    else:
+        for name in sys.argv[1:] or groups:
+            print_table([(what, f"{value:.4g}", target) for what, value, target in groups[name]()])

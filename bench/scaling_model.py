@@ -14,6 +14,8 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+from levels import on_ranks
+
 from hpcls.benchmark import machine, workloads
 from hpcls.cli.options import print_table
 from hpcls_kernels import get_backend
@@ -101,6 +103,20 @@ def model(
             yield str(ranks), "yes" if redundant else "no", *shown, f"{ideal / sum(times):.0%}"
 
 
+def with_levels() -> Iterator[tuple[str, ...]]:
+    """Each rank keeps an eighth of the counted leaves, and has 26 neighbours where those had 7."""
+    one, eight = on_ranks(1), on_ranks(8)
+    ideal = one["seconds"] * one["cells"] / 8
+    keys = "exchanges", "messages", "bytes", "reductions"
+    yield "ranks", "leaves", *keys, "efficiency"
+    for ranks in (8, 64, 1000):
+        more = 26 / 7 if ranks > 8 else 1
+        sent = LATENCY * eight["messages"] * more + eight["bytes"] * min(more, 2) / BANDWIDTH
+        seconds = ideal + sent + (CALL + 2 * LATENCY * math.log2(ranks)) * eight["reductions"]
+        counts = (f"{eight[x]:.0f}" if ranks == 8 else "" for x in keys)
+        yield str(ranks), f"{one['cells'] * ranks / 8:.2g}", *counts, f"{ideal / seconds:.0%}"
+
+
 def main() -> None:
     counts = {cells: counted(cells) for cells in (0, REDUNDANT)}
     print(f"Counted on rank 0 of 8, in one step on {MEASURED_EDGE}³ cells at 1000:1:")
@@ -117,6 +133,8 @@ def main() -> None:
     print(f"\nA model of one step on {EDGE}³ cells:")
     parts = backend.native_seconds()
     print_table(model(seconds / MEASURED_EDGE**3, parts["iterate"] / sum(parts.values()), counts))
+    print("\nWith levels, counted on rank 0 of 8 and then modelled:")
+    print_table(with_levels())
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ from ..interfaces.vof.planes import InterfacePlane
 from ..physics.band import NarrowBand
 from ..physics.model import Model
 
-#: In its own cells. An interface that is nearer to a side gets a finer level, as contact lines and open
-#: sides are known only on the finest.
+#: In its own cells. An interface that is nearer to a side gets a finer level, as contact lines and
+#: open sides are known only on the finest.
 _SIDE = 4
 
 
@@ -72,8 +72,8 @@ def planes(model: Model, marker: Vector) -> list[Vector]:
 
 
 def from_planes(leaves: Leaves, old: Tree, marker: Vector, parts: list[Vector]) -> Vector:
-    """The new leaves have the marker and the `planes` of their old ones. Those that are finer share the
-    fluid out as its plane does."""
+    """The new leaves have the marker and the `planes` of their old ones. Those that are finer share
+    the fluid out as its plane does."""
     mesh, cells = leaves.mesh, leaves.points(leaves.mesh.cells)
     count = 1 << (cells.level - old.leaf_level(cells)).clip(0)  # along the old leaf
     centres, sizes = [], []

@@ -52,7 +52,8 @@ class Checkpoint(NamedTuple):
         return self.version < (7 if self.record["case"].get("solid") else 4)
 
     def room(self, ranks: int) -> list[int]:
-        """With levels, that of the vectors, if it suits so many ranks. The order of sums follows it."""
+        """With levels, that of the vectors, if it suits so many ranks. The order of sums follows
+        it."""
         suits = self.version >= 9 and self.record["room"]["ranks"] == ranks
         return self.record["room"]["entries"] if suits else []
 

@@ -1,4 +1,5 @@
-"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves, with a piece from each rank.
+"""Snapshots of a mesh with levels: VTK unstructured grids of its leaves, with a piece from each
+rank.
 
 Their arrays are inline, in base64: no tag for raw data suits both meshio and ParaView 5.11. Those
 of run folders before version 5 are raw.
@@ -78,8 +79,8 @@ def write(
     leaves: Points,
     fields: dict[str, Array],
 ) -> None:
-    """Each rank gives its own leaves. `nodes` are the finest level's. The velocity has a row for each
-    component."""
+    """Each rank gives its own leaves. `nodes` are the finest level's. The velocity has a row for
+    each component."""
     text = _piece(nodes, tree, leaves, fields) if len(leaves.level) else b""
     words = np.frombuffer(text + b" " * (-len(text) % 8), "<f8")
     ends = np.cumsum([0, *team.everyone(len(words))]).tolist()

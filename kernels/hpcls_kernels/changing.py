@@ -34,7 +34,8 @@ class Changing(Matrix):
         on_finest: Kronecker | None = None,
     ) -> None:
         """`entries` gives the rows that this rank uses. Between spaces with `Blocks`, a `stencil`
-        may stand in for them. Or one may do so only behind the gates whose tests are `on_finest`."""
+        may stand in for them. Or one may do so only behind the gates whose tests are
+        `on_finest`."""
         self.rows, self.columns = rows, columns
         self.stencil, self.on_finest = (x and in_three_dimensions(x) for x in (stencil, on_finest))
         self.entries, self._transposed = entries, transposed
@@ -47,8 +48,8 @@ class Changing(Matrix):
         return self.csr(backend.region(self.rows))
 
     def csr(self, region: Region | None = None) -> csr_array:
-        """The `region` is this rank's. It has no stored zeros, as those entries of a vector may hold
-        anything."""
+        """The `region` is this rank's. It has no stored zeros, as those entries of a vector may
+        hold anything."""
         from scipy.sparse import csr_array
 
         found, (height,) = self.entries(), region_shape(region) if region else self.rows.shape

@@ -76,8 +76,8 @@ class Space:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangingSpace(Space):
-    """On a grid from `changing_grid`. A rank uses only the first entries of its part, and the others
-    are spare. A reduction may count those or not."""
+    """On a grid from `changing_grid`. A rank uses only the first entries of its part, and the
+    others are spare. A reduction may count those or not."""
 
     used: Callable[[], int]
     changes = True

@@ -39,7 +39,8 @@ def test_a_drop_across_jumps_has_its_pressure_and_hardly_stirs():
 
 
 def test_a_drop_in_a_stream_goes_through_jumps_and_regrids_unchanged():
-    """With no tension and no viscosity the velocity must stay uniform, at any ratio of densities."""
+    """With no tension and no viscosity the velocity must stay uniform, at any ratio of
+    densities."""
     case = crossing(
         steps=40,
         mesh=BOX,

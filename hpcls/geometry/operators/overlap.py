@@ -1,7 +1,7 @@
 """Between the leaves and their overlapping levels, on which a sharp interface can cross jumps.
 
-There each level is a mesh of its own, with the operators of the finest. So a length that is found on
-it must be multiplied by `ratio`.
+There each level is a mesh of its own, with the operators of the finest. So a length that is found
+on it must be multiplied by `ratio`.
 """
 
 from __future__ import annotations
@@ -17,7 +17,8 @@ class Halves:
     """The faces of fine leaves on the jumps across one axis, among the overlap's faces."""
 
     mask: Linear  # zeroes the other faces
-    #: From the leaves on either side; and per axis, these multiply by the way between their centres.
+    #: From the leaves on either side; and per axis, these multiply by the way between their
+    #: centres.
     below: Linear
     above: Linear
     way: BlockOperator
@@ -40,8 +41,8 @@ class Overlap:
     #: These multiply by the width of a point's level over that of the finest.
     ratio: Linear
     face_ratio: BlockOperator
-    #: To a cell within a coarser leaf, from that leaf's own place in the overlap. Then, per axis, what
-    #: multiply by its side of that leaf, -1 or 1, and by its share of the leaf's volume.
+    #: To a cell within a coarser leaf, from that leaf's own place in the overlap. Then, per axis,
+    #: what multiply by its side of that leaf, -1 or 1, and by its share of the leaf's volume.
     of_parent: Linear
     sides: BlockOperator
     shares: BlockOperator

@@ -94,8 +94,8 @@ class Tiling:
         return _Block(box, lines, levels, leaves, own, maximum_filter(own, 2 * layers + 1))
 
     def points(self, staggered: Staggering, numbers: Indices) -> list[BoxPoints]:
-        """`numbers` are the entries of the points that this rank knows. On a block's own level only the
-        first point of each run is looked up."""
+        """`numbers` are the entries of the points that this rank knows. On a block's own level only
+        the first point of each run is looked up."""
         if not self._blocks:
             return []
         sources = [self._sources(x, staggered) for x in self._blocks]
@@ -132,12 +132,13 @@ class Tiling:
 
 
 def _firsts(block: _Block, sources: np.ndarray) -> tuple[np.ndarray, Points]:
-    """Whether each point has an entry that does not follow from the one before; and those points."""
+    """Whether each point has an entry that does not follow from the one before; and those
+    points."""
     lines = [x[1 : 1 + n] for x, n in zip(block.lines, sources.shape, strict=True)]
     on_level, sought = sources <= Source.ON_LEVEL, sources < Source.ABSENT
     sought[..., 1:] &= ~(on_level[..., 1:] & on_level[..., :-1] & (lines[-1][1:] > lines[-1][:-1]))
-    at = np.array([x[n] for x, n in zip(lines, np.nonzero(sought), strict=True)], np.int32)
-    return sought.ravel(), Points(np.full(at.shape[1], block.box.level, np.int32), at)
+    at = np.array([x[n] for x, n in zip(lines, np.nonzero(sought), strict=True)])
+    return sought.ravel(), Points(np.full(at.shape[1], block.box.level), at)
 
 
 def _within(lines: list[Indices], ends: Indices | list[int]) -> NDArray[np.bool_]:

@@ -78,7 +78,7 @@ def _seam_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Lin
     for jump in () if across is component else jumps(component, across.axis, near):
         outward = (2 * jump.side - 1) * across.flow(jump.side, jump.cells)
         first, second = jump.beyond
-        loop = _LOOP * ~component.crossed[jump.cells]
+        loop = np.where(component.crossed[jump.cells], 0, _LOOP)
         yield jump.own, first, scaled(0.5 + loop, outward)
         yield first, second, scaled(loop, outward)
         yield second, jump.own, scaled(loop, outward)

@@ -30,7 +30,8 @@ def _children(cells: Points) -> list[Points]:
 
 
 def at_least(tree: Tree, cells: Points, level: int, margin: int) -> Tree:
-    """With a level throughout these cells, whatever their own, and so many of its cells around them."""
+    """With a level throughout these cells, whatever their own, and so many of its cells around
+    them."""
     for _ in range(level):
         coarse = cells.level < level
         cells = Points.joined([cells.take(~coarse), *_children(cells.take(coarse))])

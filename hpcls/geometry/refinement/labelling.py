@@ -1,4 +1,5 @@
-"""The connected parts of a set of leaves. Each rank labels its own, and then the pieces are joined."""
+"""The connected parts of a set of leaves. Each rank labels its own, and then the pieces are
+joined."""
 
 from __future__ import annotations
 
@@ -15,7 +16,8 @@ from .sharing import Share
 
 
 def _links(numbering: Numbering, cells: Indices, apertures: Sequence[Array]) -> Indices:
-    """Pairs of one of the cells and its neighbour. Each pair is seen from its finer or upper cell."""
+    """Pairs of one of the cells and its neighbour. Each pair is seen from its finer or upper
+    cell."""
     tree, points, pairs = numbering.tree, numbering.cells.take(cells), []
     for axis, step in ((a, x) for a in numbering.axes for x in (-1, 1)):
         beyond = tree.moved(points, axis, step)
@@ -31,8 +33,8 @@ def _links(numbering: Numbering, cells: Indices, apertures: Sequence[Array]) -> 
 def components(
     share: Share, member: np.ndarray, weights: Sequence[np.ndarray], apertures: Sequence[Array] = ()
 ) -> Components:
-    """`member` and the `weights` are of the rank's own leaves, and `apertures` of all the faces that it
-    knows. The first sum counts the finest cells."""
+    """`member` and the `weights` are of the rank's own leaves, and `apertures` of all the faces
+    that it knows. The first sum counts the finest cells."""
     numbering, tree, team, centred = (
         share.numbering,
         share.whole,

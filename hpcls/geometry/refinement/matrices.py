@@ -29,8 +29,8 @@ class TreeMatrices:
     """They are for the rank's own `tree`. Only the rows of its own points are sure to be right."""
 
     def __init__(self, share: Share, lowest: int, dropped: int = 0) -> None:
-        """No interface lies below the level `lowest`. Multigrid's trees have so many of the finest levels
-        `dropped`."""
+        """No interface lies below the level `lowest`. Multigrid's trees have so many of the finest
+        levels `dropped`."""
         self.lowest = lowest
         self.share, self.numbering, self._dropped = share, share.numbering, dropped
         self.tree = self.numbering.tree
@@ -81,7 +81,8 @@ class TreeMatrices:
         return [neighbours(self.numbering, a) for a in self.numbering.axes]
 
     def _pairs(self, component: int, axis: int | None) -> Pairs:
-        """Those of the seams that touch a face of this rank: all, or with a flux across one axis."""
+        """Those of the seams that touch a face of this rank: all, or with a flux across one
+        axis."""
         if axis is not None:
             return self.pairs(component, None).across(axis)
         seam = self.seams[component]

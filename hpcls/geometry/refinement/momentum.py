@@ -1,6 +1,7 @@
 """The operators that carry momentum on the leaves.
 
-Links between two faces of one level are stencils on its blocks. The pairs of the seams are the rest.
+Links between two faces of one level are stencils on its blocks. The pairs of the seams are the
+rest.
 """
 
 from __future__ import annotations

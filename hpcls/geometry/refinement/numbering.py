@@ -45,7 +45,8 @@ def scaled(weights: Array, matrix: csr_array) -> csr_array:
 
 
 def _places(keys: Indices, wanted: Indices) -> Indices:
-    """Of the wanted among some sorted keys, or -1. Most follow the one before, and need no search."""
+    """Of the wanted among some sorted keys, or -1. Most follow the one before, and need no
+    search."""
     firsts = np.flatnonzero(np.diff(wanted, prepend=-2) != 1)
     places = np.repeat(
         keys.searchsorted(wanted[firsts]) - firsts, np.diff(firsts, append=len(wanted))
@@ -69,8 +70,8 @@ def _with_rows(own: Indices, rest: Indices, others: csr_array) -> csr_array:
 
 
 class Numbering:
-    """Points go by slabs of one coarsest cell along x, then by level, then in C order. So neighbours
-    along the last axis follow each other. Checkpoints keep this order."""
+    """Points go by slabs of one coarsest cell along x, then by level, then in C order. So
+    neighbours along the last axis follow each other. Checkpoints keep this order."""
 
     def __init__(self, mesh: Mesh, tree: Tree) -> None:
         self.mesh, self.tree, self.axes = mesh, tree, range(len(mesh.axes))
@@ -136,7 +137,8 @@ class Numbering:
 
     def extension(self, staggered: Staggering, points: Points, slopes: Any = True) -> csr_array:
         """E: for each point its own value, the mean of the finer ones on it, or one interpolated
-        from coarser ones. Without `slopes`, for all points or for each, that is constant over a coarse face or cell."""
+        from coarser ones. Without `slopes`, for all points or for each, that is constant over a
+        coarse face or cell."""
         numbers = self.find(staggered, points)
         if not len(rest := np.flatnonzero(numbers < 0)):
             return picking(numbers, self.count(staggered))

@@ -33,7 +33,8 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
     mesh, cells, axes = storage.mesh, storage.mesh.cells, storage.mesh.axes
 
     def matrices(like: Any, value: Callable[[Seam], csr_array]) -> BlockOperator:
-        """An entry for each axis, `like` those of the finest level. A band that keeps to it needs no more."""
+        """An entry for each axis, `like` those of the finest level. A band that keeps to it needs
+        no more."""
 
         def entry(a: int, x: Kronecker) -> Linear:
             return storage.matrix(

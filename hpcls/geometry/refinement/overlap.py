@@ -33,7 +33,7 @@ class _OverlapFields(TreeFields):
         return base + ratio * super().on_sides(space, layers)
 
 
-def _ratio(staggered: Staggering, now: TreeMatrices) -> Array:
+def _ratio(staggered: Staggering, now: TreeMatrices) -> np.ndarray:
     return 2.0 ** (now.tree.top - now.overlap.numbering.points(staggered).level)
 
 

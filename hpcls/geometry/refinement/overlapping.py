@@ -46,6 +46,6 @@ class Overlapping(Tree):
         return Points.joined([self.cells_in(x, n, _GROUP) for n, x in enumerate(self._groups)])
 
     def band_rows(self, axis: int, level: Any, at: Indices) -> Indices:
-        """So each level is the finest mesh at a larger scale, also about an axis. Only the far sides
-        are then missing."""
+        """So each level is the finest mesh at a larger scale, also about an axis. Only the far
+        sides are then missing."""
         return at

@@ -120,8 +120,8 @@ class Share:
 
 
 class Stretch:
-    """A rank's stretch of a file that has all points in the order of their keys, whatever the ranks.
-    Making one is collective."""
+    """A rank's stretch of a file that has all points in the order of their keys, whatever the
+    ranks. Making one is collective."""
 
     def __init__(self, keys: Indices, team: Team) -> None:
         samples = np.sort(np.concatenate(team.everyone(keys[:: len(keys) // _SAMPLES + 1])))

@@ -106,8 +106,8 @@ class Remap:
         return self._new.own(level + share[is_in] * slope)
 
     def velocity(self, parts: Sequence[Array], before: Array, after: Array) -> list[Array]:
-        """With the cells' densities `before` and `after`. The momentum that interpolation loses in a
-        cell of the coarser tree goes back to it, as one velocity for all of its mass."""
+        """With the cells' densities `before` and `after`. The momentum that interpolation loses in
+        a cell of the coarser tree goes back to it, as one velocity for all of its mass."""
         old, new, (was_in, is_in), found = self._old, self._new, self._in_common, []
         had, has = (x.seams[0].cell_volume * x.known(y) for x, y in ((old, before), (new, after)))
         for a, (was, now) in enumerate(zip(old.seams, new.seams, strict=True)):

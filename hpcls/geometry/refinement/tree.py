@@ -54,7 +54,7 @@ class Tree:
 
     def same_as(self, other: Tree) -> bool:
         pairs = (self.bricks, other.bricks), (self.crossings, other.crossings)
-        return all(np.array_equal(*x) for x in pairs)  # type: ignore[arg-type]
+        return all(np.array_equal(*x) for x in pairs)
 
     def count(self, axis: int, level: Any) -> Any:
         """Of the cells along an axis."""

@@ -1,8 +1,8 @@
 """A sharp interface that crosses from level to level.
 
-Its shape is found on the `Overlap`, where each level has cells of its own beyond its jumps. One that
-covers finer leaves has their volume, and one within a coarser leaf has what that leaf's plane gives
-it. A coarse face passes the sum of what its halves do.
+Its shape is found on the `Overlap`, where each level has cells of its own beyond its jumps. One
+that covers finer leaves has their volume, and one within a coarser leaf has what that leaf's plane
+gives it. A coarse face passes the sum of what its halves do.
 """
 
 from __future__ import annotations
@@ -167,8 +167,8 @@ def refined(marker: Vector, plane: InterfacePlane, centre: Vector, size: Vector)
 
 @fused
 def coarseness(own: AcrossLevels, band: NarrowBand, marker: Vector) -> Vector:
-    """In the leaves that the interface cuts or bounds it is over 1 if they are too coarse, and four times
-    as much in a parent. It is -1 in the others.
+    """In the leaves that the interface cuts or bounds it is over 1 if they are too coarse, and four
+    times as much in a parent. It is -1 in the others.
 
     The facets near a cell cancel as their normals differ: on a curve, and on two sides of a film.
     """

@@ -186,8 +186,8 @@ class Reconstruction(Protocol):
     def upwind(
         self, axis: int, marker: Vector, swept: Vector
     ) -> tuple[Vector, list[tuple[Halves, Vector]]]:
-        """See `upwind_marker`. And the inside fluid that passes each half of a face on a jump, beyond
-        its share of the whole."""
+        """See `upwind_marker`. And the inside fluid that passes each half of a face on a jump,
+        beyond its share of the whole."""
 
 
 class OfOneLevel(NamedTuple):

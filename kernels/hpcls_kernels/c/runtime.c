@@ -161,10 +161,12 @@ typedef struct {
   const int *starts, *places; /* by rank */
 } Route;
 
+typedef int Message(void *, int count, long type, int rank, int tag, long communicator, void *request);
+
 typedef struct {
-  int (*all_to_all)(const void *, const int *, const int *, long type, void *, const int *,
-                    const int *, long, long communicator);
-  long type, communicator, *totals, ranks, count;
+  Message *start[2]; /* a send, and a receive */
+  int (*wait_all)(int, void *requests, void *statuses);
+  long request_bytes, status_bytes, type, communicator, *totals, ranks, count;
   struct {
     const Route *routes; /* outwards and inwards */
     long slot, single;
@@ -182,7 +184,9 @@ static void move_entries(const Context *context, const Fetch *f, double *value, 
     }
 }
 
-/* Puts the entries that a pass will gather where they would be if this rank had all of them. */
+enum { FETCH_TAG = 1 }; /* the halos have 0 */
+
+/* Puts the entries that a pass will read where they would be if this rank had all of them. */
 long fetch_step(const Context *context, const long *b) {
   const Fetch *f = (const Fetch *)b;
   int counts[2][f->ranks], starts[2][f->ranks + 1];
@@ -197,7 +201,14 @@ long fetch_step(const Context *context, const long *b) {
   const long sent = starts[0][f->ranks];
   double *const values = malloc((sent + starts[1][f->ranks] + 2) * sizeof(double)), *const received = values + sent + 1;
   move_entries(context, f, values, 0);
-  f->all_to_all(values, counts[0], starts[0], f->type, received, counts[1], starts[1], f->type, f->communicator);
+  Word requests[2 * f->ranks * f->request_bytes / 8 + 1], statuses[2 * f->ranks * f->status_bytes / 8 + 1];
+  int started = 0;
+  for (int way = 1; way >= 0; way--)
+    for (long rank = 0; rank < f->ranks; rank++)
+      if (counts[way][rank])
+        f->start[way]((way ? received : values) + starts[way][rank], counts[way][rank], f->type, rank,
+                      FETCH_TAG, f->communicator, (char *)requests + started++ * f->request_bytes);
+  f->wait_all(started, requests, statuses);
   move_entries(context, f, received, 1);
   free(values);
   f->totals[0] += 1, f->totals[2] += sent * sizeof(double);

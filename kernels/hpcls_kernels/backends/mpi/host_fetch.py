@@ -51,6 +51,7 @@ def binding(
     comm: MPI.Comm, reads: Sequence[tuple[Routes, int, bool]], totals: Indices
 ) -> list[Any]:
     """For `fetch_step` in runtime.c. Each has its vector's slot and precision."""
-    head = routine("MPI_Alltoallv"), handle(MPI.DOUBLE), handle(comm)
+    head = list(map(routine, ("MPI_Isend", "MPI_Irecv", "MPI_Waitall")))
+    head += [MPI._sizeof(MPI.Request), MPI._sizeof(MPI.Status), handle(MPI.DOUBLE), handle(comm)]
     each = (x for routes, *vector in reads for x in (routes.header, *vector))
     return [*head, totals, comm.size, len(reads), *each]

@@ -40,7 +40,8 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
   for (long j = ROW(tile->low[1]) + {low[1]}; j <= ROW(tile->high[1] - 1) + {high[1]}; j++) {{
     {skip}
     const long row = i * sx + j * sy, line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
-    if (!plane_exists || j < ROW(tile->box->first[1]) || j > ROW(tile->box->end[1] - 1) + {faces[1]}) {{
+    if (!plane_exists || j < ROW(tile->box->first[1])
+        || j > ROW(tile->box->end[1] - 1) + {faces[1]}) {{
       ZEROS(low, high, {zeros})
       continue;
     }}

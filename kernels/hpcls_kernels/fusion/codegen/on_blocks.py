@@ -1,8 +1,8 @@
 """What a pass on blocks does besides its loops.
 
-Each plane of what its stencils read is fetched into scratch memory, with its ghosts. So its loops are
-those of a structured grid. The last ones go along the runs of the block's own points, and read and
-write the flat vectors there.
+Each plane of what its stencils read is fetched into scratch memory, with its ghosts. So its loops
+are those of a structured grid. The last ones go along the runs of the block's own points, and read
+and write the flat vectors there.
 """
 
 from __future__ import annotations

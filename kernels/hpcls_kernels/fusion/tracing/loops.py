@@ -233,8 +233,8 @@ def _read_by(sweep: Pass, kind: Callable[[Kronecker], bool]) -> set[Node]:
 def _plan_fetches(
     sweep: Pass, plan: LoopPlan, uses: dict[Node, dict[Use, None]], radii: dict[Node, int]
 ) -> None:
-    """Each gets a ring of planes, as if a loop kept it. A source needs none if it is read only where
-    the results are written."""
+    """Each gets a ring of planes, as if a loop kept it. A source needs none if it is read only
+    where the results are written."""
     scanned, around = (
         _scanned(sweep, plan, plan.gates),
         _scanned(sweep, plan, dict.fromkeys(plan.gates, POINT)),
