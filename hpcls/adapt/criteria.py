@@ -37,7 +37,7 @@ _FLAT = 1e-6
 
 
 @fused
-def _overlap(band: NarrowBand, zone: Vector) -> float:
+def _trespass(band: NarrowBand, zone: Vector) -> float:
     return largest(select(band.labels, zone, 0))
 
 
@@ -68,7 +68,7 @@ class Criteria:
 
     def before_step(self, stepper: Stepper, sides: SideVelocities) -> Tree | None:
         band, time = stepper.diagnostics.fields.band, stepper.clock.time
-        urgent = band is not None and _overlap(band, self._guarded) > 0
+        urgent = band is not None and _trespass(band, self._guarded) > 0
         if stepper.clock.step % _EVERY and not urgent:
             return None
         dt = stepper.controller.limits.max_dt(stepper.diagnostics.rates)
@@ -87,11 +87,8 @@ class Criteria:
     ) -> Tree | None:
         """None if the present tree will do. A new one has some to spare. `dt` is the longest
         step."""
-        leaves, tree, cells = (
-            self._leaves,
-            self._least,
-            self._leaves.points(self._leaves.mesh.cells),
-        )
+        leaves, tree = self._leaves, self._least
+        cells = leaves.points(leaves.mesh.cells)
         if band is not None:
             tree, coarse = interface_levels.needed(leaves, self._model, tree, band, state.marker)
             urgent |= self._team.maximum(coarse) > 0

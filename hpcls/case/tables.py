@@ -72,7 +72,7 @@ class MeshTable(Table):
     )
     interface_level: Level | None = Field(
         default=None,
-        description="with vof: the least level of the interface, where it is neither curved nor thin",
+        description="with vof: the interface's level where it is neither curved nor thin",
         examples=[2],
     )
     detail: Positive | None = Field(

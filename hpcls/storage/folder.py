@@ -22,7 +22,7 @@ from ..interfaces.level_set.limiters import LIMITERS
 from . import cad_files, checkpoints, series, snapshots
 from .files import PARTIAL, write_text, writing
 
-VERSION = 7
+VERSION = 6
 CASE, SUBMITTED, SUMMARY = "resolved.toml", "submitted.toml", "summary.json"
 #: All that a run writes. Nothing else in its folder is ever touched.
 _CONTENTS = (

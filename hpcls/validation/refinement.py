@@ -11,6 +11,7 @@ from hpcls_kernels.spaces import Array
 
 from ..case.formulas import parse
 from ..simulation import Simulation
+from . import theory
 from .lab import Finding, FinishedRun, Lab, at_least, at_most, box, near
 
 _SAME = 0.003
@@ -89,3 +90,37 @@ def refined_bubbles(lab: Lab) -> Iterator[Finding]:
     }
     for name in ("bubble-1", "bubble-2"):
         yield from _compare(lab, name, (128, 256), figures)
+
+
+def wave_across_levels(lab: Lab) -> Iterator[Finding]:
+    """Prosperetti's wave on water through a zone of finer cells: RMS error of the amplitude"""
+    panel = lab.panels(1, 1)
+
+    def amplitude(simulation: Simulation) -> float:
+        heights = 2 * simulation.marker.mean(1)
+        return 2 * float(np.mean(heights * np.cos(2 * np.pi * simulation.centers[0]))) / 0.01
+
+    def error(cells: int) -> float:
+        run = lab.run(
+            "capillary-wave-air",
+            amplitude,
+            mesh={
+                "cells": [cells, 2 * cells],
+                "upper": [1, 1],
+                "levels": 2,
+                "interface_level": 1,
+                "detail": 10,
+            },
+            refine=[{"lower": [0.125, -0.25], "upper": [0.375, 0.25], "level": 2}],
+            boundary={"x": "periodic"},
+            scheme={"interface": "vof"},
+        )
+        exact = theory.wave_amplitude(run.simulation.case.fluids, 2 * np.pi, run["time"])
+        panel.plot(run["time"], run["watched"] - exact, label=f"{cells} cells")
+        return float(np.sqrt(np.mean((run["watched"] - exact) ** 2)))
+
+    coarse, fine = error(32), error(64)
+    panel.set(xlabel="time", ylabel="error of the amplitude")
+    yield at_most("32 coarse cells per wavelength", coarse, 0.025)
+    yield at_most("64 coarse cells per wavelength", fine, 0.008)
+    yield at_least("gain from the refinement", coarse / fine, 1.5)

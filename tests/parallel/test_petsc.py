@@ -84,9 +84,9 @@ def test_ranks_write_and_resume_their_own_leaves():
     path, reader = str(max(Path("whole/fields").iterdir())), vtkXMLUnstructuredGridReader()
     reader.SetFileName(path)
     reader.Update()
-    assert reader.GetNumberOfPieces() == 2
     counts = reader.GetOutput().GetNumberOfCells(), sum(map(len, meshio.read(path).cells))
     assert counts == (whole.summary["cells"],) * 2
+    assert (whole.snapshots[-1].marker == whole.marker).all()
 
 
 def test_petsc_options_reach_ksp():

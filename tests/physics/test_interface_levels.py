@@ -113,7 +113,10 @@ def test_a_resumed_run_is_the_same_bit_for_bit():
 
 @pytest.mark.long
 def test_the_fused_backend_agrees():
-    case = crossing(steps=18, solver={"tolerance": 1e-11})
+    """With a solid that the drop meets, and an open top."""
+    post = {"kind": "sphere", "center": [6.9e-3, 4.2e-3], "radius": 0.5e-3, "contact_angle": 60}
+    tables = {"solid": [post], "boundary": {"y": ["no-slip", "open"]}}
+    case = crossing(steps=18, solver={"tolerance": 1e-11}, **tables)
     assert_same_fields(finished(case), finished(case, fuse=False), 1e-8)
 
 

@@ -116,7 +116,7 @@ def _on_leaves(
     agreed = select(halves, wetted, overlap.of_faces @ face_value)
     surface = found._replace(planes=found.planes._replace(face_value=agreed)).surface()
     ratio, area = overlap.ratio @ ones_like(marker), surface.area
-    for _ in range(len(area.parts) - (own.geometry.cells.radii is None)):
+    for _ in range(2 if own.geometry.cells.radii else len(area.parts) - 1):
         area = area * ratio
     lengths = {name: getattr(surface, name) * ratio for name in ("place", "moment")}
     inverses = {name: getattr(surface, name) / ratio for name in ("curvature", "density")}
@@ -136,10 +136,8 @@ def capillarity_across_levels(own: AcrossLevels, weight: tuple[float, ...], flow
     def force(halves: Halves, wetted: Vector, face_value: Vector, regular: Vector) -> Vector:
         lower, upper = halves.below @ marker, halves.above @ marker
         low, high = halves.below @ phi, halves.above @ phi
-        low, high = (
-            select(abs(low), low, high),
-            select(abs(high), high, low),
-        )  # pure leaves have none
+        # A pure leaf has no potential.
+        low, high = select(abs(low), low, high), select(abs(high), high, low)
         fall = add_parts((halves.way @ ones_like(wetted)) * Block(weight))
         own = halves.per_volume @ ((upper - wetted) * high - (lower - wetted) * low + wetted * fall)
         given = face_value * (halves.per_volume @ fall)  # by `Gravity`
@@ -193,7 +191,6 @@ def coarseness(own: AcrossLevels, band: NarrowBand, marker: Vector) -> Vector:
         geometry.hoop(facets.place, facets.normal) * geometry.widest(ones) * _CELLS_IN_RADIUS
     )
     found = maximum(cancelled(*near) / most, around_axis * around_axis)
-    found = maximum(
-        found, minimum(cancelled(*further) / (2 * most), 0.5)
-    )  # a parent may see a film
+    film = minimum(cancelled(*further) / (2 * most), 0.5)  # that a parent would see
+    found = maximum(found, film)
     return own.overlap.to_cells @ select(known, select(near[1], found, 0), -1)

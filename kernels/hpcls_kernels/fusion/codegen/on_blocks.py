@@ -10,8 +10,9 @@ from __future__ import annotations
 from functools import partial
 
 from ...blocks import BlockSpace, Isolated
+from ..tracing.fetches import Fetched
 from ..tracing.graph import Node
-from ..tracing.loops import Fetched, Loop, LoopPlan
+from ..tracing.loops import Loop, LoopPlan
 from ..tracing.passes import HERE, Pass, Shift
 from .headers import Header
 from .runs import LevelTable

@@ -11,8 +11,9 @@ import numpy as np
 from ...operators import Kronecker
 from ..layout import LOOP_AXES
 from ..linking.instructions import Arithmetic
+from ..tracing.extents import shifted
 from ..tracing.graph import Node
-from ..tracing.loops import Loop, LoopPlan, shifted
+from ..tracing.loops import Loop, LoopPlan
 from ..tracing.passes import HERE, Pass, Shift
 from .headers import Header
 from .runs import LevelTable

@@ -8,18 +8,17 @@ runs only near the points that take that side.
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...blocks import Isolated, Source
-from ...operators import Kronecker
 from ...spaces import Space
 from ...vectors import TRANSCENDENTAL
 from ..layout import GHOSTS, loop_order
+from .extents import distance, reads, shifted, span
+from .fetches import Fetched, Indicator, furthest_sources, indicators, operands_of, scanned_by
 from .graph import Node, ancestry
 from .passes import HERE, POINT, Extent, Pass, Shift, stencil_offsets
 
@@ -50,20 +49,6 @@ class Loop:
 Use = tuple[Loop, Shift]
 
 
-class Fetched(NamedTuple):
-    """A source of a pass on blocks, or an indicator."""
-
-    node: Node
-    extent: Extent
-    lead: int  # the plane that is fetched, counted from the one that the pass finishes
-    radius: int | None  # as that of a loop
-    furthest: Source  # from which its points matter
-
-    @property
-    def depth(self) -> int:
-        return _distance(self.extent)
-
-
 @dataclass
 class LoopPlan:
     loops: list[Loop]
@@ -83,8 +68,7 @@ class LoopPlan:
     readers: dict[Node, set[Loop]]
     #: The extent of each loop that heeds the gates, and within what distance of a positive test.
     masked: list[tuple[Extent, int]]
-    #: Gives the node that is 1 where the level of a block has a point of another's space.
-    indicator: Callable[[Node], Node]
+    indicator: Indicator
     on_blocks: bool
     #: Then, what is brought into scratch memory ahead of all the loops.
     fetched: list[Fetched] = field(default_factory=list)
@@ -98,6 +82,8 @@ class LoopPlan:
         """Whether the source is read only at the point of the result, and before it is written."""
         if self.on_blocks and result.space is not source.space:
             return False  # their points lie at other entries
+        if any(x.node is source and x.furthest > Source.OWN for x in self.fetched):
+            return False  # other blocks read it
         tested = ancestry([gate.operands[0] for gate in self.gates])  # scans run ahead of tiles
         if result in self.planes:
             return False  # a GPU writes it where it keeps it, ahead of other loops
@@ -110,25 +96,12 @@ class LoopPlan:
         return all(x.kept or result in x.results for x in self.readers[source])
 
 
-def shifted(shift: Shift, by: Shift) -> Shift:
-    return tuple(a + b for a, b in zip(shift, by, strict=True))
-
-
-def _span(shifts: list[Shift]) -> Extent:
-    axes = list(zip(*shifts, strict=True))
-    return tuple(map(min, axes)), tuple(map(max, axes))
-
-
-def _distance(extent: Extent) -> int:
-    return max(abs(shift) for corner in extent for shift in corner)
-
-
 def _hull(uses: dict[Use, None]) -> Extent:
-    return _span([shifted(corner, shift) for loop, shift in uses for corner in loop.extent])
+    return span([shifted(corner, shift) for loop, shift in uses for corner in loop.extent])
 
 
 def _reach(uses: dict[Use, None]) -> int:
-    return _distance(_hull(uses))
+    return distance(_hull(uses))
 
 
 def _looks_past_walls(node: Node) -> bool:
@@ -182,94 +155,48 @@ def _radii(sweep: Pass, inner: list[Node], padded: set[Node]) -> tuple[dict[Node
             gates += [node] * is_gate
             guarded, extent = node.operands[:2] if is_gate else [], POINT  # type: ignore[assignment]
             everywhere.update(node.operands[2:] if is_gate else node.vectors)
-        reads = _reads(node)
+        shifts = reads(node)
         for operand in guarded:
-            near[operand] = _span(
-                [*near.get(operand, ()), *(shifted(c, by) for c in extent for by in reads)]
+            near[operand] = span(
+                [*near.get(operand, ()), *(shifted(c, by) for c in extent for by in shifts)]
             )
-    radii = {node: _distance(extent) for node, extent in near.items() if node not in everywhere}
+    radii = {node: distance(extent) for node, extent in near.items() if node not in everywhere}
     return radii, gates
-
-
-def _reads(node: Node) -> list[Shift]:
-    return list(itertools.product(*stencil_offsets(node.detail))) if node.is_stencil else [HERE]
-
-
-def _indicators() -> Callable[[Node], Node]:
-    made = functools.cache(lambda space, single: Node("indicator", None, (), space, single))
-    return lambda like: made(like.space, like.single)
-
-
-def _operands(node: Node, indicator: Callable[[Node], Node]) -> list[Node]:
-    isolated = isinstance(node.detail, Isolated)
-    return node.vectors + [indicator(x) for x in node.vectors if isolated]
-
-
-def _scanned(sweep: Pass, plan: LoopPlan, gates: dict[Node, Extent]) -> dict[Node, Extent]:
-    """Where the tests of gates with these extents read what is in memory."""
-    found: dict[Node, Extent] = {}
-
-    def read(node: Node, extent: Extent) -> None:
-        if node in sweep.sources or node.kind == "indicator":
-            found[node] = _span([*found.get(node, ()), *extent])
-            return
-        for operand in _operands(node, plan.indicator):
-            read(operand, _span([shifted(corner, by) for corner in extent for by in _reads(node)]))
-
-    for gate, extent in gates.items():
-        read(gate.operands[0], extent)
-    return found
-
-
-def _read_by(sweep: Pass, kind: Callable[[Kronecker], bool]) -> set[Node]:
-    """The nodes that stencils of a kind read, with no other stencil in between."""
-    found: set[Node] = set()
-    for node in (x for x in reversed(sweep.computed) if x not in sweep.sources):
-        if kind(node.detail) if node.is_stencil else node in found:
-            found.update(node.vectors)
-    return found
-
-
-def _plan_fetches(
-    sweep: Pass, plan: LoopPlan, uses: dict[Node, dict[Use, None]], radii: dict[Node, int]
-) -> None:
-    """Each gets a ring of planes, as if a loop kept it. A source needs none if it is read only
-    where the results are written."""
-    scanned, around = (
-        _scanned(sweep, plan, plan.gates),
-        _scanned(sweep, plan, dict.fromkeys(plan.gates, POINT)),
-    )
-    uses = {
-        node: places
-        for node, places in uses.items()
-        if node in scanned
-        or node not in sweep.sources
-        or any(x.kept or x.space is not node.space or shift != HERE for x, shift in places)
-    }
-    across, spread = _read_by(sweep, lambda x: not isinstance(x, Isolated)), _read_by(sweep, bool)
-    plan.masked += [
-        (_hull(x), radii[node]) for node, x in uses.items() if node in radii and node not in scanned
-    ]
-    for node, places in uses.items():
-        planes = [loop.extent[1][0] + shift[0] for loop, shift in places]
-        planes += [plan.scan_lead + corner[0] for corner in around.get(node, ())]
-        extent = _span([*_hull(places), *scanned.get(node, ())])
-        radius = None if node in scanned else radii.get(node)
-        furthest = Source.ACROSS_JUMP if node in across else Source.ON_LEVEL
-        furthest = furthest if _distance(extent) or node in spread else Source.OWN
-        plan.fetched.append(Fetched(node, extent, max(planes), radius, furthest))
-        plan.planes[node] = 1 + max(planes) - min(planes)
 
 
 def _share_one_scan(sweep: Pass, plan: LoopPlan) -> None:
     """Give all gates the same extent, if the ghosts allow it: then one loop tests them all."""
     gates, depths = plan.gates, plan.depths
-    hull = _span([corner for extent in gates.values() for corner in extent] or [HERE])
-    scanned = _scanned(sweep, plan, dict.fromkeys(gates, hull))
-    needed = {node: _distance(extent) for node, extent in scanned.items()}
+    hull = span([corner for extent in gates.values() for corner in extent] or [HERE])
+    scanned = scanned_by(sweep, plan.indicator, dict.fromkeys(gates, hull))
+    needed = {node: distance(extent) for node, extent in scanned.items()}
     if all(node in depths and depth <= GHOSTS for node, depth in needed.items()):
         gates.update(dict.fromkeys(gates, hull))
         depths.update({node: max(depths[node], depth) for node, depth in needed.items()})
+
+
+def _plan_fetches(
+    sweep: Pass, plan: LoopPlan, uses: dict[Node, dict[Use, None]], radii: dict[Node, int]
+) -> None:
+    """Each source gets a ring of planes, as if a loop kept it. It needs none if it is read only
+    where the results are written."""
+    scanned = scanned_by(sweep, plan.indicator, plan.gates)
+    around = scanned_by(sweep, plan.indicator, dict.fromkeys(plan.gates, POINT))
+
+    def is_fetched(node: Node) -> bool:
+        elsewhere = any(x.kept or x.space is not node.space or by != HERE for x, by in uses[node])
+        return node.kind == "indicator" or node in scanned or (node in plan.depths and elsewhere)
+
+    fetched = {x: None if x in scanned else radii.get(x) for x in list(uses) if is_fetched(x)}
+    plan.masked += [(_hull(uses[x]), radius) for x, radius in fetched.items() if radius is not None]
+    sources = furthest_sources(sweep)
+    for node, radius in fetched.items():
+        planes = [loop.extent[1][0] + shift[0] for loop, shift in uses[node]]
+        planes += [plan.scan_lead + corner[0] for corner in around.get(node, ())]
+        extent = span([*_hull(uses[node]), *scanned.get(node, ())])
+        furthest = max(sources.get(node, Source.OWN), Source(distance(extent) > 0))
+        plan.fetched.append(Fetched(node, extent, max(planes), radius, furthest))
+        plan.planes[node] = 1 + max(planes) - min(planes)
 
 
 def schedule(sweep: Pass) -> LoopPlan:
@@ -277,7 +204,7 @@ def schedule(sweep: Pass) -> LoopPlan:
     order = sweep.computed
     inner = [node for node in order if node not in sweep.sources]
     padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
-    indicator, gate_reaches = _indicators(), dict[Loop, int]()
+    indicator, gate_reaches = indicators(), dict[Loop, int]()
     costs = _costs(inner, padded | sweep.sources)
     radii, gates = _radii(sweep, inner, padded)
     loops: dict[tuple[Any, ...], Loop] = {}
@@ -322,8 +249,8 @@ def schedule(sweep: Pass) -> LoopPlan:
             gated[node] = _hull(places)
             for loop, shift in places:
                 gate_reaches[loop] = max(gate_reaches.get(loop, 0), *map(abs, shift))
-        operands = _operands(node, indicator)
-        for operand, (loop, shift), by in itertools.product(operands, places, _reads(node)):
+        operands = operands_of(node, indicator)
+        for operand, (loop, shift), by in itertools.product(operands, places, reads(node)):
             uses[operand][loop, shifted(shift, by)] = None
 
     depths = {node: _reach(uses[node]) for node in order if node in sweep.sources and uses[node]}
@@ -349,8 +276,7 @@ def schedule(sweep: Pass) -> LoopPlan:
     )
     _share_one_scan(sweep, plan)
     if sweep.blocks:
-        brought = (x for x in uses if x in depths or x.kind == "indicator")
-        _plan_fetches(sweep, plan, {x: uses[x] for x in brought}, radii)
+        _plan_fetches(sweep, plan, uses, radii)
     return plan
 
 
@@ -365,7 +291,7 @@ def axes_crossed(sweep: Pass, plan: LoopPlan) -> dict[Node, int]:
     for node in reversed(sweep.computed):
         if node in plan.gates:
             moved[node.operands[0]] |= anywhere
-        steps = {frozenset(a for a, n in enumerate(by) if n) for by in _reads(node)}
+        steps = {frozenset(a for a, n in enumerate(by) if n) for by in reads(node)}
         for operand in () if node in sweep.sources else node.vectors:
             paths = {path | step for path in moved[node] for step in steps}
             moved[operand] |= anywhere if node in plan.transfers else paths
