@@ -1,5 +1,5 @@
-"""The multigrid hierarchy of a tree: it loses its finest level, and the next, and then goes on as
-the coarsest mesh's own."""
+"""The multigrid hierarchy of a tree: see `TreeMatrices.coarser`. It ends as the coarsest mesh's
+own."""
 
 from __future__ import annotations
 

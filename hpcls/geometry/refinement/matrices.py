@@ -20,7 +20,7 @@ from .ownership import Owners, needed_levels, up_to
 from .seams import Seam
 from .sharing import Share
 from .shear import Derivative
-from .tree import Tree
+from .tree import BRICK, Tree
 
 T = TypeVar("T")
 
@@ -90,9 +90,14 @@ class TreeMatrices:
 
     @cached_property
     def coarser(self) -> TreeMatrices:
-        """Without the finest of its levels, for multigrid."""
-        top = self.tree.top - self._dropped - 1
-        return self._changed(lambda x: x.with_bricks(x.bricks.clip(max=top)), self._dropped + 1)
+        """For multigrid. All leaves merge for as long as the levels stay nested, and then only the
+        finest."""
+        dropped = self._dropped + 1
+
+        def merged(tree: Tree) -> Tree:
+            return tree.with_bricks((tree.bricks - (dropped < BRICK)).clip(0, tree.top - dropped))
+
+        return self._changed(merged, dropped)
 
     @cached_property
     def overlap(self) -> TreeMatrices:
