@@ -47,18 +47,21 @@ class NarrowBand(NamedTuple):
     ops: Discretization
     labels: Vector  # of each cell's interface, and 0 beyond the band
 
+    def mask(self, test: Vector) -> Mask:
+        return at_interface(test)
+
     @property
     def cells(self) -> Mask:
-        return at_interface(self.labels)
+        return self.mask(self.labels)
 
     @property
     def faces(self) -> Mask:
         """The low faces of its cells. They include every mixed face."""
-        return at_interface(self.ops.above @ self.labels)
+        return self.mask(self.ops.above @ self.labels)
 
     @property
     def all_faces(self) -> Mask:
-        return at_interface(self.ops.below @ self.labels + self.ops.above @ self.labels)
+        return self.mask(self.ops.below @ self.labels + self.ops.above @ self.labels)
 
     def integral(self, field: Vector) -> float:
         return self.cells.total(self.ops.volume @ field)
@@ -66,6 +69,13 @@ class NarrowBand(NamedTuple):
     def on_mixed_faces(self, marker: Vector, value: Vector, pure: Operand = 0) -> Vector:
         """`value` is used only on faces whose two cells are in the band."""
         return self.faces.fill(select(mixed_faces(self.ops, marker), value, pure), pure)
+
+
+class WideBand(NarrowBand):
+    """One that may reach the jumps between levels."""
+
+    def mask(self, test: Vector) -> Mask:
+        return Mask(test)
 
 
 def phase_of(marker: Vector) -> Vector:

@@ -24,7 +24,7 @@ from hpcls_kernels.conjugate_gradients import Report
 
 from ..errors import FormulaError
 from ..geometry.fields import Fields
-from ..physics.band import NarrowBand
+from ..physics.band import NarrowBand, WideBand
 from ..physics.formulas import Evaluation, fault
 from ..physics.model import Model
 from ..physics.terms import Forcing, Passage, State
@@ -155,7 +155,7 @@ def _swept_band(model: Model, marker: Vector, before: Vector, band: NarrowBand) 
     """The cells that were in the band at any time of a step, and those beside them."""
     changed = single(select(abs(marker - before) - _ROUND_OFF, 1, 0))
     swept = band.labels + add_parts(model.ops.smooth_along @ changed)
-    return band._replace(labels=single(add_parts(model.ops.smooth_along @ swept)))
+    return WideBand(band.ops, single(add_parts(model.ops.smooth_along @ swept)))
 
 
 def _of_laws(laws: Laws, at: Moment) -> list[Evaluation]:

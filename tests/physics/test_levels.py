@@ -12,10 +12,12 @@ from helpers import channel, device, finished, history, refined
 from hpcls.adapt.regridding import Levels
 from hpcls.geometry.refinement.storage import Storage
 from hpcls.geometry.refinement.tree import Tree
+from hpcls.physics.band import NarrowBand
 from hpcls.physics.momentum import momentum_flux_divergence
 from hpcls.physics.terms import State
 from hpcls.plots.curves import imbalance
 from hpcls.problem import Additions
+from hpcls.properties.materials import _swept_band
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 KINDS = {
@@ -255,6 +257,22 @@ def test_a_regrid_renews_every_weight_that_the_algorithm_keeps(case, subgrid):
     renewed = {id(x) for _, vectors in levels.leaves.storage._fixed for x in vectors}
     assert len(kept) > 5
     assert not [x.space for x in kept if id(x) not in renewed]
+
+
+def test_a_band_that_reaches_the_jumps_has_their_operators():
+    """The interface's own band may use the finest level's, but a scalar's is wider."""
+    levels = Levels(refined(), Additions(), hk.get_backend("cpu"))
+    levels.build(levels._least.nested())
+    model, leaves = levels.setup.model, levels.leaves
+    x = leaves.sample(leaves.mesh.cells, lambda _, points: np.sin(9 * points[0] * points[1]) + 2)
+
+    @hk.fused
+    def within_band(x):
+        band = _swept_band(model, x, 0 * x, NarrowBand(model.ops, x))
+        return band.cells.fill(model.ops.div @ (model.ops.grad @ x))
+
+    expected = leaves.own(model.ops.div @ (model.ops.grad @ x))
+    np.testing.assert_allclose(leaves.own(within_band(x)), expected, atol=1e-9)
 
 
 def test_a_symmetric_case_has_symmetric_levels():
