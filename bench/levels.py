@@ -143,7 +143,7 @@ def _step_seconds(simulation: hpcls.Simulation) -> float:
     """Of the next two steps, for each cell, without their regrids."""
     stepper, start = simulation._stepper, simulation.backend.clock()
     for _ in range(2):
-        stepper.step(math.inf)
+        stepper.step(simulation.case.time.end)
     return (simulation.backend.clock() - start) / 2 / simulation.diagnostics["cells"]
 
 
