@@ -76,9 +76,10 @@ def operators(now):
     yield first.staggered, second.staggered, pairs.weighed(1, -1, faces).T @ pairs.fluxes[1]
 
 
+@pytest.mark.parametrize("seed", [10, 11])
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_rank_finds_the_whole_tree_s_rows_from_its_own_part(kind):
-    (mesh, tree), ranks = random_tree(kind, 2), 5
+def test_each_rank_finds_the_whole_tree_s_rows_from_its_own_part(kind, seed):
+    (mesh, tree), ranks = random_tree(kind, seed), 5
     whole = TreeMatrices.of(mesh, tree, Team(), tree.top)
     expected, owned, known = list(operators(whole)), [], []
     for rank in range(ranks):

@@ -15,9 +15,6 @@ from hpcls_kernels.spaces import Indices
 
 from .tree import BRICK, Points, Tree
 
-#: A rank knows so many cells of each level around its own. No row of an operator depends on more.
-_HALO = 8
-
 
 def _unit(tree: Tree, level: int) -> int:
     """The level whose blocks are the largest that hold only leaves of this one, or none."""
@@ -63,17 +60,18 @@ class Owners:
 
 
 def needed_levels(tree: Tree, own: NDArray[np.bool_], lowest: int) -> NDArray[np.int8]:
-    """For each brick, the finest level that the leaves in some bricks read there. From the level
-    `lowest` on the levels overlap, and a cell may read all that it covers."""
+    """For each brick, the finest level that the leaves in some bricks read there. No row of an
+    operator depends on more than 8 cells of its own level or the next. From the level `lowest` on
+    the levels may overlap, and then a cell reads all that it covers."""
     found = np.zeros_like(tree.bricks)
     for level in range(tree.top + 1):
         blocks = tree.blocks(tree.bricks == level, unit := _unit(tree, level))
         overlaps = level >= lowest < tree.top
         blocks = (tree.widened(blocks, 1) if overlaps else blocks) & tree.blocks(own, unit)
-        near = tree.widened(blocks, _HALO << (unit - level) >> BRICK)
-        found = np.maximum(
-            found, tree.in_bricks(near * np.int8(tree.top if overlaps else unit), unit)
-        )
+        further = tree.widened(blocks, 1 + (unit > level or overlaps))
+        finest = further * np.int8(tree.top if overlaps else level)
+        finest = np.maximum(finest, tree.widened(blocks, 1) * np.int8(unit))
+        found = np.maximum(found, tree.in_bricks(finest, unit))
     return found
 
 

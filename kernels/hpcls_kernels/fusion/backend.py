@@ -91,9 +91,9 @@ class FusedBackend(CallingBackend):
         if free := layout.free[single, sparse]:
             return Buffer(layout, space, single, sparse, *free.pop())
         dtype = np.float32 if single else np.float64
-        before, size = layout.margins[0], layout.size + sum(layout.margins)
-        memory, address = self._new_memory(size, dtype, before + layout.origin, sparse)
-        return Buffer(layout, space, single, sparse, memory[before:][: layout.size], address)
+        size = layout.size + layout.margin * self.gathers
+        memory, address = self._new_memory(size, dtype, layout.origin, sparse)
+        return Buffer(layout, space, single, sparse, memory[: layout.size], address)
 
     def release(self) -> None:
         for layout in self._layouts.values():

@@ -95,9 +95,9 @@ class Layout:
         #: The entries from the first owned point to just past the last.
         self.span = _offset([n - 1 for n in self.counts], self.counts) + 1 - self.origin
         self.has_ghosts = partition.split or any(grid.periodic)
-        #: The room before and after the box of a grid that changes, for other ranks' entries.
+        #: The room after the box of a grid that changes, for other ranks' entries.
         flat = grid.changes and partition.split
-        self.margins = (region[0].start, self._nodes.size - region[0].stop) if flat else (0, 0)
+        self.margin = self._nodes.size - self.counts[0] + SLACK if flat else 0
         self._windows: dict[Space, Region] = {}
         #: How a distributed backend fills the ghosts.
         self.routes: dict[Reach, Any] = {}

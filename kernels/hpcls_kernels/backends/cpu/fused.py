@@ -124,12 +124,13 @@ class FusedCpuBackend(FusedBackend):
         if not library:
             raise self._uncompiled_levels()
         if isinstance(item, Changing):
-            return strips(library, self._entries(item), self.region(item.columns)[0].start)
+            return strips(library, self._entries(item))
         if isinstance(item, BlockSpace):
-            return runs_of_rows(library, self._points(item), self.region(item)[0].start)
+            return runs_of_rows(library, self._points(item))
         return block_list(item)
 
     def _entries(self, matrix: Changing) -> csr_array:
+        """These two count a vector's entries from this rank's first."""
         return matrix.entries()
 
     def _points(self, space: BlockSpace) -> Iterable[BoxPoints]:

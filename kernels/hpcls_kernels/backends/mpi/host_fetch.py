@@ -1,7 +1,7 @@
 """What the passes on a grid that changes read of other ranks, on the CPU.
 
-Such a vector's memory has room for every rank's entries, and most of it is never touched. Before a
-pass, each rank fetches those that it reads.
+Such a vector's memory goes on beyond the rank's own entries, and most of that is never touched.
+Before a pass, each rank fetches the entries that it reads into the start of it.
 """
 
 from __future__ import annotations
@@ -16,7 +16,29 @@ from ...blocks import GHOSTS, BoxPoints, Source
 from ...fusion.backend import FusedBackend
 from ...fusion.linking.sparse_rows import ghost_plan
 from ...spaces import Indices, Space
+from ...team import Team
 from .handles import handle, routine
+
+
+class Places:
+    """Where the entries of one space lie on this rank, counted from its first. Those of other ranks
+    get their places as they are first asked for."""
+
+    def __init__(self, backend: FusedBackend, space: Space) -> None:
+        (self.own,), self.layout = backend.region(space), backend.layout(space.grid)
+        self._guests, self._places = np.zeros(0, int), np.zeros(0, int)
+
+    def foreign(self, entries: np.ndarray) -> np.ndarray:
+        return (entries < self.own.start) | (entries >= self.own.stop)
+
+    def __call__(self, entries: np.ndarray) -> np.ndarray:
+        found, foreign = entries - self.own.start, self.foreign(entries)
+        new = np.setdiff1d(guests := entries[foreign], self._guests)
+        places = self.layout.size - self.layout.origin + len(self._guests) + np.arange(len(new))
+        order = (every := np.append(self._guests, new)).argsort(kind="stable")
+        self._guests, self._places = every[order], np.append(self._places, places)[order]
+        found[foreign] = self._places[self._guests.searchsorted(guests)]
+        return found
 
 
 class Routes:
@@ -25,14 +47,15 @@ class Routes:
     def __init__(self) -> None:
         self.header = np.zeros(4, np.int64)
 
-    def plan(self, backend: FusedBackend, space: Space, read: np.ndarray) -> None:
+    def plan(self, team: Team, space: Space, places: Places, read: np.ndarray) -> None:
         """For the entries that this rank reads. It is collective."""
-        (own,), self._lists = backend.region(space), []
-        foreign = read[(read < own.start) | (read >= own.stop)]
-        plan = ghost_plan(backend.team, backend.layout(space.grid), space, foreign)
-        for places in (plan.asked, [x - own.start for x in plan.wanted]):
-            self._lists.append(np.cumsum([0, *map(len, places)]).astype(np.int32))
-            self._lists.append(np.concatenate(places).astype(np.int32))
+        plan, self._lists = ghost_plan(team, places.layout, space, read[places.foreign(read)]), []
+        inwards = places(np.concatenate(plan.wanted))
+        for each, listed in ((plan.asked, np.concatenate(plan.asked)), (plan.wanted, inwards)):
+            self._lists += [
+                np.cumsum([0, *map(len, each)]).astype(np.int32),
+                listed.astype(np.int32),
+            ]
         self.header[:] = [x.ctypes.data for x in self._lists]
 
 

@@ -5,6 +5,7 @@ A DMDA decides the boxes, and packed messages fill their ghosts.
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
@@ -53,6 +54,7 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
         self._fetching = functools.cache(lambda x: self._on_host(Halo.of_rows(self.team, x.plan)))
         #: By matrix, and by a space on blocks with a depth of ghosts.
         self._routes: defaultdict[Hashable, host_fetch.Routes] = defaultdict(host_fetch.Routes)
+        self._places = functools.cache(functools.partial(host_fetch.Places, self))
         self._binding = functools.cache(self._own_binding)
 
     def _on_host(self, halo: Halo) -> HostHalo:
@@ -65,20 +67,32 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
             self._totals.fill(0)
         return result
 
+    def reload(self) -> None:
+        self._places.cache_clear()
+        super().reload()
+
     def forget(self) -> None:
         super().forget()
+        self._places.cache_clear()
         self._routes.clear()
 
     def _entries(self, matrix: Changing) -> csr_array:
-        found = super()._entries(matrix)
-        self._routes[matrix].plan(self, matrix.columns, found.indices)
+        found, places = copy.copy(super()._entries(matrix)), self._places(matrix.columns)
+        self._routes[matrix].plan(self.team, matrix.columns, places, found.indices)
+        found.indices = places(found.indices)
         return found
 
     def _points(self, space: BlockSpace) -> list[BoxPoints]:
-        found = list(super()._points(space))
+        boxes, places = list(super()._points(space)), self._places(space)
         for depth in range(GHOSTS + 1):
-            self._routes[space, depth].plan(self, space, host_fetch.read_by_blocks(found, depth))
-        return found
+            read = host_fetch.read_by_blocks(boxes, depth)
+            self._routes[space, depth].plan(self.team, space, places, read)
+        return [
+            x._replace(
+                entries=places(np.where(x.sources < Source.ABSENT, x.entries, places.own.start))
+            )
+            for x in boxes
+        ]
 
     def fetches(self, program: Program, run: Run) -> list[Native]:
         plan, sources = run.step.plan, run.step.work.sources

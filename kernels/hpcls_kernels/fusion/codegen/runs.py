@@ -63,8 +63,8 @@ def block_list(blocks: Blocks) -> list[Any]:
     return [len(found), np.array(found, np.int64)]
 
 
-def runs(library: ctypes.CDLL, points: Iterable[BoxPoints], first: int) -> list[Any]:
-    """`Runs` in changing.h, from `Blocks.points`. This rank's entries start at the `first`."""
+def runs(library: ctypes.CDLL, points: Iterable[BoxPoints]) -> list[Any]:
+    """`Runs` in changing.h, from `Blocks.points`."""
     counts, found, listed, taken = (
         [np.zeros(1, int)],
         [np.zeros((0, 4), int)],
@@ -79,9 +79,9 @@ def runs(library: ctypes.CDLL, points: Iterable[BoxPoints], first: int) -> list[
         begins[:, 1:] = skips | (sources[:, 1:] != sources[:, :-1])
         places = np.flatnonzero(begins)
         lengths, source = np.diff(places, append=begins.size), sources.ravel()[places]
-        entry, across = entries.ravel()[places] - first, source == Source.ACROSS_JUMP
+        entry, across = entries.ravel()[places].astype(int), source == Source.ACROSS_JUMP
         entry[across] = taken + np.cumsum(lengths[across]) - lengths[across]
-        listed.append(entries[sources == Source.ACROSS_JUMP] - first)
+        listed.append(entries[sources == Source.ACROSS_JUMP])
         start, taken = places % width - GHOSTS, taken + len(listed[-1])
         found.append(np.column_stack([start, start + lengths, entry, source]))
         counts.append(np.bincount(places // width))

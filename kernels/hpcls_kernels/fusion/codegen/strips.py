@@ -16,13 +16,12 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def strips(library: ctypes.CDLL, csr: csr_array, first: int) -> list[Any]:
-    """`Strips` in changing.h. This rank's entries start at the `first` column."""
+def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
+    """`Strips` in changing.h."""
     count = csr.shape[0] // 8 + 1
     if 8 * csr.nnz >= 2**31:
         raise ValueError("a general matrix on one rank is limited to 2**28 entries")
-    columns = csr.indices - first if first else csr.indices
-    given = [np.ascontiguousarray(x, np.int32) for x in (csr.indptr, columns)]
+    given = [np.ascontiguousarray(x, np.int32) for x in (csr.indptr, csr.indices)]
     given.append(np.ascontiguousarray(csr.data, float))
     starts, terms = np.zeros(count + 1, np.int32), np.empty((csr.nnz + 1, 2), np.int32)
     alone = np.zeros(count + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
