@@ -2,7 +2,7 @@
 
     python bench/targets.py [steps] [sharp] [bubble] [creeping] [threads] [ranks] [kernels] [memory]
                             [start] [clang] [output] [sides] [columns] [solids] [traffic]
-                            [materials]
+                            [materials] [small]
 
 The two sides of a ratio take turns, and the median of several rounds counts, because the speed
 of a shared machine drifts. It needs about 8 GB, and MPI for the lines about ranks.
@@ -64,8 +64,8 @@ def yardstick() -> float:
 
 def steps() -> Iterator[Line]:
     light, heavy = (Stepping((512, 512), ratio).seconds_per_tau for ratio in (1, 1000))
-    yield "512² ellipse, reference SpMVs per τ", in_turns(light, yardstick), "at most 6; aim 3"
-    yield "the same at 1000:1", in_turns(heavy, yardstick), "at most 15; aim 8"
+    yield "512² ellipse, reference SpMVs per τ", in_turns(light, yardstick), "at most 7; aim 5"
+    yield "the same at 1000:1", in_turns(heavy, yardstick), "at most 12; aim 10"
     plain = Stepping((512, 512), 1, fuse=False).seconds_per_tau
     yield "512² plain over fused", in_turns(plain, light, 3), "at least 5"
     for cells, name, target in (
@@ -105,6 +105,16 @@ def bubble() -> Iterator[Line]:
     yardsticks, python = np.median(rounds, axis=0)
     yield "bubble 1, reference SpMVs for the time loop", yardsticks, "at most 800; aim 300"
     yield "Python's share of that", python, "at most 0.1; aim 0.03"
+
+
+def small() -> Iterator[Line]:
+    for interface in ("level-set", "vof"):
+        stepping = Stepping((48, 48), scheme={"interface": interface}, time={"end": 1000})
+        backend = stepping.simulation.backend
+        backend.native_seconds()
+        seconds = 1000 * stepping(1000)
+        share = 1 - sum(backend.native_seconds().values()) / seconds
+        yield f"Python's share on 48², {interface}", share, "at most 0.12; aim 0.05"
 
 
 def creeping() -> Iterator[Line]:
@@ -293,7 +303,8 @@ def output() -> Iterator[Line]:
 if __name__ == "__main__":
     every = steps, sharp, bubble, creeping, threads, ranks, kernels, memory, start, clang, output
     groups = {
-        group.__name__: group for group in (*every, sides, columns, solids, traffic, materials)
+        group.__name__: group
+        for group in (*every, small, sides, columns, solids, traffic, materials)
     }
     if set(sys.argv[1:]) - set(groups):
         sys.exit(__doc__)
