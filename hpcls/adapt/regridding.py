@@ -11,7 +11,9 @@ import gc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from hpcls_kernels import Backend, Block, Vector
 from hpcls_kernels.spaces import Array
@@ -83,11 +85,8 @@ class Carried(NamedTuple):
         marker, *planes = (in_cells(transfer.marker, x) for x in (self.marker, *self.planes))
         if planes:
             marker = interface_levels.from_planes(leaves, self.matrices.share.whole, marker, planes)
-        density = model.fluids.density
-        densities = (
-            density.outside + (density.inside - density.outside) * x
-            for x in (self.marker, leaves.own(marker))
-        )
+        density: Callable[..., Any] = model.fluids.density
+        densities = (np.full(len(x), density(x)) for x in (self.marker, leaves.own(marker)))
         velocity = map(vector, mesh.faces, transfer.velocity(self.velocity, *densities))
         last, *pressures = (in_cells(transfer.pressure, x) for x in self.pressures)
         anchor = None if self.anchor is None else in_cells(transfer.marker, self.anchor)

@@ -63,7 +63,7 @@ def discretize(storage: Storage, finest: Discretization) -> Discretization:
     return replace(
         finest,
         to_cells=matrices(finest.to_cells, lambda x: x.centre),
-        to_faces=matrices(finest.to_faces, lambda x: x.adjoint(x.centre, x.cell_volume)),
+        to_faces=matrices(finest.to_faces, lambda x: x.to_faces),
         positions=stack(each(centres, cells)),
         widths=stack(each(widths, cells)),
         per_length=diagonal(each(lambda x: x.area / x.volume)),
@@ -97,7 +97,7 @@ def _corners(storage: Storage, b: int) -> Linear:
 
 def face_share(storage: Storage, finest: Linear) -> Linear:
     def entries(a: int, now: TreeMatrices) -> csr_array:
-        return now.seams[a].adjoint(now.seams[a].centre, now.seams[a].cell_volume)
+        return now.seams[a].to_faces
 
     def exact() -> Linear:
         return stack(

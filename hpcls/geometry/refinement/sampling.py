@@ -55,7 +55,7 @@ class TreeFields(Fields):
         return self.share.points(space.staggered)
 
     def space(self, space: Space) -> Space:
-        return self._layer.space(space) if space.grid is self.mesh.grid else space
+        return self._layer.space(space)
 
     def fixed(self, function: Callable[..., T], *arguments: Any) -> T:
         return self.storage.fixed(function, *arguments)

@@ -70,6 +70,11 @@ class Seam:
         """Π E."""
         return (self.values[0] + self.values[1]) / 2
 
+    @property
+    def to_faces(self) -> csr_array:
+        """The mean of the cells over each face's control volume."""
+        return self.adjoint(self.centre, self.cell_volume)
+
     def adjoint(self, matrix: csr_array, volumes: Array) -> csr_array:
         """Of a matrix from the faces to points with these volumes."""
         found = matrix.T.tocsr()

@@ -146,7 +146,7 @@ class Storage:
 
     def space(self, space: Space) -> Any:
         """For one of the mesh's. Any other stands for itself."""
-        return self.layers[0].space(space) if space.grid is self.mesh.grid else space
+        return self.layers[0].space(space)
 
     def part(self, space: Space) -> Part:
         return self._parts[self.space(space)](self.now)
@@ -202,7 +202,10 @@ class Layer:
         self.band_rows = of(storage.now).tree.band_rows
         self._lowered: weakref.WeakKeyDictionary[Kronecker, Linear] = weakref.WeakKeyDictionary()
 
-    def _space(self, space: Space) -> LeafSpace:
+    def _space(self, space: Space) -> Space:
+        if space.grid is not self.grid:
+            return space
+
         def part(now: TreeMatrices) -> Part:
             return self.of(now).share.part(space.staggered)
 

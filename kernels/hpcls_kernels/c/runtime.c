@@ -186,7 +186,7 @@ static void move_entries(const Context *context, const Fetch *f, double *value, 
 
 enum { FETCH_TAG = 1 }; /* the halos have 0 */
 
-/* Puts the entries that a pass will read where they would be if this rank had all of them. */
+/* Puts the entries that a pass will read of other ranks after this rank's own. */
 long fetch_step(const Context *context, const long *b) {
   const Fetch *f = (const Fetch *)b;
   int counts[2][f->ranks], starts[2][f->ranks + 1];
