@@ -113,10 +113,10 @@ class Computation:
     def remember(self, tasks: Iterable[Task[Any]]) -> None:
         self.remembered |= {x.name: state for x in tasks if (state := x.state()) is not None}
 
-    def regridded(self, stepper: Stepper) -> None:
+    def regridded(self) -> None:
         """The tasks start anew from their states, on the new leaves."""
         self.remember(vars(self).pop("tasks").values())
-        self.stepper, self.regrids = stepper, self.regrids + 1
+        self.regrids += 1
 
     @property
     def follower(self) -> Follower | None:
@@ -129,7 +129,7 @@ class Computation:
     def restore(self, checkpoint: checkpoints.Checkpoint) -> None:
         if levels := self.levels:
             tree = checkpoints.tree_in(checkpoint, levels.mesh, self.case.levels)
-            levels.build(tree, checkpoint.room(self.backend.team.size))
+            levels.build(tree)
             self.regrids += 1
         stepper = self._setup.stepper(self._setup.forcing())
         stepper.restore(*checkpoints.restore(checkpoint, self.domain.fields, stepper.tracker))

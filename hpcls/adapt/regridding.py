@@ -7,9 +7,8 @@ their energy is recorded as `regridded`.
 from __future__ import annotations
 
 import contextlib
-import gc
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -107,15 +106,14 @@ class Carried(NamedTuple):
 
 
 class Levels:
-    """Holds the `setup` of a run with levels, and replaces it when the leaves outgrow its
-    vectors."""
+    """Holds the `setup` of a run with levels, and changes its leaves."""
 
     setup: Setup
     leaves: Leaves
 
     def __init__(self, case: Case, added: Additions, backend: Backend) -> None:
         self._case, self._added, self._backend = case, added, backend
-        self.mesh, self._coarsest = Mesh(in_frame(case)), Mesh(in_frame(case), levels=1)
+        self.mesh = Mesh(in_frame(case))
         self._bodies = Bodies(case, self.mesh, added.solids or {}) if case.solid else None
         self._least = least_tree(case, self.mesh, self._bodies)
 
@@ -128,8 +126,7 @@ class Levels:
         for n in range(case.levels):  # the first tree is rough, and may break a symmetry
             if (finer := self._first_look(urgent=not n)) is None:
                 break
-            with _quietly():
-                self.build(finer)
+            self.build(finer)
 
     def _first_look(self, urgent: bool) -> Tree | None:
         model, forcing = self.setup.model, self.setup.forcing()
@@ -147,49 +144,35 @@ class Levels:
         scalars = [started(x, marker, own, now) for x, own in given]
         return self._criteria.look(band, State(marker, velocity), scalars, sides, dt, urgent)
 
-    def build(self, tree: Tree, room: Sequence[int] = ()) -> None:
-        self._check_memory(tree)
-        self._build(self._matrices(tree), room)
-
-    def _matrices(self, tree: Tree) -> TreeMatrices:
-        return TreeMatrices.of(self.mesh, tree, self._backend.team, self._case.interface_level - 1)
-
-    def _check_memory(self, tree: Tree) -> None:
+    def build(self, tree: Tree) -> None:
         present = self.leaves.cell_count if hasattr(self, "leaves") else 0
         check_leaves(tree.size, tree.size - present, self._backend)
-
-    def _build(self, matrices: TreeMatrices, room: Sequence[int] = ()) -> None:
-        """On new vectors, for which every program must be traced."""
-        if hasattr(self, "leaves"):
+        matrices = TreeMatrices.of(
+            self.mesh, tree, self._backend.team, self._case.interface_level - 1
+        )
+        if present:
             self.leaves.storage.tidy()
-        self._backend.forget()
-        self.leaves = Leaves(Storage(matrices, self._backend, room), self._coarsest)
-        self.setup = Setup(self._case, self._added, self.leaves)
-        gc.collect()  # the last one's vectors are in cycles
+            with _quietly():
+                self.leaves.storage.adopt(matrices)
+        else:
+            self.leaves = Leaves(Storage(matrices, self._backend))
+            self.setup = Setup(self._case, self._added, self.leaves)
         self._criteria = Criteria(self.setup.domain, self.setup.model, self._least)
 
-    def before_step(self, stepper: Stepper, frame: Frame) -> Stepper | None:
-        """After a regrid, the stepper to go on with. It may be the same one."""
+    def before_step(self, stepper: Stepper, frame: Frame) -> bool:
+        """Returns whether the leaves have changed."""
         assert isinstance(stepper.schedule, ForcingSchedule)
-        tree = self._criteria.before_step(stepper, stepper.schedule.given)
-        found = self.regrid(stepper, tree, frame) if tree else None
+        if tree := self._criteria.before_step(stepper, stepper.schedule.given):
+            self.regrid(stepper, tree, frame)
         self.leaves.storage.tidy()
-        return found
+        return bool(tree)
 
-    def regrid(self, stepper: Stepper, tree: Tree, frame: Frame = _FIXED) -> Stepper:
-        self._check_memory(tree)
-        self.leaves.storage.tidy()
+    def regrid(self, stepper: Stepper, tree: Tree, frame: Frame = _FIXED) -> None:
         carried = Carried.of(self.leaves, stepper)
-        clock, sums = stepper.clock, stepper.diagnostics.integrals
-        if self.leaves.storage.holds(matrices := self._matrices(tree)):
-            self.leaves.storage.adopt(matrices)
-            self._criteria = Criteria(self.setup.domain, self.setup.model, self._least)
-            stepper.schedule = forcing = self.setup.forcing(frame.velocity)
-            stepper.tracker.regridded()
-        else:
-            with _quietly():
-                self._build(matrices)
-            stepper = self.setup.stepper(forcing := self.setup.forcing(frame.velocity))
+        clock = stepper.clock
+        self.build(tree)
+        stepper.schedule = forcing = self.setup.forcing(frame.velocity)
+        stepper.tracker.regridded()
         state, memory = carried.onto(self.leaves, self.setup.model)
         carried.matrices.forget()
         if self._case.velocity.prescribed:
@@ -198,8 +181,12 @@ class Levels:
             state = self.setup.with_inflow(state, forcing.sides.inflow(state.marker, clock.time))
         state = stepper.programs.project(state).checked().state
         forcing.moved(frame.offset, clock.time)
-        stepper.jump(state, memory, None, lambda energy, _: Budget(regridded=energy), (clock, sums))
-        return stepper
+        stepper.jump(
+            state,
+            memory,
+            None,
+            lambda energy, _: Budget(regridded=energy),
+        )
 
 
 class Regridding(Task[Adaptable]):
@@ -215,8 +202,8 @@ class Regridding(Task[Adaptable]):
         run = self.run
         assert run.levels
         frame = run.frame if run.case.mesh.follow else _FIXED
-        if stepper := run.levels.before_step(run.stepper, frame):
-            run.regridded(stepper)
+        if run.levels.before_step(run.stepper, frame):
+            run.regridded()
 
 
 @contextlib.contextmanager

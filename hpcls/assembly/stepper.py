@@ -95,5 +95,5 @@ def pressure_solver(domain: Domain, model: Model) -> PressureSolver:
     solver = MultigridPoisson(model, *limits, domain.multigrid, max(largest) or 1.0)
     if not density.uniform:
         return solver
-    stages = fields.fixed(preconditioner, solver, fields.constant(mesh.cells, 0))
+    stages = fields.fixed(preconditioner, solver, fields.fixed(fields.constant, mesh.cells, 0))
     return replace(solver, constant=stages)

@@ -65,8 +65,12 @@ class Fields:
     def strain(self, parts: Sequence[Component], slip: dict[Plane, Array]) -> StrainOperators:
         return kronecker_strain(self.mesh, parts, slip, self.on_sides)
 
-    def links(self, component: int, axis: int) -> tuple[Links, ...]:
-        return (cartesian_links(self.mesh, component, axis),)
+    def regular_links(self, component: int, axis: int) -> Links:
+        return cartesian_links(self.mesh, component, axis)
+
+    def seam_links(self, component: int, axis: int | None) -> tuple[Links, ...]:
+        """Those at the jumps between levels. With no axis, their flux takes that of every face."""
+        return ()
 
     def cell_links(self, uncut: Discretization) -> CellLinks:
         ends = (partial(stencils.to_faces, weights={offset: 1}) for offset in (-1, 0))

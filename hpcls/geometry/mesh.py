@@ -120,6 +120,7 @@ def refined_nodes(
 class Mesh:
     def __init__(self, case: Case, levels: int | None = None) -> None:
         """With the cells of the last of so many `levels` throughout: by default, of the case's."""
+        self._case = case
         cells = tuple(count << (levels or case.levels) - 1 for count in case.mesh.cells)
         self.axes = [_axis(case, index, count) for index, count in enumerate(cells)]
         self.grid = Grid(cells, tuple(axis.periodic for axis in self.axes))
@@ -137,6 +138,11 @@ class Mesh:
         #: The surface files, outlines and fillets that have been placed on it.
         self.parts: dict[Any, Any] = {}
         self.least_volume = float(math.prod(axis.volumes.min() for axis in self.axes))
+
+    @cached_property
+    def levels(self) -> list[Mesh]:
+        """With the cells of each level throughout, from the coarsest to its own."""
+        return [*(Mesh(self._case, n) for n in range(1, self._case.levels)), self]
 
     def coordinates(self, space: Space, region: Region) -> tuple[Array, ...]:
         """The positions of a region's points, as arrays that broadcast against each other."""

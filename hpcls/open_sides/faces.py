@@ -70,7 +70,7 @@ class BoundaryFaces:
             self.ops,
             self.around,
             tuple(self.tangents),
-            domain.fields.constant(mesh.cells, 0),
+            domain.fields.fixed(domain.fields.constant, mesh.cells, 0),
         )
 
     def fill(self, like: Vector, value: Vector, elsewhere: Operand = 0) -> Vector:

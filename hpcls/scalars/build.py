@@ -118,8 +118,9 @@ def build_scalars(domain: Domain, model: Model) -> tuple[Scalar, ...]:
         [*_on_sides(domain), *_on_solids(domain)],
         domain.fields.cell_links(domain.uncut),
     )
-    densities = tuple(x.density for x in places) or (domain.fields.constant(domain.mesh.cells, 0),)
-    near, first = domain.fields.fixed(_any_of, densities), int(not model.two_phase)
+    fields, densities = domain.fields, tuple(x.density for x in places)
+    densities = densities or (fields.fixed(fields.constant, domain.mesh.cells, 0),)
+    near, first = fields.fixed(_any_of, densities), int(not model.two_phase)
 
     def formulas(key: str, given: Sequence[float | str]) -> tuple[Formula, ...]:
         return tuple(

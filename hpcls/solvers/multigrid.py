@@ -21,20 +21,25 @@ class WeightedLevel(NamedTuple):
     """A level with its coefficients."""
 
     level: Level
-    conductance: Vector
+    links: Vector  # their conductances
     inverse_diagonal: Vector
     mass: Vector | None = None  # m
 
     def residual(self, source: Vector, x: Vector) -> Vector:
-        residual = source - laplacian(self.level, self.conductance, x)
+        residual = source - along_links(self.level, self.links, x)
         return residual if self.mass is None else residual - self.mass * x
 
 
 Stages = tuple[WeightedLevel, ...]
 
 
+def along_links(level: Level, links: Vector, x: Vector) -> Vector:
+    return level.outflow @ (links * (level.difference @ x))
+
+
 def laplacian(level: Level, conductance: Vector, x: Vector) -> Vector:
-    return level.outflow @ (conductance * (level.difference @ x))
+    """With the conductances of the faces."""
+    return along_links(level, level.links @ conductance, x)
 
 
 def stages(levels: Sequence[Level], conductance: Vector, diagonal: Vector | None = None) -> Stages:
@@ -47,10 +52,10 @@ def stages(levels: Sequence[Level], conductance: Vector, diagonal: Vector | None
         mass = single(maximum(diagonal - levels[0].faces_sum @ conductance, 0))
     found, conductance = [], single(conductance)
     for level in levels:
-        links = level.faces_sum @ conductance
-        whole = links if mass is None else links + mass
+        sums = single(level.faces_sum @ conductance)
+        whole = sums if mass is None else sums + mass
         inverse = select(whole - 1e-25, 1 / maximum(whole, 1e-25), 0)  # a solid's cells have none
-        found.append(WeightedLevel(level, conductance, inverse, mass))
+        found.append(WeightedLevel(level, single(level.links @ conductance), inverse, mass))
         if level.coarser:
             conductance = level.coarser.conductance @ conductance
             mass = None if mass is None else level.coarser.restrict @ mass

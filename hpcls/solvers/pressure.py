@@ -11,6 +11,7 @@ from hpcls_kernels import conjugate_gradients as cg
 from hpcls_kernels.backend import DirectSolver, KrylovSolver
 
 from ..geometry.operators.coarsening import Level
+from ..geometry.operators.weighted import IDENTITY
 from ..physics.model import Model
 from ..physics.terms import State
 from . import multigrid
@@ -132,8 +133,8 @@ class MultigridPoisson(PressureSolver):
 
     def _solve(self, predicted: Prediction, guess: Guess, bound: float) -> tuple[Vector, cg.Report]:
         (marker, _), source, speed = predicted
-        search, stages = begin_pressure(self, marker, source, guess, speed)
-        system = _Poisson(self, marker, stages or self.constant)
+        search, links, stages = begin_pressure(self, marker, source, guess, speed)
+        system = _Poisson(self, marker, links, stages or self.constant)
         search, report = cg.solve("pressure", system, search, bound, self.max_iterations)
         return search.solution, report
 
@@ -141,11 +142,13 @@ class MultigridPoisson(PressureSolver):
 class _Poisson(NamedTuple):
     solver: MultigridPoisson
     marker: Vector
+    #: Their conductances, if those cost more to work out from the marker than to read.
+    links: Vector | None
     stages: Stages
 
     def apply(self, x: Vector) -> Vector:
-        links = conductances(self.solver.model, self.marker)
-        return multigrid.laplacian(self.solver.levels[0], links, x)
+        links = conductances(self.solver.model, self.marker) if self.links is None else self.links
+        return multigrid.along_links(self.solver.levels[0], links, x)
 
     def precondition(self, residual: Vector, size: float) -> Vector:
         scale = size * self.solver.model.ops.least_volume
@@ -165,8 +168,10 @@ def preconditioner(solver: MultigridPoisson, marker: Vector) -> Stages:
 @fused
 def begin_pressure(
     solver: MultigridPoisson, marker: Vector, source: Vector, guess: Guess, speed: float
-) -> tuple[cg.Search, Stages]:
+) -> tuple[cg.Search, Vector | None, Stages]:
     """With the preconditioner of this very marker. At 1000:1, that of an interface a fraction of a
     cell away takes half as many iterations again."""
-    search = cg.begin(_Poisson(solver, marker, ()), source, combined(guess, speed))
-    return search, () if solver.constant else preconditioner(solver, marker)
+    to_links = solver.levels[0].links
+    links = None if to_links is IDENTITY else to_links @ conductances(solver.model, marker)
+    search = cg.begin(_Poisson(solver, marker, links, ()), source, combined(guess, speed))
+    return search, links, () if solver.constant else preconditioner(solver, marker)

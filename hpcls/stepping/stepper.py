@@ -9,7 +9,6 @@ from typing import Protocol
 from hpcls_kernels import ConvergenceError, Vector
 
 from ..errors import DivergedError
-from ..physics.diagnostics import Integrals
 from ..physics.terms import Budget, Forcing, State
 from ..solvers.pressure import levelled
 from .control import Clock, Controller, Verdict
@@ -126,11 +125,9 @@ class Stepper:
         memory: Memory,
         labelling: Labelling | None,
         book: Callable[[float, float], Budget],
-        before: tuple[Clock, Integrals] | None = None,
     ) -> None:
-        """Change the state between two steps, and `book` the energy and volume that it gains. A
-        new stepper must be told what came `before`."""
-        clock, old = before or (self.clock, self.diagnostics.integrals)
+        """Change the state between two steps, and `book` the energy and volume that it gains."""
+        clock, old = self.clock, self.diagnostics.integrals
         labelling, memory = labelling or self.tracker.find(state.marker), memory._replace(lead=None)
         if self.materials and memory.medium:
             medium = self.materials.settled(state, memory.medium, self.forcing(clock.time))

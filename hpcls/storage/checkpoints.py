@@ -51,12 +51,6 @@ class Checkpoint(NamedTuple):
         """Whether its surface energy had other terms."""
         return self.version < (7 if self.record["case"].get("solid") else 4)
 
-    def room(self, ranks: int) -> list[int]:
-        """With levels, that of the vectors, if it suits so many ranks. The order of sums follows
-        it."""
-        suits = self.version >= 9 and self.record["room"]["ranks"] == ranks
-        return self.record["room"]["entries"] if suits else []
-
 
 def listed(folder: Path) -> list[Path]:
     """The checkpoints in a run folder, the newest first."""
@@ -120,8 +114,7 @@ def save(
     clock |= stepper.clock.budget._asdict()
     bricks: dict[str, np.ndarray] = {}
     if isinstance(leaves := domain.fields, Leaves):
-        room = {"ranks": leaves.backend.team.size, "entries": leaves.storage.room}
-        bricks["levels"], record = leaves.tree.bricks + 1, record | {"room": room}
+        bricks["levels"] = leaves.tree.bricks + 1
         if leaves.tree.crossings is not None:
             bricks["crossings"] = leaves.tree.crossings.astype(np.int8)
     text = json.dumps(record | {"clock": clock, "memory": kept, "tracks": tracks})

@@ -44,6 +44,8 @@ class Backend(ABC):
     fused = False
     threads = 1
     tracing = False
+    #: Whether its passes sweep blocks, and compute the products of the operators that change.
+    gathers = False
     #: Names the device and its software, if they should be checked against the CPU before use.
     untried: str | None = None
     #: How many such devices this process can see.
@@ -144,7 +146,8 @@ class Backend(ABC):
         return time.perf_counter() - self.seconds["compilation"]
 
     def reload(self) -> None:
-        """The operators that `changes` marks have new entries."""
+        """The operators that `changes` marks have new entries, and their grids may have new
+        sizes."""
         raise BackendError(f"the {self.name} backend cannot change its mesh during a run")
 
     def overwrite(self, x: Vector, new: Vector) -> None:

@@ -3,7 +3,7 @@
 A Kronecker product of the finest level then serves on every level, and a fused pass can chain such
 products. Beyond a jump it reads the nearest entry of another level. That is exact for a constant
 only, and for anything else a chain depends on where it is cut into passes. An `Isolated` product is
-exact for any vector.
+exact for any vector, and with a few general rows at the jumps it makes any operator.
 """
 
 from __future__ import annotations
@@ -23,6 +23,8 @@ from .vectors import Vector
 T = TypeVar("T")
 #: The layers of points that a pass may read around a box.
 GHOSTS = 4
+#: The most points of a box along its last axis. A pass takes its rows whole.
+WIDEST = 72
 
 
 class Source(IntEnum):
@@ -85,6 +87,24 @@ class Isolated(Kronecker):
         return Isolated(self.columns, self.rows, super().T.bands)
 
 
+class ByLevel(Isolated):
+    """Each level has a stencil of its own, with the same offsets."""
+
+    def __init__(self, levels: Sequence[Kronecker]) -> None:
+        """The coarsest is the first."""
+        super().__init__(levels[-1].rows, levels[-1].columns, levels[-1].bands)
+        self.levels = tuple(levels)
+
+    @property
+    def T(self) -> ByLevel:
+        return ByLevel([x.T for x in self.levels])
+
+
+def on_levels(stencil: Kronecker) -> tuple[Kronecker, ...]:
+    """One for each level, or one for all."""
+    return stencil.levels if isinstance(stencil, ByLevel) else (stencil,)
+
+
 def on_finest(test: Vector) -> Vector:
     """Promises that a test of `seldom` or `only` is positive only well within the finest level."""
     for part in test.parts:
@@ -99,6 +119,8 @@ def three(values: Sequence[T], absent: T) -> tuple[T, ...]:
 
 
 def in_three_dimensions(stencil: Kronecker) -> Kronecker:
+    if isinstance(stencil, ByLevel):
+        return ByLevel(list(map(in_three_dimensions, stencil.levels)))
     grid = Grid(three(stencil.rows.grid.cells, 1), three(stencil.rows.grid.periodic, False))
     rows, columns = (
         grid.space(*np.flatnonzero(three(x.staggered, False)))

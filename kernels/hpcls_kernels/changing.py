@@ -31,13 +31,16 @@ class Changing(Matrix):
         entries: Callable[[], csr_array],
         transposed: Callable[[], Changing],
         stencil: Kronecker | None = None,
-        on_finest: Kronecker | None = None,
+        few_rows: bool = False,
+        beyond_finest: bool = False,
     ) -> None:
         """`entries` gives the rows that this rank uses. Between spaces with `Blocks`, a `stencil`
-        may stand in for them. Or one may do so only behind the gates whose tests are
-        `on_finest`."""
+        may stand in for them. A pass on blocks can itself add the product of one with `few_rows`
+        that are not empty. If those lie `beyond_finest`, it does not behind the gates whose tests
+        are `on_finest`."""
         self.rows, self.columns = rows, columns
-        self.stencil, self.on_finest = (x and in_three_dimensions(x) for x in (stencil, on_finest))
+        self.stencil = stencil and in_three_dimensions(stencil)
+        self.few_rows, self.beyond_finest = few_rows, beyond_finest
         self.entries, self._transposed = entries, transposed
 
     @cached_property

@@ -74,13 +74,36 @@ class Space:
         return f"Space(shape={self.shape}, staggered={self.staggered})"
 
 
+class ChangingGrid(Grid):
+    """A flat one, whose size may change while the programs on it do not."""
+
+    _size: Callable[[], int]
+
+    def __init__(self, size: Callable[[], int]) -> None:
+        vars(self).update(periodic=(False,), changes=True, _spaces={}, _size=size)
+
+    @cached_property
+    def cells(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (self._size(),)
+
+    def resize(self) -> None:
+        """`Backend.reload` must follow. A vector from before is of no use until it is
+        overwritten."""
+        vars(self).pop("cells", None)
+        self._spaces.clear()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangingSpace(Space):
-    """On a grid from `changing_grid`. A rank uses only the first entries of its part, and the
+    """On a `ChangingGrid`. A rank uses only the first entries of its part, and the
     others are spare. A reduction may count those or not."""
 
     used: Callable[[], int]
     changes = True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.grid.cells
 
 
 def unlike(first: Space, second: Space, between: str) -> str:
@@ -94,11 +117,6 @@ def unlike(first: Space, second: Space, between: str) -> str:
 def flat_space(size: int) -> Space:
     """The space of so many points with no structure, for general sparse matrices."""
     return Grid((int(size),), (False,)).space()
-
-
-def changing_grid(size: int) -> Grid:
-    """A new flat grid, for the operators of `changing`."""
-    return Grid((size,), (False,), changes=True)
 
 
 def region_shape(region: Region) -> tuple[int, ...]:

@@ -12,7 +12,8 @@ def regrid_and_step(simulation):
     tree = run.levels.leaves.tree
     bricks = tree.bricks.copy()
     bricks.flat[np.flatnonzero(bricks == bricks.min())[-1]] += 1
-    run.regridded(run.levels.regrid(run.stepper, tree.with_bricks(bricks).nested()))
+    run.levels.regrid(run.stepper, tree.with_bricks(bricks).nested())
+    run.regridded()
     simulation.step(2)
 
 

@@ -89,10 +89,10 @@ def test_a_sparse_operator_may_change_under_its_program(backend):
     from scipy import sparse
 
     from hpcls_kernels.changing import Changing
-    from hpcls_kernels.spaces import ChangingSpace, changing_grid
+    from hpcls_kernels.spaces import ChangingGrid, ChangingSpace
 
     rng, now = np.random.default_rng(0), []
-    space = ChangingSpace(changing_grid(20003), (False,), lambda: now[-1].shape[0])
+    space = ChangingSpace(ChangingGrid(lambda: 20003), (False,), lambda: now[-1].shape[0])
     x = rng.normal(size=space.size)
     x[19000:] = np.nan
     operator = Changing(space, space, lambda: now[-1], None)

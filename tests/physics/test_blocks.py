@@ -10,6 +10,7 @@ import hpcls_kernels as hk
 from hpcls.geometry.mesh import Mesh
 from hpcls.geometry.operators.cartesian import discretize
 from hpcls.geometry.refinement.matrices import TreeMatrices
+from hpcls.geometry.refinement.numbering import in_rows
 from hpcls.geometry.refinement.storage import Storage
 from hpcls.geometry.refinement.tree import Tree
 from hpcls_kernels.blocks import Isolated
@@ -53,7 +54,7 @@ def test_passes_on_blocks_give_the_products_of_the_matrices(kind):
     for fuse in (True, False):
         backend, results = hk.get_backend("cpu", fuse), []
         first, second = (TreeMatrices.of(mesh, random_tree(kind, n)[1], Team(), 9) for n in (0, 1))
-        storage = Storage(first, backend, [200_000] * (first.tree.top + 2))
+        storage = Storage(first, backend)
         for now in (first, second):
             storage.adopt(now)
             x = np.random.default_rng(0).normal(size=now.tree.size)
@@ -68,11 +69,10 @@ def test_passes_on_blocks_give_the_products_of_the_matrices(kind):
 def operators(now):
     """Those that reach the furthest, each with the staggering of its rows and its columns."""
     centred, (first, second, *_) = now.numbering.staggering(), now.seams
-    shear, pairs = now.derivative(0, 1), now.pairs(0, None)
-    strain, faces = shear.matrix({}), len(first.volume)
-    yield centred, second.staggered, second.outflow
-    yield first.staggered, centred, first.gradient(np.ones(now.numbering.mesh.faces[0].shape[0]))
-    yield first.staggered, first.staggered, first.adjoint(strain, 1 / shear.volume) @ strain
+    strain, pairs, faces = now.derivative(0, 1).matrix({}), now.pairs(0, None), len(first.volume)
+    yield centred, second.staggered, second.values[1] - second.values[0]
+    yield first.staggered, centred, in_rows(first.faces, first.gradient(), faces)
+    yield first.staggered, first.staggered, strain.T @ strain
     yield first.staggered, second.staggered, pairs.weighed(1, -1, faces).T @ pairs.fluxes[1]
 
 

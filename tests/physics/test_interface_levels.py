@@ -83,7 +83,7 @@ def test_a_finer_leaf_gets_what_the_plane_of_its_old_one_gives_it(axisymmetric):
     run, volume = simulation._computation, simulation.diagnostics["volume"]
     assert abs(simulation.marker - exact.marker).max() > 0.3
     tree = run.levels.leaves.tree
-    run.stepper = run.levels.regrid(run.stepper, tree.with_bricks(np.full_like(tree.bricks, 2)))
+    run.levels.regrid(run.stepper, tree.with_bricks(np.full_like(tree.bricks, 2)))
     assert abs(simulation.marker - exact.marker).max() < 0.05
     assert simulation.diagnostics["volume"] == pytest.approx(volume, rel=1e-13)
 

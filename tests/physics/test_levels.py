@@ -133,7 +133,7 @@ def test_a_regrid_keeps_momentum_and_books_the_energy(kind):
     w = World(kind)
     stepper, before = w.stepper, w.stepper.diagnostics.integrals
     for _ in range(2):
-        stepper = w.levels.regrid(stepper, w.tree())
+        w.levels.regrid(stepper, w.tree())
     after = stepper.diagnostics.integrals
     np.testing.assert_allclose(after.momentum, before.momentum, atol=1e-15)
     change = after.energies.kinetic - before.energies.kinetic

@@ -8,6 +8,7 @@ import pytest
 import hpcls
 from helpers import assert_same_fields, assert_same_run, channel, device, finished, needs, refined
 from hpcls.cli import main
+from hpcls.adapt.regridding import Levels
 from hpcls.inputs import memory
 from hpcls.plots import draw_run
 
@@ -82,31 +83,32 @@ def test_a_regrid_neither_traces_nor_compiles():
     levels, stepper = simulation._computation.levels, simulation._stepper
     levels.regrid(stepper, tree := levels.leaves.tree)
     programs, cells = len(simulation.backend._compiled), simulation.diagnostics["cells"]
-    bricks = tree.bricks.copy()
-    bricks.flat[bricks.argmin()] += 1
-    assert levels.regrid(stepper, tree.with_bricks(bricks).nested()) is stepper
+    levels.regrid(stepper, tree.with_bricks(np.full_like(tree.bricks, tree.top)))
     simulation.step()
-    assert simulation.diagnostics["cells"] > cells
+    assert simulation.diagnostics["cells"] > 1.5 * cells
     assert len(simulation.backend._compiled) == programs
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("case", "upper"), [(device, [3, 2]), (channel, [1.2, 3])])
-def test_a_regrid_in_place_leaves_no_weight_of_a_side_or_solid_behind(case, upper):
-    """The plain run is built anew on the same tree."""
+def test_a_regrid_leaves_no_weight_of_a_side_or_solid_behind(case, upper, monkeypatch):
+    """The plain run is set up on the new tree. Then both start over."""
     mesh = {"cells": [32, 40], "lower": [0, 0], "upper": upper, "levels": 2, "detail": 0.2}
     tables = case(solver={"tolerance": 1e-11}).tables() | {"mesh": mesh}
-    runs = hpcls.Simulation(tables), hpcls.Simulation(tables, fuse=False)
-    runs[1]._computation.levels.leaves.storage.holds = lambda _: False
-    for simulation in runs:
-        simulation.step()
-        computation, tree = simulation._computation, simulation._domain.fields.tree
-        bricks, before = tree.bricks.copy(), computation.stepper
-        bricks.flat[bricks.argmin()] += 1
-        computation.stepper = computation.levels.regrid(before, tree.with_bricks(bricks))
-        assert (computation.stepper is before) == simulation.backend.fused
+    regridded = hpcls.Simulation(tables)
+    regridded.step()
+    run, tree = regridded._computation, regridded._domain.fields.tree
+    bricks = tree.bricks.copy()
+    bricks.flat[np.flatnonzero(bricks == 0)[::2]] += 1
+    run.levels.regrid(run.stepper, tree := tree.with_bricks(bricks))
+    run.regridded()
+    monkeypatch.setattr(Levels, "start", lambda levels: levels.build(tree))
+    fresh = hpcls.Simulation(tables, fuse=False)
+    for simulation in (regridded, fresh):
+        setup = simulation._computation.levels.setup
+        simulation._stepper.start(*setup.initial_state(simulation._stepper.schedule), 1.0)
         simulation.step(2)
-    assert_same_fields(*runs, 1e-8)
+    assert_same_fields(regridded, fresh, 1e-8)
 
 
 def test_a_run_that_outgrows_the_memory_leaves_a_checkpoint(monkeypatch):

@@ -15,6 +15,7 @@ from hpcls_kernels.composition import Linear
 from hpcls_kernels.spaces import Array, Indices
 
 from ..mesh import Axis, Mesh
+from .weighted import IDENTITY
 
 #: A merged cell may be this many times as wide as the narrowest possible pair.
 _SPREAD = 1.5
@@ -27,22 +28,30 @@ class Transfer(NamedTuple):
 
 
 class Level(NamedTuple):
-    """The topology of one grid: its matrix is Δᵀ c Δ, with a conductance c on each face."""
+    """The topology of one grid: its matrix is Δᵀ c Δ, with a conductance c on each link."""
 
     difference: Linear
     outflow: Linear  # Δᵀ
-    faces_sum: Linear  # from c to the diagonal
+    faces_sum: Linear  # from the faces' conductances to the diagonal
     coarser: Transfer | None
     dimensions: int  # along which anything varies
+    #: From the faces to the links. Those on jumps between levels are a part of their own.
+    links: Linear = IDENTITY
+
+
+def face_sums(grid: Grid) -> list[Kronecker]:
+    """Per axis, the sum of each cell's two faces."""
+    return [
+        Kronecker(x.columns, x.rows, {a: Band(x.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])})
+        for a, x in enumerate(differences(grid.space()))
+    ]
 
 
 def _level(grid: Grid, coarser: Transfer | None, dimensions: int) -> Level:
     across = differences(grid.space())
-    sums = (
-        Kronecker(x.columns, x.rows, {a: Band(x.T.bands[a].shape, {0: 1, 1: 1}, grid.periodic[a])})
-        for a, x in enumerate(across)
+    return Level(
+        stack(across), join(x.T for x in across), join(face_sums(grid)), coarser, dimensions
     )
-    return Level(stack(across), join(x.T for x in across), join(sums), coarser, dimensions)
 
 
 def hierarchy(mesh: Mesh) -> list[Level]:

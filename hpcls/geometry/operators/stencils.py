@@ -59,8 +59,15 @@ def mean_to_walls(axis: Axis) -> Band:
     return to_faces(axis, {-1: 1, 0: 1}).scaled(0.5 / axis.straddle(np.ones(len(axis.widths))))
 
 
+def mean_of_volume(axis: Axis) -> Band:
+    """The mean over a face's control volume, also on the sides."""
+    if axis.uniform and not axis.radial:
+        return mean_to_walls(axis)
+    return mean(axis).scaled(1 / axis.face_volumes, axis.volumes)
+
+
 def volume_mean(axis: Axis) -> Band:
-    """The mean over a face's control volume, also on a side that fluid crosses."""
+    """The same, but on a side only if fluid crosses it."""
     if axis.uniform and not (axis.radial or any(axis.crossed)):
         return mean(axis)
     return mean(axis).scaled(1 / axis.face_volumes, axis.volumes)

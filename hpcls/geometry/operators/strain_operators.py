@@ -95,7 +95,7 @@ def kronecker_strain(
         diagonal(measure(mesh, x.space) for x in components),
         BlockOperator({(a, row): Product(adjoint(mesh, op), s) for row, a, s, op in entries}),
         BlockOperator(
-            {(a, row): Product(adjoint(mesh, _squared(op)), s, s) for row, a, s, op in entries}
+            {(a, row): Product(adjoint(mesh, squared(op)), s, s) for row, a, s, op in entries}
         ),
         lambda velocity: Block(
             on_sides(x.space, list(shears(x.axes, velocity))) for x in components
@@ -103,7 +103,7 @@ def kronecker_strain(
     )
 
 
-def _squared(operator: Kronecker) -> Kronecker:
+def squared(operator: Kronecker) -> Kronecker:
     bands = {
         a: Band(band.shape, {offset: w * w for offset, w in band.weights.items()}, band.periodic)
         for a, band in operator.bands.items()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hpcls_kernels.blocks import GHOSTS, Box, BoxPoints, Source
+from hpcls_kernels.blocks import GHOSTS, WIDEST, Box, BoxPoints, Source
 from hpcls_kernels.spaces import Indices
 
 from .numbering import Staggering
@@ -23,7 +23,7 @@ from .tree import BRICK, Points
 _GROUP = BRICK - 1
 #: By the dimensions, per axis: the most cells of a box, so that threads have enough to share; and
 #: as how many more cells its sides cost.
-_LONGEST = {2: (512, 512), 3: (32, 128, 128)}
+_LONGEST = {2: (512, WIDEST - 4), 3: (32, 128, WIDEST - 4)}
 _SIDES = {2: (4, 12), 3: (4, 4, 24)}
 #: A box that is this full is not worth splitting.
 _FULL = 0.8

@@ -9,23 +9,27 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from hpcls_kernels import BlockOperator, Space, diagonal, join, stack
+from hpcls_kernels import BlockOperator, Space, diagonal, differences, join, stack
+from hpcls_kernels.blocks import Isolated
+from hpcls_kernels.composition import Product
+from hpcls_kernels.spaces import Array, Indices
 
-from ..mesh import Mesh
-from ..operators.coarsening import Level, Transfer, hierarchy
+from ..operators.coarsening import Level, Transfer, face_sums, hierarchy
 from .matrices import TreeMatrices
-from .numbering import picking, scaled
+from .numbering import in_rows, picking, scaled
 from .sharing import EvenPart
 from .storage import Storage
 from .tree import Points
 
+_Entries = Callable[[TreeMatrices], csr_array]
 
-def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
-    team = storage.backend.team
+
+def tree_hierarchy(storage: Storage) -> list[Level]:
+    team, coarsest = storage.backend.team, storage.mesh.levels[0]
     grid = functools.cache(
-        lambda x: storage.grid(x.space(*range(len(x.cells))).size // team.size + 1)
+        lambda x: storage.grid(lambda _: x.space(*range(len(x.cells))).size // team.size + 1)
     )
 
     @functools.cache
@@ -53,35 +57,70 @@ def tree_hierarchy(storage: Storage, coarsest: Mesh) -> list[Level]:
 
 
 def _level(storage: Storage, depth: int) -> Level:
-    def matrix(rows: Space, columns: Space, entries: Callable[[TreeMatrices], csr_array]) -> Any:
-        return storage.matrix(rows, columns, lambda now: entries(now.down(depth)))
+    """The faces that are regular have the mesh's stencils, and no conductance on the others."""
+
+    def matrix(rows: Space, columns: Space, entries: _Entries, few_rows: bool = False) -> Any:
+        return storage.matrix(
+            rows, columns, lambda now: entries(now.down(depth)), few_rows=few_rows
+        )
+
+    def regular(a: int, now: TreeMatrices) -> Array:
+        seam = now.down(depth).seams[a]
+        return 1.0 - np.bincount(seam.faces, minlength=len(seam.area))
 
     spaces, axes = (storage.mesh.cells, *storage.mesh.faces), range(len(storage.mesh.axes))
     (cells, *faces), coarse = (
         [x.space(y) for y in spaces] for x in storage.layers[depth : depth + 2]
     )
-    differences = [matrix(faces[a], cells, partial(_difference, a)) for a in axes]
+    jumps = storage.private_space((_level, depth), lambda x: sum(map(len, _jumps(x.down(depth)))))
+    within = [Isolated(x.rows, x.columns, x.bands) for x in differences(storage.mesh.cells)]
+    sums = (Isolated(x.rows, x.columns, x.bands) for x in face_sums(storage.mesh.grid))
+    links = BlockOperator(
+        {(a, a): storage.scale(faces[a], partial(regular, a)) for a in axes}
+        | {(len(axes), a): matrix(jumps, faces[a], partial(_picked, a)) for a in axes}
+    )
+    outflow = matrix(cells, jumps, lambda now: _difference(now).T.tocsr(), True)
     prolong = matrix(cells, coarse[0], _prolongation)
     return Level(
-        stack(differences),
-        join(x.T for x in differences),
-        join(matrix(cells, faces[a], partial(_bound, a)) for a in axes),
+        stack([*within, matrix(jumps, cells, _difference)]),
+        join([*(x.T for x in within), outflow]),
+        Product(join([*sums, matrix(cells, jumps, _bound, True)]), links),
         Transfer(
             prolong.T,
             prolong,
             diagonal(matrix(coarse[1 + a], faces[a], partial(_conductance, a)) for a in axes),
         ),
         len(axes),
+        links,
     )
 
 
-def _difference(axis: int, now: TreeMatrices) -> csr_array:
-    return now.seams[axis].difference
+def _jumps(now: TreeMatrices) -> list[Indices]:
+    """Per axis, those of `Seam.faces` that reach a cell of this rank."""
+
+    def find() -> list[Indices]:
+        own = np.zeros(now.numbering.count(centred := now.numbering.staggering()))
+        own[now.share.part(centred).own] = 1
+        return [np.flatnonzero(abs(x.difference) @ own) for x in now.seams]
+
+    return now.kept(_jumps, find)
 
 
-def _bound(axis: int, now: TreeMatrices) -> csr_array:
-    """The diagonal, and at jumps a little more: so that Jacobi's eigenvalues stay within 2."""
-    sizes = abs(now.seams[axis].difference)
+def _picked(axis: int, now: TreeMatrices) -> csr_array:
+    jumps, seam = _jumps(now), now.seams[axis]
+    rows = sum(map(len, jumps[:axis])) + np.arange(len(jumps[axis]))
+    return in_rows(rows, picking(seam.faces[jumps[axis]], len(seam.area)), sum(map(len, jumps)))
+
+
+def _difference(now: TreeMatrices) -> csr_array:
+    return vstack(
+        [x.difference[rows] for x, rows in zip(now.seams, _jumps(now), strict=True)], "csr"
+    )
+
+
+def _bound(now: TreeMatrices) -> csr_array:
+    """The diagonal, and a little more: so that Jacobi's eigenvalues stay within 2."""
+    sizes = abs(_difference(now))
     return scaled((sizes.sum(1).ravel() / 2).clip(1), sizes).T.tocsr()
 
 

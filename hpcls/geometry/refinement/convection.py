@@ -45,8 +45,12 @@ class Pairs(NamedTuple):
 
     def weighed(self, first: float, second: float, faces: int) -> csr_array:
         """From so many faces, the sum of each pair's two with these weights."""
-        numbers = np.column_stack([self.first, self.second])
-        return picking(numbers.clip(0), faces, (numbers >= 0) * (first, second))
+        ends = [(x, w) for x, w in ((self.first, first), (self.second, second)) if w]
+        numbers = np.column_stack([x for x, _ in ends])
+        found = picking(numbers.clip(0), faces, (numbers >= 0) * [float(w) for _, w in ends])
+        if (numbers < 0).any():
+            found.eliminate_zeros()
+        return found
 
 
 def _within_levels(component: Seam, across: Seam, near: Neighbours) -> Iterator[Links]:

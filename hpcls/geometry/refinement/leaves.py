@@ -14,7 +14,6 @@ from hpcls_kernels.spaces import Array, Indices, Region
 
 from ..boundaries.sides import Plane
 from ..fields import Fields, Stored
-from ..mesh import Mesh
 from ..operators.coarsening import Level
 from ..operators.discretization import Discretization
 from ..operators.links import CellLinks, Links
@@ -22,7 +21,7 @@ from ..operators.overlap import Overlap
 from ..operators.strain import Strain
 from ..operators.strain_operators import Component, StrainOperators
 from ..operators.velocity_links import VelocityLinks
-from . import labelling, momentum, operators
+from . import labelling, momentum, operators, strain
 from .coarsening import tree_hierarchy
 from .expansion import expanded
 from .overlap import overlap_of
@@ -33,9 +32,8 @@ from .velocity_links import leaf_velocity_links
 
 
 class Leaves(TreeFields):
-    def __init__(self, storage: Storage, coarsest: Mesh) -> None:
+    def __init__(self, storage: Storage) -> None:
         super().__init__(storage, storage.layers[0])
-        self._coarsest = coarsest
 
     @property
     def cell_count(self) -> int:
@@ -45,16 +43,19 @@ class Leaves(TreeFields):
         return operators.discretize(self.storage, super().discretization())
 
     def strain(self, parts: Sequence[Component], slip: dict[Plane, Array]) -> StrainOperators:
-        return operators.strain(self.storage, parts, slip)
+        return strain.strain(self.storage, parts, slip)
 
-    def links(self, component: int, axis: int) -> tuple[Links, ...]:
-        return momentum.links(self.storage, component, axis)
+    def regular_links(self, component: int, axis: int) -> Links:
+        return momentum.regular_links(self.storage, component, axis)
+
+    def seam_links(self, component: int, axis: int | None) -> tuple[Links, ...]:
+        return (momentum.seam_links(self.storage, component, axis),)
 
     def cell_links(self, uncut: Discretization) -> CellLinks:
         return operators.cell_links(self.storage)
 
     def per_face_volume(self) -> Linear:
-        return operators.per_face_volume(self.storage)
+        return momentum.per_face_volume(self.storage)
 
     def velocity_links(
         self, uncut: Discretization, strain: Strain, levels: Callable[[], Sequence[Level]]
@@ -68,7 +69,7 @@ class Leaves(TreeFields):
         return operators.face_share(self.storage, finest)
 
     def multigrid(self) -> list[Level]:
-        return tree_hierarchy(self.storage, self._coarsest)
+        return tree_hierarchy(self.storage)
 
     def _finest(self, at: Any) -> Points:
         at = np.reshape(at, (len(at), -1))

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from hpcls_kernels.spaces import Indices
@@ -27,19 +28,22 @@ class Neighbours(NamedTuple):
     fine: list[Indices]
     coarse: list[Indices]  # beyond that side of the fine ones
     at_side: list[Indices]
+    ends: list[NDArray[np.bool_]]  # for every leaf, whether its level ends on that side
 
 
 def neighbours(numbering: Numbering, axis: int) -> Neighbours:
     tree, cells, centred = numbering.tree, numbering.cells, numbering.staggering()
     fine, coarse, at_side = (list[Indices]() for _ in range(3))
+    ends: list[NDArray[np.bool_]] = []
     for step in (1, -1):
         beyond = tree.moved(cells, axis, step)
         inside, level = tree.within(beyond, axis), tree.leaf_level(beyond)
         fine.insert(0, np.flatnonzero(inside & (level < cells.level)))
         coarse.insert(0, numbering.find(centred, beyond.take(fine[0]).parents()))
         at_side.insert(0, np.flatnonzero(~inside))
-    high = np.flatnonzero(inside & (level == cells.level))
-    return Neighbours(numbering.find(centred, beyond.take(high)), high, fine, coarse, at_side)
+        ends.insert(0, ~inside | (level != cells.level))
+    high = np.flatnonzero(~ends[0])
+    return Neighbours(numbering.find(centred, beyond.take(high)), high, fine, coarse, at_side, ends)
 
 
 class Jump(NamedTuple):

@@ -32,7 +32,7 @@ class TreeMatrices:
         """No interface lies below the level `lowest`. Multigrid's trees have so many of the finest
         levels `dropped`."""
         self.lowest = lowest
-        self.share, self.numbering, self._dropped = share, share.numbering, dropped
+        self.share, self.numbering, self.dropped = share, share.numbering, dropped
         self.tree = self.numbering.tree
         self._kept: dict[Hashable, Any] = {}
         self.forget()
@@ -66,7 +66,7 @@ class TreeMatrices:
         return self._kept[key]
 
     def _derivative(self, component: int, axis: int) -> Derivative:
-        return Derivative(self.seams[component], self.seams[axis], self.neighbours[axis])
+        return Derivative(self.seams[component], self.seams[axis], self.neighbours)
 
     @cached_property
     def tiling(self) -> Tiling:
@@ -74,7 +74,7 @@ class TreeMatrices:
 
     @cached_property
     def seams(self) -> list[Seam]:
-        return [Seam(self.numbering, a, not self._dropped) for a in self.numbering.axes]
+        return [Seam(self.numbering, a, not self.dropped) for a in self.numbering.axes]
 
     @cached_property
     def neighbours(self) -> list[Neighbours]:
@@ -92,7 +92,7 @@ class TreeMatrices:
     def coarser(self) -> TreeMatrices:
         """For multigrid. All leaves merge for as long as the levels stay nested, and then only the
         finest."""
-        dropped = self._dropped + 1
+        dropped = self.dropped + 1
 
         def merged(tree: Tree) -> Tree:
             return tree.with_bricks((tree.bricks - (dropped < BRICK)).clip(0, tree.top - dropped))

@@ -6,23 +6,37 @@ rest.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Band, BlockOperator, Space
+from hpcls_kernels import Band, BlockOperator, Kronecker, Space, Vector, diagonal, join, ones_like
 from hpcls_kernels.blocks import Isolated
-from hpcls_kernels.composition import Linear, Product
+from hpcls_kernels.composition import Composable, Linear, Product
 from hpcls_kernels.spaces import Array
 
 from ..operators.discretization import MomentumStencils
-from ..operators.links import Links
+from ..operators.links import Links, cartesian_links
 from ..operators.weighted import IDENTITY
 from .matrices import TreeMatrices
-from .numbering import scaled
+from .stencils import by_level
 from .storage import Storage
+
+
+def per_face_volume(storage: Storage) -> BlockOperator:
+    def inverse(a: int, now: TreeMatrices) -> Array:
+        return 1 / now.seams[a].volume
+
+    faces = enumerate(storage.mesh.faces)
+    return storage.once(
+        per_face_volume, lambda: diagonal(storage.scale(x, partial(inverse, a)) for a, x in faces)
+    )
+
+
+def _per_volume(storage: Storage, a: int) -> Linear:
+    """Of the faces that fluid crosses."""
+    faces, passable = storage.mesh.faces[a], Band.diagonal(storage.mesh.axes[a].passable)
+    return Product(Kronecker(faces, faces, {a: passable}), per_face_volume(storage).entries[a, a])
 
 
 def _pair(rows: Space, columns: Space, axis: int, low: float, high: float) -> Isolated:
@@ -33,10 +47,20 @@ def _pair(rows: Space, columns: Space, axis: int, low: float, high: float) -> Is
     return Isolated(rows, columns, {axis: band})
 
 
-def _both(rows: Space, columns: Space, axis: int, now: TreeMatrices) -> Array:
-    """1 where a level has both of those points."""
-    mean = now.lowering.matrix(_pair(rows, columns, axis, 0.5, 0.5))
-    return np.floor(mean @ np.ones(mean.shape[1]))
+class _WithBoth(Composable):
+    """Keeps the points whose level has both of those on either side."""
+
+    def __init__(self, rows: Space, columns: Space, axis: int) -> None:
+        self._low, self._high = (_pair(rows, columns, axis, *x) for x in ((1, 0), (0, 1)))
+        self._back = self._low.T
+
+    def apply(self, x: Vector) -> Vector:
+        ones = ones_like(self._back @ x)
+        return x * (self._low @ ones) * (self._high @ ones)
+
+    @property
+    def T(self) -> _WithBoth:
+        return self
 
 
 class _Regular:
@@ -46,23 +70,13 @@ class _Regular:
         mesh = storage.mesh
         place = mesh.cells if a == b else mesh.grid.space(a, b)
         self.place, self.of_faces = place, partial(_pair, place, mesh.faces[a], b)
-
-        def area(now: TreeMatrices) -> Array:
-            """Across another axis, the face on a jump has links of its own."""
-            return now.seams[b].area * (a == b or _both(mesh.faces[b], mesh.cells, b, now))
-
-        def per_volume(now: TreeMatrices) -> Array:
-            return now.seams[a].mask(mesh.axes[a].passable) / now.seams[a].volume
-
-        def scale(key: object, space: Space, values: Callable[[TreeMatrices], Array]) -> Linear:
-            return storage.once((_Regular, key), lambda: storage.scale(space, values))
-
+        # Across another axis, the face on a jump has links of its own.
         self.flux = Product(
-            scale((a, b), place, partial(_both, place, mesh.faces[a], b)),
-            _pair(place, mesh.faces[b], a, 0.5, 0.5),
-            scale(("area", b, a == b), mesh.faces[b], area),
+            _WithBoth(place, mesh.faces[a], b),
+            by_level(storage, lambda x: cartesian_links(x, a, b).flux),  # type: ignore[arg-type, return-value]
+            IDENTITY if a == b else _WithBoth(mesh.faces[b], mesh.cells, b),
         )
-        self._per_volume = scale(a, mesh.faces[a], per_volume)
+        self._per_volume = _per_volume(storage, a)
 
     def to_faces(self, low: float, high: float) -> Linear:
         return Product(self._per_volume, self.of_faces(low, high).T)
@@ -73,7 +87,7 @@ class _Seams:
 
     def __init__(self, storage: Storage, a: int, b: int | None) -> None:
         self._storage, self._key, self._place = storage, (a, b), storage.pairs(a, b)
-        self._faces, self._passable = storage.mesh.faces[a], storage.mesh.axes[a].passable
+        self._faces, self._per_volume = storage.mesh.faces[a], _per_volume(storage, a)
 
     def flux(self, axis: int) -> Linear:
         def entries(now: TreeMatrices) -> csr_array:
@@ -90,12 +104,10 @@ class _Seams:
 
     def to_faces(self, low: float, high: float) -> Linear:
         def entries(now: TreeMatrices) -> csr_array:
-            seam = now.seams[self._key[0]]
-            return scaled(
-                seam.mask(self._passable) / seam.volume, self._weighed(low, high, now).T.tocsr()
-            )
+            return self._weighed(low, high, now).T.tocsr()
 
-        return self._storage.matrix(self._faces, self._place, entries)
+        sums = self._storage.matrix(self._faces, self._place, entries, few_rows=True)
+        return Product(self._per_volume, sums)
 
 
 def momentum_stencils(storage: Storage) -> MomentumStencils:
@@ -117,18 +129,24 @@ def momentum_stencils(storage: Storage) -> MomentumStencils:
     )
 
 
-def links(storage: Storage, a: int, b: int) -> tuple[Links, ...]:
-    """Those within levels, and those of the seams. The latter lie in no line."""
-    regular, seams = _Regular(storage, a, b), _Seams(storage, a, b)
+def _links(part: _Regular | _Seams, flux: Linear, before: Linear, after: Linear) -> Links:
+    ends = part.of_faces(1, 0), part.of_faces(0, 1)
+    return Links(flux, *ends, before, after, part.to_faces(1, -1), part.to_faces(0.5, 0.5))
+
+
+def regular_links(storage: Storage, a: int, b: int) -> Links:
+    regular = _Regular(storage, a, b)
     place, periodic = regular.place, storage.mesh.grid.periodic[b]
 
     def shift(by: int) -> Linear:
         return Isolated(place, place, {b: Band((place.shape[b],) * 2, {by: 1}, periodic)})
 
-    def of(part: _Regular | _Seams, flux: Linear, before: Linear, after: Linear) -> Links:
-        ends = part.of_faces(1, 0), part.of_faces(0, 1)
-        return Links(flux, *ends, before, after, part.to_faces(1, -1), part.to_faces(0.5, 0.5))
+    return _links(regular, regular.flux, shift(-1), shift(1))
 
-    return of(regular, regular.flux, shift(-1), shift(1)), of(
-        seams, seams.flux(b), IDENTITY, IDENTITY
+
+def seam_links(storage: Storage, a: int, b: int | None) -> Links:
+    """Across one axis; or across all, from the fluxes of all the faces. They lie in no line."""
+    seams, axes = _Seams(storage, a, b), range(len(storage.mesh.axes))
+    return _links(
+        seams, join(map(seams.flux, axes)) if b is None else seams.flux(b), IDENTITY, IDENTITY
     )

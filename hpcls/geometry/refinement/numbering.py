@@ -44,6 +44,14 @@ def scaled(weights: Array, matrix: csr_array) -> csr_array:
     return csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
+def in_rows(rows: Indices, matrix: csr_array, height: int) -> csr_array:
+    """It has the matrix in these rows, which rise, and is empty in the others."""
+    lengths = np.diff(rows, prepend=-1, append=height)
+    return csr_array(
+        (matrix.data, matrix.indices, matrix.indptr.repeat(lengths)), (height, matrix.shape[1])
+    )
+
+
 def _places(keys: Indices, wanted: Indices) -> Indices:
     """Of the wanted among some sorted keys, or -1. Most follow the one before, and need no
     search."""

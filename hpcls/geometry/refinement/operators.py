@@ -4,80 +4,71 @@
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Block, BlockOperator, Kronecker, Space, Vector, diagonal, stack
-from hpcls_kernels.composition import Linear
+from hpcls_kernels import BlockOperator, diagonal, stack
+from hpcls_kernels.blocks import ByLevel
+from hpcls_kernels.composition import Linear, Product
 from hpcls_kernels.spaces import Array, Indices
 
-from ..boundaries.sides import Plane
+from ..operators import cartesian, stencils
 from ..operators.discretization import Discretization
 from ..operators.links import CellLinks
-from ..operators.strain_operators import Component, SideVelocity, StrainOperators
 from .matrices import TreeMatrices
-from .momentum import momentum_stencils
-from .numbering import compact, picking, scaled
+from .momentum import momentum_stencils, per_face_volume
+from .numbering import compact, scaled
 from .seams import Seam
-from .shear import WallLinks
+from .stencils import by_level, completed, extended
 from .storage import Storage
 
 
+def _at_faces(storage: Storage, rows: Callable[[Seam], csr_array], stencil: ByLevel) -> Linear:
+    axis = stencil.rows.staggered.index(True)
+    return completed(storage, stencil, lambda now: (now.seams[axis].faces, rows(now.seams[axis])))
+
+
 def discretize(storage: Storage, finest: Discretization) -> Discretization:
-    mesh, cells, axes = storage.mesh, storage.mesh.cells, storage.mesh.axes
+    mesh, axes = storage.mesh, range(len(storage.mesh.axes))
+    levels = [*map(cartesian.discretize, mesh.levels[:-1]), finest]
 
-    def matrices(like: Any, value: Callable[[Seam], csr_array]) -> BlockOperator:
-        """An entry for each axis, `like` those of the finest level. A band that keeps to it needs
-        no more."""
+    def each(name: str, with_jumps: Callable[[ByLevel], Linear] = lambda x: x) -> Any:
+        """That operator of every level."""
+        found = list(map(attrgetter(name), levels))
+        if not isinstance(found[0], BlockOperator):
+            return with_jumps(ByLevel(found))
+        entries = {key: [x.entries[key] for x in found] for key in found[0].entries}
+        return BlockOperator({key: with_jumps(ByLevel(x)) for key, x in entries.items()})
 
-        def entry(a: int, x: Kronecker) -> Linear:
-            return storage.matrix(
-                x.rows,
-                x.columns,
-                lambda now: value(now.seams[a]),
-                on_finest=None if storage.overlaps else x,
-            )
+    def volumes(a: int, now: TreeMatrices) -> Array:
+        return now.seams[a].volume
 
-        return BlockOperator({key: entry(max(key), x) for key, x in like.entries.items()})
-
-    def each(value: Callable[[Seam], Array], space: Space | None = None) -> Iterator[Linear]:
-        """Per axis: by default on its faces."""
-        for a, faces in enumerate(mesh.faces):
-            yield storage.scale(space or faces, lambda now, a=a: value(now.seams[a]))  # type: ignore[misc]
-
-    def centres(seam: Seam) -> Array:
-        return seam.numbering.position(seam.axis, False, seam.numbering.cells)
-
-    def widths(seam: Seam) -> Array:
-        halvings = seam.numbering.tree.top - seam.numbering.cells.level
-        return axes[seam.axis].widths[0] * 2.0**halvings
-
-    grad = matrices(finest.grad, lambda x: x.gradient(axes[x.axis].open))
-    pressure_grad = matrices(finest.pressure_grad, lambda x: x.gradient(axes[x.axis].free))
+    gradient, per_volume = partial(_at_faces, storage, Seam.gradient), per_face_volume(storage)
+    grad, area = each("grad", gradient), each("face_area")
     return replace(
         finest,
-        to_cells=matrices(finest.to_cells, lambda x: x.centre),
-        to_faces=matrices(finest.to_faces, lambda x: x.to_faces),
-        positions=stack(each(centres, cells)),
-        widths=stack(each(widths, cells)),
-        per_length=diagonal(each(lambda x: x.area / x.volume)),
-        corners=tuple(_corners(storage, b) for b in range(len(axes))),
-        volume=storage.scale(cells, lambda now: now.seams[0].cell_volume),
-        per_volume=storage.scale(cells, lambda now: 1 / now.seams[0].cell_volume),
-        face_volume=diagonal(each(lambda x: x.volume)),
-        moments=stack(each(lambda x: x.cell_volume * centres(x), cells)),
-        div=matrices(finest.div, lambda x: scaled(1 / x.cell_volume, x.outflow)),
+        to_cells=each("to_cells", partial(extended, storage)),
+        to_faces=each("to_faces", partial(_at_faces, storage, Seam.to_faces)),
+        positions=each("positions"),
+        widths=each("widths"),
+        per_length=Product(per_volume, area),
+        corners=tuple(_corners(storage, b) for b in axes),
+        volume=each("volume"),
+        per_volume=each("per_volume"),
+        face_volume=diagonal(storage.scale(mesh.faces[a], partial(volumes, a)) for a in axes),
+        moments=each("moments"),
+        div=each("div", partial(extended, storage)),
         volume_mean=face_share(storage, finest.volume_mean),
         grad=grad,
-        pressure_grad=pressure_grad if mesh.has_outlet else grad,
-        conductance=diagonal(each(lambda x: x.mask(axes[x.axis].free) * x.area**2 / x.volume)),
-        courant=matrices(finest.courant, lambda x: scaled(0.5 / x.cell_volume, abs(sum(x.flows)))),
+        pressure_grad=each("pressure_grad", gradient) if mesh.has_outlet else grad,
+        conductance=Product(per_volume, finest.free, area, area),
+        courant=each("courant", partial(extended, storage, change=np.abs)),
         momentum=momentum_stencils(storage),
     )
 
@@ -86,9 +77,12 @@ def _corners(storage: Storage, b: int) -> Linear:
     """G x_b, less its true value. Along a periodic axis a force is no gradient, and needs none."""
 
     def error(a: int, now: TreeMatrices) -> Array:
-        numbering, seam, axes = now.numbering, now.seams[a], storage.mesh.axes
-        rise = seam.gradient(axes[a].open) @ numbering.position(b, False, numbering.cells)
-        found = (rise - seam.mask(axes[a].open) * (a == b)) * (not axes[b].periodic)
+        numbering, seam = now.numbering, now.seams[a]
+        found = np.zeros(len(seam.area))
+        if not storage.mesh.axes[b].periodic:
+            found[seam.faces] = seam.gradient() @ numbering.position(b, False, numbering.cells) - (
+                a == b
+            )
         return np.where(abs(found) > 1e-9, found, 0)
 
     faces = enumerate(storage.mesh.faces)
@@ -96,23 +90,12 @@ def _corners(storage: Storage, b: int) -> Linear:
 
 
 def face_share(storage: Storage, finest: Linear) -> Linear:
-    def entries(a: int, now: TreeMatrices) -> csr_array:
-        return now.seams[a].to_faces
+    def of(a: int) -> Linear:
+        stencil = by_level(storage, lambda x: cartesian.to_faces(x, stencils.mean_of_volume)[a])
+        return _at_faces(storage, Seam.to_faces, stencil)
 
-    def exact() -> Linear:
-        return stack(
-            storage.matrix(x, storage.mesh.cells, partial(entries, a))
-            for a, x in enumerate(storage.mesh.faces)
-        )
-
-    return storage.once(face_share, exact) if storage.overlaps else finest
-
-
-def per_face_volume(storage: Storage) -> Linear:
-    def inverse(a: int, now: TreeMatrices) -> Array:
-        return 1 / now.seams[a].volume
-
-    return diagonal(storage.scale(x, partial(inverse, a)) for a, x in enumerate(storage.mesh.faces))
+    axes = range(len(storage.mesh.axes))
+    return storage.once(face_share, lambda: stack(map(of, axes))) if storage.overlaps else finest
 
 
 def cell_links(storage: Storage) -> CellLinks:
@@ -133,7 +116,7 @@ def cell_links(storage: Storage) -> CellLinks:
         return compact(csr_array(entries, (count, count)))
 
     def flow(a: int, side: int, now: TreeMatrices) -> csr_array:
-        flows = now.seams[a].flows[side]
+        flows = scaled(now.seams[a].areas[side], now.seams[a].values[side])
         return scaled(
             np.bincount(pairs(now, a, side)[0], minlength=flows.shape[0]).astype(float), flows
         )
@@ -145,76 +128,3 @@ def cell_links(storage: Storage) -> CellLinks:
         for which in (0, 1)
     )
     return CellLinks.of(*map(BlockOperator, (flows, low, high)))
-
-
-def _strain_volume(component: Component, now: TreeMatrices) -> Array:
-    axes, seam = component.axes, now.seams[next(iter(component.terms))]
-    if len(axes) == 2:
-        return (now.derivative(*axes).volume + now.derivative(*axes[::-1]).volume) / 2
-    return seam.cell_volume if axes else seam.volume
-
-
-def _strain_term(
-    component: Component, a: int, slip: dict[Plane, Array], now: TreeMatrices
-) -> csr_array:
-    (axes, terms), seam, numbering = component, now.seams[a], now.numbering
-    if len(axes) == 2:
-        derivative = now.derivative(a, sum(axes) - a).matrix(slip)
-        return scaled(1 / _strain_volume(component, now), derivative)
-    if axes:
-        widths = numbering.width(a, numbering.cells.level)
-        return scaled(math.sqrt(2) / widths, seam.values[1] - seam.values[0])
-    level, at = numbering.points(seam.staggered)  # the hoop strain, or a solid's drag
-    finest = at[a] << (now.tree.top - level)
-    weights = terms[a].bands[a].weights[0][finest] if terms[a].bands else 1.0
-    return picking(np.arange(len(level)), len(level), weights)
-
-
-def _from_walls(
-    component: Component, slip: dict[Plane, Array], now: TreeMatrices
-) -> list[tuple[int, WallLinks, csr_array]]:
-    """By velocity component and wall: from that velocity times its slip factor, to the shear."""
-    found = []
-    for a, b in itertools.permutations(component.axes, 2):
-        for wall in now.derivative(a, b).walls(slip):
-            free = now.numbering.mesh.axes[a].free[wall.places[a]]
-            weights = wall.plane.outward * free * wall.factors(a, slip[wall.plane])[1]
-            shares = scaled(1 / _strain_volume(component, now), wall.to_edges.tocsr()).multiply(
-                weights
-            )
-            found.append((a, wall, shares.tocoo()))
-    return found
-
-
-def strain(
-    storage: Storage, components: Sequence[Component], slip: dict[Plane, Array]
-) -> StrainOperators:
-    faces = storage.mesh.faces
-    places = [(row, a, x) for row, x in enumerate(components) for a in x.terms]
-
-    def adjoint(power: int, x: Component, a: int, now: TreeMatrices) -> csr_array:
-        term = _strain_term(x, a, slip, now)
-        term.data = term.data**power
-        return now.seams[a].adjoint(term, _strain_volume(x, now))
-
-    def forth(x: Component, a: int) -> Linear:
-        return storage.matrix(x.space, faces[a], partial(_strain_term, x, a, slip))
-
-    def back(power: int, x: Component, a: int) -> Linear:
-        return storage.matrix(faces[a], x.space, partial(adjoint, power, x, a))
-
-    def of_walls(x: Component, velocity: SideVelocity) -> Vector:
-        now = storage.now
-        found = np.zeros(now.numbering.count(x.space.staggered))
-        for a, wall, shares in now.kept((of_walls, x.axes), partial(_from_walls, x, slip, now)):
-            moving = wall.plane.on_edges(slip[wall.plane] * velocity(wall.plane, a), a)
-            found += shares @ moving[wall.places]
-        return storage.vector(x.space, found[storage.part(x.space).own])
-
-    return StrainOperators(
-        BlockOperator({(row, a): forth(x, a) for row, a, x in places}),
-        diagonal(storage.scale(x.space, partial(_strain_volume, x)) for x in components),
-        BlockOperator({(a, row): back(1, x, a) for row, a, x in places}),
-        BlockOperator({(a, row): back(2, x, a) for row, a, x in places}),
-        lambda velocity: Block(of_walls(x, velocity) for x in components),
-    )

@@ -49,43 +49,53 @@ class Seam:
         )
         return scaled(self.areas[side][cells], hstack([self.values[side][cells], uneven], "csr"))
 
-    @property
-    def flows(self) -> list[csr_array]:
-        return list(map(scaled, self.areas, self.values))
+    @cached_property
+    def cells(self) -> Indices:
+        """Those that have a hanging face."""
+        return np.flatnonzero(self.hangs[0] | self.hangs[1])
 
-    @property
-    def outflow(self) -> csr_array:
-        """V D."""
-        low, high = self.flows
-        return high - low
+    @cached_property
+    def faces(self) -> Indices:
+        """Those that give a hanging face its value."""
+        found = np.zeros(len(self.area), bool)
+        for hangs, values in zip(self.hangs, self.values, strict=True):
+            found[values[np.flatnonzero(hangs)].indices] = True
+        return np.flatnonzero(found)
+
+    @cached_property
+    def _around(self) -> tuple[Indices, list[csr_array]]:
+        """The cells that read those faces, and their `values`."""
+        read = np.bincount(self.faces, minlength=len(self.area))
+        cells = np.unique(
+            np.concatenate(
+                [
+                    x.indptr.searchsorted(np.flatnonzero(read[x.indices]), "right") - 1
+                    for x in self.values
+                ]
+            )
+        )
+        return cells, [x[cells] for x in self.values]
+
+    def _from_cells(self, low: Array, high: Array) -> csr_array:
+        """The rows of the `faces`, in the transpose of a sum over each cell's two."""
+        cells, values = self._around
+        found = (scaled(low[cells], values[0]) + scaled(high[cells], values[1])).T.tocsr()[
+            self.faces
+        ]
+        return csr_array(
+            (found.data, cells[found.indices], found.indptr), (len(self.faces), len(low))
+        )
 
     @cached_property
     def difference(self) -> csr_array:
-        """Δ: within a level, the high cell less the low one."""
-        per_area = np.divide(-1, self.area, out=np.zeros(len(self.area)), where=self.area > 0)
-        return scaled(per_area, self.outflow.T.tocsr())
+        """The rows of the `faces` in Δ. Within a level that is the high cell less the low one."""
+        return scaled(1 / self.area[self.faces], self._from_cells(self.areas[0], -self.areas[1]))
 
-    @property
-    def centre(self) -> csr_array:
-        """Π E."""
-        return (self.values[0] + self.values[1]) / 2
+    def gradient(self) -> csr_array:
+        """Likewise in G."""
+        return scaled((self.area / self.volume)[self.faces], self.difference)
 
-    @property
     def to_faces(self) -> csr_array:
-        """The mean of the cells over each face's control volume."""
-        return self.adjoint(self.centre, self.cell_volume)
-
-    def adjoint(self, matrix: csr_array, volumes: Array) -> csr_array:
-        """Of a matrix from the faces to points with these volumes."""
-        found = matrix.T.tocsr()
-        found.data *= volumes[found.indices]
-        found.data /= np.repeat(self.volume, np.diff(found.indptr))
-        return found
-
-    def mask(self, line: Array) -> Array:
-        """On the faces: a line of the finest mesh that is constant between its ends."""
-        return line[self.numbering.as_finest(self.staggered, self.axis)]
-
-    def gradient(self, line: Array) -> csr_array:
-        """G, on the faces of a `mask`."""
-        return scaled(self.mask(line) * self.area / self.volume, self.difference)
+        """And in the mean of the cells over each face's control volume."""
+        halves = self.cell_volume / 2
+        return scaled(1 / self.volume[self.faces], self._from_cells(halves, halves))

@@ -7,7 +7,7 @@ A hanging edge passes both sums to its coarse neighbours. So a linear flow feels
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +38,11 @@ class WallLinks(NamedTuple):
 
 
 class Derivative:
-    """Of one velocity component across another axis, times the edges' volumes."""
+    """Of one velocity component across another axis, times the edges' volumes. It has only the
+    edges on a jump or a side: the others have no volume here."""
 
-    def __init__(self, component: Seam, across: Seam, near: Neighbours) -> None:
+    def __init__(self, component: Seam, across: Seam, neighbours: Sequence[Neighbours]) -> None:
+        near = neighbours[across.axis]
         numbering, a, b = component.numbering, component.axis, across.axis
         self._numbering, self._axes, edges = numbering, (a, b), numbering.staggering(a, b)
         self.volume = np.zeros(numbering.count(edges))
@@ -59,7 +61,9 @@ class Derivative:
             for x in jumps(component, b, near)
         )
         for end, values in enumerate(component.values):
-            self._inner += linked(near.high, end, 0, 1) @ (values[near.high] - values[near.low])
+            ends = neighbours[a].ends[end]
+            low, high = (x[ends[near.low] | ends[near.high]] for x in (near.low, near.high))
+            self._inner += linked(high, end, 0, 1) @ (values[high] - values[low])
             for side, cells in enumerate(near.at_side):
                 corners = numbering.tree.moved(numbering.cells.take(cells), a, end)
                 to_edges = linked(cells, end, side, 0.5).tocsc()

@@ -1,13 +1,13 @@
 """Vectors and operators that outlast a regrid.
 
-Each rank's part of a vector has spare entries, and operators ask for the present tree's matrices.
-So a regrid changes the data of a program and not the program, until the leaves outgrow their room.
+The vectors' sizes and the operators' entries are those of the present tree. So a regrid changes the
+data of a program, and not the program.
 """
 
 from __future__ import annotations
 
 import functools
-import math
+import itertools
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from hpcls_kernels import Backend, Grid, Kronecker, Matrix, Space, Vector
 from hpcls_kernels.blocks import BlockSpace, Box, BoxPoints, Isolated
 from hpcls_kernels.changing import Changing
 from hpcls_kernels.composition import Composable, Linear, Product, Scale
-from hpcls_kernels.spaces import Array, ChangingSpace, changing_grid
+from hpcls_kernels.spaces import Array, ChangingGrid, ChangingSpace
 from hpcls_kernels.trees import flatten
 
 from . import lowering
@@ -32,8 +32,9 @@ from .sharing import Part
 T = TypeVar("T")
 #: From the tree to one that goes with it.
 Choice = Callable[[TreeMatrices], TreeMatrices]
-#: New vectors have room for so many times the points. They are kept until they are this empty.
-_ROOM, _EMPTY = 1.2, 0.5
+Held = Callable[[TreeMatrices], Part]
+#: A size has so many binary digits. So few entries are spare, and most regrids keep their memory.
+_DIGITS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,40 +69,32 @@ def _layers(now: TreeMatrices) -> list[Choice]:
     return found + [attrgetter("overlap")] * (now.lowest < now.tree.top)
 
 
-def needs(now: TreeMatrices) -> list[int]:
-    """The most points of any rank in any space: of the seams' pairs, and of each layer. It is
-    collective."""
-    axes, staggering = now.numbering.axes, now.numbering.staggering
-    some = [staggering(), *map(staggering, axes)]
-    every = [tuple(map(bool, x)) for x in np.ndindex(*[2] * len(axes))]
-    counts = [
-        max(choose(now).share.part(x).count for x in (some if n else every))
-        for n, choose in enumerate(_layers(now))
-    ]
-    pairs = max(len(now.pairs(a, None).first) for a in axes)
-    return np.max(now.share.team.everyone([pairs, *counts]), axis=0).tolist()
+def _room(count: int) -> int:
+    """In whole strips."""
+    step = 1 << max(count.bit_length() - _DIGITS, 3)
+    return (count // step + 1) * step
 
 
 class Storage:
-    def __init__(self, now: TreeMatrices, backend: Backend, room: Sequence[int] = ()) -> None:
-        """`room` is for the `needs`, if it was chosen before."""
+    def __init__(self, now: TreeMatrices, backend: Backend) -> None:
         self.now, self.mesh, self.backend = now, now.numbering.mesh, backend
-        self.room = list(room) or [math.ceil(_ROOM * n) for n in needs(now)]
-        self._parts: dict[Space, Callable[[TreeMatrices], Part]] = {}
+        self._parts: dict[Space, Held] = {}
+        self._grids: list[ChangingGrid] = []
         self._fixed: list[tuple[Callable[[], Any], list[Any]]] = []
         self._shared: dict[Hashable, Any] = {}
-        self._pairs, self.pairs = self.grid(self.room[0]), functools.cache(self._pair_space)
-        layers = [
-            Layer(self, x, self.grid(n)) for x, n in zip(_layers(now), self.room[1:], strict=True)
-        ]
+        layers = [Layer(self, x) for x in _layers(now)]
         #: For the tree, and then for each coarser one of multigrid; and for its overlapping levels.
         self.layers, self.overlaps = layers[: now.tree.top + 1], layers[now.tree.top + 1 :]
 
-    def grid(self, room: int) -> Grid:
-        """With at least so many entries for each rank, in whole strips."""
-        return changing_grid(8 * (room // 8 + 1) * self.backend.team.size)
+    def grid(self, count: Callable[[TreeMatrices], int]) -> Grid:
+        """With room for that of any rank. All must ask for its size together."""
+        team = self.backend.team
+        self._grids.append(
+            ChangingGrid(lambda: _room(int(team.maximum(count(self.now)))) * team.size)
+        )
+        return self._grids[-1]
 
-    def new_space(self, grid: Grid, part: Callable[[TreeMatrices], Part], *of: Any) -> Any:
+    def new_space(self, grid: Grid, part: Held, *of: Any) -> Any:
         """With the mesh's space that it is `of`, and its layer, it is a `LeafSpace`."""
         space = (LeafSpace if of else ChangingSpace)(
             grid, (False,), lambda: part(self.now).count, *of
@@ -109,16 +102,12 @@ class Storage:
         self._parts[space] = part
         return space
 
-    def _pair_space(self, component: int, axis: int | None) -> Space:
-        def part(now: TreeMatrices) -> Part:
-            return Part(len(now.pairs(component, axis).first))
+    def private_space(self, key: Hashable, count: Callable[[TreeMatrices], int]) -> Space:
+        """Each rank has so many points of its own in it, which no other reads."""
+        return self.once(key, lambda: self.new_space(self.grid(count), lambda x: Part(count(x))))
 
-        return self.new_space(self._pairs, part)
-
-    def holds(self, other: TreeMatrices) -> bool:
-        counts = needs(other)
-        fits = all(n <= room for n, room in zip(counts, self.room, strict=True))
-        return fits and counts[1] > _EMPTY * self.room[1]
+    def pairs(self, component: int, axis: int | None) -> Space:
+        return self.private_space((component, axis), lambda x: len(x.pairs(component, axis).first))
 
     def tidy(self) -> None:
         """Give back the memory in which the matrices were worked out."""
@@ -126,8 +115,10 @@ class Storage:
             self.backend.release()
 
     def adopt(self, now: TreeMatrices) -> None:
-        """A tree that it `holds`."""
+        """Only the `fixed` vectors are of any use afterwards."""
         self.now = now
+        for grid in self._grids:
+            grid.resize()
         self.backend.reload()
         for function, vectors in self._fixed:
             for old, new in zip(vectors, _vectors(function()), strict=True):
@@ -174,9 +165,9 @@ class Storage:
         rows: Space,
         columns: Space,
         entries: Callable[[TreeMatrices], csr_array],
-        **stencils: Any,
+        **hints: Any,
     ) -> Changing:
-        """Likewise its entries. See `Changing` for the `stencils`."""
+        """Likewise its entries. See `Changing` for the `hints`."""
 
         def own_rows() -> csr_array:
             if self.backend.team.size == 1:
@@ -186,21 +177,32 @@ class Storage:
             return csr_array(arrays, (own.shape[0], self.space(columns).size))
 
         def transposed() -> Changing:
-            return self.matrix(columns, rows, lambda now: entries(now).T.tocsr())
+            kinds = {key: x for key, x in hints.items() if key != "stencil"}
+            return self.matrix(columns, rows, lambda now: entries(now).T.tocsr(), **kinds)
 
-        return Changing(self.space(rows), self.space(columns), own_rows, transposed, **stencils)
+        return Changing(self.space(rows), self.space(columns), own_rows, transposed, **hints)
 
 
 class Layer:
     """The spaces of the tree, or of one that goes with it. It is their `Blocks`."""
 
-    def __init__(self, storage: Storage, of: Choice, flat: Grid) -> None:
-        self._storage, self.of, self._flat = storage, of, flat
+    def __init__(self, storage: Storage, of: Choice) -> None:
+        self._storage, self.of, self._flat = storage, of, storage.grid(self._most_points)
         self.grid, self.top = storage.mesh.grid, storage.now.tree.top
         self.space = functools.cache(self._space)
         self._overlaps = isinstance(of(storage.now).tree, Overlapping)
         self.band_rows = of(storage.now).tree.band_rows
         self._lowered: weakref.WeakKeyDictionary[Kronecker, Linear] = weakref.WeakKeyDictionary()
+
+    def _most_points(self, now: TreeMatrices) -> int:
+        """The trees for multigrid have only cells and faces."""
+        own, axes = self.of(now), len(self.grid.cells)
+        spaces = (
+            x
+            for x in itertools.product((False, True), repeat=axes)
+            if sum(x) < 2 or not own.dropped
+        )
+        return max(own.share.part(x).count for x in spaces)
 
     def _space(self, space: Space) -> Space:
         if space.grid is not self.grid:
@@ -222,7 +224,7 @@ class Layer:
         if operator not in self._lowered:
             own = (
                 Isolated(operator.rows, operator.columns, operator.bands)
-                if self._overlaps
+                if self._overlaps and not isinstance(operator, Isolated)
                 else operator
             )
             found = [
@@ -237,15 +239,15 @@ class Layer:
 
     def _factor(self, x: Kronecker) -> Linear:
         storage, rows = self._storage, self.space(x.rows)
-        if lowering.stencil_axes(x):
+        if (number := lowering.uniform_factor(x)) is not None:
+            return Scale(number)
+        if lowering.stencil_axes(x) or storage.backend.gathers:
             return storage.matrix(
                 rows,
                 self.space(x.columns),
                 lambda now: self.of(now).lowering.matrix(x),
                 stencil=x,
             )
-        if (number := lowering.uniform_factor(x)) is not None:
-            return Scale(number)
         return storage.scale(rows, lambda now: self.of(now).lowering.diagonal(x))
 
 

@@ -114,10 +114,10 @@ class Remap:
             given, faces, centre = (
                 old.known(parts[a], a),
                 new.numbering.points(now.staggered),
-                now.centre,
+                (now.values[0] + now.values[1]) / 2,
             )
             velocity = old.numbering.extension(was.staggered, faces) @ given
-            lost = np.bincount(was_in, had * (was.centre @ given))
+            lost = np.bincount(was_in, had * (was.values[0] @ given + was.values[1] @ given) / 2)
             lost -= np.bincount(is_in, has * (centre @ velocity))
             share = has * (lost / np.bincount(is_in, has))[is_in]
             found.append(new.own(velocity + (centre.T @ share) / (centre.T @ has), a))

@@ -41,7 +41,7 @@ class Direction:
     #: By their distance in cells: the value in that cell; and its volume over its cross-section.
     shifts: dict[int, Linear]
     lengths: dict[int, Linear]
-    links: tuple[tuple[Links, ...], ...]  # of each velocity component
+    links: tuple[tuple[Links, ...], ...]  # of each velocity component, the regular ones first
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,7 @@ class Neighbour:
 class SharpStencils:
     directions: tuple[Direction, ...]
     neighbours: tuple[Neighbour, ...]
+    seams: tuple[tuple[Links, ...], ...]  # of each velocity component, across all the axes at once
     widths: BlockOperator  # multiplies by each of a cell's
     resolved: tuple[bool, ...]  # per axis, whether anything can vary along it
     #: `ops.volume_mean`, on the faces of walls too.
@@ -104,7 +105,7 @@ def _direction(domain: Domain, a: int) -> Direction:
     if cut:
         div = Product(domain.ops.per_volume, uncut.volume, plain)
         second = second_difference(mesh, mesh.cells, a, cut.weights.seen.parts[a], 1)
-    steps = range(-HALF_COLUMN, HALF_COLUMN + 1)
+    steps, fields = range(-HALF_COLUMN, HALF_COLUMN + 1), domain.fields
     return Direction(
         a,
         part(uncut.below, a, 0),
@@ -117,7 +118,9 @@ def _direction(domain: Domain, a: int) -> Direction:
         second,
         {n: _shift(mesh, {a: n}) for n in steps},
         {n: _scale(mesh, a, _rolled(mesh, a, axis.volumes, n)) for n in steps},
-        tuple(domain.fields.links(c, a) for c in range(len(mesh.axes))),
+        tuple(
+            (fields.regular_links(c, a), *fields.seam_links(c, a)) for c in range(len(mesh.axes))
+        ),
     )
 
 
@@ -128,17 +131,7 @@ def _inverse(weights: Vector) -> tuple[Vector, Vector]:
 
 def build_stencils(domain: Domain) -> SharpStencils:
     mesh, axes = domain.mesh, list(enumerate(domain.mesh.axes))
-    share: Linear = stack(
-        to_faces(
-            mesh,
-            lambda x: (
-                stencils.mean_to_walls(x)
-                if x.uniform and not x.radial
-                else stencils.mean(x).scaled(1 / x.face_volumes, x.volumes)
-            ),
-        )
-    )
-    share = domain.fields.face_share(share)
+    share = domain.fields.face_share(stack(to_faces(mesh, stencils.mean_of_volume)))
     per_face_volume, in_fluid = domain.fields.per_face_volume(), IDENTITY
     if cut := domain.cut:
         per_fluid, wet = domain.fields.fixed(_inverse, cut.weights.face_volume)
@@ -150,6 +143,7 @@ def build_stencils(domain: Domain) -> SharpStencils:
         tuple(
             _neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes)) if any(x)
         ),
+        tuple(domain.fields.seam_links(a, None) for a, _ in axes),
         stack(_scale(mesh, a, x.widths) for a, x in axes),
         tuple(x in mesh.resolved for x in mesh.axes),
         share,

@@ -52,12 +52,21 @@ typedef struct {
 typedef struct Runs {
   void (*fetch)(const struct Runs *, const Slice *, const void *x, long furthest);
   void (*indicate)(const struct Runs *, const Slice *);
+  long rows;
   const int *starts; /* of each row's runs */
   const Run *runs;
   const int *listed;
 } Runs;
 
-/* For each row of a plane. */
-#define STARTS(runs, tile, i) \
-  (((Runs *)runs)->starts + ((Block *)tile->box)->row + (i) * ((Block *)tile->box)->rows)
-#define MOVE(what, runs, ...) ((Runs *)runs)->what((Runs *)runs, __VA_ARGS__)
+/* A general matrix that has few rows, in the order of the blocks' rows: see rows.c. */
+typedef struct Rows {
+  void (*product)(const struct Rows *, const Slice *, const void *x);
+  const int *starts;
+  const Extra *entries; /* the `row` of each is its place among all the blocks' points */
+  const double *weights;
+} Rows;
+
+/* The number of a plane's first row, and the starts of its rows' runs. */
+#define FIRST_ROW(tile, i) (((Block *)tile->box)->row + (i) * ((Block *)tile->box)->rows)
+#define STARTS(runs, tile, i) (((Runs *)runs)->starts + FIRST_ROW(tile, i))
+#define MOVE(Type, what, header, ...) ((Type *)header)->what((Type *)header, __VA_ARGS__)

@@ -57,6 +57,17 @@ enum { VECTOR = 32 };
 DEFINE_PRODUCT(double, __INT64_TYPE__, doubles)
 DEFINE_PRODUCT(float, __INT32_TYPE__, floats)
 
+/* For a matrix that only copies entries. It has a column for each row in place of its terms, and
+   the entry before the first is zero. */
+#define DEFINE_PICK(type)                                                                       \
+  void pick_##type(const Strips *matrix, const type *x, type *y, long start, long stop) {       \
+    const int *const columns = (const int *)matrix->terms;                                      \
+    _Pragma("GCC unroll 8") for (long row = start; row < stop; row++) *y++ = x[columns[row]];   \
+  }
+
+DEFINE_PICK(double)
+DEFINE_PICK(float)
+
 /* From CSR to strips. */
 typedef struct {
   const int *starts, *columns;

@@ -45,8 +45,6 @@ class FusedBackend(CallingBackend):
     fused = True
     #: Whether memory that is never written costs nothing. Sparse vectors then get their own.
     lazy_pages = False
-    #: Whether a pass can compute the product of an operator that `changes`. If not, that is a step.
-    gathers = False
 
     def __init__(self) -> None:
         super().__init__()
@@ -101,16 +99,24 @@ class FusedBackend(CallingBackend):
                 layout.free.clear()
 
     def reload(self) -> None:
-        """The programs stay. Only their runners hold the matrices' addresses."""
+        """The programs stay. Only their runners hold the sizes; and the matrices' addresses,
+        unless the passes gather."""
         self._sparse_rows = {x: rows for x, rows in self._sparse_rows.items() if not x.changes}
-        for call in self._compiled.values():
-            call.runner = None
+        outdated = [x for x in self._layouts.values() if x.cells != x.grid.cells]
+        for layout in outdated:
+            del self._layouts[layout.grid]
+            layout.outdated = True
+            layout.free.clear()
+        for call in self._compiled.values() if outdated or not self.gathers else ():
+            call.unload()
 
     def forget(self) -> None:
         for cache in (self._compiled, self._routines, self._layouts, self._sparse_rows):
             cache.clear()
 
     def overwrite(self, x: Vector, new: Vector) -> None:
+        if x.data.layout.outdated:
+            x.data.swap(self.allocate(x.space, x.data.single))
         x.data.owned[...] = new.data.owned
 
     def blank(self, space: Space) -> Buffer:
@@ -188,22 +194,24 @@ def _call_on(recorder: ProgramRecorder, function: Callable[..., R], *arguments: 
     return recorder.call(function, arguments)
 
 
+def _check_sizes(buffers: Iterable[Buffer]) -> None:
+    if any(x.layout.outdated for x in buffers):
+        raise ValueError("this vector is from before its grid changed its size")
+
+
 class _Call:
     """Finds memory and numbers for one run of a program, and wraps what it returns."""
 
     def __init__(self, backend: FusedBackend, program: Program, outline: Outline) -> None:
         self._backend, self._program, self._build = backend, program, builder(outline)
-        self.runner: Runner | None = backend._runner(program)
-        self._fixed: list[Any] = [None] * program.vector_slots
-        for value in program.captured:
-            self._fixed[program.slot(value)] = value.detail
         inputs = list(enumerate(program.inputs))
         self._vector_inputs = [(program.slot(x), n) for n, x in inputs if x.space]
         self._number_inputs = [(program.number(x), n) for n, x in inputs if not x.space]
         reaches = program.entry_reaches.items()
         self._ghosts = [(program.slot(x), reach) for x, reach in reaches if x.kind != "captured"]
         results = {program.homes[x]: x for x in program.outputs if x in program.homes}
-        self._borrowed = []
+        self._borrowed, self._kept = [], []
+        self._changing = [n for n, x in inputs if x.space and x.space.changes]
         for home in dict.fromkeys(program.homes.values()):
             value = results.get(home, home)
             assert value.space is not None
@@ -211,17 +219,33 @@ class _Call:
                 fresh = program.exit_reaches.get(value, NO_GHOSTS)
                 self._borrowed.append((program.slot(home), value.space, value, fresh))
             else:
-                self._fixed[program.slot(home)] = backend.allocate(value.space, value.single)
+                self._kept.append((program.slot(home), value.space, value.single))
         self._numbers_out = np.array(
             [0 if x.space else program.number(x) for x in program.outputs], int
         )
         outputs = enumerate(program.outputs)
         self._vectors_out = [(n, x.space, program.slot(x)) for n, x in outputs if x.space]
+        self._fixed: list[Any] = []
+        self._runner: Runner | None = self._load()
+
+    def _load(self) -> Runner:
+        program = self._program
+        _check_sizes(x.detail for x in program.captured)
+        self._fixed = [None] * program.vector_slots
+        for value in program.captured:
+            self._fixed[program.slot(value)] = value.detail
+        for slot, space, single in self._kept:
+            self._fixed[slot] = self._backend.allocate(space, single)
+        return self._backend._runner(program)
+
+    def unload(self) -> None:
+        self._runner, self._fixed = None, []
 
     def __call__(self, leaves: list[Any]) -> Any:
-        backend, buffers = self._backend, self._fixed.copy()
-        runner = self.runner = self.runner or backend._runner(self._program)
-        numbers = runner.numbers
+        runner = self._runner = self._runner or self._load()
+        backend, buffers, numbers = self._backend, self._fixed.copy(), runner.numbers
+        if self._changing:
+            _check_sizes(leaves[n].data for n in self._changing)
         for slot, index in self._vector_inputs:
             buffers[slot] = leaves[index].data
         for place, index in self._number_inputs:

@@ -83,7 +83,9 @@ class Layout:
     """This rank's box of a grid, and the memory of that shape that is free for reuse."""
 
     def __init__(self, grid: Grid, partition: Partition) -> None:
-        self.grid, self.partition = grid, partition
+        self.grid, self.partition, self.cells = grid, partition, grid.cells
+        #: Whether the grid has taken another size since.
+        self.outdated = False
         self._nodes = grid.space(*range(len(grid.cells)))
         region = partition.region(self._nodes)
         self.starts = [part.start for part in region]
@@ -175,5 +177,13 @@ class Buffer:
         """A view with the ghosts."""
         return self.memory[SLACK:-SLACK].reshape(self.layout.shape)
 
+    def swap(self, other: Buffer) -> None:
+        """Their memory, so that the programs that have captured this one find the other's."""
+        for name in ("address", "layout", "memory", "sparse"):
+            own = getattr(self, name)
+            setattr(self, name, getattr(other, name))
+            setattr(other, name, own)
+
     def __del__(self) -> None:
-        self.layout.free[self.single, self.sparse].append((self.memory, self.address))
+        if not self.layout.outdated:
+            self.layout.free[self.single, self.sparse].append((self.memory, self.address))

@@ -54,7 +54,7 @@ def wall_layer(
     mesh = fields.mesh
     nodes, axes = mesh.grid.space(*range(len(mesh.axes))), list(enumerate(mesh.axes))
     mean = from_cells(mesh, nodes, stencils.mean_to_walls)
-    volume = cut.weights.volume if cut else fields.constant(mesh.cells, 1)
+    volume = cut.weights.volume if cut else fields.fixed(fields.constant, mesh.cells, 1)
     between = diagonal(Kronecker(nodes, nodes, {a: Band.diagonal(x.open)}) for a, x in axes)
     cosines = [(x, x.outward * x.mean(lambda side: side.cosine)) for x in sides]
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from hpcls_kernels import Block, Vector, add_parts, maximum, minimum, ones_like, select
+from hpcls_kernels.vectors import add_all
 
 from ....geometry.operators.links import Links
 from ....geometry.operators.overlap import Halves
@@ -75,14 +76,17 @@ def convection_estimate(geometry: Geometry, flow: Flow) -> Action:
     """-ρ (u · ∇) u, which needs no mass flux. Across a link it counts the lesser density."""
     ops, u, directions = flow.ops, flow.velocity.parts, geometry.stencils.directions
     density = face_density(geometry, flow.fluids, flow.marker).parts
-    fluxes = (ops.fractions.area @ flow.velocity).parts
+    fluxes = ops.fractions.area @ flow.velocity
 
     def force(c: int, links: Links, flux: Vector) -> Vector:
         least = minimum(links.low @ density[c], links.high @ density[c])
         return links.halves @ ((links.flux @ flux) * least * (links.low @ u[c] - links.high @ u[c]))
 
     forces = Block(
-        add_parts(Block(force(c, y, fluxes[x.axis]) for x in directions for y in x.links[c]))
-        for c in range(len(u))
+        add_all(
+            [force(c, x.links[c][0], fluxes.parts[x.axis]) for x in directions]
+            + [force(c, x, fluxes) for x in seams]
+        )
+        for c, seams in enumerate(geometry.stencils.seams)
     )
     return Action(ops.free @ (ops.fractions.per_volume @ forces))

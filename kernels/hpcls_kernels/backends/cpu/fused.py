@@ -27,7 +27,7 @@ from ...fusion.codegen import emit_c
 from ...fusion.codegen.headers import Header, Packed, Used
 from ...fusion.codegen.runs import block_list
 from ...fusion.codegen.runs import runs as runs_of_rows
-from ...fusion.codegen.strips import strips
+from ...fusion.codegen.strips import few_rows, strips
 from ...fusion.layout import Buffer, Layout, Reach, loop_order, runs
 from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run, walk
 from ...fusion.linking.program import Program
@@ -120,9 +120,14 @@ class FusedCpuBackend(FusedBackend):
     def _contents(self, header: Header) -> list[Any]:
         if isinstance(item := header.of, Used):
             return [item.space.used()]
-        library = self.compiler.load("".join(map(c_file, ("changing.h", "strips.c", "blocks.c"))))
+        library = self.compiler.load(
+            "".join(map(c_file, ("changing.h", "strips.c", "blocks.c", "rows.c")))
+        )
         if not library:
             raise self._uncompiled_levels()
+        if isinstance(item, Changing) and item.few_rows:
+            assert isinstance(item.rows, BlockSpace)
+            return few_rows(library, self._entries(item), self.packed(Header(item.rows)).header)
         if isinstance(item, Changing):
             return strips(library, self._entries(item))
         if isinstance(item, BlockSpace):
@@ -143,6 +148,7 @@ class FusedCpuBackend(FusedBackend):
         return []
 
     def reload(self) -> None:
+        super().reload()
         for packed in self._packed.values():
             packed.reload()
 

@@ -40,6 +40,7 @@ class PetscBackend(CpuBackend):
 
     def reload(self) -> None:
         self._matrices.clear()
+        self._partition.cache_clear()
 
     def dot(self, kind: str, *operands: Array) -> float:
         self.counts["reductions"] += 1

@@ -16,7 +16,7 @@ from ...spaces import ChangingSpace
 
 @dataclass(frozen=True)
 class Header:
-    """Stands among the arrays of a program for a matrix's `Strips`, a space's `Runs`, the
+    """Stands among the arrays of a program for a matrix's `Strips` or `Rows`, a space's `Runs`, the
     `BlockList`, or the count of a space's entries that are `Used`."""
 
     of: Changing | BlockSpace | Blocks | Used

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from ...blocks import BlockSpace, Isolated
+from ...blocks import BlockSpace
 from ..tracing.fetches import Fetched
 from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan
@@ -36,11 +36,10 @@ class BlockStatements(Statements):
         return super().stored(node, HERE)
 
     def _read(self, stencil: Node, at: Shift) -> str:
-        value, (operand,) = super()._read(stencil, at), stencil.operands
-        if not isinstance(stencil.detail, Isolated):
+        value, kind = super()._read(stencil, at), ctype(stencil)
+        if not (indicator := self._plan.indicator(stencil)):
             return value
-        test = self._let(ctype(operand), self.stored(self._plan.indicator(operand), at))
-        return self._let(ctype(operand), f"{test} > 0 ? {value} : 0")
+        return self._let(kind, f"{self._let(kind, self.stored(indicator, at))} > 0 ? {value} : 0")
 
     def _load(self, table: BandTable, axis: int, index: str) -> str:
         origin = self._let("long", f"ORIGIN({axis})", self.constant)
@@ -55,9 +54,12 @@ def fetch_call(fetched: Fetched, sweep: Pass, symbols: Symbols, scratch: Scratch
     def array(item: Node | Header) -> str:
         return f"ARRAY({symbols.array(item)})"
 
-    what, more = (
-        ("fetch", [array(node), furthest.name]) if node in sweep.sources else ("indicate", [])
-    )
+    if node in sweep.sources:
+        what, header, more = "Runs, fetch", Header(node.space), [array(node), furthest.name]
+    elif node.has_few_rows:
+        what, header, more = "Rows, product", Header(node.detail), [array(node.operands[0])]
+    else:
+        what, header, more = "Runs, indicate", Header(node.space), []
     test, marks = (
         f"i + {lead} >= tile->low[0] + {low[0]} && i + {lead} < tile->high[0] + {high[0]}",
         "0, 0",
@@ -67,5 +69,5 @@ def fetch_call(fetched: Fetched, sweep: Pass, symbols: Symbols, scratch: Scratch
         test, marks = f"{test} && {near}->any", f"ROWS_OF({near}), {radius}"
     place = f"{scratch.first_point(node, lead)}, {int(node.single)}, {scratch.pitch}"
     bounds = f"i + {lead}, {{{low[1]}, {low[2]}}}, {{{high[1]}, {high[2]}}}"
-    given = what, array(Header(node.space)), f"&(Slice){{tile, {place}, {bounds}, {marks}}}", *more
+    given = what, array(header), f"&(Slice){{tile, {place}, {bounds}, {marks}}}", *more
     return f"if ({test})\n      MOVE({', '.join(given)});"

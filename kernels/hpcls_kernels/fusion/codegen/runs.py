@@ -9,20 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks import GHOSTS, Blocks, BoxPoints, Source, three
+from ...blocks import GHOSTS, WIDEST, Blocks, BoxPoints, Source, three
 from ...spaces import Indices
 from ..layout import box_geometry
 from .tables import MARGIN, BandTable
 
 
 def _level_lines(blocks: Blocks, axis: int) -> list[Indices]:
-    """For each level, the row of a band that serves each entry of its table."""
+    """For each level, the index that each entry of its table stands for."""
     finest, lines = blocks.grid.cells[axis], []
     for level in range(blocks.top + 1):
         count = finest >> (blocks.top - level)
         at = np.arange(-MARGIN, count + MARGIN)
-        at = at % count if blocks.grid.periodic[axis] else at.clip(0, count)
-        lines.append(blocks.band_rows(axis, level, at))
+        lines.append(at % count if blocks.grid.periodic[axis] else at.clip(0, count))
     return lines
 
 
@@ -39,9 +38,14 @@ class LevelTable:
 
     def values(self) -> tuple[np.ndarray, int]:
         """With the offset in bytes of the first point's entry."""
-        matrix, axis = self.table.matrix, self.table.axis
-        rows = np.concatenate(_level_lines(self.blocks, axis - 3 + len(self.blocks.grid.cells)))
-        weights = matrix.bands[axis].weights[self.table.offset].take(rows, mode="clip")
+        axis, lines = self.table.axis - 3 + len(self.blocks.grid.cells), self.table.lines
+        rows = _level_lines(self.blocks, axis)
+        if len(lines) < len(rows):
+            lines *= len(rows)
+            rows = [self.blocks.band_rows(axis, level, at) for level, at in enumerate(rows)]
+        weights = np.concatenate(
+            [x.take(at, mode="clip") for x, at in zip(lines, rows, strict=True)]
+        )
         values = weights.astype(np.float32 if self.ctype == "float" else np.float64)
         return values, MARGIN * values.itemsize
 
@@ -51,6 +55,7 @@ def block_list(blocks: Blocks) -> list[Any]:
     grid, found, row = blocks.grid, [], 0
     starts = [np.cumsum([0, *map(len, _level_lines(blocks, a))]) for a in range(len(grid.cells))]
     for level, low, counts in blocks.boxes():
+        assert counts[-1] <= WIDEST
         cells = [n >> (blocks.top - level) for n in grid.cells]
         origin = [x[level] + at for x, at in zip(starts, low, strict=True)]
         planes, rows, _ = three([n + 2 * GHOSTS for n in counts], 1)
@@ -87,4 +92,4 @@ def runs(library: ctypes.CDLL, points: Iterable[BoxPoints]) -> list[Any]:
         counts.append(np.bincount(places // width))
     arrays = np.concatenate(counts).cumsum(), np.vstack(found), np.concatenate(listed)
     functions = library.fetch, library.indicate
-    return [*functions, *(x.astype(np.int32) for x in arrays)]
+    return [*functions, len(arrays[0]) - 1, *(x.astype(np.int32) for x in arrays)]

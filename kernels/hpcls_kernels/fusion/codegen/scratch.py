@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from ...blocks import WIDEST
 from ..layout import GHOSTS
 from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan
@@ -13,6 +14,7 @@ from .statements import ctype
 #: What a tile's scratch memory should fit in: part of a core's own cache.
 _CACHE_BYTES = 256 * 1024
 _MARGIN = 16  # entries on either side of a row
+BLOCK_PITCH = WIDEST + 2 * _MARGIN
 _MARK_BYTES = 32 * 5 * 16 * (1 + 66 + 16)
 
 
@@ -30,7 +32,7 @@ class Scratch:
         points = _CACHE_BYTES // max(per_point, 16)
         # Sizes are a power of two and a bit, as walls add one point to such a mesh.
         if dimensions == 3:
-            self.width = (64 if sweep.blocks else 256) + 8
+            self.width = WIDEST if sweep.blocks else 256 + 8
             self.height = min(max(points // self.width, 18 if sweep.blocks else 22), 66)
         else:
             self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1

@@ -262,7 +262,7 @@ class Statements:
     def _entry(self, table: BandTable, row: Shift) -> str:
         """A table's entry for this row: a literal, a number or a load, whichever is enough."""
         band = table.matrix.bands[table.axis]
-        weights = band.weights[table.offset]
+        weights = np.concatenate(lines := table.lines)
         if not table.matrix.transfers and (weights == weights[0]).all():
             # A diagonal is a metric: one that happens to be 1 must not change the source.
             metric = table.matrix.rows == table.matrix.columns and list(band.weights) == [0]
@@ -270,6 +270,8 @@ class Statements:
                 return "1"
             return self._let(table.ctype, f"NUMBER({self._symbols.number(table)})", self.constant)
         axis = LOOP_AXES[len(table.matrix.rows.shape)][table.axis]
+        if len(lines) > 1 and all((x == x[0]).all() for x in lines):
+            return self._let(table.ctype, self._load(table, axis, "0"), self.constant)
         load = self._load(table, axis, f"{'ijk'[axis]} + {row[axis]}")
         return self._let(table.ctype, load, self.of_row if axis < 2 else None)
 
@@ -290,7 +292,8 @@ class RowStatements(Statements):
 
 def _common_signs(matrix: Kronecker, axis: int) -> dict[int, str] | None:
     """If a band is its last diagonal times a pattern of ±1, that pattern."""
-    weights = matrix.bands[axis].weights
+    offsets = matrix.bands[axis].weights
+    weights = {o: np.concatenate(BandTable(matrix, axis, o, "double").lines) for o in offsets}
     last = weights[max(weights)]
     if matrix.transfers or not all(
         np.array_equal(w, last) or np.array_equal(w, -last) for w in weights.values()

@@ -11,9 +11,33 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .headers import address
+from .scratch import BLOCK_PITCH
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+def _arrays(csr: csr_array) -> list[np.ndarray]:
+    indices = (np.ascontiguousarray(x, np.int32) for x in (csr.indptr, csr.indices))
+    return [*indices, np.ascontiguousarray(csr.data, float)]
+
+
+def _picks(csr: csr_array) -> bool:
+    """Whether each row copies one entry at most, and too few of those follow each other."""
+    if csr.nnz > csr.shape[0] or np.diff(csr.indptr).max(initial=0) > 1 or (csr.data != 1).any():
+        return False
+    return np.count_nonzero(np.diff(csr.indices) == 1) < 0.8 * csr.nnz
+
+
+def few_rows(library: ctypes.CDLL, csr: csr_array, runs: np.ndarray) -> list[Any]:
+    """`Rows` in changing.h. `runs` is the header of the rows' space."""
+    starts, entries = np.zeros(runs[2] + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
+    weights, known = np.empty(csr.nnz), np.zeros(2 << csr.nnz.bit_length(), np.int32)
+    given = _arrays(csr)
+    used = library.pack_rows(
+        _struct([runs, BLOCK_PITCH, *given, starts, entries, weights, known, len(known) - 1])
+    )
+    return [library.product_of_rows, starts, entries, weights[:used].copy()]
 
 
 def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
@@ -21,8 +45,11 @@ def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
     count = csr.shape[0] // 8 + 1
     if 8 * csr.nnz >= 2**31:
         raise ValueError("a general matrix on one rank is limited to 2**28 entries")
-    given = [np.ascontiguousarray(x, np.int32) for x in (csr.indptr, csr.indices)]
-    given.append(np.ascontiguousarray(csr.data, float))
+    given = _arrays(csr)
+    if _picks(csr):
+        columns = np.full(8 * count, -1, np.int32)
+        columns[: csr.shape[0]][np.diff(csr.indptr) > 0] = csr.indices
+        return [library.pick_double, library.pick_float, 0, columns, *[0] * 6]
     starts, terms = np.zeros(count + 1, np.int32), np.empty((csr.nnz + 1, 2), np.int32)
     alone = np.zeros(count + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
     weights, known = np.empty(8 * csr.nnz + 8), np.zeros(2 << csr.nnz.bit_length(), np.int32)

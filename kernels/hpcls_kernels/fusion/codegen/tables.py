@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...blocks import on_levels
 from ...operators import Kronecker
 from ...spaces import Indices
 from ..layout import GHOSTS, SLACK, Layout
@@ -23,6 +24,11 @@ class BandTable:
     axis: int
     offset: int
     ctype: str  # "double" or "float" for weights, "int" for places
+
+    @property
+    def lines(self) -> list[NDArray[np.float64]]:
+        """Its weights on each level, or on all."""
+        return [x.bands[self.axis].weights[self.offset] for x in on_levels(self.matrix)]
 
     def values(self, rows: Layout, columns: Layout) -> NDArray[np.generic]:
         band = self.matrix.bands[self.axis]

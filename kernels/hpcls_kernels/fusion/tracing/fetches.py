@@ -11,12 +11,14 @@ from .extents import distance, reads, shifted, span
 from .graph import Node
 from .passes import Extent, Pass
 
-#: Gives the node that is 1 where the level of a block has a point of another's space.
-Indicator = Callable[[Node], Node]
+#: For a stencil that must be told: the node that is 1 where the level of a block has a point of its
+#: operand.
+Indicator = Callable[[Node], Node | None]
+_TAME = "add", "subtract", "multiply", "negative", "single", "double", "ones"
 
 
 class Fetched(NamedTuple):
-    """A source of a pass on blocks, or an indicator."""
+    """A source of a pass on blocks, an indicator, or a product with few rows."""
 
     node: Node
     extent: Extent
@@ -29,14 +31,33 @@ class Fetched(NamedTuple):
         return distance(self.extent)
 
 
-def indicators() -> Indicator:
+def _vanishing(sweep: Pass) -> set[Node]:
+    """Those that are zero anyway wherever the level of a block has no point."""
+    furthest, finite, found = furthest_sources(sweep), set(sweep.sources), set[Node]()
+    for node in sweep.computed:
+        if node in sweep.sources:
+            found.update([node] * (furthest.get(node, Source.OWN) <= Source.ON_LEVEL))
+        elif (node.is_stencil or node.detail in _TAME) and finite.issuperset(node.vectors):
+            finite.add(node)
+            scales = node.detail not in ("add", "subtract") and not node.moves
+            found.update([node] * (scales and not found.isdisjoint(node.vectors)))
+    return found
+
+
+def indicators(sweep: Pass) -> Indicator:
     made = functools.cache(lambda space, single: Node("indicator", None, (), space, single))
-    return lambda like: made(like.space, like.single)
+    vanishing = _vanishing(sweep) if sweep.blocks else set()
+
+    def of(node: Node) -> Node | None:
+        if not (isinstance(node.detail, Isolated) and node.moves) or node.operands[0] in vanishing:
+            return None
+        return made(node.operands[0].space, node.single)
+
+    return of
 
 
 def operands_of(node: Node, indicator: Indicator) -> list[Node]:
-    isolated = isinstance(node.detail, Isolated)
-    return node.vectors + [indicator(x) for x in node.vectors if isolated]
+    return [*node.vectors, *filter(None, [indicator(node)])]
 
 
 def scanned_by(sweep: Pass, indicator: Indicator, gates: dict[Node, Extent]) -> dict[Node, Extent]:
@@ -60,7 +81,7 @@ def furthest_sources(sweep: Pass) -> dict[Node, Source]:
     found: dict[Node, Source] = {}
     for node in (x for x in reversed(sweep.computed) if x not in sweep.sources):
         own = found.get(node, Source.OWN)
-        if node.is_stencil:
+        if node.moves:
             own = Source.ON_LEVEL if isinstance(node.detail, Isolated) else Source.ACROSS_JUMP
         found |= {x: max(found.get(x, own), own) for x in node.vectors}
     return found

@@ -57,6 +57,19 @@ class Node:
         """Whether this is a structured product within one grid."""
         return isinstance(self.detail, Kronecker) and not self.detail.transfers
 
+    @property
+    def moves(self) -> bool:
+        """Whether it is a stencil that reads other points than its own."""
+        if not self.is_stencil:
+            return False
+        offsets = {x for band in self.detail.bands.values() for x in band.weights}
+        return bool(offsets - {0}) or self.detail.rows.staggered != self.detail.columns.staggered
+
+    @property
+    def has_few_rows(self) -> bool:
+        """Whether it is a product that a pass on blocks computes, at its own points alone."""
+        return self.kind == "gather" and self.detail.few_rows
+
 
 def input_for(leaf: Vector | float) -> Node:
     if isinstance(leaf, Vector):

@@ -185,7 +185,8 @@ def _plan_fetches(
 
     def is_fetched(node: Node) -> bool:
         elsewhere = any(x.kept or x.space is not node.space or by != HERE for x, by in uses[node])
-        return node.kind == "indicator" or node in scanned or (node in plan.depths and elsewhere)
+        made = node.kind == "indicator" or node in plan.transfers
+        return made or node in scanned or (node in plan.depths and elsewhere)
 
     fetched = {x: None if x in scanned else radii.get(x) for x in list(uses) if is_fetched(x)}
     plan.masked += [(_hull(uses[x]), radius) for x, radius in fetched.items() if radius is not None]
@@ -204,7 +205,7 @@ def schedule(sweep: Pass) -> LoopPlan:
     order = sweep.computed
     inner = [node for node in order if node not in sweep.sources]
     padded = {node.operands[0] for node in inner if node.is_stencil and _looks_past_walls(node)}
-    indicator, gate_reaches = indicators(), dict[Loop, int]()
+    indicator, gate_reaches = indicators(sweep), dict[Loop, int]()
     costs = _costs(inner, padded | sweep.sources)
     radii, gates = _radii(sweep, inner, padded)
     loops: dict[tuple[Any, ...], Loop] = {}
@@ -227,7 +228,8 @@ def schedule(sweep: Pass) -> LoopPlan:
     for node in reversed(inner):
         places = uses[node]
         if node.kind == "gather":
-            loop_for(node, _FIRST, POINT).kept.append(node)
+            if not node.has_few_rows:
+                loop_for(node, _FIRST, POINT).kept.append(node)
             planes[node], transfers[node] = 1, 0
             continue
         if node in padded or costs[node] * (len(places) - 1) > _RECOMPUTE:

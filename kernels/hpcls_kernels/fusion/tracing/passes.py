@@ -51,7 +51,8 @@ class Pass:
     @cached_property
     def blocks(self) -> Blocks | None:
         """Those that it sweeps. With no stencils it can go along the flat vectors instead."""
-        spaces = (x.space for x in self.computed if x.is_stencil and x not in self.sources)
+        inner = (x for x in self.computed if x not in self.sources)
+        spaces = (x.space for x in inner if x.is_stencil or x.has_few_rows)
         return next((x.blocks for x in spaces if isinstance(x, BlockSpace)), None)
 
     @property
@@ -124,20 +125,23 @@ def _floating(order: list[Node], given: set[Node]) -> set[Node]:
     return made.keys() - given
 
 
-def _use_stencils_behind_gates(order: list[Node], outputs: list[Node]) -> None:
-    """In place of the general products that allow it, as those would cut their passes."""
+def _without_jumps_behind_gates(outputs: list[Node]) -> list[Node]:
+    """Their ancestry, less the rows that would add nothing there but a cut."""
     everywhere = set(outputs)
-    for node in reversed(order):
+    for node in reversed(ancestry(outputs)):
         if node in everywhere:
             gate = node.detail in ("seldom", "only") and node.operands[0].on_finest
             everywhere.update(node.operands[::2] if gate else node.operands)
-        elif node.kind == "gather" and node.detail.on_finest:
-            node.kind, node.detail = "spmv", node.detail.on_finest
+        elif (
+            node.detail == "add" and (x := node.operands[1]).has_few_rows and x.detail.beyond_finest
+        ):
+            node.detail, node.operands = "single" if node.single else "double", node.operands[:1]
+    return ancestry(outputs)
 
 
 def split(outputs: list[Node]) -> list[Pass]:
     """The passes that compute `outputs`, in the order to run them."""
-    _use_stencils_behind_gates(order := ancestry(outputs), outputs)
+    order = _without_jumps_behind_gates(outputs)
     given = {node for node in order if node.kind in ("input", "captured") and node.space}
     stored = given | {node for node in outputs if node.space}
     cut = _late if any(node.kind == "gather" for node in order) else _early
@@ -147,14 +151,18 @@ def split(outputs: list[Node]) -> list[Pass]:
 def _waits(order: list[Node], stored: set[Node]) -> dict[Node, list[Node]]:
     """Each node's operands that an earlier pass must finish. It adds to what is `stored`."""
     gathered: set[Node] = set()  # those that need a general product within their pass
+    ghostless: set[Node] = set()  # and those that need one with few rows
     waits = {}
     for node in order:
         whole = node.operands[:1] if node.kind == "lookup" else node.operands
         if node.kind not in ("tally", "lookup", "gather", "spmv") or node.is_stencil:
             gate = node.detail in ("seldom", "only") and node.operands[0] in gathered
-            whole = node.operands[:gate]
+            whole = node.operands[: gate or (node.moves and node.operands[0] in ghostless)]
         stored.update(whole, [node] * is_general(node))
         gathered.difference_update(whole)
+        ghostless.difference_update(whole)
+        if node.has_few_rows or not ghostless.isdisjoint(node.vectors):
+            ghostless.add(node)
         if node.kind == "gather" or not gathered.isdisjoint(node.vectors):
             gathered.add(node)
         waits[node] = [x for x in node.operands if x in whole or x.kind == "dot" or is_general(x)]
@@ -187,7 +195,7 @@ def _late(order: list[Node], given: set[Node], stored: set[Node]) -> dict[Node, 
         first = min(uses)
         too_far = [n for n, reach in uses.items() if (reach + spent[node]).max() > GHOSTS]
         phase[node] = first = first - (first in too_far)
-        again = node in floating or node.kind == "gather" or _is_light(node)
+        again = node in floating or node.has_few_rows or _is_light(node)
         if node.space and (too_far or (max(uses) > first and not again)):
             stored.add(node)
         if node in stored or node.kind == "dot":
@@ -255,7 +263,7 @@ def _general_part(sweep: Pass) -> list[Node]:
     structured, found = set[Node](), dict[Node, None]()
     for node in inner:
         ends = {x for x in node.vectors if x in found and uses[x] == 1}
-        if node.is_stencil or not structured.isdisjoint(node.vectors):
+        if node.is_stencil or node.has_few_rows or not structured.isdisjoint(node.vectors):
             structured.add(node)
         elif ends or node.kind == "gather":
             found = {x: None for x in [*found, node] if x not in ends}

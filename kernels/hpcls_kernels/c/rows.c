@@ -1,0 +1,61 @@
+/* A general matrix with few rows that are not empty, such as those at the jumps between levels.
+   A pass on blocks puts each plane of its product into scratch memory, so that is never stored. */
+
+#define ADD_ENTRIES(type)                                                     \
+  {                                                                           \
+    type *const y = (type *)slice->at - first * slice->pitch;                 \
+    _Pragma("GCC unroll 4") for (; entry < end; entry++)                      \
+      y[entry->row] += (type)weights[entry->weights] * ((const type *)x)[entry->column]; \
+  }
+
+void product_of_rows(const Rows *matrix, const Slice *slice, const void *x) {
+  const Tile *tile = slice->tile;
+  const long first = FIRST_ROW(tile, slice->i) + tile->low[1], count = tile->high[1] - tile->low[1];
+  const long size = slice->single ? 4 : 8;
+  const Extra *entry = matrix->entries + matrix->starts[first];
+  const Extra *const end = matrix->entries + matrix->starts[first + count];
+  const double *const weights = matrix->weights;
+  for (long j = 0; j < count; j++)
+    fill((char *)slice->at + j * slice->pitch * size, zeros, tile->high[2] * size);
+  if (slice->single) ADD_ENTRIES(float) else ADD_ENTRIES(double)
+}
+
+typedef struct {
+  const Runs *runs;
+  long pitch;
+  const int *starts, *columns;
+  const double *values;
+  /* The results, with room for each entry's weight. */
+  int *row_starts;
+  Extra *entries;
+  double *weights;
+  int *known; /* a hash table of zeros: one more than where each distinct weight is */
+  long mask;
+} RowPacking;
+
+INLINE int place_of_weight(const RowPacking *p, double weight, long *used) {
+  Word bits;
+  memcpy(&bits, &weight, 8);
+  for (long slot = (bits ^ bits >> 32) * 0x9e3779b97f4a7c15 >> 32 & p->mask;; slot = (slot + 1) & p->mask) {
+    if (!p->known[slot]) p->weights[*used] = weight, p->known[slot] = ++*used;
+    if (!__builtin_memcmp(p->weights + p->known[slot] - 1, &weight, 8)) return p->known[slot] - 1;
+  }
+}
+
+/* From CSR. Returns the weights used. */
+long pack_rows(const RowPacking *p) {
+  const Run *run = p->runs->runs;
+  long count = 0, used = 0;
+  for (long row = 0; row < p->runs->rows; p->row_starts[++row] = count)
+    for (; run < p->runs->runs + p->runs->starts[row + 1]; run++) {
+      if (run->source != OWN) continue;
+      const int *const starts = p->starts + run->entry - run->first;
+      for (long k = run->first, n = starts[k]; n < starts[run->end]; n++) {
+        while (n >= starts[k + 1]) k++;
+        if (p->values[n] != 0)
+          p->entries[count++] =
+              (Extra){p->columns[n], place_of_weight(p, p->values[n], &used), row * p->pitch + k};
+      }
+    }
+  return used;
+}
