@@ -79,7 +79,7 @@ def cycle(hierarchy: Sequence[WeightedLevel], source: Vector, depth: int = 0) ->
     if transfer:
         coarse_source = transfer.restrict @ stage.residual(source, x)
         coarse = cycle(hierarchy, coarse_source, depth + 1)
-        if depth + 1 == _TWICE_AT and coarse.space.size >= _TWICE_FROM_CELLS:
+        if depth + 1 == _TWICE_AT and hierarchy[depth + 1].level.cells >= _TWICE_FROM_CELLS:
             left = hierarchy[depth + 1].residual(coarse_source, coarse)
             coarse = coarse + cycle(hierarchy, left, depth + 1)
         x = x + transfer.prolong @ coarse

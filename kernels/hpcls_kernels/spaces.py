@@ -83,7 +83,7 @@ class ChangingGrid(Grid):
         vars(self).update(periodic=(False,), changes=True, _spaces={}, _size=size)
 
     @cached_property
-    def cells(self) -> tuple[int, ...]:  # type: ignore[override]
+    def cells(self) -> tuple[int, ...]:
         return (self._size(),)
 
     def resize(self) -> None:

@@ -7,8 +7,8 @@ import pytest
 
 import hpcls
 from helpers import assert_same_fields, assert_same_run, channel, device, finished, needs, refined
-from hpcls.cli import main
 from hpcls.adapt.regridding import Levels
+from hpcls.cli import main
 from hpcls.inputs import memory
 from hpcls.plots import draw_run
 

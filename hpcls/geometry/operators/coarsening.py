@@ -35,6 +35,7 @@ class Level(NamedTuple):
     faces_sum: Linear  # from the faces' conductances to the diagonal
     coarser: Transfer | None
     dimensions: int  # along which anything varies
+    cells: int  # with levels, as if its finest cells filled the box
     #: From the faces to the links. Those on jumps between levels are a part of their own.
     links: Linear = IDENTITY
 
@@ -48,10 +49,8 @@ def face_sums(grid: Grid) -> list[Kronecker]:
 
 
 def _level(grid: Grid, coarser: Transfer | None, dimensions: int) -> Level:
-    across = differences(grid.space())
-    return Level(
-        stack(across), join(x.T for x in across), join(face_sums(grid)), coarser, dimensions
-    )
+    across, sums = differences(cells := grid.space()), join(face_sums(grid))
+    return Level(stack(across), join(x.T for x in across), sums, coarser, dimensions, cells.size)
 
 
 def hierarchy(mesh: Mesh) -> list[Level]:

@@ -66,7 +66,7 @@ def _level(storage: Storage, depth: int) -> Level:
 
     def regular(a: int, now: TreeMatrices) -> Array:
         seam = now.down(depth).seams[a]
-        return 1.0 - np.bincount(seam.faces, minlength=len(seam.area))
+        return np.ones(len(seam.area)) - np.bincount(seam.faces, minlength=len(seam.area))
 
     spaces, axes = (storage.mesh.cells, *storage.mesh.faces), range(len(storage.mesh.axes))
     (cells, *faces), coarse = (
@@ -91,6 +91,7 @@ def _level(storage: Storage, depth: int) -> Level:
             diagonal(matrix(coarse[1 + a], faces[a], partial(_conductance, a)) for a in axes),
         ),
         len(axes),
+        storage.mesh.cells.size >> depth * len(axes),
         links,
     )
 

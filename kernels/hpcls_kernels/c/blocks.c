@@ -1,69 +1,82 @@
 /* From the flat vectors of blocks to the planes of a tile. No ghost is stored. */
 
-/* Calls `act` on each run of a slice, cut to the points that matter, with its place in scratch. */
-typedef void Action(void *job, const Slice *, Run run, char *place, long size);
+/* This entry of a vector, and the seven after it, lie before its first and are zero. */
+enum { ZERO = -16 };
 
-INLINE void each_run(const Runs *runs, const Slice *slice, long size, Action *act, void *job) {
-  const Tile *tile = slice->tile;
-  const int *starts = STARTS(runs, tile, slice->i);
-  for (long j = tile->low[1] + slice->low[0]; j < tile->high[1] + slice->high[0]; j++) {
-    long low = tile->low[2] + slice->low[1], high = tile->high[2] + slice->high[1];
-    if (slice->marks) {
-      const Word bits = slice->marks[j - tile->low[1]];
-      if (!bits) continue;
-      low = MAX(low, tile->low[2] + 8 * (__builtin_ctzll(bits) - 1) - slice->radius);
-      high = MIN(high, tile->low[2] + 8 * (63 - __builtin_clzll(bits)) + slice->radius);
-    }
-    char *const row = (char *)slice->at + ((j - tile->low[1]) * slice->pitch - tile->low[2]) * size;
-    for (const Run *run = runs->runs + starts[j]; run < runs->runs + starts[j + 1]; run++) {
-      const int first = MAX(run->first, low), end = MIN(run->end, high);
-      const Run part = {first, end, run->entry + first - run->first, run->source};
-      if (first < end) act(job, slice, part, row + first * size, size);
-    }
+#define DEFINE_MOVES(type)                                                                         \
+  typedef type Eight_##type __attribute__((vector_size(8 * sizeof(type)), aligned(sizeof(type)))); \
+  INLINE void fetch_##type(const Runs *runs, const Slice *slice, const type *x, long furthest,     \
+                           long first, long end, long ahead) {                                     \
+    type *const y = (type *)slice->at - slice->pitch * TILE_ROW(slice);                            \
+    const Move *const last = runs->eights + runs->eight_starts[end];                               \
+    _Pragma("GCC unroll 2")                                                                        \
+    for (const Move *move = runs->eights + runs->eight_starts[first]; move < last; move++) {       \
+      __builtin_prefetch(x + move[ahead].entry, 0, 2);                                             \
+      *(Eight_##type *)(y + move->place) = *(const Eight_##type *)(x + move->entry);               \
+    }                                                                                              \
+    if (furthest < ACROSS_JUMP) return;                                                            \
+    const Move *const stop = runs->across + runs->across_starts[end];                              \
+    _Pragma("GCC unroll 4")                                                                        \
+    for (const Move *move = runs->across + runs->across_starts[first]; move < stop; move++)        \
+      y[move->place] = x[move->entry];                                                             \
+  }                                                                                                \
+  INLINE void indicate_##type(const Runs *runs, const Slice *slice, long first, long end) {        \
+    static const Eight_##type values[2] = {{0}, {1, 1, 1, 1, 1, 1, 1, 1}};                         \
+    type *const y = (type *)slice->at - slice->pitch * TILE_ROW(slice);                            \
+    const Move *const last = runs->eights + runs->eight_starts[end];                               \
+    _Pragma("GCC unroll 4")                                                                        \
+    for (const Move *move = runs->eights + runs->eight_starts[first]; move < last; move++)         \
+      *(Eight_##type *)(y + move->place) = values[move->entry >= 0];                               \
   }
-}
 
-#define EACH_RUN(act, job) \
-  (slice->single ? each_run(runs, slice, 4, act, job) : each_run(runs, slice, 8, act, job))
+DEFINE_MOVES(double)
+DEFINE_MOVES(float)
 
-/* These write whole cache lines. What goes beyond a run is written over by the next, or not read. */
-INLINE void copy(char *to, const char *from, long bytes, long ahead) {
-  for (long n = 0; n < bytes; n += 64) __builtin_prefetch(from + n + ahead), memcpy(to + n, from + n, 64);
-}
+/* For each stretch of the slice's rows that matter, from `first` to `end`. */
+#define EACH_STRETCH(statement)                                                         \
+  for (long j = slice->low, rows = slice->tile->high[1] - slice->tile->low[1] + slice->high; j < rows; j++) { \
+    if (slice->marks && !slice->marks[j]) continue;                                     \
+    const long first = TILE_ROW(slice) + j;                                             \
+    if (!slice->marks) j = rows;                                                        \
+    while (j < rows && slice->marks[j]) j++;                                            \
+    const long end = TILE_ROW(slice) + j;                                               \
+    statement;                                                                          \
+  }
 
-INLINE void fill(char *to, const void *line, long bytes) {
-  for (long n = 0; n < bytes; n += 64) memcpy(to + n, line, 64);
-}
-
-#define EIGHT(x) x, x, x, x, x, x, x, x
-static const double zeros[8], ones[8] = {EIGHT(1)};
-static const float single_ones[16] = {EIGHT(1), EIGHT(1)};
-
-typedef struct {
-  const char *x;
-  const int *listed;
-  long furthest, ahead;
-} Fetching;
-
-INLINE void fetch_run(void *data, const Slice *slice, Run run, char *place, long size) {
-  const Fetching *job = data;
-  const long count = run.end - run.first;
-  if (run.source > job->furthest) fill(place, zeros, count * size);
-  else if (run.source != ACROSS_JUMP) copy(place, job->x + run.entry * size, count * size, job->ahead);
-  else
-    for (long n = 0; n < count; n++)
-      memcpy(place + n * size, job->x + job->listed[run.entry + n] * size, size);
-}
-
-/* Points from further sources are zero. */
+/* Points from further sources are zero. Meanwhile it asks for the rows that the tile needs next. */
 void fetch(const Runs *runs, const Slice *slice, const void *x, long furthest) {
-  EACH_RUN(fetch_run, (&(Fetching){x, runs->listed, furthest, slice->tile->uncached * AHEAD}));
-}
-
-INLINE void indicate_run(void *job, const Slice *slice, Run run, char *place, long size) {
-  const void *const line = run.source > ON_LEVEL ? zeros : size == 4 ? (const void *)single_ones : ones;
-  fill(place, line, (run.end - run.first) * size);
+  const long next = NEXT_ROWS(slice->tile);
+  EACH_STRETCH({
+    const int *const starts = runs->eight_starts;
+    const long ahead = end + next < runs->rows ? MIN(starts[first + next] - starts[first], starts[runs->rows] - starts[end]) : 0;
+    if (slice->single) fetch_float(runs, slice, x, furthest, first, end, ahead);
+    else fetch_double(runs, slice, x, furthest, first, end, ahead);
+  })
 }
 
 /* 1 at the points that the block's level has, and 0 at the others. */
-void indicate(const Runs *runs, const Slice *slice) { EACH_RUN(indicate_run, 0); }
+void indicate(const Runs *runs, const Slice *slice) {
+  EACH_STRETCH(slice->single ? indicate_float(runs, slice, first, end) : indicate_double(runs, slice, first, end))
+}
+
+/* Appends the rows of one box, of this `width` with its ghosts. The lists have room for them. */
+void pack_box(Runs *to, const int *entries, const char *sources, long rows, long width, long pitch) {
+  int *const starts = (int *)to->starts, *const eights = (int *)to->eight_starts;
+  int *const across = (int *)to->across_starts;
+  for (; rows--; entries += width, sources += width) {
+    const long row = to->rows++, place = row * pitch - GHOSTS;
+    long runs = starts[row], moves = eights[row], singles = across[row];
+    for (long k = 0, end; k < width; k = end) {
+      const int on_level = sources[k] <= ON_LEVEL;
+      for (end = k + 1; end < width && on_level == (sources[end] <= ON_LEVEL); end++)
+        if (on_level && entries[end] != entries[end - 1] + 1) break;
+      for (long n = k; n < end; n += 8)
+        ((Move *)to->eights)[moves++] = (Move){place + n, on_level ? entries[n] : ZERO};
+      for (long n = k; n < end; n++)
+        if (sources[n] == ACROSS_JUMP) ((Move *)to->across)[singles++] = (Move){place + n, entries[n]};
+        else if (sources[n] == OWN && n > k && sources[n - 1] == OWN) ((Run *)to->runs)[runs - 1].end++;
+        else if (sources[n] == OWN) ((Run *)to->runs)[runs++] = (Run){n - GHOSTS, n - GHOSTS + 1, entries[n]};
+    }
+    starts[row + 1] = runs, eights[row + 1] = moves, across[row + 1] = singles;
+  }
+}

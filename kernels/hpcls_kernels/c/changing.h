@@ -33,40 +33,50 @@ typedef struct {
   const Tile *tile;
   void *at; /* the tile's first point */
   long single, pitch, i;
-  long low[2], high[2]; /* how far it goes beyond the tile, along j and k */
-  /* Unless it is null, only the points within `radius` of these marks matter. See mask.h. */
+  long low, high; /* how many rows it goes beyond the tile */
+  /* Unless it is null, only the rows that have marks matter. See mask.h. */
   const unsigned __int128 *marks;
-  long radius;
 } Slice;
 
-/* See `Source` in blocks.py. */
+/* See blocks.py. */
+enum { GHOSTS = 4 };
 enum { OWN, ON_LEVEL, ACROSS_JUMP, ABSENT };
 
-/* The points from `first` to `end` of a row. Their entries follow each other from `entry`. Across a
-   jump they are listed, and `entry` is where that list starts. */
+/* A block's own points from `first` to `end` of a row. Their entries follow each other. */
 typedef struct {
-  int first, end, entry, source;
+  int first, end, entry;
 } Run;
 
-/* Where the blocks' points of one space lie in its vectors: see blocks.c. */
+/* From an entry to a place among all the blocks' points, whose rows have the pitch of scratch. */
+typedef struct {
+  int place, entry;
+} Move;
+
+/* Where the blocks' points of one space lie in its vectors: see blocks.c. Each list has the starts
+   of its rows. */
 typedef struct Runs {
   void (*fetch)(const struct Runs *, const Slice *, const void *x, long furthest);
   void (*indicate)(const struct Runs *, const Slice *);
   long rows;
-  const int *starts; /* of each row's runs */
+  const int *starts, *eight_starts, *across_starts;
   const Run *runs;
-  const int *listed;
+  const Move *eights; /* they fill each row, and the next one writes over what goes too far */
+  const Move *across; /* single points, beyond jumps */
 } Runs;
 
 /* A general matrix that has few rows, in the order of the blocks' rows: see rows.c. */
 typedef struct Rows {
   void (*product)(const struct Rows *, const Slice *, const void *x);
+  long rows;
   const int *starts;
-  const Extra *entries; /* the `row` of each is its place among all the blocks' points */
+  const Extra *entries; /* the `row` of each is its place, as in a `Move` */
   const double *weights;
 } Rows;
 
 /* The number of a plane's first row, and the starts of its rows' runs. */
 #define FIRST_ROW(tile, i) (((Block *)tile->box)->row + (i) * ((Block *)tile->box)->rows)
+#define TILE_ROW(slice) (FIRST_ROW((slice)->tile, (slice)->i) + (slice)->tile->low[1])
+/* How many rows further on a tile's next plane lies. A flat block has only further rows. */
+#define NEXT_ROWS(tile) (tile->box->count[0] > 1 ? ((Block *)tile->box)->rows : 8)
 #define STARTS(runs, tile, i) (((Runs *)runs)->starts + FIRST_ROW(tile, i))
 #define MOVE(Type, what, header, ...) ((Type *)header)->what((Type *)header, __VA_ARGS__)

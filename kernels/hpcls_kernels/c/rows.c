@@ -1,22 +1,26 @@
 /* A general matrix with few rows that are not empty, such as those at the jumps between levels.
    A pass on blocks puts each plane of its product into scratch memory, so that is never stored. */
 
-#define ADD_ENTRIES(type)                                                     \
-  {                                                                           \
-    type *const y = (type *)slice->at - first * slice->pitch;                 \
-    _Pragma("GCC unroll 4") for (; entry < end; entry++)                      \
+#define ADD_ENTRIES(type)                                                                \
+  {                                                                                      \
+    for (long j = 0; j < count; j++)                                                     \
+      for (long k = 0; k < tile->high[2]; k += 8)                                        \
+        *(Eight_##type *)((type *)slice->at + j * slice->pitch + k) = (Eight_##type){0}; \
+    type *const y = (type *)slice->at - first * slice->pitch;                            \
+    _Pragma("GCC unroll 4") for (; entry < end; entry++)                                 \
       y[entry->row] += (type)weights[entry->weights] * ((const type *)x)[entry->column]; \
   }
 
 void product_of_rows(const Rows *matrix, const Slice *slice, const void *x) {
   const Tile *tile = slice->tile;
-  const long first = FIRST_ROW(tile, slice->i) + tile->low[1], count = tile->high[1] - tile->low[1];
-  const long size = slice->single ? 4 : 8;
+  const long first = TILE_ROW(slice), count = tile->high[1] - tile->low[1];
   const Extra *entry = matrix->entries + matrix->starts[first];
   const Extra *const end = matrix->entries + matrix->starts[first + count];
   const double *const weights = matrix->weights;
-  for (long j = 0; j < count; j++)
-    fill((char *)slice->at + j * slice->pitch * size, zeros, tile->high[2] * size);
+  const long next = first + NEXT_ROWS(tile);
+  if (next + count <= matrix->rows)
+    for (long n = matrix->starts[next]; n < matrix->starts[next + count]; n += 5)
+      __builtin_prefetch(matrix->entries + n, 0, 2);
   if (slice->single) ADD_ENTRIES(float) else ADD_ENTRIES(double)
 }
 
@@ -48,7 +52,6 @@ long pack_rows(const RowPacking *p) {
   long count = 0, used = 0;
   for (long row = 0; row < p->runs->rows; p->row_starts[++row] = count)
     for (; run < p->runs->runs + p->runs->starts[row + 1]; run++) {
-      if (run->source != OWN) continue;
       const int *const starts = p->starts + run->entry - run->first;
       for (long k = run->first, n = starts[k]; n < starts[run->end]; n++) {
         while (n >= starts[k + 1]) k++;

@@ -15,12 +15,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks import GHOSTS
+from ..blocks import GHOSTS, WIDEST
 from ..partition import Partition
 from ..spaces import Grid, Indices, Region, Space, region_shape
 
 #: Entries before and after the box, which whole vector instructions may read and then ignore.
 SLACK = 32
+#: Entries on either side of a row in scratch memory; and the length of a block's there.
+ROW_MARGIN = 16
+BLOCK_PITCH = WIDEST + 2 * ROW_MARGIN
 LOOP_AXES = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}
 _UNBOUNDED = 1 << 30
 

@@ -65,9 +65,7 @@ OUTLINE void loop{index}(const Context *context, const Binding *binding, const T
     const long line = (j - ROW(tile->low[1])) * {pitch} - tile->low[2];
     {invariant}
     for (const Run *run = runs + starts[j]; run < runs + starts[j + 1]; run++) {{
-      if (run->source != OWN) continue;
-      const long begin = MAX(run->first, tile->low[2]), end = MIN(run->end, tile->high[2]);
-      const long row = run->entry - run->first;
+      const long begin = run->first, end = run->end, row = run->entry - run->first;
       {row}
     }}
   }}

@@ -52,3 +52,7 @@ def address(item: Any) -> int:
     if isinstance(item, np.ndarray):
         return item.ctypes.data
     return ctypes.cast(item, ctypes.c_void_p).value if callable(item) else item  # type: ignore[return-value]
+
+
+def struct(items: list[Any]) -> ctypes.Array[ctypes.c_long]:
+    return (ctypes.c_long * len(items))(*map(address, items))

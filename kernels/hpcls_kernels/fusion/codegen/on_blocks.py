@@ -62,12 +62,12 @@ def fetch_call(fetched: Fetched, sweep: Pass, symbols: Symbols, scratch: Scratch
         what, header, more = "Runs, indicate", Header(node.space), []
     test, marks = (
         f"i + {lead} >= tile->low[0] + {low[0]} && i + {lead} < tile->high[0] + {high[0]}",
-        "0, 0",
+        "0",
     )
     if radius is not None:
         near = f"marks_near(tile, i + {lead}, {radius})"
-        test, marks = f"{test} && {near}->any", f"ROWS_OF({near}), {radius}"
+        test, marks = f"{test} && {near}->any", f"ROWS_OF({near})"
     place = f"{scratch.first_point(node, lead)}, {int(node.single)}, {scratch.pitch}"
-    bounds = f"i + {lead}, {{{low[1]}, {low[2]}}}, {{{high[1]}, {high[2]}}}"
+    bounds = f"i + {lead}, {low[1]}, {high[1]}"
     given = what, array(header), f"&(Slice){{tile, {place}, {bounds}, {marks}}}", *more
     return f"if ({test})\n      MOVE({', '.join(given)});"

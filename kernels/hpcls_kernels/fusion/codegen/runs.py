@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...blocks import GHOSTS, WIDEST, Blocks, BoxPoints, Source, three
+from ...blocks import GHOSTS, WIDEST, Blocks, BoxPoints, three
 from ...spaces import Indices
-from ..layout import box_geometry
+from ..layout import BLOCK_PITCH, box_geometry
+from .headers import struct
 from .tables import MARGIN, BandTable
 
 
@@ -70,26 +71,19 @@ def block_list(blocks: Blocks) -> list[Any]:
 
 def runs(library: ctypes.CDLL, points: Iterable[BoxPoints]) -> list[Any]:
     """`Runs` in changing.h, from `Blocks.points`."""
-    counts, found, listed, taken = (
-        [np.zeros(1, int)],
-        [np.zeros((0, 4), int)],
-        [np.zeros(0, int)],
-        0,
-    )
-    for entries, sources in points:
+    boxes = list(points)
+    size, rows = (sum(x.entries.size // x.entries.shape[-1] ** n for x in boxes) for n in (0, 1))
+    if rows * BLOCK_PITCH >= 2**31:
+        raise ValueError("the blocks of one rank are limited to 2**31 points")
+    starts = [np.zeros(rows + 1, np.int32) for _ in range(3)]
+    lists = [np.empty((size, n), np.int32) for n in (3, 2, 2)]
+    packing = struct([0, 0, 0, *starts, *lists])
+    for entries, sources in boxes:
+        given = np.ascontiguousarray(entries, np.int32), np.ascontiguousarray(sources, np.int8)
         width = entries.shape[-1]
-        entries, sources = entries.reshape(-1, width), sources.reshape(-1, width)
-        begins = np.ones(entries.shape, bool)
-        skips = (np.diff(entries) != 1) & (sources[:, 1:] <= Source.ON_LEVEL)
-        begins[:, 1:] = skips | (sources[:, 1:] != sources[:, :-1])
-        places = np.flatnonzero(begins)
-        lengths, source = np.diff(places, append=begins.size), sources.ravel()[places]
-        entry, across = entries.ravel()[places].astype(int), source == Source.ACROSS_JUMP
-        entry[across] = taken + np.cumsum(lengths[across]) - lengths[across]
-        listed.append(entries[sources == Source.ACROSS_JUMP])
-        start, taken = places % width - GHOSTS, taken + len(listed[-1])
-        found.append(np.column_stack([start, start + lengths, entry, source]))
-        counts.append(np.bincount(places // width))
-    arrays = np.concatenate(counts).cumsum(), np.vstack(found), np.concatenate(listed)
-    functions = library.fetch, library.indicate
-    return [*functions, len(arrays[0]) - 1, *(x.astype(np.int32) for x in arrays)]
+        library.pack_box(
+            packing,
+            *map(ctypes.c_long, struct([*given, entries.size // width, width, BLOCK_PITCH])),
+        )
+    used = (x[: ends[-1]].copy() for x, ends in zip(lists, starts, strict=True))
+    return [library.fetch, library.indicate, rows, *starts, *used]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 
 from ...blocks import WIDEST
-from ..layout import GHOSTS
+from ..layout import GHOSTS, ROW_MARGIN
 from ..tracing.graph import Node
 from ..tracing.loops import Loop, LoopPlan
 from ..tracing.passes import Pass, Shift
@@ -13,8 +13,6 @@ from .statements import ctype
 
 #: What a tile's scratch memory should fit in: part of a core's own cache.
 _CACHE_BYTES = 256 * 1024
-_MARGIN = 16  # entries on either side of a row
-BLOCK_PITCH = WIDEST + 2 * _MARGIN
 _MARK_BYTES = 32 * 5 * 16 * (1 + 66 + 16)
 
 
@@ -38,13 +36,13 @@ class Scratch:
             self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1
         if plan.gates or any(loop.gathers for loop in plan.loops):
             self.width = min(self.width, 512 + 8)  # see Bits in mask.h
-        self.pitch = self.width + 2 * _MARGIN
+        self.pitch = self.width + 2 * ROW_MARGIN
         ghost_rows = GHOSTS if dimensions == 3 else 0
         self._offsets: dict[Node, int] = {}
         self._plane_bytes: defaultdict[int, int] = defaultdict(int)
         for node, planes in self._planes.items():
             start = self._plane_bytes[planes] // _itemsize(node)
-            self._offsets[node] = start + ghost_rows * self.pitch + _MARGIN
+            self._offsets[node] = start + ghost_rows * self.pitch + ROW_MARGIN
             self._plane_bytes[planes] += (
                 (self.height + 2 * ghost_rows) * self.pitch * _itemsize(node)
             )

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .headers import address
-from .scratch import BLOCK_PITCH
+from ..layout import BLOCK_PITCH
+from .headers import struct
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,9 +35,9 @@ def few_rows(library: ctypes.CDLL, csr: csr_array, runs: np.ndarray) -> list[Any
     weights, known = np.empty(csr.nnz), np.zeros(2 << csr.nnz.bit_length(), np.int32)
     given = _arrays(csr)
     used = library.pack_rows(
-        _struct([runs, BLOCK_PITCH, *given, starts, entries, weights, known, len(known) - 1])
+        struct([runs, BLOCK_PITCH, *given, starts, entries, weights, known, len(known) - 1])
     )
-    return [library.product_of_rows, starts, entries, weights[:used].copy()]
+    return [library.product_of_rows, len(starts) - 1, starts, entries, weights[:used].copy()]
 
 
 def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
@@ -54,7 +54,7 @@ def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
     alone = np.zeros(count + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
     weights, known = np.empty(8 * csr.nnz + 8), np.zeros(2 << csr.nnz.bit_length(), np.int32)
     scratch = np.empty(64 * np.diff(csr.indptr).max(initial=1))
-    packing = _struct(
+    packing = struct(
         [*given, csr.shape[0], count, starts, terms, *alone, weights, known, len(known) - 1]
     )
     used = library.pack(packing, ctypes.c_void_p(scratch.ctypes.data))
@@ -71,12 +71,8 @@ def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
         alone[1][: alone[0][-1]].copy(),
         *(_aligned(weights[:used], kind) for kind in (np.float64, np.float32)),
     ]
-    library.divide(packing, _struct(found))
+    library.divide(packing, struct(found))
     return found
-
-
-def _struct(items: list[Any]) -> ctypes.Array[ctypes.c_long]:
-    return (ctypes.c_long * len(items))(*map(address, items))
 
 
 def _aligned(values: np.ndarray, kind: type) -> np.ndarray:
