@@ -27,7 +27,7 @@ _LEVEL_BITS = 4
 
 def picking(columns: Indices, width: int, weights: Any = 1.0) -> csr_array:
     """The matrix with these entries in each row: one, or a row of them."""
-    values = np.broadcast_to(np.asarray(weights, float), columns.shape).ravel()
+    values = np.require(np.broadcast_to(weights, columns.shape), float, "CW").ravel()
     starts = np.arange(len(columns) + 1, dtype=np.int32) * (columns.shape[1:] or (1,))[0]
     return csr_array((values, columns.ravel().astype(np.int32), starts), (len(columns), width))
 
