@@ -3,56 +3,66 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
 from .vectors import Block, Vector
 
-#: All about some trees but their vectors and floats: for each, its kind and a detail.
-Outline = tuple[tuple[Any, Any], ...]
+#: All about some trees but their vectors and floats. For each its kind, and then: a vector's space
+#: and precision; a tuple's length and its items; or, after None, the thing itself.
+Outline = tuple[Any, ...]
 
 
 def flatten(trees: Iterable[Any], leaves: list[Any]) -> Outline:
     """Append the floats and vectors to `leaves`."""
-    outline: list[tuple[Any, Any]] = []
+    _describe(trees, leaves, outline := list[Any]())
+    return tuple(outline)
+
+
+def _describe(trees: Iterable[Any], leaves: list[Any], outline: list[Any]) -> None:
+    """Every step of a run comes here, with its commonest kinds first."""
     for tree in trees:
         kind = type(tree)
-        if kind is Vector and tree.space is not None:
+        if kind is float:
             leaves.append(tree)
-            outline.append((kind, (tree.space, getattr(tree.data, "single", False))))
+            outline.append(float)
+        elif kind is Vector and tree.space is not None:
+            leaves.append(tree)
+            outline += kind, tree.space, getattr(tree.data, "single", False)
+        elif kind is Block or isinstance(tree, tuple):
+            items = tree._parts if kind is Block else tree
+            outline += kind, len(items)
+            _describe(items, leaves, outline)
         elif kind is Vector or isinstance(tree, float):  # a traced number has no space
             leaves.append(tree)
-            outline.append((float, None))
-        elif kind is Block or isinstance(tree, tuple):
-            outline.append((kind, flatten(tree.parts if kind is Block else tree, leaves)))
+            outline.append(float)
         else:
-            outline.append((None, tree))
-    return tuple(outline)
+            outline += None, tree
 
 
 def builder(outline: Outline) -> Callable[[list[Any]], list[Any]]:
     """A function from new vectors and floats to the trees that `flatten` described."""
     plan: list[tuple[int, Any, Any]] = []
     fixed: list[Any] = []
+    words, leaves = iter(outline), itertools.count()
 
-    def place(outline: Outline, leaves: Iterator[int]) -> list[int]:
-        """Where each tree will be: a leaf at its index, the others counted from the end."""
-        places = []
-        for kind, detail in outline:
-            if kind is Vector or kind is float:
-                places.append(next(leaves))
-                continue
-            items = [] if kind is None else place(detail, leaves)
-            fixed.append(detail if kind is None else None)
-            places.append(-len(fixed))
-            if kind is not None:
-                make = Block if kind is Block else partial(tuple.__new__, kind)
-                plan.append((places[-1], make, _picker(items)))
-        return places
+    def place(kind: Any) -> int:
+        """Where the next tree will be: a leaf at its index, the others counted from the end."""
+        if kind is Vector:
+            next(words), next(words)
+        if kind is Vector or kind is float:
+            return next(leaves)
+        detail = next(words)
+        if kind is not None:
+            items = [place(next(words)) for _ in range(detail)]
+            make = Block if kind is Block else partial(tuple.__new__, kind)
+            plan.append((-len(fixed) - 1, make, _picker(items)))
+        fixed.append(detail)
+        return -len(fixed)
 
-    roots = place(outline, itertools.count())
+    roots = list(map(place, words))
     fixed.reverse()
 
     def build(leaves: list[Any]) -> list[Any]:

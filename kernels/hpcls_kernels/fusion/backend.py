@@ -75,7 +75,7 @@ class FusedBackend(CallingBackend):
         return self._layouts[grid]
 
     def region(self, space: Space) -> Region:
-        return self.layout(space.grid).partition.region(space)
+        return self.layout(space.grid).region(space)
 
     def sparse_rows(self, matrix: Matrix) -> SparseRows:
         if matrix not in self._sparse_rows:
@@ -85,9 +85,10 @@ class FusedBackend(CallingBackend):
 
     def allocate(self, space: Space, single: bool = False, sparse: bool = False) -> Buffer:
         """A buffer with anything in the points of its box, and zeros beyond them at walls."""
-        layout = self.layout(space.grid)
+        layout = self._layouts.get(space.grid) or self.layout(space.grid)
         if free := layout.free[single, sparse]:
-            return Buffer(layout, space, single, sparse, *free.pop())
+            memory, address = free.pop()
+            return Buffer(layout, space, single, sparse, memory, address)
         dtype = np.float32 if single else np.float64
         size = layout.size + layout.margin * self.gathers
         memory, address = self._new_memory(size, dtype, layout.origin, sparse)
@@ -137,8 +138,8 @@ class FusedBackend(CallingBackend):
         """Fill those of the ghosts that are not up to date."""
         stale: dict[Buffer, Reach] = {}
         for buffer, reach in needs:
-            if (fresh := buffer.fresh) != reach and fresh | reach != fresh:
-                stale[buffer] = buffer.fresh = fresh | reach
+            if (fresh := buffer.fresh)[0] < reach[0] or fresh[1] < reach[1]:
+                stale[buffer] = buffer.fresh = fresh | reach if fresh[0] else reach
         if stale:
             self._fill_ghosts(list(stale.items()))
 
@@ -217,7 +218,8 @@ class _Call:
             assert value.space is not None
             if home in results or value.space.size > _KEEP:
                 fresh = program.exit_reaches.get(value, NO_GHOSTS)
-                self._borrowed.append((program.slot(home), value.space, value, fresh))
+                kind = value.space, value.single, value.sparse
+                self._borrowed.append((program.slot(home), kind, fresh))
             else:
                 self._kept.append((program.slot(home), value.space, value.single))
         self._numbers_out = np.array(
@@ -252,8 +254,8 @@ class _Call:
             numbers[place] = leaves[index]
         if self._ghosts:
             backend.refresh((buffers[slot], reach) for slot, reach in self._ghosts)
-        for slot, space, value, fresh in self._borrowed:
-            buffers[slot] = buffer = backend.allocate(space, value.single, value.sparse)
+        for slot, kind, fresh in self._borrowed:
+            buffers[slot] = buffer = backend.allocate(*kind)
             buffer.fresh = fresh
         runner(buffers)
         results = numbers[self._numbers_out].tolist()

@@ -8,6 +8,7 @@ of middle and outer.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -104,6 +105,7 @@ class Layout:
         flat = grid.changes and partition.split
         self.margin = self._nodes.size - self.counts[0] + SLACK if flat else 0
         self._windows: dict[Space, Region] = {}
+        self.region = functools.cache(partition.region)
         #: How a distributed backend fills the ghosts.
         self.routes: dict[Reach, Any] = {}
         #: By whether it has single precision, and whether it is sparse.
@@ -116,7 +118,7 @@ class Layout:
     def window(self, space: Space) -> Region:
         """The owned points of a space within the box."""
         if space not in self._windows:
-            counts = region_shape(self.partition.region(space))
+            counts = region_shape(self.region(space))
             self._windows[space] = tuple(slice(GHOSTS, GHOSTS + n) for n in counts)
         return self._windows[space]
 
