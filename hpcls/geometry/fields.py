@@ -68,8 +68,8 @@ class Fields:
     def regular_links(self, component: int, axis: int) -> Links:
         return cartesian_links(self.mesh, component, axis)
 
-    def seam_links(self, component: int, axis: int | None) -> tuple[Links, ...]:
-        """Those at the jumps between levels. With no axis, their flux takes that of every face."""
+    def seam_links(self, component: int, axis: int) -> tuple[Links, ...]:
+        """Those at the jumps between levels."""
         return ()
 
     def cell_links(self, uncut: Discretization) -> CellLinks:

@@ -10,7 +10,7 @@ import hpcls_kernels as hk
 from hpcls.geometry.mesh import Mesh
 from hpcls.geometry.operators.cartesian import discretize
 from hpcls.geometry.refinement.matrices import TreeMatrices
-from hpcls.geometry.refinement.numbering import in_rows
+from hpcls.geometry.refinement.rows import in_rows
 from hpcls.geometry.refinement.storage import Storage
 from hpcls.geometry.refinement.tree import Tree
 from hpcls_kernels.blocks import Isolated
@@ -70,7 +70,7 @@ def operators(now):
     """Those that reach the furthest, each with the staggering of its rows and its columns."""
     centred, (first, second, *_) = now.numbering.staggering(), now.seams
     strain, pairs, faces = now.derivative(0, 1).matrix({}), now.pairs(0, None), len(first.volume)
-    yield centred, second.staggered, second.values[1] - second.values[0]
+    yield centred, second.staggered, second.values[1].csr() - second.values[0].csr()
     yield first.staggered, centred, in_rows(first.faces, first.gradient(), faces)
     yield first.staggered, first.staggered, strain.T @ strain
     yield first.staggered, second.staggered, pairs.weighed(1, -1, faces).T @ pairs.fluxes[1]

@@ -18,7 +18,7 @@ from hpcls_kernels.spaces import Array, Indices
 
 from ..operators.coarsening import Level, Transfer, face_sums, hierarchy
 from .matrices import TreeMatrices
-from .numbering import in_rows, picking, scaled
+from .rows import in_rows, picking, scaled
 from .sharing import EvenPart
 from .storage import Storage
 from .tree import Points

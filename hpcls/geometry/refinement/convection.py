@@ -19,7 +19,7 @@ from scipy.sparse import csr_array, vstack
 from hpcls_kernels.spaces import Array, Indices
 
 from .links import Neighbours, jumps
-from .numbering import compact, picking, scaled
+from .rows import in_rows, picking, scaled
 from .seams import Seam
 
 #: The flux around a loop through the first two coarse rows, over that of a fine face. It cancels
@@ -38,11 +38,6 @@ class Pairs(NamedTuple):
     second: Indices
     fluxes: dict[int, csr_array]  # by the axis of the mass flux, with the columns of `Seam.flow`
 
-    def across(self, axis: int) -> Pairs:
-        """Those that the mass flux across one axis reaches."""
-        rows = np.flatnonzero(np.diff(self.fluxes[axis].indptr))
-        return Pairs(self.first[rows], self.second[rows], {axis: self.fluxes[axis][rows]})
-
     def weighed(self, first: float, second: float, faces: int) -> csr_array:
         """From so many faces, the sum of each pair's two with these weights."""
         ends = [(x, w) for x, w in ((self.first, first), (self.second, second)) if w]
@@ -59,14 +54,14 @@ def _within_levels(component: Seam, across: Seam, near: Neighbours) -> Iterator[
     if across is component:
         cells = np.flatnonzero(low | high)
         yield (
-            values[0][cells],
-            values[1][cells],
+            values[0].csr(cells),
+            values[1].csr(cells),
             (across.flow(0, cells) + across.flow(1, cells)) / 2,
         )
         return
     for hangs, own in zip((low, high), values, strict=True):
         rest = hangs[near.low] | hangs[near.high]
-        yield own[near.low[rest]], own[near.high[rest]], across.flow(0, near.high[rest]) / 2
+        yield own.csr(near.low[rest]), own.csr(near.high[rest]), across.flow(0, near.high[rest]) / 2
 
 
 def _seam_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Links]:
@@ -75,10 +70,10 @@ def _seam_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Lin
     for side, (fine, coarse) in enumerate(zip(near.fine, near.coarse, strict=True)):
         outward = (2 * side - 1) * across.flow(side, fine)
         if across is component:
-            yield values[side][fine], values[1 - side][coarse], outward
+            yield values[side].csr(fine), values[1 - side].csr(coarse), outward
         else:  # each half of the coarse leaf must get half of it
             away = 0.25 - component.numbering.cells.at[component.axis, fine] % 2 / 2
-            yield values[0][coarse], values[1][coarse], scaled(away, outward)
+            yield values[0].csr(coarse), values[1].csr(coarse), scaled(away, outward)
     for jump in () if across is component else jumps(component, across.axis, near):
         outward = (2 * jump.side - 1) * across.flow(jump.side, jump.cells)
         first, second = jump.beyond
@@ -94,42 +89,47 @@ def _side_links(component: Seam, across: Seam, near: Neighbours) -> Iterator[Lin
     for side, cells in enumerate(near.at_side if across is not component else ()):
         beyond = picking(np.full(len(cells), len(component.volume)), len(component.volume) + 1)
         for values in component.values if crossed[side] else ():
-            yield values[cells], beyond, (side - 0.5) * across.flow(side, cells)
+            yield values.csr(cells), beyond, (side - 0.5) * across.flow(side, cells)
 
 
 def seam_pairs(
     component: Seam, seams: Sequence[Seam], near: Sequence[Neighbours], faces: Indices | slice
 ) -> Pairs:
-    """All that touch some faces, but for the neighbours on one level."""
-    count, found = len(component.volume), []
+    """All that touch some faces and cross the axes of the `seams`, but for the neighbours on one
+    level."""
+    count, links, flows = len(component.volume), list[Links](), {}
     wanted = np.zeros(count + 1, bool)
     wanted[:count][faces] = True
-    for across, own in zip(seams, near, strict=True):
-        links = [*_seam_links(component, across, own), *_side_links(component, across, own)]
-        for matrix in (x for link in links for x in link[:2]):
-            matrix.resize(matrix.shape[0], count + 1)
-        start, stop, flow = (vstack(x, "csr") for x in zip(*links, strict=True))
-        found.append((*_products(start, stop, wanted), flow))
-    keys = np.sort(np.concatenate([key for key, *_ in found]))
-    keys = keys[np.diff(keys, prepend=-1) > 0]
+    for across in seams:
+        first, own = sum(x[2].shape[0] for x in links), near[across.axis]
+        found = [*_seam_links(component, across, own), *_side_links(component, across, own)]
+        flows[across.axis] = first, vstack([x[2] for x in found], "csr")
+        links += found
+    for matrix in (x for link in links for x in link[:2]):
+        matrix.resize(matrix.shape[0], count + 1)
+    start, stop = (vstack([x[end] for x in links], "csr") for end in (0, 1))
+    keys, link, weight = _products(start, stop, wanted)
+    keys = keys[order := keys.argsort()]
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    starts = np.append(firsts, len(keys)).astype(np.int32)
+    shares = csr_array((weight[order], link[order], starts), (len(firsts), start.shape[0]))
     fluxes = {
-        across.axis: compact(
-            csr_array((weight, (keys.searchsorted(key), link)), (len(keys), flow.shape[0])) @ flow
-        )
-        for across, (key, link, weight, flow) in zip(seams, found, strict=True)
+        axis: shares @ in_rows(first + np.arange(x.shape[0]), x, start.shape[0])
+        for axis, (first, x) in flows.items()
     }
-    first, second = np.divmod(keys, count + 1)
-    return Pairs(first, np.where(second == count, -1, second), fluxes)
+    low, high = np.divmod(keys[firsts], count + 1)
+    return Pairs(low, np.where(high == count, -1, high), fluxes)
 
 
 def _products(a: csr_array, b: csr_array, wanted: np.ndarray) -> tuple[Indices, Indices, Array]:
     """The entries of each link's a bᵀ - b aᵀ above the diagonal: a key for their pair, their link
     and their value."""
-    links = np.repeat(np.arange(a.shape[0]), np.diff(a.indptr))
+    links = np.arange(a.shape[0], dtype=np.int32).repeat(np.diff(a.indptr))
     others = b[links]
-    entry = np.repeat(np.arange(a.nnz), np.diff(others.indptr))
-    first, second = a.indices[entry].astype(int), others.indices.astype(int)
-    weight = np.sign(second - first) * a.data[entry] * others.data
-    key = np.minimum(first, second) * a.shape[1] + np.maximum(first, second)
-    kept = (weight != 0) & (wanted[first] | wanted[second])
-    return key[kept], links[entry][kept], weight[kept]
+    counts, second = np.diff(others.indptr), others.indices
+    first = a.indices.repeat(counts)
+    weight = np.sign(second - first) * a.data.repeat(counts) * others.data
+    kept = np.flatnonzero((weight != 0) & (wanted[a.indices].repeat(counts) | wanted.take(second)))
+    first, second = first[kept], second[kept]
+    key = np.minimum(first, second) * np.int64(a.shape[1]) + np.maximum(first, second)
+    return key, links.repeat(counts)[kept], weight[kept]

@@ -14,7 +14,7 @@ from ...case.tables import Refine
 from ..boundaries.side_velocities import Velocities
 from ..boundaries.sides import Plane
 from ..mesh import Mesh
-from .numbering import Numbering, picking, scaled
+from .numbering import Numbering
 from .tree import BRICK, Points, Tree
 
 _SLAB_POINTS = 1 << 20
@@ -86,33 +86,33 @@ class Detail:
     def __init__(self, numbering: Numbering, planes: Sequence[Plane], held: bool = True) -> None:
         """Unless it is `held`, it serves for any field, with no ghosts."""
         tree, cells, centred = numbering.tree, numbering.cells, numbering.staggering()
-        self._matrices, self._ghosts = [], []
+        self._around, self._sides = [], []
         for axis in numbering.axes:
-            counted, own = np.ones(len(cells.level)), np.full(len(cells.level), -2.0)
-            for plane in (x for x in planes if x.axis == axis):
-                beside = tree.at_side(centred, cells, axis, plane.end)
-                level, at = cells.take(beside)
-                middle = (2 * at + 1) << (tree.top - level) >> 1
-                places = tuple(middle * (np.arange(len(at)) != axis)[:, None])
-                holds = plane.mean(lambda x: held and x.sticks and not x.slip_length)[places] > 0.5
-                counted[beside] *= holds
-                own[beside] -= 2  # of which the cell itself, as its neighbour, gives one back
-                self._ghosts += [(plane, beside[holds], tuple(x[holds] for x in places))] * held
             inner = (x * tree.within(tree.moved(cells, axis, x), axis) for x in (-1, 1))
-            around = sum(numbering.extension(centred, tree.moved(cells, axis, x)) for x in inner)
-            self._matrices.append(
-                scaled(counted, around + picking(np.arange(len(own)), len(own), own))
+            self._around.append(
+                [numbering.extension(centred, tree.moved(cells, axis, x)) for x in inner]
+            )
+        for plane in planes:
+            beside = tree.at_side(centred, cells, plane.axis, plane.end)
+            level, at = cells.take(beside)
+            middle = (2 * at + 1) << (tree.top - level) >> 1
+            places = tuple(middle * (np.arange(len(at)) != plane.axis)[:, None])
+            holds = plane.mean(lambda x: held and x.sticks and not x.slip_length)[places] > 0.5
+            self._sides.append(
+                (plane, beside[~holds], beside[holds], tuple(x[holds] for x in places))
             )
 
     def __call__(self, velocity: Sequence[Array], sides: Velocities) -> Array:
         largest = np.zeros(len(velocity[0]))
-        for (axis, matrix), (a, part) in itertools.product(
-            enumerate(self._matrices), enumerate(velocity)
+        for (axis, (low, high)), (a, part) in itertools.product(
+            enumerate(self._around), enumerate(velocity)
         ):
-            difference = matrix @ part
-            for plane, cells, places in self._ghosts:
-                difference[cells] += 2 * sides[plane][a][places] * (plane.axis == axis)
-            largest = np.maximum(largest, abs(difference))
+            difference = low @ part + high @ part - 2 * part
+            for plane, free, held, places in (x for x in self._sides if x[0].axis == axis):
+                difference[free] = 0
+                if len(held):  # so far each stood for its own ghost
+                    difference[held] += 2 * (sides[plane][a][places] - part[held])
+            np.maximum(largest, abs(difference), out=largest)
         return largest
 
 

@@ -48,7 +48,7 @@ class Leaves(TreeFields):
     def regular_links(self, component: int, axis: int) -> Links:
         return momentum.regular_links(self.storage, component, axis)
 
-    def seam_links(self, component: int, axis: int | None) -> tuple[Links, ...]:
+    def seam_links(self, component: int, axis: int) -> tuple[Links, ...]:
         return (momentum.seam_links(self.storage, component, axis),)
 
     def cell_links(self, uncut: Discretization) -> CellLinks:
@@ -106,7 +106,7 @@ class Leaves(TreeFields):
         """The weights of each come from the rank that knows the leaves around it."""
         staggered, wanted = space.staggered, self._finest(points)
         own = np.flatnonzero(self.share.holds(staggered, self.tree.nearest(staggered, wanted)))
-        found = self.numbering.extension(staggered, wanted.take(own)).tocoo()
+        found = self.numbering.extension(staggered, wanted.take(own)).csr().tocoo()
         terms = own[found.row], self.storage.numbers(space)[found.col], found.data
         rows, numbers, weights = map(
             np.concatenate, zip(*self.backend.team.everyone(terms), strict=True)

@@ -66,11 +66,15 @@ def jumps(component: Seam, axis: int, near: Neighbours) -> Iterator[Jump]:
         offset = numbering.cells.at[component.axis, fine] % 2
         for end in (0, 1):
             beyond = [_between_faces(component, row, offset + end) for row in rows]
-            yield Jump(side, end, fine, component.values[end][fine], beyond)
+            yield Jump(side, end, fine, component.values[end].csr(fine), beyond)
 
 
 def _between_faces(component: Seam, cells: Points, halves: Indices) -> csr_array:
     """The velocity so many half cells from their low faces."""
-    numbering = component.numbering
-    faces = (numbering.tree.moved(cells, component.axis, x) for x in (halves // 2, -(-halves // 2)))
-    return sum(numbering.extension(component.staggered, x) for x in faces) / 2
+    numbering, count = component.numbering, len(halves)
+    low, odd = numbering.tree.moved(cells, component.axis, halves // 2), np.flatnonzero(halves % 2)
+    faces = Points.joined([low, numbering.tree.moved(low.take(odd), component.axis, 1)])
+    rows = np.append(np.arange(count), odd)
+    return numbering.extension(component.staggered, faces).mixed(
+        rows, 1 - halves[rows] % 2 / 2, count
+    )

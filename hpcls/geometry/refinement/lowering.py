@@ -20,7 +20,8 @@ from hpcls_kernels import Kronecker
 from hpcls_kernels.blocks import ByLevel, Isolated, on_levels
 from hpcls_kernels.spaces import Array, Indices
 
-from .numbering import Numbering, Staggering, picking
+from .numbering import Numbering, Staggering
+from .rows import picking
 from .tree import Points
 
 #: Lists of neighbours. Operators that are used together read the same ones.

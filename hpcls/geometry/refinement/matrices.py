@@ -47,17 +47,20 @@ class TreeMatrices:
     def forget(self) -> bool:
         """What takes much memory, once a backend has its own copy. Returns whether it had any."""
         had = "seams" in vars(self)
-        for name in {"coarser", "overlap"} & set(vars(self)):
-            getattr(self, name).forget()
-        for name in ("seams", "neighbours", "tiling", "coarser", "overlap"):
+        self.forget_packed()
+        for name in ("seams", "neighbours", "overlap"):
             vars(self).pop(name, None)
         self.numbering.points.cache_clear()
-        self.lowering = Lowering(self.numbering)
-        self.derivative, self.pairs = (
-            functools.cache(self._derivative),
-            functools.cache(self._pairs),
-        )
+        self.derivative = functools.cache(self._derivative)
         return had
+
+    def forget_packed(self) -> None:
+        """That part of it which the rest of a regrid does not need."""
+        for name in {"coarser", "overlap"} & set(vars(self)):
+            getattr(self, name).forget()
+        for name in ("tiling", "coarser"):
+            vars(self).pop(name, None)
+        self.lowering, self.pairs = Lowering(self.numbering), functools.cache(self._pairs)
 
     def kept(self, key: Hashable, function: Callable[[], T]) -> T:
         """Something small, for as long as the tree lasts."""
@@ -83,10 +86,8 @@ class TreeMatrices:
     def _pairs(self, component: int, axis: int | None) -> Pairs:
         """Those of the seams that touch a face of this rank: all, or with a flux across one
         axis."""
-        if axis is not None:
-            return self.pairs(component, None).across(axis)
-        seam = self.seams[component]
-        return seam_pairs(seam, self.seams, self.neighbours, self.share.part(seam.staggered).own)
+        seam, across = self.seams[component], self.seams if axis is None else [self.seams[axis]]
+        return seam_pairs(seam, across, self.neighbours, self.share.part(seam.staggered).own)
 
     @cached_property
     def coarser(self) -> TreeMatrices:

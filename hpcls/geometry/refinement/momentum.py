@@ -10,7 +10,7 @@ from functools import partial
 
 from scipy.sparse import csr_array
 
-from hpcls_kernels import Band, BlockOperator, Kronecker, Space, Vector, diagonal, join, ones_like
+from hpcls_kernels import Band, BlockOperator, Kronecker, Space, Vector, diagonal, ones_like
 from hpcls_kernels.blocks import Isolated
 from hpcls_kernels.composition import Composable, Linear, Product
 from hpcls_kernels.spaces import Array
@@ -144,9 +144,7 @@ def regular_links(storage: Storage, a: int, b: int) -> Links:
     return _links(regular, regular.flux, shift(-1), shift(1))
 
 
-def seam_links(storage: Storage, a: int, b: int | None) -> Links:
-    """Across one axis; or across all, from the fluxes of all the faces. They lie in no line."""
-    seams, axes = _Seams(storage, a, b), range(len(storage.mesh.axes))
-    return _links(
-        seams, join(map(seams.flux, axes)) if b is None else seams.flux(b), IDENTITY, IDENTITY
-    )
+def seam_links(storage: Storage, a: int, b: int) -> Links:
+    """They lie in no line."""
+    seams = _Seams(storage, a, b)
+    return _links(seams, seams.flux(b), IDENTITY, IDENTITY)

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from hpcls_kernels.spaces import Array, Indices
 
 from ..mesh import Mesh
+from .rows import Extension
 from .tree import Points, Tree
 
 #: Per axis, whether the points lie on its faces.
@@ -25,56 +26,13 @@ Term = tuple[Indices, Points, Any]
 _LEVEL_BITS = 4
 
 
-def picking(columns: Indices, width: int, weights: Any = 1.0) -> csr_array:
-    """The matrix with these entries in each row: one, or a row of them."""
-    values = np.require(np.broadcast_to(weights, columns.shape), float, "CW").ravel()
-    starts = np.arange(len(columns) + 1, dtype=np.int32) * (columns.shape[1:] or (1,))[0]
-    return csr_array((values, columns.ravel().astype(np.int32), starts), (len(columns), width))
-
-
-def compact(matrix: csr_array) -> csr_array:
-    """With short indices, and none of the room that scipy leaves after a sum."""
-    arrays = matrix.data.copy(), *(x.astype(np.int32) for x in (matrix.indices, matrix.indptr))
-    return csr_array(arrays, matrix.shape)
-
-
-def scaled(weights: Array, matrix: csr_array) -> csr_array:
-    """Each row times its weight. It shares no indices, as scipy sorts those in place."""
-    values = matrix.data * np.repeat(weights, np.diff(matrix.indptr))
-    return csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
-
-
-def in_rows(rows: Indices, matrix: csr_array, height: int) -> csr_array:
-    """It has the matrix in these rows, which rise, and is empty in the others."""
-    lengths = np.diff(rows, prepend=-1, append=height)
-    return csr_array(
-        (matrix.data, matrix.indices, matrix.indptr.repeat(lengths)), (height, matrix.shape[1])
-    )
-
-
-def _places(keys: Indices, wanted: Indices) -> Indices:
-    """Of the wanted among some sorted keys, or -1. Most follow the one before, and need no
-    search."""
-    firsts = np.flatnonzero(np.diff(wanted, prepend=-2) != 1)
-    places = np.repeat(
-        keys.searchsorted(wanted[firsts]) - firsts, np.diff(firsts, append=len(wanted))
-    )
-    places += np.arange(len(wanted))
-    rest = np.flatnonzero(keys.take(places, mode="clip") != wanted)
-    places[rest] = found = keys.searchsorted(wanted[rest])
-    places[rest[keys.take(found, mode="clip") != wanted[rest]]] = -1
-    return np.minimum(places, len(keys) - 1, out=places)
-
-
-def _with_rows(own: Indices, rest: Indices, others: csr_array) -> csr_array:
-    """Each row picks its `own` column. But the `rest` are the rows of `others`."""
-    lengths, picks = np.ones(len(own), np.int32), own >= 0
-    lengths[rest] = np.diff(others.indptr)
-    starts = np.append(np.int32(0), lengths.cumsum(dtype=np.int32))
-    columns, values = np.repeat(own.astype(np.int32), lengths), np.ones(starts[-1])
-    places = np.flatnonzero(np.repeat(~picks, lengths))
-    columns[places], values[places] = others.indices, others.data
-    return csr_array((values, columns, starts), (len(own), others.shape[1]))
+def _ramps(keys: Indices) -> tuple[Array, Array]:
+    """The corners of a broken line from some sorted keys to their places, and from other whole
+    numbers to -1. Most keys follow the one before, and `np.interp` searches from its last find."""
+    firsts = np.flatnonzero(np.diff(keys, prepend=-2) != 1)
+    lasts, gaps = np.append(firsts[1:], len(keys)) - 1, np.full(len(firsts), -1.0)
+    corners = keys[firsts] - 1.0, keys[firsts], keys[lasts], keys[lasts] + 1
+    return np.column_stack(corners).ravel(), np.column_stack([gaps, firsts, lasts, gaps]).ravel()
 
 
 class Numbering:
@@ -86,6 +44,7 @@ class Numbering:
         self._bits = [tree.top, *(n.bit_length() for n in mesh.grid.cells[1:])]
         self.keys = functools.cache(self._own_keys)
         self.points = functools.cache(self._own_points)
+        self._ramps = functools.cache(lambda x: _ramps(self.keys(x)))
 
     def staggering(self, *axes: int) -> Staggering:
         return tuple(a in axes for a in self.axes)
@@ -125,13 +84,15 @@ class Numbering:
         fewer = (*staggered[:axis], False, *staggered[axis + 1 :])
         high = self.key(self.tree.moved(self.points(fewer), axis, 1))
         keys = np.sort(np.concatenate([self.keys(fewer), high]), kind="stable")
-        keys = keys[np.diff(keys, prepend=-1) > 0]
-        points = self._decoded(keys)
-        return keys[self.tree.coarsest_around(staggered, points) == points.level]
+        kept = np.diff(keys, prepend=-1) > 0
+        lone = np.flatnonzero(kept & np.roll(kept, -1))  # the others have their level all around
+        points = self._decoded(keys[lone])
+        kept[lone] = self.tree.coarsest_around(staggered, points) == points.level
+        return keys[kept]
 
     def find(self, staggered: Staggering, points: Points) -> Indices:
         """The numbers of those that hold a value, and -1 for the rest."""
-        return _places(self.keys(staggered), self.key(points))
+        return np.interp(self.key(points), *self._ramps(staggered)).astype(np.int32)
 
     def nearest(self, staggered: Staggering, points: Points) -> Indices:
         """For each point, the number of one at or beside it."""
@@ -143,13 +104,13 @@ class Numbering:
             numbers[rest] = self.nearest(staggered, other)
         return numbers
 
-    def extension(self, staggered: Staggering, points: Points, slopes: Any = True) -> csr_array:
+    def extension(self, staggered: Staggering, points: Points, slopes: Any = True) -> Extension:
         """E: for each point its own value, the mean of the finer ones on it, or one interpolated
         from coarser ones. Without `slopes`, for all points or for each, that is constant over a
         coarse face or cell."""
         numbers = self.find(staggered, points)
         if not len(rest := np.flatnonzero(numbers < 0)):
-            return picking(numbers, self.count(staggered))
+            return Extension(numbers, rest, csr_array((0, self.count(staggered))))
         points, slopes = points.take(rest), np.broadcast_to(slopes, len(numbers))[rest]
         covered = self.tree.coarsest_around(staggered, points) > points.level
         finer, coarser = np.flatnonzero(covered), np.flatnonzero(~covered)
@@ -159,10 +120,8 @@ class Numbering:
             strict=True,
         )
         row, values = np.concatenate(rows), np.concatenate(weights)
-        mixing = csr_array((values, (row, np.arange(len(row)))), (len(rest), len(row)))
-        return _with_rows(
-            numbers, rest, mixing @ self.extension(staggered, Points.joined(others), slopes[row])
-        )
+        further = self.extension(staggered, Points.joined(others), slopes[row])
+        return Extension(numbers, rest, further.mixed(row, values, len(rest)))
 
     def lean(self, axis: int, parents: Points) -> Array:
         """The outer child's share of a parent, less a half."""

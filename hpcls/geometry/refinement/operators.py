@@ -23,7 +23,7 @@ from ..operators.discretization import Discretization
 from ..operators.links import CellLinks
 from .matrices import TreeMatrices
 from .momentum import momentum_stencils, per_face_volume
-from .numbering import compact, scaled
+from .rows import compact, scaled
 from .seams import Seam
 from .stencils import by_level, completed, extended
 from .storage import Storage
@@ -116,7 +116,7 @@ def cell_links(storage: Storage) -> CellLinks:
         return compact(csr_array(entries, (count, count)))
 
     def flow(a: int, side: int, now: TreeMatrices) -> csr_array:
-        flows = scaled(now.seams[a].areas[side], now.seams[a].values[side])
+        flows = scaled(now.seams[a].areas[side], now.seams[a].values[side].csr())
         return scaled(
             np.bincount(pairs(now, a, side)[0], minlength=flows.shape[0]).astype(float), flows
         )

@@ -16,7 +16,8 @@ from hpcls_kernels.spaces import Array, Indices
 from ..fields import Fields, Layers
 from ..operators.overlap import Halves, Overlap
 from .matrices import TreeMatrices
-from .numbering import Staggering, compact, picking, scaled
+from .numbering import Staggering
+from .rows import compact, picking, scaled
 from .sampling import TreeFields
 from .storage import Layer, Storage
 from .tree import Points
@@ -38,7 +39,7 @@ def _ratio(staggered: Staggering, now: TreeMatrices) -> np.ndarray:
 
 
 def _from_leaves(staggered: Staggering, now: TreeMatrices) -> csr_array:
-    return now.numbering.extension(staggered, now.overlap.numbering.points(staggered), False)
+    return now.numbering.extension(staggered, now.overlap.numbering.points(staggered), False).csr()
 
 
 def _own_places(staggered: Staggering, now: TreeMatrices) -> csr_array:

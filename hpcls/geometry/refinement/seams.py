@@ -14,7 +14,8 @@ from scipy.sparse import csr_array, hstack
 
 from hpcls_kernels.spaces import Array, Indices
 
-from .numbering import Numbering, scaled
+from .numbering import Numbering
+from .rows import scaled
 
 
 class Seam:
@@ -24,30 +25,38 @@ class Seam:
         self.numbering, self.axis, self.staggered = numbering, axis, numbering.staggering(axis)
         cells = numbering.cells
         faces = cells, numbering.tree.moved(cells, axis, 1)
-        self.hangs = [numbering.find(self.staggered, x) < 0 for x in faces]
         #: A slope would take a liquid's pressure to a gas. So there is none where they may meet.
         self.crossed = numbering.tree.crossed(cells)
-        self.halves = [np.flatnonzero(x & self.crossed) for x in self.hangs]
         self.values = [
             numbering.extension(self.staggered, x, slopes & ~self.crossed) for x in faces
         ]
+        self.hangs = [x.columns < 0 for x in self.values]
+        self.halves = [x.rest[self.crossed[x.rest]] for x in self.values]
         self.areas = [numbering.size(self.staggered, x) for x in faces]
         self.cell_volume = numbering.size(numbering.staggering(), cells)
         self.area = numbering.size(self.staggered, numbering.points(self.staggered))
-        self.volume: Array = (
-            self.values[0].T @ self.cell_volume + self.values[1].T @ self.cell_volume
-        ) / 2
+        self.volume = self.spread(self.cell_volume)
+
+    def centred(self, values: Array) -> Array:
+        """Π E: in each cell, the mean of its two faces."""
+        return (self.values[0] @ values + self.values[1] @ values) / 2
+
+    def spread(self, values: Array) -> Array:
+        """The transpose of that."""
+        return (self.values[0].spread(values) + self.values[1].spread(values)) / 2
 
     def flow(self, side: int, cells: Indices) -> csr_array:
         """Through one face of some cells. Further columns add to it on each of the `halves`."""
-        halves = self.halves[side]
+        halves, even = self.halves[side], self.values[side].csr(cells)
+        if not any(map(len, self.halves)):
+            return scaled(self.areas[side][cells], even)
         own = np.isin(cells, halves, kind="table")
         places = side * len(self.halves[0]) + halves.searchsorted(cells)
         uneven = csr_array(
             (np.ones(own.sum()), places[own], np.append(0, own.cumsum())),
             (len(cells), sum(map(len, self.halves))),
         )
-        return scaled(self.areas[side][cells], hstack([self.values[side][cells], uneven], "csr"))
+        return scaled(self.areas[side][cells], hstack([even, uneven], "csr"))
 
     @cached_property
     def cells(self) -> Indices:
@@ -58,23 +67,19 @@ class Seam:
     def faces(self) -> Indices:
         """Those that give a hanging face its value."""
         found = np.zeros(len(self.area), bool)
-        for hangs, values in zip(self.hangs, self.values, strict=True):
-            found[values[np.flatnonzero(hangs)].indices] = True
+        for values in self.values:
+            found[values.others.indices] = True
         return np.flatnonzero(found)
 
     @cached_property
     def _around(self) -> tuple[Indices, list[csr_array]]:
         """The cells that read those faces, and their `values`."""
-        read = np.bincount(self.faces, minlength=len(self.area))
-        cells = np.unique(
-            np.concatenate(
-                [
-                    x.indptr.searchsorted(np.flatnonzero(read[x.indices]), "right") - 1
-                    for x in self.values
-                ]
-            )
+        read = np.zeros(len(self.area) + 1, bool)
+        read[self.faces] = read[-1] = True
+        cells = np.flatnonzero(
+            read.take(self.values[0].columns) | read.take(self.values[1].columns)
         )
-        return cells, [x[cells] for x in self.values]
+        return cells, [x.csr(cells) for x in self.values]
 
     def _from_cells(self, low: Array, high: Array) -> csr_array:
         """The rows of the `faces`, in the transpose of a sum over each cell's two."""

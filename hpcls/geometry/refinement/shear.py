@@ -17,7 +17,7 @@ from hpcls_kernels.spaces import Array, Indices
 
 from ..boundaries.sides import Plane
 from .links import Neighbours, jumps
-from .numbering import compact, scaled
+from .rows import compact, scaled
 from .seams import Seam
 from .tree import Points
 
@@ -52,7 +52,7 @@ class Derivative:
             """From links to edges, with their areas. It adds their volumes."""
             corners = numbering.tree.moved(numbering.cells.take(cells), a, end)
             owners = numbering.extension(edges, numbering.tree.moved(corners, b, side), False)
-            to_edges = scaled(across.areas[side][cells] / 2, owners).T.tocsr()
+            to_edges = scaled(across.areas[side][cells] / 2, owners.csr()).T.tocsr()
             self.volume += to_edges @ (distance * numbering.width(b, corners.level))
             return to_edges
 
@@ -63,11 +63,11 @@ class Derivative:
         for end, values in enumerate(component.values):
             ends = neighbours[a].ends[end]
             low, high = (x[ends[near.low] | ends[near.high]] for x in (near.low, near.high))
-            self._inner += linked(high, end, 0, 1) @ (values[high] - values[low])
+            self._inner += linked(high, end, 0, 1) @ (values.csr(high) - values.csr(low))
             for side, cells in enumerate(near.at_side):
                 corners = numbering.tree.moved(numbering.cells.take(cells), a, end)
                 to_edges = linked(cells, end, side, 0.5).tocsc()
-                self._walls.append((side, to_edges, values[cells], corners))
+                self._walls.append((side, to_edges, values.csr(cells), corners))
         self._inner = compact(self._inner)
 
     def walls(self, planes: Iterable[Plane]) -> Iterator[WallLinks]:

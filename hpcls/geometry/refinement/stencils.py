@@ -14,7 +14,7 @@ from hpcls_kernels.spaces import Indices
 
 from ..mesh import Mesh
 from .matrices import TreeMatrices
-from .numbering import in_rows, scaled
+from .rows import in_rows, scaled
 from .storage import Storage
 
 #: The numbers of some rows of a matrix, which rise, and those rows.
@@ -55,7 +55,7 @@ def extended(
         seam, terms = now.seams[axis], []
         points = now.numbering.cells.take(seam.cells)
         for side, (hangs, values) in enumerate(zip(seam.hangs, seam.values, strict=True)):
-            own = values[seam.cells]
+            own = values.csr(seam.cells)
             own.data = change(own.data)
             weights = now.lowering.weights(stencil, axis, side, points)
             terms.append(scaled(weights * hangs[seam.cells], own))

@@ -123,6 +123,7 @@ class Storage:
         for function, vectors in self._fixed:
             for old, new in zip(vectors, _vectors(function()), strict=True):
                 self.backend.overwrite(old, new)
+        now.forget_packed()
 
     def fixed(self, function: Callable[..., T], *arguments: Any) -> T:
         found = (again := functools.partial(function, *arguments))()

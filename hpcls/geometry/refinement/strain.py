@@ -25,7 +25,7 @@ from ..operators.strain_operators import (
 )
 from .matrices import TreeMatrices
 from .momentum import per_face_volume
-from .numbering import scaled
+from .rows import scaled
 from .shear import WallLinks
 from .stencils import Rows, by_level, completed, extended
 from .storage import Storage

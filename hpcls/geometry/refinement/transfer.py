@@ -111,14 +111,10 @@ class Remap:
         old, new, (was_in, is_in), found = self._old, self._new, self._in_common, []
         had, has = (x.seams[0].cell_volume * x.known(y) for x, y in ((old, before), (new, after)))
         for a, (was, now) in enumerate(zip(old.seams, new.seams, strict=True)):
-            given, faces, centre = (
-                old.known(parts[a], a),
-                new.numbering.points(now.staggered),
-                (now.values[0] + now.values[1]) / 2,
-            )
+            given, faces = old.known(parts[a], a), new.numbering.points(now.staggered)
             velocity = old.numbering.extension(was.staggered, faces) @ given
-            lost = np.bincount(was_in, had * (was.values[0] @ given + was.values[1] @ given) / 2)
-            lost -= np.bincount(is_in, has * (centre @ velocity))
+            lost = np.bincount(was_in, had * was.centred(given))
+            lost -= np.bincount(is_in, has * now.centred(velocity))
             share = has * (lost / np.bincount(is_in, has))[is_in]
-            found.append(new.own(velocity + (centre.T @ share) / (centre.T @ has), a))
+            found.append(new.own(velocity + now.spread(share) / now.spread(has), a))
         return found

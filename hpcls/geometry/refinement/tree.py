@@ -27,7 +27,10 @@ class Points(NamedTuple):
     at: Indices  # a row per axis
 
     def take(self, which: Any) -> Points:
-        return Points(self.level[which], self.at[:, which])
+        if isinstance(which, slice):
+            return Points(self.level[which], self.at[:, which])
+        which = np.flatnonzero(which) if which.dtype == bool else which
+        return Points(self.level.take(which), self.at.take(which, 1))
 
     def parents(self) -> Points:
         return Points(self.level - 1, self.at >> 1)
@@ -83,13 +86,13 @@ class Tree:
     def leaf_level(self, cells: Points) -> NDArray[np.int8]:
         """A cell is a leaf if this is its own level, and is covered by finer ones if it is more.
         One beyond a side counts as the one within."""
-        return self.bricks.ravel()[self._corner_bricks(cells)]
+        return self.bricks.take(self._corner_bricks(cells))
 
     def crossed(self, cells: Points) -> NDArray[np.bool_]:
         """Whether they lie in the `crossings`. Cells of one parent agree."""
         if self.crossings is None:
             return np.zeros(len(cells.level), bool)
-        return self.crossings.ravel()[self._corner_bricks(cells.parents())]
+        return self.crossings.take(self._corner_bricks(cells.parents()))
 
     def _corner_bricks(self, cells: Points) -> Indices:
         places, halvings = np.int64(0), self.top - cells.level

@@ -17,7 +17,7 @@ from ..operators.discretization import Discretization
 from ..operators.strain import Strain
 from ..operators.velocity_links import VelocityLinks, shift
 from .matrices import TreeMatrices
-from .numbering import picking
+from .rows import picking
 from .storage import Storage
 
 

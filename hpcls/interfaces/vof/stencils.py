@@ -56,7 +56,6 @@ class Neighbour:
 class SharpStencils:
     directions: tuple[Direction, ...]
     neighbours: tuple[Neighbour, ...]
-    seams: tuple[tuple[Links, ...], ...]  # of each velocity component, across all the axes at once
     widths: BlockOperator  # multiplies by each of a cell's
     resolved: tuple[bool, ...]  # per axis, whether anything can vary along it
     #: `ops.volume_mean`, on the faces of walls too.
@@ -143,7 +142,6 @@ def build_stencils(domain: Domain) -> SharpStencils:
         tuple(
             _neighbour(mesh, x) for x in itertools.product((-1, 0, 1), repeat=len(axes)) if any(x)
         ),
-        tuple(domain.fields.seam_links(a, None) for a, _ in axes),
         stack(_scale(mesh, a, x.widths) for a, x in axes),
         tuple(x in mesh.resolved for x in mesh.axes),
         share,

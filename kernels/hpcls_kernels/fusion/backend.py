@@ -103,11 +103,12 @@ class FusedBackend(CallingBackend):
         """The programs stay. Only their runners hold the sizes; and the matrices' addresses,
         unless the passes gather."""
         self._sparse_rows = {x: rows for x, rows in self._sparse_rows.items() if not x.changes}
+        for layout in (x for x in self._layouts.values() if x.grid.changes):
+            layout.free.clear()
         outdated = [x for x in self._layouts.values() if x.cells != x.grid.cells]
         for layout in outdated:
             del self._layouts[layout.grid]
             layout.outdated = True
-            layout.free.clear()
         for call in self._compiled.values() if outdated or not self.gathers else ():
             call.unload()
 

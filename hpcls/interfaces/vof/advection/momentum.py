@@ -83,10 +83,7 @@ def convection_estimate(geometry: Geometry, flow: Flow) -> Action:
         return links.halves @ ((links.flux @ flux) * least * (links.low @ u[c] - links.high @ u[c]))
 
     forces = Block(
-        add_all(
-            [force(c, x.links[c][0], fluxes.parts[x.axis]) for x in directions]
-            + [force(c, x, fluxes) for x in seams]
-        )
-        for c, seams in enumerate(geometry.stencils.seams)
+        add_all([force(c, x, fluxes.parts[own.axis]) for own in directions for x in own.links[c]])
+        for c in range(len(u))
     )
     return Action(ops.free @ (ops.fractions.per_volume @ forces))

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import functools
 import itertools
-import mmap
 import os
 import warnings
 import weakref
@@ -36,11 +34,12 @@ from ...fusion.tracing.routine import RoutineStep
 from ...spaces import Space
 from ...vectors import Vector
 from .fft import FftPoisson
+from .pages import Slabs, small_pages
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_PAGE, _SLAB = 4096, 1 << 25
+_PAGE = 4096
 
 
 def default_threads(otherwise: int) -> int:
@@ -64,7 +63,7 @@ class FusedCpuBackend(FusedBackend):
         share = ctypes.cast(self.runtime.share, ctypes.c_void_p).value or 0
         self.context = (ctypes.c_long * 7)(0, 0, 0, 0, self.threads, pool, share)  # see common.h
         self._scratch = np.zeros((self.threads, 0), np.uint8)
-        self._slab = np.zeros(0, np.uint8)
+        self._slabs = Slabs()
         self._allocations = itertools.count()
         self._ghost_copy = functools.cache(_plan_ghost_copy)
         self._interprets = False
@@ -75,19 +74,10 @@ class FusedCpuBackend(FusedBackend):
     def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
         # Align the first point, and stagger buffers so that they do not fight over cache sets.
         itemsize = np.dtype(dtype).itemsize
-        block = (_small_pages if sparse else self._zeros)(size * itemsize + _PAGE)
+        block = (small_pages if sparse else self._slabs.zeros)(size * itemsize + _PAGE)
         skip = (next(self._allocations) * 448 - block.ctypes.data - origin * itemsize) % _PAGE
         memory: np.ndarray = block[skip : skip + size * itemsize].view(dtype)
         return memory, memory.ctypes.data + origin * itemsize
-
-    def _zeros(self, size: int) -> np.ndarray:
-        """numpy asks for huge pages only for large arrays, so middling ones share a slab."""
-        if not _SLAB // 512 < size < _SLAB // 4:
-            return np.zeros(size, np.uint8)
-        if size > len(self._slab):
-            self._slab = np.zeros(_SLAB, np.uint8)
-        block, self._slab = self._slab[:size], self._slab[size:]
-        return block
 
     def release(self) -> None:
         super().release()
@@ -148,6 +138,8 @@ class FusedCpuBackend(FusedBackend):
         return []
 
     def reload(self) -> None:
+        for packed in self._packed.values():
+            packed.unload()
         super().reload()
         for packed in self._packed.values():
             packed.reload()
@@ -218,15 +210,6 @@ class FusedCpuBackend(FusedBackend):
         if FftPoisson.suits(cells) and self.compiler.load(c_file("poisson.c")):
             return FftPoisson(self, cells, conductance).__matmul__
         return None
-
-
-def _small_pages(size: int) -> np.ndarray:
-    """Zeros that take up memory only where they are written, to within a few rows."""
-    pages = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
-    if hasattr(mmap, "MADV_NOHUGEPAGE"):
-        with contextlib.suppress(OSError):  # if the system has no huge pages
-            pages.madvise(mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(pages, np.uint8)
 
 
 def _plan_ghost_copy(layout: Layout, reach: Reach) -> tuple[np.ndarray, list[int]]:

@@ -38,8 +38,11 @@ class Packed:
         self._fill = fill
         self.header = np.array(self._values(), np.int64)
 
-    def reload(self) -> None:
+    def unload(self) -> None:
+        """Gives up the arrays. Nothing may run until the `reload`."""
         self._alive: list[Any] = []
+
+    def reload(self) -> None:
         self.header[:] = self._values()
 
     def _values(self) -> list[int]:
