@@ -24,7 +24,7 @@ from .cells import cut_boxes
 #: right to κ h² / (12 × their square).
 _INTERVALS = {2: 24, 3: 6}
 _REACH = 3  # cells
-_CHUNK = 1 << 19  # points
+_CHUNK = 1 << 16  # points, which fit in a cache
 #: Samples whose second difference is over this share of their range have a kink between them.
 _KINK = 0.25
 
@@ -54,7 +54,7 @@ def marker(case: Case, mesh: Mesh, bodies: Bodies | None, distance: Distance) ->
         for own in (slice(n, n + chunk) for n in range(0, len(cells[0]), chunk)):
             at = tuple(x[own] for x in cells)
             lattice = _lattice(centre[own], span[own], None if lean is None else lean[own])
-            depths = np.moveaxis(-_interpolated(windows[at], lattice), 0, -1)
+            depths = np.moveaxis(-_interpolated(windows[at], lattice), 0, -1).copy()
             found[at] = positive_shares(depths)[tuple(range(count))].mean(tuple(range(count)))
         return found
 
@@ -85,27 +85,30 @@ def _boxes(
     return centre, span
 
 
-def _lattice(centre: Array, span: Array, lean: Array | None) -> Array:
+def _lattice(centre: Array, span: Array, lean: Array | None) -> list[Array]:
     """By axis and cell, the points of the finer lattice, in cells from the cell's centre. About an
     axis they are even in r²: `lean` is the cell's width over its radius."""
     count = centre.shape[1]
-    unit = np.indices((_INTERVALS[count] + 1,) * count) / _INTERVALS[count] - 0.5
-    found = np.einsum("cab,b...->ac...", span, unit) + np.expand_dims(
-        centre.T, tuple(range(2, count + 2))
-    )
+    unit = np.ix_(*[np.linspace(-0.5, 0.5, _INTERVALS[count] + 1)] * count)
+    centre, span = (np.expand_dims(x.T, tuple(range(-count, 0))) for x in (centre, span))
+    # In a whole cell each varies along its own axis alone, and so takes less work.
+    found = [
+        sum((x * line for x, line in zip(span[:, a], unit, strict=True) if x.any()), centre[a])
+        for a in range(count)
+    ]
     if lean is not None:
         lean = lean[:, None, None]
         found[0] = (np.sqrt(abs(1 + lean**2 / 4 + 2 * lean * found[0])) - 1) / lean
     return found
 
 
-def _interpolated(samples: Array, lattice: Array) -> Array:
+def _interpolated(samples: Array, lattice: Sequence[Array]) -> Array:
     """Between each cell's samples. It is linear where a parabola would overshoot."""
     every = tuple(range(1, samples.ndim))
     bend = np.max([abs(np.diff(samples, 2, a)).max(every) for a in every], axis=0)
     smooth = np.expand_dims(bend <= _KINK * np.ptp(samples, every), every)
     found = samples.reshape(*samples.shape, *(1,) * len(every))
-    for x in 2 * lattice:
+    for x in (2 * line for line in lattice):
         low, middle, high = found[:, 0], found[:, 1], found[:, 2]
         x = np.expand_dims(x, tuple(range(1, low.ndim - len(every))))
         even = np.where(smooth.reshape(-1, *(1,) * (x.ndim - 1)), x * x, abs(x))

@@ -55,8 +55,8 @@ class FusedBackend(CallingBackend):
         self._sparse_rows: dict[Matrix, SparseRows] = {}
 
     @abstractmethod
-    def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
-        """`size` zeros, and the address of entry `origin`."""
+    def _new_memory(self, layout: Layout, dtype: type, sparse: bool) -> tuple[Any, int]:
+        """Zeros for its box, and the address of its origin."""
 
     @abstractmethod
     def _runner(self, program: Program) -> Runner:
@@ -89,10 +89,8 @@ class FusedBackend(CallingBackend):
         if free := layout.free[single, sparse]:
             memory, address = free.pop()
             return Buffer(layout, space, single, sparse, memory, address)
-        dtype = np.float32 if single else np.float64
-        size = layout.size + layout.margin * self.gathers
-        memory, address = self._new_memory(size, dtype, layout.origin, sparse)
-        return Buffer(layout, space, single, sparse, memory[: layout.size], address)
+        memory, address = self._new_memory(layout, np.float32 if single else np.float64, sparse)
+        return Buffer(layout, space, single, sparse, memory, address)
 
     def release(self) -> None:
         for layout in self._layouts.values():

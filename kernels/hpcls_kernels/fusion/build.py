@@ -29,13 +29,18 @@ from .cache import Cache, digest
 from .codegen.statements import arithmetic_cases
 
 _FLAGS = ("-O2", "-fPIC", "-shared", "-pthread")
-#: These only make the code faster. Of each group, the first that the compiler accepts is used.
+#: These only make the code or its compilation faster. Of each group, the first that the compiler
+#: accepts is used.
 _NATIVE = "-march=native", "-mcpu=native"
 _OPTIONAL_FLAGS = (
     ("-fopenmp-simd",),
     ("-fno-math-errno",),
     ("-fno-trapping-math",),
     ("-fno-thread-jumps",),
+    ("-fira-region=one",),
+    ("-fira-algorithm=priority",),
+    ("--param=max-combine-insns=2",),
+    ("--param=max-cselib-memory-locations=20",),
 )
 _PROBE = "double twice(double x) { return 2 * x; }\n"
 _RECORD = ".toolchain"

@@ -34,7 +34,7 @@ from ...fusion.tracing.routine import RoutineStep
 from ...spaces import Space
 from ...vectors import Vector
 from .fft import FftPoisson
-from .pages import Slabs, small_pages
+from .pages import Slabs, lazy_pages
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -71,13 +71,17 @@ class FusedCpuBackend(FusedBackend):
         self._packed: dict[Header, Packed] = {}
         self._stopwatches: defaultdict[str, np.ndarray] = defaultdict(lambda: np.zeros(1))
 
-    def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
-        # Align the first point, and stagger buffers so that they do not fight over cache sets.
+    def _new_memory(self, layout: Layout, dtype: type, sparse: bool) -> tuple[Any, int]:
         itemsize = np.dtype(dtype).itemsize
-        block = (small_pages if sparse else self._slabs.zeros)(size * itemsize + _PAGE)
-        skip = (next(self._allocations) * 448 - block.ctypes.data - origin * itemsize) % _PAGE
-        memory: np.ndarray = block[skip : skip + size * itemsize].view(dtype)
-        return memory, memory.ctypes.data + origin * itemsize
+        size, origin, margin = (x * itemsize for x in (layout.size, layout.origin, layout.margin))
+        if sparse or margin:
+            block = lazy_pages(size + margin + _PAGE, 0 if sparse else size)
+        else:
+            block = self._slabs.zeros(size + _PAGE)
+        # Align the first point, and stagger buffers so that they do not fight over cache sets.
+        skip = (next(self._allocations) * 448 - block.ctypes.data - origin) % _PAGE
+        memory: np.ndarray = block[skip : skip + size].view(dtype)
+        return memory, memory.ctypes.data + origin
 
     def release(self) -> None:
         super().release()

@@ -8,7 +8,7 @@ import weakref
 
 import numpy as np
 
-_SLAB = 1 << 25
+_HUGE, _SLAB = 1 << 21, 1 << 25
 
 
 def _advise(pages: mmap.mmap, advice: str, *stretch: int) -> None:
@@ -16,10 +16,15 @@ def _advise(pages: mmap.mmap, advice: str, *stretch: int) -> None:
         pages.madvise(getattr(mmap, advice), *stretch)
 
 
-def small_pages(size: int) -> np.ndarray:
-    """They take up memory only where they are written, to within a few rows."""
-    _advise(pages := mmap.mmap(-1, size, mmap.MAP_PRIVATE), "MADV_NOHUGEPAGE")
-    return np.frombuffer(pages, np.uint8)
+def lazy_pages(size: int, dense: int) -> np.ndarray:
+    """Beyond the first `dense` bytes they take up memory only where they are written, to within a
+    few rows."""
+    pages = mmap.mmap(-1, size + _HUGE * (dense >= _HUGE), mmap.MAP_PRIVATE)
+    block = np.frombuffer(pages, np.uint8)
+    start = -block.ctypes.data % _HUGE * (dense >= _HUGE)
+    _advise(pages, "MADV_NOHUGEPAGE")
+    _advise(pages, "MADV_HUGEPAGE", start, dense - dense % _HUGE)
+    return block[start:]
 
 
 class Slabs:

@@ -68,11 +68,11 @@ class FusedGpuBackend(OnDevice, FusedBackend):
             self._kernels |= {kernel.name: module.get_function(kernel.name) for kernel in new}
         return [(self._kernels[name], cases) for name, cases in found]
 
-    def _new_memory(self, size: int, dtype: type, origin: int, sparse: bool) -> tuple[Any, int]:
-        if size >= 2**31:
+    def _new_memory(self, layout: Layout, dtype: type, sparse: bool) -> tuple[Any, int]:
+        if layout.size >= 2**31:
             raise BackendError("a GPU's box is limited to 2**31 points: use more GPUs")
-        memory = cupy.zeros(size, dtype)
-        return memory, memory.data.ptr + origin * memory.itemsize
+        memory = cupy.zeros(layout.size, dtype)
+        return memory, memory.data.ptr + layout.origin * memory.itemsize
 
     def upload(self, space: Space, values: Array) -> Buffer:
         return super().upload(space, cupy.asarray(np.ascontiguousarray(values)))
