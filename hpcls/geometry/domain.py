@@ -9,7 +9,7 @@ from hpcls_kernels import Backend
 from hpcls_kernels.composition import Linear, Product
 
 from ..case.schema import Case
-from .boundaries.sides import Plane, planes
+from .boundaries.sides import Plane, planes, thinned
 from .fields import Fields
 from .mesh import Mesh
 from .operators.cartesian import smooth_across
@@ -65,7 +65,7 @@ class Domain:
 
     def strain(self, slip: bool = False) -> Strain:
         """With the case's walls, or as if all would `slip`."""
-        factors = {plane: slip_factor(self.case, plane) * (not slip) for plane in self.planes}
+        factors = {x: thinned(slip_factor(self.case, x) * (not slip)) for x in self.planes}
         if self.cut:
             return CutStrain(self.uncut, self.cut, factors, slip)
         return Strain(self.fields, factors)

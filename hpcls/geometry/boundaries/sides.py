@@ -25,6 +25,15 @@ from .signals import Signal
 _SAMPLES = 8  # along each direction of a face, for the share of it that a round patch covers
 
 
+def thinned(values: Array) -> Array:
+    """The same, to be read only. Along an axis on which it is constant it takes no memory."""
+    shape = values.shape
+    for axis in range(values.ndim):
+        if (values == (first := values.take([0], axis))).all():
+            values = first
+    return np.broadcast_to(values, shape)
+
+
 class _Part(NamedTuple):
     """A patch, or what the patches leave of a side."""
 
@@ -45,13 +54,14 @@ class Plane:
         self.width = float(normal.widths[-end])  # of the cells beside it
         self.points = np.ix_(*(x.faces[at] if x is normal else x.centres for x in mesh.axes))
         lines = np.ix_(*(x.areas[at] if x is normal else x.volumes for x in mesh.axes))
-        self.areas = functools.reduce(np.multiply, lines)
+        self.areas = thinned(functools.reduce(np.multiply, lines))
         self.conditions = side, *others = case.conditions(axis, end)
         patches = [patch for patch in case.patch if patch.place == (axis, end)]
         whole = self._box(side, case.mesh.lower, case.mesh.upper)
         parts = [self._part(*pair, whole) for pair in zip(patches, others, strict=True)]
         rest = (1 - sum((part.share for part in parts), np.zeros(self.shape))).clip(0)
-        self._parts = [whole._replace(share=rest), *parts]
+        parts.insert(0, whole._replace(share=rest))
+        self._parts = [_Part(condition, *map(thinned, arrays)) for condition, *arrays in parts]
         self.inflow = self.mean(lambda side: side.driven) > 1e-9
         self.open = (self.mean(lambda side: side.kind == "open") >= 0.5) & ~self.inflow
 

@@ -103,10 +103,8 @@ class Share:
         ranks = self.owners.of_points(self.whole, staggered, points)
         order, wanted = ranks.argsort(kind="stable"), np.bincount(ranks, minlength=team.size)
         asked = team.scatter_all(np.split(self.numbering.key(points)[order], wanted.cumsum()[:-1]))
-        places, sent = (
-            self.keys(staggered).searchsorted(np.concatenate(asked)),
-            list(map(len, asked)),
-        )
+        places = self.keys(staggered).searchsorted(np.concatenate(asked)).astype(np.int32)
+        order, sent = order.astype(np.int32), list(map(len, asked))
 
         def fetch(values: Array) -> Array:
             found = np.empty(len(order))

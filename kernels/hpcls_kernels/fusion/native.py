@@ -22,6 +22,7 @@ from .linking.instructions import (
     Combine,
     Copy,
     Exchange,
+    Fetch,
     Hosted,
     Instruction,
     Repeat,
@@ -49,8 +50,7 @@ class CpuTarget(Protocol):
 
     def product(self, program: Program, run: Run) -> list[Native | Hosted]: ...
 
-    def fetches(self, program: Program, run: Run) -> list[Native]:
-        """Of what a sweep gathers from other ranks."""
+    def fetch(self, program: Program, fetch: Fetch) -> list[Native | Hosted]: ...
 
     def exchange(self, program: Program, exchange: Exchange) -> list[Native | Hosted]: ...
 
@@ -110,11 +110,12 @@ class NativeRunner:
         target, program = self._target, self._program
         if isinstance(instruction, Run):
             if instruction.step.plan:
-                fetches = target.fetches(program, instruction)
-                return [*fetches, self._sweep(instruction), *self._spare(instruction)]
+                return [self._sweep(instruction), *self._spare(instruction)]
             return target.product(program, instruction)
         if isinstance(instruction, Exchange):
             return target.exchange(program, instruction)
+        if isinstance(instruction, Fetch):
+            return target.fetch(program, instruction)
         if isinstance(instruction, Combine):
             return target.combination(program, instruction)
         if isinstance(instruction, Copy):

@@ -27,7 +27,7 @@ from ...fusion.codegen.runs import block_list
 from ...fusion.codegen.runs import runs as runs_of_rows
 from ...fusion.codegen.strips import few_rows, strips
 from ...fusion.layout import Buffer, Layout, Reach, loop_order, runs
-from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run, walk
+from ...fusion.linking.instructions import Combine, Exchange, Fetch, Hosted, Run, walk
 from ...fusion.linking.program import Program
 from ...fusion.native import Native, NativeRunner
 from ...fusion.tracing.routine import RoutineStep
@@ -138,7 +138,7 @@ class FusedCpuBackend(FusedBackend):
     def _uncompiled_levels(self) -> BackendError:
         return BackendError(f"{self.compiler.failure}, and levels need one. Try --no-fuse")
 
-    def fetches(self, program: Program, run: Run) -> list[Native]:
+    def fetch(self, program: Program, fetch: Fetch) -> list[Native | Hosted]:
         return []
 
     def reload(self) -> None:

@@ -18,7 +18,7 @@ from ...backend import KrylovSolver
 from ...blocks import GHOSTS, BlockSpace, BoxPoints, Source
 from ...changing import Changing
 from ...fusion.layout import Buffer, Reach
-from ...fusion.linking.instructions import Combine, Exchange, Hosted, Run
+from ...fusion.linking.instructions import Combine, Exchange, Fetch, Hosted, Run
 from ...fusion.linking.program import Program
 from ...fusion.native import Native
 from ...partition import Partition
@@ -94,15 +94,12 @@ class FusedPetscBackend(FusedCpuBackend, Distributed):
             for x in boxes
         ]
 
-    def fetches(self, program: Program, run: Run) -> list[Native]:
-        plan, sources = run.step.plan, run.step.work.sources
-        assert plan
-        needs = [(x.detail, x.operands[0]) for x in plan.transfers if x.kind == "gather"]
-        ghosted = (x for x in plan.fetched if x.node in sources and x.furthest > Source.OWN)
-        needs += [((x.node.space, x.depth), x.node) for x in ghosted]
-        if not needs or self.team.size == 1:
-            return []
-        reads = [(self._routes[key], program.slot(run.value(x)), x.single) for key, x in needs]
+    def fetch(self, program: Program, fetch: Fetch) -> list[Native | Hosted]:
+        reads = [
+            (self._routes[key], program.slot(x), x.single)
+            for x, (depth, matrices) in fetch.reaches.items()
+            for key in [*matrices, *[(x.space, depth)] * (depth >= 0)]
+        ]
         binding = host_fetch.binding(self.team.halos, reads, self._totals)
         return [Native(self.runtime.fetch_step, binding, "exchanges")]
 

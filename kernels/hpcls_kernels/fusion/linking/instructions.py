@@ -4,13 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...blocks import Source
+from ...changing import Changing
 from ..layout import Buffer, Reach
 from ..tracing.graph import Node
 from ..tracing.routine import RoutineStep
+
+
+class Foreign(NamedTuple):
+    """What is read of a vector on a grid that changes, which other ranks may hold."""
+
+    depth: int = -1  # of the layers around the blocks, if any read it
+    matrices: tuple[Changing, ...] = ()
+
+    def __or__(self, other: Foreign) -> Foreign:
+        matrices = dict.fromkeys(self.matrices + other.matrices)
+        return Foreign(max(self.depth, other.depth), tuple(matrices))
 
 
 @dataclass(eq=False)
@@ -27,6 +40,15 @@ class Run:
     @property
     def reaches(self) -> list[tuple[Node, Reach]]:
         return [(self.value(node), reach) for node, reach in self.step.reaches.items()]
+
+    def foreign(self) -> Iterator[tuple[Node, Foreign]]:
+        if not (plan := self.step.plan):
+            return
+        for node in (x for x in plan.transfers if x.kind == "gather"):
+            yield self.value(node.operands[0]), Foreign(matrices=(node.detail,))
+        for x in plan.fetched:
+            if x.node in self.step.work.sources and x.furthest > Source.OWN:
+                yield self.value(x.node), Foreign(x.depth)
 
     @property
     def results(self) -> list[Node]:
@@ -56,6 +78,13 @@ class Exchange:
 
 
 @dataclass(eq=False)
+class Fetch:
+    """Likewise the entries of other ranks, on grids that change."""
+
+    reaches: dict[Node, Foreign]
+
+
+@dataclass(eq=False)
 class Combine:
     """Fold the ranks' shares of sums and maxima, and of vectors that every rank holds whole."""
 
@@ -72,7 +101,7 @@ class Repeat:
     body: list[Instruction]
 
 
-Instruction = Run | Arithmetic | Copy | Exchange | Combine | Repeat
+Instruction = Run | Arithmetic | Copy | Exchange | Fetch | Combine | Repeat
 #: A step that Python takes, on the program's buffers and numbers.
 Hosted = Callable[[list[Buffer], np.ndarray], None]
 
@@ -91,7 +120,7 @@ def reads(instruction: Instruction) -> list[Node]:
         return [value for value, _ in instruction.reaches]
     if isinstance(instruction, Copy):
         return [instruction.source]
-    if isinstance(instruction, Exchange):
+    if isinstance(instruction, Exchange | Fetch):
         return list(instruction.reaches)
     if isinstance(instruction, Combine):
         return [value for value in instruction.sums if value.space]

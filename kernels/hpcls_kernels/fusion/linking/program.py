@@ -11,8 +11,9 @@ from ...spaces import Grid
 from ..codegen.tables import MARGIN, BandTable
 from ..layout import Layout, Reach
 from ..tracing.graph import Node
-from . import ghosts, memory
-from .instructions import Instruction, reads, walk
+from . import memory
+from .ghosts import FETCHES, GHOSTS
+from .instructions import Instruction, reads, walk, writes
 
 
 class Program:
@@ -24,9 +25,9 @@ class Program:
         layout_of: Callable[[Grid], Layout],
     ) -> None:
         self.inputs, self.outputs, self.layout_of = inputs, outputs, layout_of
-        reaches = ghosts.ghosts_read(instructions, lambda value: self.layout(value).has_ghosts)
+        reaches = GHOSTS.reaches(instructions, lambda value: self.layout(value).has_ghosts)
         stale: dict[Node, Reach] = {}
-        self.instructions = ghosts.with_exchanges(instructions, reaches, stale)
+        self.instructions = self._with_fetches(GHOSTS.placed(instructions, reaches, stale))
         #: For each vector that it writes, the one that stands for its memory.
         self.homes = memory.homes(self.instructions, outputs)
         #: The ghosts that given vectors must have at the start, and that results have at the end.
@@ -44,6 +45,13 @@ class Program:
         for value in [*inputs, *outputs]:
             if not value.space:
                 self.number(value)
+
+    def _with_fetches(self, instructions: list[Instruction]) -> list[Instruction]:
+        """Nothing that was fetched lasts from one run to the next."""
+        foreign = FETCHES.reaches(instructions, lambda value: self.layout(value).partition.split)
+        written = {x for instruction in walk(instructions) for x in writes(instruction)}
+        given = {x: reach for x, reach in foreign.items() if x not in written}
+        return FETCHES.placed(instructions, foreign, given) if foreign else instructions
 
     def layout(self, node: Node) -> Layout:
         assert node.space is not None
