@@ -164,7 +164,7 @@ class Levels:
         assert isinstance(stepper.schedule, ForcingSchedule)
         if tree := self._criteria.before_step(stepper, stepper.schedule.given):
             self.regrid(stepper, tree, frame)
-        self.leaves.storage.tidy()
+        self.leaves.storage.tidy(bool(tree))
         return bool(tree)
 
     def regrid(self, stepper: Stepper, tree: Tree, frame: Frame = _FIXED) -> None:

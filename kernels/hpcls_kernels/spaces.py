@@ -127,3 +127,9 @@ def within(region: Region, points: Sequence[Indices]) -> NDArray[np.bool_]:
     """Which of the points, given axis by axis, lie in a region."""
     tests = ((x >= part.start) & (x < part.stop) for x, part in zip(points, region, strict=True))
     return reduce(np.logical_and, tests)
+
+
+def distinct(numbers: Indices) -> Indices:
+    """Of some that are not negative, in order. `np.unique` hashes them, which is far slower."""
+    numbers = np.sort(numbers, None)
+    return numbers[np.diff(numbers, prepend=-1) != 0]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcls_kernels.blocks import GHOSTS, WIDEST, Box, BoxPoints, Source
-from hpcls_kernels.spaces import Indices
+from hpcls_kernels.spaces import Indices, distinct
 
 from .numbering import Staggering
 from .sharing import Share
@@ -63,7 +63,7 @@ class Tiling:
             groups = cells.at[:, cells.level == level] >> _GROUP
             shape = groups.max(1) + 1
             groups = np.array(
-                np.unravel_index(np.unique(np.ravel_multi_index(groups, shape)), shape)
+                np.unravel_index(distinct(np.ravel_multi_index(groups, shape)), shape)
             )
             self._blocks += [self._block(level, *x << _GROUP) for x in _cover(groups)[0]]
         self.boxes = [x.box for x in self._blocks]

@@ -109,9 +109,9 @@ class Storage:
     def pairs(self, component: int, axis: int | None) -> Space:
         return self.private_space((component, axis), lambda x: len(x.pairs(component, axis).first))
 
-    def tidy(self) -> None:
+    def tidy(self, regridded: bool = False) -> None:
         """Give back the memory in which the matrices were worked out."""
-        if self.now.forget():
+        if self.now.forget() or regridded:
             self.backend.release()
 
     def adopt(self, now: TreeMatrices) -> None:

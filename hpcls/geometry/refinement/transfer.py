@@ -30,6 +30,7 @@ class _Window:
         if levels is None:
             self.numbering, self.seams = matrices.numbering, matrices.seams
         else:
+            matrices.forget()
             self.numbering = Numbering(matrices.numbering.mesh, up_to(self._share.whole, levels))
             self.seams = [Seam(self.numbering, a) for a in self.numbering.axes]
         self._fetch = functools.cache(lambda x: self._share.fetch(x, self.numbering.points(x)))

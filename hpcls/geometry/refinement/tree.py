@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hpcls_kernels import Grid
-from hpcls_kernels.spaces import Indices
+from hpcls_kernels.spaces import Indices, distinct
 
 #: A brick is 2 to this power of the finest cells wide. Each level is made of blocks of so many of
 #: its own cells.
@@ -210,7 +210,7 @@ class Tree:
     def raised(self, cells: Points, margin: int = 0) -> Tree:
         """With at least their level in these cells, and so many of them all around. Not nested."""
         bricks = self.bricks.copy()
-        for level in np.unique(cells.level[cells.level > 0]).tolist():
+        for level in distinct(cells.level[cells.level > 0]).tolist():
             blocks = self.blocks_near(cells.at[:, cells.level == level], level, margin)
             corners = tuple(blocks << (self.top - level))
             bricks[corners] = bricks[corners].clip(level)
@@ -230,5 +230,5 @@ def _reached(at: Indices, axis: int, blocks: Indices, shape: Sequence[int]) -> I
     """The distinct indices, with each entry along an axis replaced by all of its `blocks`."""
     stride = math.prod(shape[axis + 1 :])
     flat = np.ravel_multi_index(tuple(at), shape) - at[axis] * stride
-    found = np.unique(flat[:, None] + blocks[at[axis]] * stride)
+    found = distinct(flat[:, None] + blocks[at[axis]] * stride)
     return np.array(np.unravel_index(found, shape))

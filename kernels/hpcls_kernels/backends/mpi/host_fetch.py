@@ -15,7 +15,7 @@ from mpi4py import MPI
 from ...blocks import GHOSTS, BoxPoints, Source
 from ...fusion.backend import FusedBackend
 from ...fusion.linking.sparse_rows import ghost_plan
-from ...spaces import Indices, Space
+from ...spaces import Indices, Space, distinct
 from ...team import Team
 from .handles import handle, routine
 
@@ -26,18 +26,23 @@ class Places:
 
     def __init__(self, backend: FusedBackend, space: Space) -> None:
         (self.own,), self.layout = backend.region(space), backend.layout(space.grid)
-        self._guests, self._places = np.zeros(0, int), np.zeros(0, int)
+        self._guests, self._places = np.full(
+            (2, 1), -1, np.int32
+        )  # a first that is never asked for
 
     def foreign(self, entries: np.ndarray) -> np.ndarray:
         return (entries < self.own.start) | (entries >= self.own.stop)
 
     def __call__(self, entries: np.ndarray) -> np.ndarray:
         found, foreign = entries - self.own.start, self.foreign(entries)
-        new = np.setdiff1d(guests := entries[foreign], self._guests)
-        places = self.layout.size - self.layout.origin + len(self._guests) + np.arange(len(new))
-        order = (every := np.append(self._guests, new)).argsort(kind="stable")
-        self._guests, self._places = every[order], np.append(self._places, places)[order]
-        found[foreign] = self._places[self._guests.searchsorted(guests)]
+        at = self._guests.searchsorted(guests := entries[foreign])
+        if len(new := distinct(guests[self._guests.take(at, mode="clip") != guests])):
+            first = self.layout.size - self.layout.origin + len(self._guests) - 1
+            between = self._guests.searchsorted(new)
+            self._places = np.insert(self._places, between, first + np.arange(len(new)))
+            self._guests = np.insert(self._guests, between, new)
+            at = self._guests.searchsorted(guests)
+        found[foreign] = self._places[at]
         return found
 
 
@@ -61,7 +66,7 @@ class Routes:
 
 def read_by_blocks(boxes: Iterable[BoxPoints], depth: int) -> Indices:
     """The entries of others, up to so many layers around the boxes."""
-    found = [np.zeros(0, int)]
+    found = [np.zeros(0, np.int32)]
     for entries, sources in boxes:
         within = tuple(slice(GHOSTS - depth, n - GHOSTS + depth) for n in entries.shape)
         found.append(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...spaces import Indices, Space, region_shape, within
+from ...spaces import Indices, Space, distinct, region_shape, within
 from ...team import Team
 from ..layout import Layout
 
@@ -33,7 +33,7 @@ def is_foreign(layout: Layout, space: Space, numbers: np.ndarray) -> np.ndarray:
 
 def ghost_plan(team: Team, layout: Layout, space: Space, foreign: np.ndarray) -> GhostPlan:
     """For the numbers of some points of other ranks. Making one is collective."""
-    numbers = np.unique(foreign)
+    numbers = distinct(foreign)
     owners = layout.partition.locate(space, np.unravel_index(numbers, space.shape))[0]
     wanted = [numbers[owners == rank] for rank in range(team.size)]
     return GhostPlan(wanted, [_places(layout, space, x) for x in team.scatter_all(wanted)])
