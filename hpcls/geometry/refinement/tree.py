@@ -130,12 +130,12 @@ class Tree:
         return Points(level, at)
 
     def around(self, cells: Points, distance: int) -> list[Points]:
-        """The cells at the corners of a box around each. If `distance` is at most 4, every block in
-        that box has one of them."""
-        corners = [cells]
+        """Enough cells of a box around each to meet every block in it, also of the next finer
+        level."""
+        found, steps = [cells], (*range(-distance, distance, 1 << BRICK - 1), distance)
         for axis in range(len(cells.at)):
-            corners = [self.moved(x, axis, by) for x in corners for by in (-distance, distance)]
-        return corners
+            found = [self.moved(x, axis, by) for x in found for by in steps]
+        return found
 
     def near_jump(self, cells: Points, distance: int) -> NDArray[np.bool_]:
         """Which leaves are within so many of their cells of another level."""

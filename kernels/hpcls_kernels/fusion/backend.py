@@ -66,6 +66,10 @@ class FusedBackend(CallingBackend):
     def _fill_ghosts(self, requests: list[tuple[Buffer, Reach]]) -> None:
         """Bring each buffer's ghosts up to date, as far as the reach beside it."""
 
+    def _resized(self, runner: Runner) -> Runner | None:
+        """The same after a `reload`, unless it must be made anew."""
+        return None
+
     def _partition(self, grid: Grid) -> Partition:
         return Partition.whole(grid)
 
@@ -98,16 +102,14 @@ class FusedBackend(CallingBackend):
                 layout.free.clear()
 
     def reload(self) -> None:
-        """The programs stay. Only their runners hold the sizes; and the matrices' addresses,
-        unless the passes gather."""
+        """The programs stay. Only their runners hold the sizes and the matrices' addresses."""
         self._sparse_rows = {x: rows for x, rows in self._sparse_rows.items() if not x.changes}
         for layout in (x for x in self._layouts.values() if x.grid.changes):
             layout.free.clear()
-        outdated = [x for x in self._layouts.values() if x.cells != x.grid.cells]
-        for layout in outdated:
+        for layout in [x for x in self._layouts.values() if x.cells != x.grid.cells]:
             del self._layouts[layout.grid]
             layout.outdated = True
-        for call in self._compiled.values() if outdated or not self.gathers else ():
+        for call in self._compiled.values():
             call.unload()
 
     def forget(self) -> None:
@@ -226,25 +228,28 @@ class _Call:
         )
         outputs = enumerate(program.outputs)
         self._vectors_out = [(n, x.space, program.slot(x)) for n, x in outputs if x.space]
-        self._fixed: list[Any] = []
-        self._runner: Runner | None = self._load()
+        self._fixed: list[Any] | None = self._own_buffers()
+        self._runner: Runner | None = backend._runner(program)
 
-    def _load(self) -> Runner:
+    def _own_buffers(self) -> list[Any]:
         program = self._program
         _check_sizes(x.detail for x in program.captured)
-        self._fixed = [None] * program.vector_slots
+        found: list[Any] = [None] * program.vector_slots
         for value in program.captured:
-            self._fixed[program.slot(value)] = value.detail
+            found[program.slot(value)] = value.detail
         for slot, space, single in self._kept:
-            self._fixed[slot] = self._backend.allocate(space, single)
-        return self._backend._runner(program)
+            found[slot] = self._backend.allocate(space, single)
+        return found
 
     def unload(self) -> None:
-        self._runner, self._fixed = None, []
+        self._fixed, self._runner = None, self._runner and self._backend._resized(self._runner)
 
     def __call__(self, leaves: list[Any]) -> Any:
-        runner = self._runner = self._runner or self._load()
-        backend, buffers, numbers = self._backend, self._fixed.copy(), runner.numbers
+        backend = self._backend
+        if self._fixed is None:
+            self._fixed = self._own_buffers()
+        runner = self._runner = self._runner or backend._runner(self._program)
+        buffers, numbers = self._fixed.copy(), runner.numbers
         if self._changing:
             _check_sizes(leaves[n].data for n in self._changing)
         for slot, index in self._vector_inputs:

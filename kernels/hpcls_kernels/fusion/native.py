@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import ctypes
 import itertools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..blocks import BlockSpace
+from ..spaces import Grid
 from .codegen.emit_c import Source
 from .codegen.headers import Header, Packed, Used, address
 from .codegen.runs import LevelTable
@@ -29,6 +33,17 @@ from .linking.instructions import (
     Run,
 )
 from .linking.program import Program
+
+_COUNTS = attrgetter("counts")
+#: Of a vector, in double precision and in single.
+_BYTES: tuple[Callable[[Layout], list[int]], ...] = lambda x: [8 * x.span], lambda x: [4 * x.span]
+
+
+class OfLayout(NamedTuple):
+    """Numbers in a binding that follow the size of a grid."""
+
+    grid: Grid
+    numbers: Callable[[Layout], Sequence[int]]
 
 
 class Native(NamedTuple):
@@ -56,7 +71,7 @@ class CpuTarget(Protocol):
 
     def combination(self, program: Program, combine: Combine) -> list[Native | Hosted]: ...
 
-    def layout(self, grid: Any) -> Layout: ...
+    def layout(self, grid: Grid) -> Layout: ...
 
     def packed(self, header: Header) -> Packed: ...
 
@@ -69,6 +84,7 @@ class NativeRunner:
         self._target, self._program = target, program
         self._steps = self._translate(program.instructions)
         self._alive: list[Any] = []
+        self._places: defaultdict[OfLayout, list[tuple[np.ndarray, int]]] = defaultdict(list)
         self.numbers = program.initial_numbers()
         self._arrays = np.zeros(len(program.slots) + 1, np.int64)
         for item, slot in program.slots.items():
@@ -94,7 +110,24 @@ class NativeRunner:
         return address(item)
 
     def _pack(self, binding: list[Any]) -> int:
-        return self._address(np.array(list(map(self._address, binding)), np.int64))
+        numbers, starts = list[int](), []
+        for item in binding:
+            if isinstance(item, OfLayout):
+                starts.append((item, len(numbers)))
+                numbers += item.numbers(self._target.layout(item.grid))
+            else:
+                numbers.append(self._address(item))
+        packed = np.array(numbers, np.int64)
+        for item, start in starts:
+            self._places[item].append((packed, start))
+        return self._address(packed)
+
+    def resize(self) -> None:
+        """After grids have changed."""
+        for item, places in self._places.items():
+            numbers = np.array(item.numbers(self._target.layout(item.grid)))
+            for packed, start in places:
+                packed[start : start + len(numbers)] = numbers
 
     def _translate(self, instructions: list[Instruction]) -> list[Native | Hosted]:
         steps: list[Native | Hosted] = []
@@ -120,7 +153,9 @@ class NativeRunner:
             return target.combination(program, instruction)
         if isinstance(instruction, Copy):
             slots = [program.slot(instruction.result), program.slot(instruction.source)]
-            size = program.layout(instruction.result).span * (4 if instruction.result.single else 8)
+            size = OfLayout(
+                program.layout(instruction.result).grid, _BYTES[instruction.result.single]
+            )
             return [Native(target.runtime.copy_step, [*slots, size])] * (slots[0] != slots[1])
         assert isinstance(instruction, Repeat)
         body, test = self._translate(instruction.body), program.number(instruction.test)
@@ -142,7 +177,7 @@ class NativeRunner:
         )
         scratch, symbols = source.scratch, source.symbols
         binding = [march, scratch.height, scratch.width, scratch.marks, len(dots), totals]
-        binding += self._target.layout(work.grid).geometry()
+        binding.append(OfLayout(work.grid, Layout.geometry))
         binding += [program.slot(run.value(item)) for item in symbols.arrays]
         binding += [program.number(run.value(item)) for item in symbols.numbers]
         if work.blocks:
@@ -157,7 +192,7 @@ class NativeRunner:
             if isinstance(node.space, BlockSpace) and node.detail != "only":
                 used = self._target.packed(Header(Used(node.space))).header
                 each += [self._program.slot(run.value(node)), node.single, used]
-        binding = [len(each) // 3, *self._target.layout(work.grid).counts, *each]
+        binding = [len(each) // 3, OfLayout(work.grid, _COUNTS), *each]
         return [Native(self._target.runtime.spare_step, binding, run.step.name)] * bool(each)
 
     def __call__(self, buffers: list[Buffer]) -> None:

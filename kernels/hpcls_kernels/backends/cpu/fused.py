@@ -29,7 +29,7 @@ from ...fusion.codegen.strips import few_rows, strips
 from ...fusion.layout import Buffer, Layout, Reach, loop_order, runs
 from ...fusion.linking.instructions import Combine, Exchange, Fetch, Hosted, Run, walk
 from ...fusion.linking.program import Program
-from ...fusion.native import Native, NativeRunner
+from ...fusion.native import Native, NativeRunner, OfLayout
 from ...fusion.tracing.routine import RoutineStep
 from ...spaces import Space
 from ...vectors import Vector
@@ -106,6 +106,11 @@ class FusedCpuBackend(FusedBackend):
         self.compiler.load_all(texts)
         return NativeRunner(self, program)
 
+    def _resized(self, runner: Runner) -> Runner:
+        assert isinstance(runner, NativeRunner)
+        runner.resize()
+        return runner
+
     def packed(self, header: Header) -> Packed:
         if header not in self._packed:
             self._packed[header] = Packed(functools.partial(self._contents, header))
@@ -178,8 +183,7 @@ class FusedCpuBackend(FusedBackend):
         first, *others = (program.slot(run.value(x)) for x in (*nodes[0].operands, nodes[0]))
         if nodes[0].kind == "tally":
             box, size = program.layout(nodes[0].operands[0]), program.layout(nodes[0]).counts[0]
-            binding = [len(nodes), others[0], size, *loop_order(box.counts, 1)]
-            binding += loop_order(box.strides, 0)[:2]
+            binding = [len(nodes), others[0], size, OfLayout(box.grid, _counts_and_strides)]
             for node in nodes:
                 terms, table = (program.slot(run.value(x)) for x in (node.operands[0], node))
                 binding += [terms, node.operands[0].single, table]
@@ -214,6 +218,10 @@ class FusedCpuBackend(FusedBackend):
         if FftPoisson.suits(cells) and self.compiler.load(c_file("poisson.c")):
             return FftPoisson(self, cells, conductance).__matmul__
         return None
+
+
+def _counts_and_strides(box: Layout) -> list[int]:
+    return [*loop_order(box.counts, 1), *loop_order(box.strides, 0)[:2]]
 
 
 def _plan_ghost_copy(layout: Layout, reach: Reach) -> tuple[np.ndarray, list[int]]:

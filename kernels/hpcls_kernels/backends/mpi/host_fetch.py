@@ -66,7 +66,7 @@ class Routes:
 
 def read_by_blocks(boxes: Iterable[BoxPoints], depth: int) -> Indices:
     """The entries of others, up to so many layers around the boxes."""
-    found = [np.zeros(0, np.int32)]
+    found: list[np.ndarray] = [np.zeros(0, np.int32)]
     for entries, sources in boxes:
         within = tuple(slice(GHOSTS - depth, n - GHOSTS + depth) for n in entries.shape)
         found.append(

@@ -53,20 +53,20 @@ class LevelTable:
 
 def block_list(blocks: Blocks) -> list[Any]:
     """Their count, and each `Block` of common.h."""
-    grid, found, row = blocks.grid, [], 0
-    starts = [np.cumsum([0, *map(len, _level_lines(blocks, a))]) for a in range(len(grid.cells))]
-    for level, low, counts in blocks.boxes():
-        assert counts[-1] <= WIDEST
-        cells = [n >> (blocks.top - level) for n in grid.cells]
-        origin = [x[level] + at for x, at in zip(starts, low, strict=True)]
-        planes, rows, _ = three([n + 2 * GHOSTS for n in counts], 1)
-        first = row + GHOSTS * (1 + rows * (planes > 1))
-        box = box_geometry(
-            three(cells, 1), three(grid.periodic, False), three(low, 0), three(counts, 1), [0] * 3
-        )
-        found.append([*box, *three(origin, 0), first, rows])
-        row += planes * rows
-    return [len(found), np.array(found, np.int64)]
+    grid, boxes = blocks.grid, blocks.boxes()
+    if not boxes:
+        return [0, 0]
+    level, low, counts = (np.array(x).T for x in zip(*boxes, strict=True))
+    assert counts[-1].max() <= WIDEST
+    starts = (np.cumsum([0, *map(len, _level_lines(blocks, a))]) for a in range(len(grid.cells)))
+    origin = [x[level] + at for x, at in zip(starts, low, strict=True)]
+    planes, rows, _ = three(list(counts + 2 * GHOSTS), np.ones_like(level))
+    first = np.cumsum(planes * rows) - planes * rows + GHOSTS * (1 + rows * (planes > 1))
+    cells = three([n >> (blocks.top - level) for n in grid.cells], 1)
+    extent = three(list(low), 0), three(list(counts), 1)
+    box = box_geometry(cells, three(grid.periodic, False), *extent, [0] * 3)
+    columns = np.broadcast_arrays(*box, *three(origin, 0), first, rows)
+    return [len(boxes), np.column_stack(columns).astype(np.int64)]
 
 
 def runs(library: ctypes.CDLL, points: Iterable[BoxPoints]) -> list[Any]:
