@@ -1,5 +1,6 @@
 """The leaves in blocks, and among ranks, against the matrices of the whole tree."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,10 +10,12 @@ import hpcls
 import hpcls_kernels as hk
 from hpcls.geometry.mesh import Mesh
 from hpcls.geometry.operators.cartesian import discretize
+from hpcls.geometry.refinement.leaves import Leaves
 from hpcls.geometry.refinement.matrices import TreeMatrices
-from hpcls.geometry.refinement.rows import in_rows
+from hpcls.geometry.refinement.numbering import Numbering
+from hpcls.geometry.refinement.rows import in_rows, scaled
 from hpcls.geometry.refinement.storage import Storage
-from hpcls.geometry.refinement.tree import Tree
+from hpcls.geometry.refinement.tree import Points, Tree
 from hpcls_kernels.blocks import Isolated
 from hpcls_kernels.team import Team
 from hpcls_kernels.vectors import only
@@ -64,6 +67,55 @@ def test_passes_on_blocks_give_the_products_of_the_matrices(kind):
         found.append(results)
     for ours, reference in zip(*found, strict=True):
         np.testing.assert_allclose(ours, reference, rtol=0, atol=1e-12 * np.abs(reference).max())
+
+
+@pytest.mark.parametrize("kind", ["walls", pytest.param("3D", marks=pytest.mark.long)])
+def test_stencils_and_the_rows_at_jumps_give_the_whole_matrices_as_the_leaves_grow(kind):
+    mesh, fine = random_tree(kind, 0)
+    few = Tree.coarsest(mesh.grid, fine.top)
+    few.bricks.flat[0] = fine.top
+    trees = [TreeMatrices.of(mesh, x, Team(), fine.top) for x in (few.nested(), fine)]
+    storage, sizes = Storage(trees[0], backend := hk.get_backend("cpu")), set()
+    ops = Leaves(storage).discretization()
+    laplacian = hk.fused(lambda x: ops.div @ (ops.grad @ x))
+    for now in [*trees, trees[0]]:
+        storage.adopt(now)
+        x, expected = np.random.default_rng(0).normal(size=now.tree.size), 0
+        for axis, seam in zip(mesh.axes, now.seams, strict=True):
+            low, high = (scaled(a, e.csr()) for a, e in zip(seam.areas, seam.values, strict=True))
+            at = now.numbering.points(seam.staggered)
+            inner = axis.periodic | (at.at[seam.axis] % now.tree.count(seam.axis, at.level) > 0)
+            gradient = inner * ((low - high).T @ x) / seam.volume
+            expected = expected + (high - low) @ gradient / seam.cell_volume
+        found = laplacian(storage.vector(mesh.cells, x))
+        sizes.add(found.space.size)
+        np.testing.assert_allclose(
+            backend.owned(found)[: len(x)], expected, rtol=0, atol=1e-12 * abs(expected).max()
+        )
+    assert len(sizes) == 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_point_is_found_if_and_only_if_it_holds_a_value(kind):
+    (mesh, tree), rng = random_tree(kind, 3), np.random.default_rng(0)
+    numbering, level = Numbering(mesh, tree), rng.integers(tree.top + 1, size=20000)
+    at = np.array([rng.integers(tree.count(a, level)) for a in numbering.axes])
+    for staggered in itertools.product((False, True), repeat=len(at)):
+        numbers = numbering.find(staggered, points := Points(level, at))
+        holds = tree.coarsest_around(staggered, points) == level
+        np.testing.assert_array_equal(numbers >= 0, holds)
+        found = numbering.points(staggered).take(numbers[holds])
+        np.testing.assert_array_equal(found.at, at[:, holds])
+
+
+@pytest.mark.parametrize("distance", [2, 4])
+def test_a_leaf_sees_every_jump_within_a_distance(distance):
+    """Also a finer level of one block, which is narrower than the box."""
+    _, tree = random_tree("periodic", 0)
+    cells, steps = tree.leaves, range(-distance, distance + 1)
+    box = (tree.moved(tree.moved(cells, 0, x), 1, y) for x in steps for y in steps)
+    expected = np.any([tree.leaf_level(x) != cells.level for x in box], axis=0)
+    np.testing.assert_array_equal(tree.near_jump(cells, distance), expected)
 
 
 def operators(now):
