@@ -117,7 +117,11 @@ def seam_pairs(
         axis: shares @ in_rows(first + np.arange(x.shape[0]), x, start.shape[0])
         for axis, (first, x) in flows.items()
     }
-    low, high = np.divmod(keys[firsts], count + 1)
+    kept = np.flatnonzero(sum(np.diff(x.indptr) for x in fluxes.values()))  # some cancel
+    for axis, x in fluxes.items():
+        starts = np.append(x.indptr[kept], x.indptr[-1])
+        fluxes[axis] = csr_array((x.data, x.indices, starts), (len(kept), x.shape[1]))
+    low, high = np.divmod(keys[firsts[kept]], count + 1)
     return Pairs(low, np.where(high == count, -1, high), fluxes)
 
 
