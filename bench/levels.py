@@ -25,6 +25,7 @@ from turns import Line, in_turns
 
 import hpcls
 from hpcls.benchmark import machine, workloads
+from hpcls.case.tables import DETAIL
 from hpcls.cli.options import print_table
 from hpcls_kernels import get_backend
 
@@ -223,12 +224,14 @@ def ranks() -> Iterator[Line]:
         yield f"  {name} in a step of rank 0 of four", four[name], ""
 
 
-def _burst(interface_level: int) -> tuple[float, float]:
+def _burst(detail: float, interface_level: int) -> tuple[float, float]:
     """Its seconds, and the speed of its first drop."""
     tables, mesh = hpcls.load_case("bursting-bubble").tables(), {"cells": [20, 36], "levels": 6}
     tables["mesh"] = {x: tables["mesh"][x] for x in ("lower", "upper", "axisymmetric")} | mesh
     case = hpcls.load_case(
-        tables, mesh={"interface_level": interface_level}, output={"figures": False}
+        tables,
+        mesh={"interface_level": interface_level, "detail": detail},
+        output={"figures": False},
     )
     with tempfile.TemporaryDirectory() as folder:
         summary = hpcls.Simulation(case, threads=1).run(f"{folder}/run")
@@ -239,14 +242,16 @@ def _burst(interface_level: int) -> tuple[float, float]:
 
 def jet() -> Iterator[Line]:
     """`bursting-bubble` with 256 of the finest cells across. The two runs go side by side."""
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        (seconds, speed), (whole, expected) = pool.map(_burst, (3, 6))
-    yield (
-        "a bursting bubble's time with interface_level, over that without",
-        seconds / whole,
-        "at most 0.5; aim 0.2",
-    )
-    yield f"  its first drop's speed, over {expected:.1f} m/s", speed / expected, "within 0.1 of 1"
+    name = "a bursting bubble's time with interface_level, over that without"
+    for detail in (DETAIL, 4 * DETAIL):
+        with multiprocessing.get_context("spawn").Pool(2) as pool:
+            (seconds, speed), (whole, expected) = pool.map(partial(_burst, detail), (3, 6))
+        yield f"{name}, at mesh.detail = {detail}", seconds / whole, "at most 0.5; aim 0.2"
+        yield (
+            f"  its first drop's speed, over {expected:.1f} m/s",
+            speed / expected,
+            "within 0.1 of 1",
+        )
 
 
 if __name__ == "__main__":

@@ -12,6 +12,13 @@ typedef struct {
   int column, weights, row;
 } Extra;
 
+/* One entry of a matrix. These are most of what a step reads, so each keeps only the low bits of its
+   place in the result. No tile has more places in a plane. */
+enum { PLACES = 1 << 13 };
+typedef struct {
+  Word column : 28, weight : 23, place : 13;
+} Entry;
+
 /* A general matrix: see strips.c. */
 typedef struct Strips {
   /* In double precision, and in single: the rows from `start` to `stop` of A x, into y. */
@@ -21,7 +28,7 @@ typedef struct Strips {
   const int *starts; /* of each strip's extra terms */
   const Extra *extras;
   const int *starts_alone;
-  const Extra *alone;
+  const Entry *alone;
   const double *doubles;
   const float *floats;
 } Strips;
@@ -69,7 +76,7 @@ typedef struct Rows {
   void (*product)(const struct Rows *, const Slice *, const void *x);
   long rows;
   const int *starts;
-  const Extra *entries; /* the `row` of each is its place, as in a `Move` */
+  const Entry *entries; /* their places are those of a `Move` */
   const double *weights;
 } Rows;
 

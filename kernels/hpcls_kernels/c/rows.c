@@ -6,20 +6,22 @@
     for (long j = 0; j < count; j++)                                                     \
       for (long k = 0; k < tile->high[2]; k += 8)                                        \
         *(Eight_##type *)((type *)slice->at + j * slice->pitch + k) = (Eight_##type){0}; \
-    type *const y = (type *)slice->at - first * slice->pitch;                            \
+    type *const y = slice->at;                                                           \
     _Pragma("GCC unroll 4") for (; entry < end; entry++)                                 \
-      y[entry->row] += (type)weights[entry->weights] * ((const type *)x)[entry->column]; \
+      y[entry->place - origin & PLACES - 1] +=                                           \
+          (type)weights[entry->weight] * ((const type *)x)[entry->column];               \
   }
 
 void product_of_rows(const Rows *matrix, const Slice *slice, const void *x) {
   const Tile *tile = slice->tile;
   const long first = TILE_ROW(slice), count = tile->high[1] - tile->low[1];
-  const Extra *entry = matrix->entries + matrix->starts[first];
-  const Extra *const end = matrix->entries + matrix->starts[first + count];
+  const Entry *entry = matrix->entries + matrix->starts[first];
+  const long origin = first * slice->pitch;
+  const Entry *const end = matrix->entries + matrix->starts[first + count];
   const double *const weights = matrix->weights;
   const long next = first + NEXT_ROWS(tile);
   if (next + count <= matrix->rows)
-    for (long n = matrix->starts[next]; n < matrix->starts[next + count]; n += 5)
+    for (long n = matrix->starts[next]; n < matrix->starts[next + count]; n += 8)
       __builtin_prefetch(matrix->entries + n, 0, 2);
   if (slice->single) ADD_ENTRIES(float) else ADD_ENTRIES(double)
 }
@@ -31,7 +33,7 @@ typedef struct {
   const double *values;
   /* The results, with room for each entry's weight. */
   int *row_starts;
-  Extra *entries;
+  Entry *entries;
   double *weights;
   int *known; /* a hash table of zeros: one more than where each distinct weight is */
   long mask;
@@ -57,7 +59,7 @@ long pack_rows(const RowPacking *p) {
         while (n >= starts[k + 1]) k++;
         if (p->values[n] != 0)
           p->entries[count++] =
-              (Extra){p->columns[n], place_of_weight(p, p->values[n], &used), row * p->pitch + k};
+              (Entry){p->columns[n], place_of_weight(p, p->values[n], &used), row * p->pitch + k};
       }
     }
   return used;

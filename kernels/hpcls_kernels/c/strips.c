@@ -48,10 +48,10 @@ enum { VECTOR = 32 };
       Part *const sum = (Part *)(y + extra->row - start);                            \
       ADD_TERM(extra, sum)                                                           \
     }                                                                                \
-    const Extra *const stop_alone = matrix.alone + matrix.starts_alone[last];        \
+    const Entry *const stop_alone = matrix.alone + matrix.starts_alone[last];        \
     _Pragma("GCC unroll 4")                                                          \
-    for (const Extra *one = matrix.alone + matrix.starts_alone[first]; one < stop_alone; one++) \
-      y[one->row - start] += weights[one->weights] * x[one->column];                 \
+    for (const Entry *one = matrix.alone + matrix.starts_alone[first]; one < stop_alone; one++) \
+      y[one->place - start & PLACES - 1] += weights[8 * one->weight] * x[one->column]; \
   }
 
 DEFINE_PRODUCT(double, __INT64_TYPE__, doubles)
@@ -77,7 +77,7 @@ typedef struct {
   int *term_starts;
   Term *terms;
   int *starts_alone;
-  Extra *alone;
+  Entry *alone;
   double *weights;
   int *known; /* a hash table of zeros: one more than where each distinct set of weights is */
   long mask;
@@ -126,7 +126,7 @@ long pack(const Packing *p, double *scratch) {
       for (long n = p->term_starts[strip - 1]; n < p->term_starts[strip]; n++)
         p->terms[count] = p->terms[n], p->terms[count++].column += further;
       for (long n = p->starts_alone[strip - 1]; n < p->starts_alone[strip]; n++)
-        p->alone[alone++] = (Extra){p->alone[n].column + further, p->alone[n].weights, p->alone[n].row + 8};
+        p->alone[alone++] = (Entry){p->alone[n].column + further, p->alone[n].weight, p->alone[n].place + 8};
       p->term_starts[strip + 1] = count, p->starts_alone[strip + 1] = alone;
       continue;
     }
@@ -147,7 +147,7 @@ long pack(const Packing *p, double *scratch) {
       else
         for (; lanes; lanes &= lanes - 1) {
           const int lane = __builtin_ctz(lanes), weight = place_of(p, (double[8]){eight[lane]}, 1, &used);
-          p->alone[alone++] = (Extra){column + lane, weight, 8 * strip + lane};
+          p->alone[alone++] = (Entry){column + lane, weight / 8, 8 * strip + lane};
         }
     }
     p->term_starts[strip + 1] = count, p->starts_alone[strip + 1] = alone;

@@ -31,6 +31,7 @@ class Scratch:
         # Sizes are a power of two and a bit, as walls add one point to such a mesh.
         if dimensions == 3:
             self.width = WIDEST if sweep.blocks else 256 + 8
+            # The most is set by mask.h, and by PLACES in changing.h.
             self.height = min(max(points // self.width, 18 if sweep.blocks else 22), 66)
         else:
             self.width, self.height = (1 << max(points.bit_length() - 1, 9)) + 8, 1

@@ -22,6 +22,14 @@ def _arrays(csr: csr_array) -> list[np.ndarray]:
     return [*indices, np.ascontiguousarray(csr.data, float)]
 
 
+def _check_limits(csr: csr_array, weights: int) -> None:
+    """Those of `Entry` in changing.h."""
+    if csr.indices.max(initial=0) >= 2**28 or weights > 2**23:
+        raise ValueError(
+            "a general matrix on one rank is limited to 2**28 columns and 2**23 weights"
+        )
+
+
 def _picks(csr: csr_array) -> bool:
     """Whether each row copies one entry at most, and too few of those follow each other."""
     if csr.nnz > csr.shape[0] or np.diff(csr.indptr).max(initial=0) > 1 or (csr.data != 1).any():
@@ -31,12 +39,13 @@ def _picks(csr: csr_array) -> bool:
 
 def few_rows(library: ctypes.CDLL, csr: csr_array, runs: np.ndarray) -> list[Any]:
     """`Rows` in changing.h. `runs` is the header of the rows' space."""
-    starts, entries = np.zeros(runs[2] + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
+    starts, entries = np.zeros(runs[2] + 1, np.int32), np.empty(csr.nnz, np.int64)
     weights, known = np.empty(csr.nnz), np.zeros(2 << csr.nnz.bit_length(), np.int32)
     given = _arrays(csr)
     used = library.pack_rows(
         struct([runs, BLOCK_PITCH, *given, starts, entries, weights, known, len(known) - 1])
     )
+    _check_limits(csr, used)
     return [library.product_of_rows, len(starts) - 1, starts, entries, weights[:used].copy()]
 
 
@@ -51,13 +60,14 @@ def strips(library: ctypes.CDLL, csr: csr_array) -> list[Any]:
         columns[: csr.shape[0]][np.diff(csr.indptr) > 0] = csr.indices
         return [library.pick_double, library.pick_float, 0, columns, *[0] * 6]
     starts, terms = np.zeros(count + 1, np.int32), np.empty((csr.nnz + 1, 2), np.int32)
-    alone = np.zeros(count + 1, np.int32), np.empty((csr.nnz, 3), np.int32)
+    alone = np.zeros(count + 1, np.int32), np.empty(csr.nnz, np.int64)
     weights, known = np.empty(8 * csr.nnz + 8), np.zeros(2 << csr.nnz.bit_length(), np.int32)
     scratch = np.empty(64 * np.diff(csr.indptr).max(initial=1))
     packing = struct(
         [*given, csr.shape[0], count, starts, terms, *alone, weights, known, len(known) - 1]
     )
     used = library.pack(packing, ctypes.c_void_p(scratch.ctypes.data))
+    _check_limits(csr, used // 8)
     counts = np.diff(starts)
     usual = int(np.median(counts))
     found = [
