@@ -33,10 +33,11 @@ def register(commands: Any) -> None:
 def check(options: shared.Options) -> None:
     """validate a case, draw it, and say what to expect of it"""
     case = shared.case_of(options)
-    need, (have, reason) = needed(case, options.backend or "cpu", not options.no_fuse), available()
+    backend = options.backend or "cpu", not options.no_fuse
+    need, (have, reason) = needed(case, *backend), available()
     scope = " for the coarsest level alone" * (case.levels > 1)
     if scope and (leaves := _first_leaves(case)):
-        need, scope = of_leaves(leaves), f", for about {leaves:,} cells at the start"
+        need, scope = of_leaves(leaves, *backend), f", for about {leaves:,} cells at the start"
     amount = f"about {in_units(need)}{scope}"
     shared.print_table([*outlook(case), ("memory", f"{amount}; {reason} {in_units(have)}")])
     if need > have and options.backend in (None, "cpu"):

@@ -15,22 +15,23 @@ from hpcls_kernels.fusion.layout import GHOSTS
 from ..case.schema import Case
 from ..errors import InputError, OutgrownError
 
-#: Of a mesh with levels, at the peak of a regrid.
-_LEAF_BYTES = 6000
+#: At the peak of a regrid in 3D: on blocks, and where every operator is a general matrix.
+_LEAF_BYTES, _CSR_LEAF_BYTES = 3000, 8000
 #: On several ranks, each also works out the leaves around its own.
-_WITH_HALOS = 1.5
+_WITH_HALOS = 1.6
 
 
-def of_leaves(count: int, ranks: int = 1) -> int:
+def of_leaves(count: int, backend: str, fused: bool, ranks: int = 1) -> int:
     """Bytes on each rank."""
-    return round(_LEAF_BYTES * count * min(_WITH_HALOS / ranks, 1))
+    each = _LEAF_BYTES if fused and backend != "gpu" else _CSR_LEAF_BYTES
+    return round(each * count * min(_WITH_HALOS / ranks, 1))
 
 
 def needed(case: Case, backend: str = "cpu", fused: bool = True) -> int:
     """Bytes over all ranks, from the number of fields that are alive at a step's peak. With levels
     that is the least, as their cells are not yet known."""
     if case.levels > 1:
-        return of_leaves(math.prod(case.mesh.cells))
+        return of_leaves(math.prod(case.mesh.cells), backend, fused)
     dimensions, (inside, outside) = case.dimensions, case.fluids.density
     simple = not case.mesh.axisymmetric and not (case.mesh.x or case.mesh.y or case.mesh.z)
     direct = (
@@ -104,11 +105,12 @@ def check_leaves(count: int, more: int, backend: Backend) -> None:
     team, (have, reason) = backend.team, available(backend.team.size_on_node)
     if (on_device := backend.device_memory()) is not None and on_device < have:
         have, reason = on_device, "the GPU has free"
-    if team.maximum(float(of_leaves(more, team.size) * team.size_on_node > have)):
+    whole, added = (of_leaves(x, backend.name, backend.fused, team.size) for x in (count, more))
+    if team.maximum(float(added * team.size_on_node > have)):
         raise OutgrownError(
-            f"mesh.levels: {count} cells need about {in_units(of_leaves(count, team.size))} of "
-            f"memory on each rank, but {reason} {in_units(have)}. Use fewer levels, a larger "
-            "mesh.detail, or more nodes with MPI"
+            f"mesh.levels: {count} cells need about {in_units(whole)} of memory on each rank, but "
+            f"{reason} {in_units(have)}. Use fewer levels, a larger mesh.detail, or more nodes "
+            "with MPI"
         )
 
 
