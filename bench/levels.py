@@ -2,7 +2,7 @@
 
     python bench/levels.py [bubble] [drop] [octree] [leaf] [start] [ranks] [jet]
 
-Compilation is left out, and regrids count. It takes about half an hour, and 6 GB. `ranks` needs
+Compilation is left out, and regrids count. It takes about 20 minutes, and 6 GB. `ranks` needs
 MPI.
 """
 
