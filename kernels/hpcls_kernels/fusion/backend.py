@@ -89,11 +89,9 @@ class FusedBackend(CallingBackend):
 
     def allocate(self, space: Space, single: bool = False, sparse: bool = False) -> Buffer:
         """A buffer with anything in the points of its box, and zeros beyond them at walls."""
-        layout = self._layouts.get(space.grid) or self.layout(space.grid)
-        if free := layout.free[single, sparse]:
-            memory, address = free.pop()
-            return Buffer(layout, space, single, sparse, memory, address)
-        memory, address = self._new_memory(layout, np.float32 if single else np.float64, sparse)
+        layout, dtype = self.layout(space.grid), np.float32 if single else np.float64
+        free = layout.free[single, sparse]
+        memory, address = free.pop() if free else self._new_memory(layout, dtype, sparse)
         return Buffer(layout, space, single, sparse, memory, address)
 
     def release(self) -> None:

@@ -26,9 +26,8 @@ class Places:
 
     def __init__(self, backend: FusedBackend, space: Space) -> None:
         (self.own,), self.layout = backend.region(space), backend.layout(space.grid)
-        self._guests, self._places = np.full(
-            (2, 1), -1, np.int32
-        )  # a first that is never asked for
+        # The first is never asked for, and keeps the lists from being empty.
+        self._guests, self._places = np.full((2, 1), -1, np.int32)
 
     def foreign(self, entries: np.ndarray) -> np.ndarray:
         return (entries < self.own.start) | (entries >= self.own.stop)

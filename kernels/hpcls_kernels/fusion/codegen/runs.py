@@ -72,7 +72,8 @@ def block_list(blocks: Blocks) -> list[Any]:
 def runs(library: ctypes.CDLL, points: Iterable[BoxPoints]) -> list[Any]:
     """`Runs` in changing.h, from `Blocks.points`."""
     boxes = list(points)
-    size, rows = (sum(x.entries.size // x.entries.shape[-1] ** n for x in boxes) for n in (0, 1))
+    size = sum(x.entries.size for x in boxes)
+    rows = sum(x.entries.size // x.entries.shape[-1] for x in boxes)
     if rows * BLOCK_PITCH >= 2**31:
         raise ValueError("the blocks of one rank are limited to 2**31 points")
     starts = [np.zeros(rows + 1, np.int32) for _ in range(3)]
